@@ -1,0 +1,56 @@
+/** Finds repositories by reading `.git`, since starting git would cost more than most commands do. */
+import { realpathSync } from 'node:fs';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { readIfPresent, statOf } from './files.js';
+
+export interface Checkout {
+  /** The top folder of this worktree. */
+  top: string;
+  /** This worktree's own git folder. */
+  gitFolder: string;
+  /** The git folder that all worktrees of the repository share. */
+  commonFolder: string;
+}
+
+/** The worktree that holds a path, which need not exist. */
+export function findCheckout(from: string): Checkout | undefined {
+  for (let folder = resolve(from); ; folder = dirname(folder)) {
+    const checkout = checkoutAt(folder);
+    if (checkout || folder === dirname(folder)) return checkout;
+  }
+}
+
+export function checkoutAt(folder: string): Checkout | undefined {
+  const dotGit = join(folder, '.git');
+  const stats = statOf(dotGit);
+  if (!stats) return undefined;
+
+  const top = realpathSync.native(folder);
+  const pointer = stats.isFile() ? /^gitdir: (.*)/.exec(readIfPresent(dotGit) ?? '')?.[1] : '.git';
+  if (pointer === undefined || !statOf(resolve(top, pointer, 'HEAD'))) return undefined;
+
+  const gitFolder = realpathSync.native(resolve(top, pointer));
+  const common = readIfPresent(join(gitFolder, 'commondir'))?.trim();
+  return { top, gitFolder, commonFolder: resolve(gitFolder, common ?? '.') };
+}
+
+/** The repository's first worktree. A bare repository has none, and stands for itself. */
+export function primaryOf({ top, gitFolder, commonFolder }: Checkout): string {
+  if (gitFolder === commonFolder) return top;
+
+  const parent = dirname(commonFolder);
+  if (basename(commonFolder) === '.git' || checkoutAt(parent)?.gitFolder === commonFolder) return parent;
+
+  const worktree = /^\s*worktree = (.*)$/m.exec(readIfPresent(join(commonFolder, 'config')) ?? '')?.[1];
+  return resolve(commonFolder, worktree ?? '.');
+}
+
+/** The checkout that has `top` as a submodule. */
+export function superprojectOf(top: string): Checkout | undefined {
+  const outer = findCheckout(dirname(top));
+  if (!outer) return undefined;
+
+  const modules = readIfPresent(join(outer.top, '.gitmodules')) ?? '';
+  const paths = [...modules.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)].map((match) => match[1]);
+  return paths.includes(relative(outer.top, top)) ? outer : undefined;
+}

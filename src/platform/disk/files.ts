@@ -1,0 +1,130 @@
+import * as fs from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { hasCode } from '../errors.js';
+import { randomSuffix } from '../text/names.js';
+import { assertLocksHeld } from './lock.js';
+
+export const TEMPORARY_ENDING = '.drover-tmp';
+
+export interface WriteOptions {
+  /** False skips the flush to disk, for files that can be made again. */
+  durable?: boolean;
+  mode?: number;
+  /** Asked just before the rename; false leaves the old file as it is. */
+  onlyIf?: () => boolean;
+}
+
+/** Replaces a file so that a reader, or a crash, sees all of the old or all of the new. */
+export function writeAtomic(path: string, content: string | Uint8Array, options: WriteOptions = {}): boolean {
+  const { durable = true, onlyIf } = options;
+  const existing = statOf(path);
+  const target = existing ? fs.realpathSync.native(path) : path;
+  const temporary = temporaryBeside(target);
+  if (!existing) fs.mkdirSync(dirname(target), { recursive: true });
+
+  try {
+    fs.writeFileSync(temporary, content, { flag: 'wx', flush: durable, mode: options.mode ?? existing?.mode });
+    assertLocksHeld();
+    if (onlyIf && !onlyIf()) return false;
+
+    fs.renameSync(temporary, target);
+    if (durable) flushFolder(dirname(target));
+    return true;
+  } finally {
+    removeFile(temporary);
+  }
+}
+
+/** Makes a folder that holds one file, so that nobody sees it empty. Fails if a folder with content is there. */
+export function createFolderWith(folder: string, name: string, content: string): void {
+  const temporary = temporaryBeside(folder);
+  fs.mkdirSync(temporary, { recursive: true });
+
+  try {
+    fs.writeFileSync(join(temporary, name), content, { flush: true });
+    flushFolder(temporary);
+    assertLocksHeld();
+    fs.renameSync(temporary, folder);
+    flushFolder(dirname(folder));
+  } catch (error) {
+    fs.rmSync(temporary, { recursive: true, force: true });
+    throw error;
+  }
+}
+
+/** Caches are only ever a shortcut: failing to write one, as in a read-only folder, fails nothing. */
+export function writeCache(path: string, value: unknown, indent = 0): void {
+  try {
+    writeAtomic(path, `${JSON.stringify(value, null, indent)}\n`, { durable: false });
+  } catch {}
+}
+
+export function readCache(path: string): unknown {
+  try {
+    return JSON.parse(fs.readFileSync(path, 'utf8'));
+  } catch {
+    return undefined;
+  }
+}
+
+export function removeFile(path: string): void {
+  unlessMissing(() => fs.unlinkSync(path));
+}
+
+export function statOf(path: string): fs.Stats | undefined {
+  return unlessMissing(() => fs.statSync(path, { throwIfNoEntry: false }));
+}
+
+/** Changes whenever the file or folder does. The change time covers tools that put the modification time back. */
+export function stampOf(stats: fs.Stats | undefined): string {
+  return stats ? `${stats.ino}:${stats.size}:${stats.nlink}:${stats.ctimeMs}` : '';
+}
+
+/** The visible names in a folder; none if it does not exist. */
+export function listFolder(folder: string): string[] {
+  return (unlessMissing(() => fs.readdirSync(folder)) ?? []).filter((name) => !name.startsWith('.'));
+}
+
+export function readIfPresent(path: string): string | undefined {
+  return unlessMissing(() => fs.readFileSync(path, 'utf8'));
+}
+
+/** A file's bytes from `start` to its end. A negative start counts from the end. */
+export function readFrom(path: string, start: number): Buffer {
+  const descriptor = unlessMissing(() => fs.openSync(path, 'r'));
+  if (descriptor === undefined) return Buffer.alloc(0);
+
+  try {
+    const { size } = fs.fstatSync(descriptor);
+    const from = start < 0 ? Math.max(0, size + start) : Math.min(start, size);
+    const bytes = Buffer.alloc(size - from);
+    return bytes.subarray(0, fs.readSync(descriptor, bytes, 0, bytes.length, from));
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+export function unlessMissing<T>(use: () => T): T | undefined {
+  try {
+    return use();
+  } catch (error) {
+    if (hasCode(error, 'ENOENT', 'ENOTDIR')) return undefined;
+    throw error;
+  }
+}
+
+function temporaryBeside(path: string): string {
+  return join(dirname(path), `.${basename(path).slice(0, 60)}.${process.pid}${randomSuffix()}${TEMPORARY_ENDING}`);
+}
+
+function flushFolder(folder: string): void {
+  const descriptor = fs.openSync(folder, 'r');
+  try {
+    fs.fsyncSync(descriptor);
+  } catch (error) {
+    // Some network and virtual disks cannot flush a folder.
+    if (!hasCode(error, 'EINVAL', 'ENOTSUP')) throw error;
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}

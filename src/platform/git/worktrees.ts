@@ -1,0 +1,139 @@
+import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, sep } from 'node:path';
+import { type Checkout, checkoutAt } from '../disk/checkout.js';
+import { listFolder, removeFile } from '../disk/files.js';
+import { withLock } from '../disk/lock.js';
+import { DroverError } from '../errors.js';
+import { randomSuffix } from '../text/names.js';
+import { git, gitFailure, gitList, resolveCommit, tryGit } from './git.js';
+import { rescue } from './rescue.js';
+
+/** A repository and the one folder in which we make, and may remove, its worktrees. */
+export interface Yard {
+  root: string;
+  folder: string;
+  /** git's own worktree commands trip over each other, so they take turns. */
+  lock: string;
+  /** What `rescue` need not save: everything that this ref already holds. */
+  safeRef: string;
+}
+
+export interface Place {
+  name: string;
+  /** Without one, the worktree's HEAD is detached. */
+  branch?: string;
+}
+
+/** Written to a worktree's git folder once it is whole. Until then nobody has worked in it. */
+const WHOLE_MARK = 'drover-whole';
+const LOCK_WAIT_MS = 30 * 60_000;
+
+/**
+ * Gives the worktree, making it from `start` if need be; a branch that exists already keeps its commits.
+ * The caller must know that no process is at work in it.
+ */
+export async function ensureWorktree(yard: Yard, place: Place, start: string): Promise<Checkout> {
+  const path = join(yard.folder, place.name);
+  const existing = ownCheckout(yard, path);
+  if (existing && isWhole(existing)) {
+    clearStaleLocks(existing, place.branch);
+    return existing;
+  }
+
+  if (existing) await removeWorktree(yard, { name: place.name });
+  return withLock(yard.lock, () => addWorktree(yard, path, place.branch, start), LOCK_WAIT_MS);
+}
+
+/**
+ * The only function that removes a worktree. It refuses any but ours, first saves what would be lost, and never
+ * follows a link. Gives the rescue ref, if there was anything to save.
+ */
+export async function removeWorktree(yard: Yard, { name, branch }: Place): Promise<string | undefined> {
+  const path = join(yard.folder, name);
+  const checkout = ownCheckout(yard, path);
+  const tip = branch === undefined ? undefined : await resolveCommit(yard.root, `refs/heads/${branch}`);
+  const rescued = await rescue(yard, name, checkout && isWhole(checkout) ? checkout : undefined, tip);
+
+  await withLock(
+    yard.lock,
+    async () => {
+      // The rename is the commit point: a kill leaves the worktree whole or gone, never half deleted.
+      const trash = join(yard.folder, '_trash');
+      if (checkout) {
+        mkdirSync(trash, { recursive: true });
+        renameSync(path, join(trash, `${name}-${randomSuffix()}`));
+      }
+      await forget(yard, path);
+      rmSync(trash, { recursive: true, force: true });
+
+      if (branch !== undefined && tip && !(await worktreeOn(yard.root, branch))) {
+        await git(yard.root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
+      }
+    },
+    LOCK_WAIT_MS,
+  );
+  return rescued;
+}
+
+/** The worktree that has a branch checked out. */
+export async function worktreeOn(root: string, branch: string): Promise<string | undefined> {
+  let path: string | undefined;
+  for (const field of await gitList(root, ['worktree', 'list', '--porcelain', '-z'])) {
+    if (field.startsWith('worktree ')) path = field.slice('worktree '.length);
+    if (field === `branch refs/heads/${branch}` && path && existsSync(path)) return path;
+  }
+  return undefined;
+}
+
+/** The worktree at a path in the yard; undefined if nothing is there. Anything else there is an error. */
+export function ownCheckout(yard: Yard, path: string): Checkout | undefined {
+  const checkout = checkoutAt(path);
+  if (!checkout && listFolder(path).length === 0) return undefined;
+
+  const commonFolder = checkoutAt(yard.root)?.commonFolder ?? yard.root;
+  const isLinked = checkout?.commonFolder === commonFolder && checkout.gitFolder !== commonFolder;
+  if (isLinked && checkout.top.startsWith(yard.folder + sep)) return checkout;
+  throw new DroverError(
+    'exists',
+    `${path} is not one of drover's worktrees`,
+    'Move it out of the way, then try again.',
+  );
+}
+
+/** A git that was killed leaves these behind, and they would fail every later command. */
+export function clearStaleLocks({ gitFolder, commonFolder }: Checkout, branch?: string): void {
+  for (const name of ['index', 'HEAD', 'ORIG_HEAD']) removeFile(join(gitFolder, `${name}.lock`));
+  if (branch !== undefined) removeFile(join(commonFolder, 'refs', 'heads', `${branch}.lock`));
+}
+
+async function addWorktree(yard: Yard, path: string, branch: string | undefined, start: string): Promise<Checkout> {
+  mkdirSync(dirname(path), { recursive: true });
+
+  const add = ['worktree', 'add', '--quiet'];
+  const fresh =
+    branch === undefined ? [...add, '--detach', path, start] : [...add, '--no-track', '-b', branch, path, start];
+  let result = await tryGit(yard.root, fresh);
+
+  if (result.status !== 0 && !checkoutAt(path)) {
+    await forget(yard, path);
+    const isResumed = branch !== undefined && (await resolveCommit(yard.root, `refs/heads/${branch}`)) !== undefined;
+    result = await tryGit(yard.root, isResumed ? [...add, path, branch] : fresh);
+  }
+
+  const checkout = checkoutAt(path);
+  if (result.status !== 0 || !checkout) throw gitFailure(yard.root, add, result);
+  writeFileSync(join(checkout.gitFolder, WHOLE_MARK), '', { flush: true });
+  return checkout;
+}
+
+/** Drops git's record of a worktree whose folder is gone. `git worktree prune` would drop the user's too. */
+async function forget(yard: Yard, path: string): Promise<void> {
+  if (listFolder(path).length > 0) return;
+
+  removeFile(join(path, '.git'));
+  await tryGit(yard.root, ['worktree', 'remove', '--force', '--force', path]);
+}
+
+function isWhole(checkout: Checkout): boolean {
+  return existsSync(join(checkout.gitFolder, WHOLE_MARK));
+}

@@ -1,0 +1,35 @@
+/** Reads what a supervisor leaves in its folder. */
+import { join } from 'node:path';
+import { readFrom, readIfPresent, statOf } from '../disk/files.js';
+import { stripEscapes } from '../text/terminal.js';
+import { type Identity, livenessOf } from './liveness.js';
+
+/** The supervisor beats every ten seconds. */
+const SILENCE_MS = 60_000;
+
+/** `vanished` means gone without an exit status, as after a kill or a reboot. */
+export type Progress = { state: 'alive' | 'unknown' | 'vanished' } | { state: 'exited'; exit: number };
+
+export function progressOf(folder: string, leader: Identity): Progress {
+  // Asked first: a supervisor that is dead by now has written all that it ever will.
+  const liveness = livenessOf(leader);
+  const exit = readExit(folder);
+  if (exit !== undefined) return { state: 'exited', exit };
+  if (liveness !== 'unknown') return { state: liveness === 'alive' ? 'alive' : 'vanished' };
+
+  const lastSign = (statOf(join(folder, 'heartbeat')) ?? statOf(folder))?.mtimeMs ?? 0;
+  return { state: Date.now() - lastSign > SILENCE_MS ? 'vanished' : 'unknown' };
+}
+
+/** The command's exit status, once it has one. */
+export function readExit(folder: string): number | undefined {
+  const text = readIfPresent(join(folder, 'exit'));
+  return text?.endsWith('\n') ? Number(text) : undefined;
+}
+
+/** The end of the command's output, as plain text. */
+export function readLogTail(folder: string, bytes = 6000): string {
+  const tail = readFrom(join(folder, 'log'), -bytes);
+  const text = stripEscapes(tail.toString()).trimEnd();
+  return tail.length < bytes ? text : `[…]${text}`;
+}

@@ -1,0 +1,81 @@
+import { isUtf8 } from 'node:buffer';
+import { DroverError } from '../errors.js';
+
+type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252';
+
+/** Decoded text with its line ends as they were, and what it takes to write the same bytes again. */
+export interface Text {
+  text: string;
+  encoding: Encoding;
+  bom: boolean;
+}
+
+/** Bytes 0x80 to 0x9f. Node 20's TextDecoder reads them as Latin-1, which loses the quotes and dashes. */
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+const BOM = '\ufeff';
+
+export function decode(bytes: Buffer): Text {
+  const encoding = detectEncoding(bytes);
+  const raw = decodeAs(bytes, encoding);
+  if (raw.includes('\0') || (encoding.startsWith('utf-16') && bytes.length % 2 === 1)) {
+    throw new DroverError('invalid', 'not text in UTF-8, UTF-16 or Windows-1252', 'Save the file as UTF-8.', {
+      line: 1,
+    });
+  }
+
+  const mark = [BOM, 'ï»¿'].find((candidate) => raw.startsWith(candidate)) ?? '';
+  return { text: raw.slice(mark.length), encoding, bom: mark !== '' };
+}
+
+/** Text that Windows-1252 cannot hold is written as UTF-8, since losing a character is worse. */
+export function encode({ text, encoding, bom }: Text): Buffer {
+  const marked = bom ? BOM + text : text;
+  if (encoding === 'utf-16le') return Buffer.from(marked, 'utf16le');
+  if (encoding === 'utf-16be') return Buffer.from(marked, 'utf16le').swap16();
+  if (encoding === 'utf-8') return Buffer.from(marked);
+
+  const narrowed = text.replace(/[\u0100-\uffff]/g, (character) => {
+    const index = WINDOWS_1252.indexOf(character);
+    return index < 0 ? character : String.fromCharCode(0x80 + index);
+  });
+  const bytes = Buffer.from(bom ? `ï»¿${narrowed}` : narrowed, 'latin1');
+  return decodeAs(bytes, encoding).endsWith(text) ? bytes : Buffer.from(marked);
+}
+
+/** The line end that a text uses. */
+export function lineEndOf(text: string): string {
+  return /\r\n|\r|\n/.exec(text)?.[0] ?? '\n';
+}
+
+export function splitLines(text: string): string[] {
+  return text.split(/\r\n|\r|\n/);
+}
+
+export function withLineEnds(text: string, lineEnd: string): string {
+  return splitLines(text).join(lineEnd);
+}
+
+export function refuseConflictMarkers(text: string): void {
+  const marker = /^<{7} .*[\r\n][\s\S]*?^={7}\s*$/m.exec(text);
+  if (!marker) return;
+
+  const line = splitLines(text.slice(0, marker.index)).length;
+  throw new DroverError('invalid', 'has git conflict markers', 'Keep one side and delete the marker lines.', { line });
+}
+
+function detectEncoding(bytes: Buffer): Encoding {
+  const [first, second] = bytes;
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== undefined)) return 'utf-16be';
+  return isUtf8(bytes) ? 'utf-8' : 'windows-1252';
+}
+
+function decodeAs(bytes: Buffer, encoding: Encoding): string {
+  if (encoding === 'utf-8') return bytes.toString('utf8');
+  if (encoding === 'utf-16le') return bytes.toString('utf16le');
+  if (encoding === 'utf-16be')
+    return Buffer.from(bytes.subarray(0, bytes.length & ~1))
+      .swap16()
+      .toString('utf16le');
+  return bytes.toString('latin1').replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252.charAt(byte.charCodeAt(0) - 0x80));
+}
