@@ -1,0 +1,56 @@
+/** When two claims collide. Nothing here reads the registry. */
+import { type Disk, patternCovers, patternsOverlap } from '../../platform/globs/overlap.js';
+import { isResource } from './paths.js';
+import { type Claim, parseTime } from './table.js';
+
+export interface Rules {
+  mode: 'enforce' | 'warn';
+  shared: string[];
+  disk: Disk;
+  /** A pattern from a task, in the form in which it would be claimed. */
+  locate: (pattern: string) => string;
+}
+
+const ENDED = ['released', 'done', 'completed', 'expired'];
+
+/** Whether a row binds others. A status that we do not know does: it is safer to wait than to collide. */
+export function isBinding(claim: Claim, now: number): boolean {
+  return !ENDED.includes(claim.status) && !hasExpired(claim, now);
+}
+
+export function hasExpired({ expires }: Claim, now: number): boolean {
+  return expires !== undefined && parseTime(expires) <= now;
+}
+
+export function pathsCollide(a: string, b: string, rules: Rules): boolean {
+  if (isResource(a) || isResource(b)) return a.toLowerCase() === b.toLowerCase();
+  return patternsOverlap(a, b, rules.disk) && !isShared(a, rules) && !isShared(b, rules);
+}
+
+/** The claims of others that stand in the way of claiming these patterns. */
+export function collisions(claims: Claim[], agent: string, paths: string[], rules: Rules): Claim[] {
+  return claims.filter((claim) => claim.agent !== agent && paths.some((path) => pathsCollide(claim.path, path, rules)));
+}
+
+/** The claims of others that cover any of these files. */
+export function holdersOf(claims: Claim[], agent: string, files: string[], rules: Rules): Claim[] {
+  const covers = (claim: Claim, file: string): boolean =>
+    patternCovers(claim.path, file, rules.disk) &&
+    !rules.shared.some((shared) => patternCovers(shared, file, rules.disk));
+  return claims.filter(
+    (claim) => claim.agent !== agent && !isResource(claim.path) && files.some((file) => covers(claim, file)),
+  );
+}
+
+/** A pattern is shared only if all of it is: `docs/**` is not exempt because `docs/changes.md` is. */
+export function isShared(path: string, { shared, disk }: Rules): boolean {
+  const holds = (pattern: string): boolean =>
+    pattern === path ||
+    (patternCovers(pattern, path, disk) && (!path.includes('**') || !/[*?]/.test(pattern.replace(/\*\*$/, ''))));
+  return shared.some(holds);
+}
+
+export function describeClaim({ agent, path, task, expires }: Claim): string {
+  const term = expires ? `until ${expires}` : `until ${task ? 'that task ends' : 'it is released'}`;
+  return `${path} is held by ${agent}${task ? ` for task ${task}` : ''}, ${term}`;
+}

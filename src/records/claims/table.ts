@@ -1,0 +1,185 @@
+/** Owns the format of the claims registry: one Markdown table, with any text around it. */
+import { DroverError } from '../../platform/errors.js';
+import { lineEndOf, refuseConflictMarkers, splitLines } from '../../platform/text/encoding.js';
+import { normalizeKey } from '../../platform/text/values.js';
+
+export interface Claim {
+  agent: string;
+  path: string;
+  claimed_at: string;
+  status: string;
+  task?: string;
+  /** Without one, it lasts until it is released or its task ends. */
+  expires?: string;
+}
+
+export interface Row {
+  claim: Claim;
+  line: number;
+}
+
+type Column = keyof Claim;
+
+const HEADINGS: Record<Column, string> = {
+  agent: 'Agent ID',
+  path: 'File Path',
+  claimed_at: 'Claimed At',
+  status: 'Status',
+  task: 'Task',
+  expires: 'Expires',
+};
+const COLUMNS = Object.keys(HEADINGS) as Column[];
+const COLUMN_OF = new Map<string, Column>([
+  ...COLUMNS.flatMap((column): [string, Column][] => [
+    [column, column],
+    [normalizeKey(HEADINGS[column]), column],
+  ]),
+  ['file', 'path'],
+]);
+
+const HEADER = [toLine(Object.values(HEADINGS)), toLine(COLUMNS.map(() => '---'))];
+export const EMPTY_REGISTRY = ['# File claims', '', ...HEADER, ''].join('\n');
+
+interface Table {
+  lines: string[];
+  /** Indexes into `lines`. */
+  header: number;
+  end: number;
+  columns: (Column | undefined)[];
+  rows: Row[];
+}
+
+export function parseRegistry(text: string): Row[] {
+  return parseTable(text)?.rows ?? [];
+}
+
+/**
+ * Passes each claim through `change`, which gives it back, gives another, or gives nothing to remove the row;
+ * then appends `added`. Rows that stay the same, and the text around the table, keep their bytes.
+ */
+export function editRegistry(text: string, change: (claim: Claim) => Claim | undefined, added: Claim[]): string {
+  const lineEnd = lineEndOf(text);
+  const table = parseTable(text);
+  if (!table && added.length === 0) return text;
+  if (!table) {
+    const lead = text.trim() === '' ? EMPTY_REGISTRY : [text.trimEnd(), '', ...HEADER, ''].join(lineEnd);
+    return editRegistry(lead, change, added);
+  }
+
+  const lines: (string | undefined)[] = [...table.lines];
+  const missing = COLUMNS.filter((column) => !table.columns.includes(column));
+  const columns = [...table.columns, ...missing];
+  const render = (claim: Claim, old: string[] = []): string =>
+    toLine(columns.map((column, index) => (column ? escapeCell(claim[column] ?? '') : (old[index] ?? ''))));
+
+  let hasWritten = added.length > 0;
+  for (const { claim, line } of table.rows) {
+    const changed = change(claim);
+    if (changed !== claim) lines[line - 1] = changed && render(changed, splitCells(table.lines[line - 1] ?? ''));
+    hasWritten ||= changed !== undefined && changed !== claim;
+  }
+
+  if (hasWritten && missing.length > 0) {
+    lines[table.header] = toLine([
+      ...splitCells(lines[table.header] ?? ''),
+      ...missing.map((column) => HEADINGS[column]),
+    ]);
+    if (isRule(lines[table.header + 1] ?? '')) lines[table.header + 1] = toLine(columns.map(() => '---'));
+  }
+  lines.splice(table.end, 0, ...added.map((claim) => render(claim)));
+  return lines.filter((line) => line !== undefined).join(lineEnd);
+}
+
+function parseTable(text: string): Table | undefined {
+  refuseConflictMarkers(text);
+  const lines = splitLines(text);
+  const columnsOf = (line: string): (Column | undefined)[] =>
+    splitCells(line).map((cell) => COLUMN_OF.get(normalizeKey(cell.replace(/[*`]/g, ''))));
+
+  const header = lines.findIndex(
+    (line) => line.includes('|') && ['agent', 'path'].every((name) => columnsOf(line).includes(name as Column)),
+  );
+  if (header < 0) {
+    const stray = lines.findIndex((line) => line.trimStart().startsWith('|'));
+    if (stray < 0) return undefined;
+    throw new DroverError('invalid', 'the table has no Agent ID and File Path columns', `Begin it with: ${HEADER[0]}`, {
+      line: stray + 1,
+    });
+  }
+
+  const columns = columnsOf(lines[header] ?? '');
+  const rows: Row[] = [];
+  let end = header + 1;
+  // Blank lines do not end the table: `echo >>` and hand edits leave them, and a row after one is still a claim.
+  for (let index = end; index < lines.length; index++) {
+    const line = lines[index] ?? '';
+    if (line.trim() === '') continue;
+    if (!line.includes('|') || (index > end && !line.trimStart().startsWith('|'))) break;
+
+    end = index + 1;
+    const claim = isRule(line) ? undefined : parseRow(splitCells(line), columns, end);
+    if (claim) rows.push({ claim, line: end });
+  }
+  return { lines, header, end, columns, rows };
+}
+
+function parseRow(cells: string[], columns: (Column | undefined)[], line: number): Claim | undefined {
+  const values: Partial<Claim> = {};
+  for (const [index, column] of columns.entries()) {
+    const value = unescapeCell(cells[index] ?? '');
+    if (column && value !== '' && value !== '-') values[column] = value;
+  }
+
+  const { agent, path, expires } = values;
+  if (agent === undefined && path === undefined) return undefined;
+  if (agent === undefined || path === undefined) {
+    throw new DroverError('invalid', 'a claim needs both an agent and a path', 'Complete the row, or delete it.', {
+      line,
+    });
+  }
+  if (expires !== undefined && !/^never$/i.test(expires) && Number.isNaN(parseTime(expires))) {
+    throw new DroverError(
+      'invalid',
+      `cannot read the time ${expires}`,
+      'Write it as 2026-01-31T09:30:00Z, or leave it empty.',
+      { line },
+    );
+  }
+  return {
+    claimed_at: '',
+    ...values,
+    agent: agent.replace(/^@/, ''),
+    path,
+    status: values.status?.toLowerCase() ?? 'claimed',
+  };
+}
+
+/** Year first, so that day and month cannot be mistaken. Without a zone it is UTC, like every time we write. */
+export function parseTime(text: string): number {
+  const [, date, time = '00:00', zone = 'Z'] =
+    /^(\d{4}[-/]\d\d[-/]\d\d)(?:[T ]([\d:.]+))? ?(?:UTC|(Z|[+-][\d:]+))?$/i.exec(text) ?? [];
+  return Date.parse(`${date?.replaceAll('/', '-')}T${time}${zone}`);
+}
+
+function splitCells(line: string): string[] {
+  const inner = line.trim().replace(/^\||(?<!\\)\|$/g, '');
+  return inner.split(/(?<!\\)\|/).map((cell) => cell.trim());
+}
+
+function isRule(line: string): boolean {
+  return /^[\s|:-]+$/.test(line) && line.includes('-');
+}
+
+/** Backticks keep a value that would otherwise be trimmed, unwrapped or read as empty. */
+function escapeCell(value: string): string {
+  const escaped = value.replaceAll('|', '\\|');
+  return /^[\s`]|[\s`\\]$|^-$/.test(value) ? `\`${escaped}\`` : escaped;
+}
+
+function unescapeCell(cell: string): string {
+  return (/^`.+`$/.test(cell) ? cell.slice(1, -1) : cell).replaceAll('\\|', '|');
+}
+
+function toLine(cells: string[]): string {
+  return `| ${cells.join(' | ')} |`;
+}

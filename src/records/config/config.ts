@@ -1,0 +1,85 @@
+import { join } from 'node:path';
+import { checkoutAt } from '../../platform/disk/checkout.js';
+import { readIfPresent } from '../../platform/disk/files.js';
+import { withLock } from '../../platform/disk/lock.js';
+import { readText, rewriteText } from '../../platform/disk/text-file.js';
+import { DroverError, inFile } from '../../platform/errors.js';
+import { lineEndOf } from '../../platform/text/encoding.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import { check, isRecord, keysAt } from '../../platform/text/values.js';
+import { renderValue, setYaml } from '../../platform/text/yaml-edit.js';
+import { parseYaml } from '../../platform/text/yaml-read.js';
+import { record } from '../events/events.js';
+import { CONFIG_FILE, type Context, lockPath } from '../project.js';
+import { type Config, ConfigSchema } from './schema.js';
+
+export function readConfig(root: string): Config {
+  return inFile(CONFIG_FILE, () => {
+    const { data, lineOf } = parseYaml(readText(join(root, CONFIG_FILE))?.text ?? '');
+    const config = check(ConfigSchema, data, { lineOf });
+    return { ...config, target: config.target ?? checkedOutBranch(root) };
+  });
+}
+
+/** The value at a dotted key, with defaults filled in. Undefined for a key that is allowed but not set. */
+export function getSetting(root: string, key: string): unknown {
+  return valueAt(readConfig(root), parseKey(key));
+}
+
+/** Sets one key from typed text; empty text removes it. Nothing is written unless the whole file is then valid. */
+export async function setSetting(context: Context, key: string, typed: string): Promise<unknown> {
+  const { root } = context;
+  const path = parseKey(key);
+
+  await withLock(lockPath(root, 'config'), () =>
+    rewriteText(join(root, CONFIG_FILE), (text = '') => {
+      const withValue = (value: unknown): string =>
+        inFile(CONFIG_FILE, () => setYaml(text, path, value, lineEndOf(text)));
+      const value = parseTyped(path, typed);
+      const config = check(ConfigSchema, parseYaml(withValue(value)).data);
+
+      // Written as its type, so that `jobs 8` is a number to other readers and `gates.test true` stays a command.
+      return withValue(value === undefined ? undefined : valueAt(config, path));
+    }),
+  );
+
+  const value = getSetting(root, key);
+  record(context, { type: 'config.changed', text: `set ${key} to ${renderValue(value ?? 'nothing')}`, key });
+  return value;
+}
+
+export function checkedOutBranch(folder: string): string {
+  const head = readIfPresent(join(checkoutAt(folder)?.gitFolder ?? folder, 'HEAD'));
+  const branch = /^ref: refs\/heads\/(.+)/.exec(head ?? '')?.[1];
+  if (branch) return branch;
+  throw new DroverError(
+    'invalid',
+    'no branch is checked out, so the target is unknown',
+    'Run `git switch BRANCH` first.',
+  );
+}
+
+function parseKey(key: string): string[] {
+  const path = key.split('.');
+  for (const [depth, step] of path.entries()) {
+    const known = keysAt(ConfigSchema, path.slice(0, depth));
+    const isNamedByUser = depth === 1 && (path[0] === 'gates' || path[0] === 'runtimes') && step !== '';
+    if (isNamedByUser || known.includes(step)) continue;
+
+    const hint = `${didYouMean(step, known)}\`drover config get\` shows every key.`;
+    throw new DroverError('usage', `unknown key ${path.slice(0, depth + 1).join('.')}`, hint);
+  }
+  return path;
+}
+
+function parseTyped(path: string[], typed: string): unknown {
+  if (typed === '') return undefined;
+
+  // A shell command may well begin with a bracket or a brace, followed by a space.
+  const isShell = (path[0] === 'gates' && path.length === 2) || path.at(-1) === 'setup';
+  return !isShell && /^(\[.*\]|\{.*\})$/s.test(typed) ? parseYaml(`value: ${typed}`).data.value : typed;
+}
+
+function valueAt(data: unknown, path: string[]): unknown {
+  return path.reduce((inner, key) => (isRecord(inner) && Object.hasOwn(inner, key) ? inner[key] : undefined), data);
+}

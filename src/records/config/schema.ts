@@ -1,0 +1,70 @@
+import * as v from 'valibot';
+import { duration, flag, list, oneOf, reading, text, wholeNumber } from '../../platform/text/values.js';
+import { FORMAT_VERSION } from '../project.js';
+
+const branch = v.pipe(
+  text,
+  v.check((name) => /^[^-\s~^:?*[\\][^\s~^:?*[\\]*$/.test(name) && !name.includes('..'), 'a branch name'),
+);
+
+const shellCommand = v.pipe(
+  v.string('a shell command'),
+  v.check((command) => command.trim() !== '', 'a shell command'),
+);
+
+const namedCommands = v.pipe(
+  v.custom<Record<string, string>>((input) => !Array.isArray(input), 'names with commands, such as `test: npm test`'),
+  v.record(v.string(), shellCommand, 'names with commands, such as `test: npm test`'),
+);
+
+/** A list is a program and its arguments; a text is a shell command. */
+const command = reading<string | string[], string | string[]>(
+  'a shell command or a list, such as [./bot.sh]',
+  (input) => {
+    if (typeof input === 'string') return input.trim() || undefined;
+    return Array.isArray(input) && input.length > 0 && input.every((word) => typeof word === 'string')
+      ? input
+      : undefined;
+  },
+);
+
+const RuntimeSchema = v.strictObject({
+  command: v.optional(command),
+  args: v.optional(list),
+  model: v.optional(text),
+  allow: v.optional(list),
+  skip_permissions: v.optional(flag),
+});
+
+export const ConfigSchema = v.strictObject({
+  version: wholeNumber(1, FORMAT_VERSION),
+  /** `readConfig` fills in the branch that is checked out. */
+  target: v.optional(branch),
+  gates: v.optional(namedCommands, {}),
+  jobs: v.optional(wholeNumber(1, 1000), 4),
+  attempts: v.optional(wholeNumber(1, 100), 3),
+  runtime: v.optional(text, 'claude'),
+  runtimes: v.optional(v.record(v.string(), RuntimeSchema), {}),
+  claims: v.optional(
+    v.strictObject({
+      mode: v.optional(oneOf(['enforce', 'warn']), 'enforce'),
+      shared: v.optional(list, []),
+      ttl: v.optional(duration, '30m'),
+    }),
+    {},
+  ),
+  worktree: v.optional(v.strictObject({ copy: v.optional(list, []), setup: v.optional(shellCommand) }), {}),
+  land: v.optional(
+    v.strictObject({
+      mode: v.optional(oneOf(['local']), 'local'),
+      /** The most entries that one run of the gates may cover. */
+      batch: v.optional(wholeNumber(1, 1000), 8),
+      approve: v.optional(v.pipe(flag, v.value(false, 'false (this version cannot wait for approval)')), false),
+      timeout: v.optional(duration, '30m'),
+    }),
+    {},
+  ),
+});
+
+export type Config = v.InferOutput<typeof ConfigSchema> & { target: string };
+export type RuntimeSettings = v.InferOutput<typeof RuntimeSchema>;

@@ -1,0 +1,86 @@
+import { appendFileSync, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { listFolder, readFrom, statOf } from '../../platform/disk/files.js';
+import { isoTime } from '../../platform/time.js';
+import { type Context, plansPath } from '../project.js';
+
+export interface Event {
+  at: string;
+  actor: string;
+  type: string;
+  /** What the actor did, to be read after its name: "took login.table". */
+  text: string;
+  task?: string;
+  run?: string;
+  [detail: string]: unknown;
+}
+
+export type NewEvent = Pick<Event, 'type' | 'text' | 'task' | 'run'> & Record<string, unknown>;
+
+/** How many bytes of each day's file have been read. */
+export type Cursor = Map<string, number>;
+
+const NEWLINE = 0x0a;
+
+/** One append is one write, which the system keeps whole among racing writers, so the log needs no lock. */
+export function record({ root, actor }: Context, ...events: NewEvent[]): void {
+  const at = isoTime();
+  const path = join(folderOf(root), `${at.slice(0, 10)}.jsonl`);
+  const lines = events.map((event) => `${JSON.stringify({ at, actor, ...event })}\n`).join('');
+  if (!lines) return;
+
+  const [lastByte] = readFrom(path, -1);
+  if (lastByte === undefined) mkdirSync(folderOf(root), { recursive: true });
+  // A crash can leave half a line, which must not swallow this one.
+  appendFileSync(path, lastByte === undefined || lastByte === NEWLINE ? lines : `\n${lines}`);
+}
+
+/** The newest `limit` events that pass the filter, oldest first. */
+export function readEvents(root: string, limit: number, accept: (event: Event) => boolean): Event[] {
+  let events: Event[] = [];
+  for (const file of dayFiles(root).reverse()) {
+    events = [...parseLines(readFrom(file, 0)).filter(accept), ...events];
+    if (events.length >= limit) return events.slice(-limit);
+  }
+  return events;
+}
+
+export function cursorAtEnd(root: string): Cursor {
+  return new Map(dayFiles(root).map((file) => [file, statOf(file)?.size ?? 0]));
+}
+
+/** The events past the cursor, which is moved on. */
+export function readNewEvents(root: string, cursor: Cursor): Event[] {
+  return dayFiles(root)
+    .slice(-2)
+    .flatMap((file) => {
+      const offset = cursor.get(file) ?? 0;
+      const bytes = readFrom(file, offset);
+      const whole = bytes.subarray(0, bytes.lastIndexOf(NEWLINE) + 1);
+      cursor.set(file, offset + whole.length);
+      return parseLines(whole);
+    });
+}
+
+function parseLines(bytes: Buffer): Event[] {
+  return bytes
+    .toString()
+    .split('\n')
+    .flatMap((line) => {
+      try {
+        const event = JSON.parse(line);
+        return ['at', 'actor', 'text'].every((key) => typeof event[key] === 'string') ? [event] : [];
+      } catch {
+        return [];
+      }
+    });
+}
+
+function dayFiles(root: string): string[] {
+  const names = listFolder(folderOf(root)).filter((name) => name.endsWith('.jsonl'));
+  return names.sort().map((name) => join(folderOf(root), name));
+}
+
+function folderOf(root: string): string {
+  return plansPath(root, 'events');
+}

@@ -1,0 +1,103 @@
+/** Cuts a plan's Markdown into its `##` sections, and each of those into its list of keys and its text. */
+import { DroverError } from '../../platform/errors.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import { normalizeKey, unquote } from '../../platform/text/values.js';
+import { mistypedKey } from '../tasks/edit.js';
+import { TASK_KEYS } from '../tasks/schema.js';
+
+export interface Section {
+  title: string;
+  line: number;
+  keys: Map<string, { value: string | string[]; line: number }>;
+  body: string;
+}
+
+interface Block {
+  title: string;
+  line: number;
+  lines: string[];
+}
+
+const STEP_KEYS = ['id', ...TASK_KEYS];
+const KEY_ITEM =
+  /^ {0,3}[-*+][ \t]+(?:\*\*|__|`)?([A-Za-z][\w -]{0,30}?)(?:\*\*|__|`)?[ \t]?:(?:\*\*|__)?(?:[ \t]+(.*))?$/;
+
+export function splitSections(body: string, firstLine: number): { intro: string; sections: Section[] } {
+  const intro: string[] = [];
+  const blocks: Block[] = [];
+  let fence: { marker: string; line: number } | undefined;
+
+  for (const [index, text] of body.split('\n').entries()) {
+    const line = firstLine + index;
+    const [, marker, info] = /^\s*(`{3,}|~{3,})([^`]*)$/.exec(text) ?? [];
+    if (marker && !fence) fence = { marker, line };
+    else if (fence && marker?.startsWith(fence.marker) && info?.trim() === '') fence = undefined;
+
+    const title = fence ? undefined : /^ {0,3}##[ \t]+(\S.*)$/.exec(text)?.[1];
+    if (title !== undefined) blocks.push({ title: title.trim().replace(/\s#+$/, '').trim(), line, lines: [] });
+    else (blocks.at(-1)?.lines ?? intro).push(text);
+  }
+
+  if (fence) {
+    throw new DroverError(
+      'invalid',
+      'this code fence is never closed, so it hides the tasks after it',
+      `Close it with ${fence.marker}.`,
+      { line: fence.line },
+    );
+  }
+  return { intro: intro.join('\n').trim(), sections: blocks.map(toSection) };
+}
+
+function toSection({ title, line, lines }: Block): Section {
+  const keys: Section['keys'] = new Map();
+  let next = 0;
+
+  for (;;) {
+    const start = lines.findIndex((text, index) => index >= next && text.trim() !== '');
+    const [, typed, first = ''] = KEY_ITEM.exec(lines[start]?.trimEnd() ?? '') ?? [];
+    const at = line + 1 + start;
+    const key = typed === undefined ? undefined : readKey(typed, keys.size > 0 && start === next, at);
+    if (key === undefined) break;
+    if (keys.has(key)) throw new DroverError('invalid', `${key} appears twice`, 'Join the two into one.', { line: at });
+
+    const end = lines.findIndex((text, index) => index > start && !/^(\t| {2})\s*\S/.test(text));
+    next = end < 0 ? lines.length : end;
+    keys.set(key, { value: readValue(first, lines.slice(start + 1, next)), line: at });
+  }
+
+  return {
+    title,
+    line,
+    keys,
+    body: lines
+      .slice(next)
+      .join('\n')
+      .replace(/^\s*\n/, '')
+      .trimEnd(),
+  };
+}
+
+/** Undefined means that the item is prose, such as "- Note: be brief", and begins the task's text. */
+function readKey(typed: string, continuesKeys: boolean, line: number): string | undefined {
+  const key = normalizeKey(typed);
+  if (STEP_KEYS.includes(key)) return key;
+
+  const meant = mistypedKey(key);
+  if (!meant && !(continuesKeys && /^[a-z_]+$/.test(typed))) return undefined;
+
+  const hint = `${meant ? `Did you mean ${meant}? ` : didYouMean(key, STEP_KEYS)}If it is text, put a sentence before it.`;
+  throw new DroverError('invalid', `unknown key ${typed}`, hint, { line });
+}
+
+/** A value is on its key's line, in a nested list, or on indented lines after it. */
+function readValue(first: string, rest: string[]): string | string[] {
+  if (rest.length === 0) return unquote(first.trim());
+
+  const items = rest.map((text) => /^\s+[-*+][ \t]+(.*)$/.exec(text)?.[1]?.trim());
+  if (first === '' && items.every((item) => item !== undefined)) return items.map(unquote);
+
+  const margin = /^\s*/.exec(rest[0] ?? '')?.[0] ?? '';
+  const more = rest.map((text) => (text.startsWith(margin) ? text.slice(margin.length) : text.trimStart()));
+  return [...(/^(\|-?)?$/.test(first) ? [] : [first]), ...more].join('\n');
+}

@@ -1,0 +1,88 @@
+import * as v from 'valibot';
+import { DroverError } from '../../platform/errors.js';
+import { quote } from '../../platform/process/shell.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import { flag, list, text } from '../../platform/text/values.js';
+
+export type Values = Map<string, string>;
+
+const VariableSchema = v.strictObject({
+  default: v.optional(text),
+  required: v.optional(flag),
+  choices: v.optional(list),
+  description: v.optional(text),
+});
+
+/** A list of names, or names with a default or with settings. A variable without a default is required. */
+export const VariablesSchema = v.pipe(
+  v.unknown(),
+  v.transform((input) => {
+    const entries = Array.isArray(input) ? input.map((name) => [name, {}]) : Object.entries(Object(input));
+    const settings = entries.map(([name, value]) => [name, typeof value === 'string' ? { default: value } : value]);
+    return typeof input === 'string' ? input : Object.fromEntries(settings);
+  }),
+  v.record(v.string(), VariableSchema, 'a list of names, or names with defaults'),
+);
+
+const PLACEHOLDER = /(?<!\$)\{\{ ?([A-Za-z_][\w-]*) ?\}\}/g;
+
+export function resolveVariables(
+  declared: v.InferOutput<typeof VariablesSchema>,
+  given: Record<string, string>,
+  source: string,
+  line: number | undefined,
+): Values {
+  const used = [...source.matchAll(PLACEHOLDER)].map((match) => match[1] ?? '');
+  const known = [...Object.keys(declared), ...used];
+  const values: Values = new Map(Object.entries(given));
+
+  for (const name of values.keys()) {
+    if (!known.includes(name))
+      throw new DroverError('usage', `the plan has no variable ${name}`, `${didYouMean(name, known)}Check --var.`);
+  }
+  for (const [name, variable] of Object.entries(declared)) {
+    const value = values.get(name) ?? variable.default ?? (variable.required === false ? '' : undefined);
+    if (value === undefined)
+      throw new DroverError('invalid', `the variable ${name} has no value`, `Add --var ${name}=VALUE.`, { line });
+    if (variable.choices && !variable.choices.includes(value)) {
+      throw new DroverError('invalid', `${name} cannot be ${value}`, `Choose one of ${variable.choices.join(', ')}.`, {
+        line,
+      });
+    }
+    values.set(name, value);
+  }
+  return values;
+}
+
+/** The first placeholder that has no value. Code in a plan without variables may use the same braces for itself. */
+export function findUnfilled(source: string, values: Values): RegExpMatchArray | undefined {
+  return [...source.matchAll(PLACEHOLDER)].find((match) => !values.has(match[1] ?? ''));
+}
+
+export function fillText(source: string, values: Values): string {
+  return source.replace(PLACEHOLDER, (placeholder, name: string) => values.get(name) ?? placeholder);
+}
+
+/**
+ * Fills a shell command. A value with any special character is assigned to a shell variable first and only referred
+ * to, so it cannot become syntax whatever quotes or substitutions surround its placeholder.
+ */
+export function fillCommand(source: string, values: Values): string {
+  const assignments = new Map<string, string>();
+
+  const command = source.replace(PLACEHOLDER, (placeholder, name: string, offset: number) => {
+    const value = values.get(name);
+    if (value === undefined || quote(value) === value) return value ?? placeholder;
+
+    const variable = `plan_${name.replaceAll('-', '__')}`;
+    assignments.set(variable, `${variable}=${quote(value)}; `);
+    const reference = `\${${variable}}`;
+    const open = openQuote(source.slice(0, offset));
+    return open === '"' ? reference : `${open}"${reference}"${open}`;
+  });
+  return [...assignments.values(), command].join('');
+}
+
+function openQuote(before: string): string {
+  return /["']/.exec(before.replace(/\\.|'[^']*'|"(?:\\.|[^"\\])*"|(["']).*$/gs, '$1'))?.[0] ?? '';
+}

@@ -1,0 +1,89 @@
+import { realpathSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { findCheckout, primaryOf, superprojectOf } from '../platform/disk/checkout.js';
+import { statOf } from '../platform/disk/files.js';
+import { readText } from '../platform/disk/text-file.js';
+import { DroverError, inFile } from '../platform/errors.js';
+import type { Environment } from '../platform/process/shell.js';
+
+export const FORMAT_VERSION = 1;
+export const HUMAN = 'human';
+/** The actor of whatever the reconciler decides. */
+export const DROVER = 'drover';
+
+export const CONFIG_FILE = '.plans/config.yaml';
+export const CLAIMS_FILE = '.claude/file-claims.md';
+export const STATUS_FILE = '.claude/swarm-status.json';
+
+/** Where a change is made, and by whom. */
+export interface Context {
+  root: string;
+  actor: string;
+}
+
+export function plansPath(root: string, ...parts: string[]): string {
+  return join(root, '.plans', ...parts);
+}
+
+export function livePath(root: string, ...parts: string[]): string {
+  return plansPath(root, 'live', ...parts);
+}
+
+export function lockPath(root: string, name: string): string {
+  return livePath(root, 'locks', name);
+}
+
+/** The folder beside the repository that holds its worktrees. */
+export function yardPath(root: string): string {
+  return `${root}.drover`;
+}
+
+export function isInitialized(root: string): boolean {
+  return statOf(join(root, CONFIG_FILE)) !== undefined;
+}
+
+/** The primary checkout, from any subfolder, linked worktree or submodule. It need not be initialized. */
+export function findRoot(cwd: string, env: Environment): string | undefined {
+  if (env.DROVER_ROOT) {
+    const root = resolve(cwd, env.DROVER_ROOT);
+    if (statOf(root)?.isDirectory()) return realpathSync.native(root);
+    throw new DroverError(
+      'no_project',
+      `DROVER_ROOT is ${root}, which is not a folder`,
+      'Correct or unset DROVER_ROOT.',
+    );
+  }
+
+  let checkout = findCheckout(cwd);
+  while (checkout) {
+    const root = primaryOf(checkout);
+    const outer = isInitialized(root) ? undefined : superprojectOf(checkout.top);
+    if (!outer) return root;
+    checkout = outer;
+  }
+  return undefined;
+}
+
+export function requireRepository(cwd: string, env: Environment): string {
+  const root = findRoot(cwd, env);
+  if (root) return root;
+  throw new DroverError(
+    'no_project',
+    `${cwd} is not in a git repository`,
+    'Go to your repository (or `git init`), then run `drover init`.',
+  );
+}
+
+/** The root of an initialized project whose format this version can read. */
+export function requireProject(cwd: string, env: Environment): string {
+  const root = requireRepository(cwd, env);
+  const config = inFile(CONFIG_FILE, () => readText(join(root, CONFIG_FILE)));
+  if (!config) throw new DroverError('no_project', `drover is not set up in ${root}`, 'Run `drover init`.');
+
+  const version = Number(/^version:\s*["']?(\d+)/m.exec(config.text)?.[1] ?? FORMAT_VERSION);
+  if (version > FORMAT_VERSION) {
+    const reason = `this project has format version ${version}, and this drover reads version ${FORMAT_VERSION}`;
+    throw new DroverError('invalid', reason, 'Upgrade drover.', { file: CONFIG_FILE });
+  }
+  return root;
+}

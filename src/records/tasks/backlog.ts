@@ -1,0 +1,93 @@
+/** The task graph as it is on disk: read whole, or file by file as a question needs it. */
+import { listFolder } from '../../platform/disk/files.js';
+import { DroverError } from '../../platform/errors.js';
+import { listSome } from '../../platform/text/names.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import { readAllWork, readWork, type Work } from '../work/work.js';
+import { compareTasks, type Graph, graphOf } from './graph.js';
+import type { Task } from './schema.js';
+import { readTaskFile, taskExists, tasksFolder } from './task-file.js';
+import { childCandidates, scanTasks } from './task-index.js';
+
+/** Past this many single reads, one scan through the index is cheaper. */
+const MAX_SINGLE_READS = 100;
+
+export interface Backlog extends Graph {
+  /** Best first. */
+  tasks: Task[];
+  work: Map<string, Work>;
+}
+
+export function readBacklog(root: string): Backlog {
+  // Work is written before the status that it explains, so it is read after it.
+  const scanned = scanTasks(root);
+  const work = readAllWork(root);
+  const tasks = scanned.map((task) => withWork(task, work.get(task.id))).sort(compareTasks);
+  return { ...graphOf(tasks), tasks, work };
+}
+
+/** A graph that reads only the files it is asked about. */
+export function openGraph(root: string): Graph {
+  const read = new Map<string, Task | undefined>();
+  let whole: Backlog | undefined;
+  let candidates: ReturnType<typeof childCandidates>;
+
+  const everything = (): Backlog => (whole ??= readBacklog(root));
+  const get = (id: string): Task | undefined => {
+    if (!read.has(id)) read.set(id, whole || read.size > MAX_SINGLE_READS ? everything().get(id) : readTask(root, id));
+    return read.get(id);
+  };
+  const children = (id: string): Task[] => {
+    candidates ??=
+      childCandidates(root) ??
+      ((parent) =>
+        everything()
+          .children(parent)
+          .map((child) => child.id));
+    return candidates(id).flatMap((candidate) => {
+      const task = get(candidate);
+      return task?.parent === id ? [task] : [];
+    });
+  };
+  return { get, children, statuses: new Map() };
+}
+
+export function readTask(root: string, id: string): Task | undefined {
+  const task = readTaskFile(root, id)?.task;
+  return task && withWork(task, readWork(root, id));
+}
+
+/** A task with a run is in progress, and one with unlanded work is not done, whatever was typed into its file. */
+export function withWork(task: Task, work: Work | undefined): Task {
+  if (!work || work.landed) return task;
+  if (task.status === 'done') return { ...task, status: work.run ? 'in_progress' : 'landing', written: 'done' };
+  if (task.status === 'open' && work.run) return { ...task, status: 'in_progress', owner: work.agent, written: 'open' };
+  return task;
+}
+
+/** The id that a name or a unique prefix stands for. */
+export function resolveId(root: string, name: string): string {
+  if (taskExists(root, name)) return name;
+
+  const ids = listFolder(tasksFolder(root));
+  const matches = ids.filter((id) => name !== '' && id.startsWith(name) && taskExists(root, id)).sort();
+  const [first] = matches;
+  if (first !== undefined && matches.length === 1) return first;
+  if (first !== undefined)
+    throw new DroverError('usage', `${name} could be ${listSome(matches)}`, 'Type more of the id.');
+  throw unknownTask(name, ids);
+}
+
+export function requireTask(graph: Graph, id: string): Task {
+  const task = graph.get(id);
+  if (task) return task;
+  throw unknownTask(id, []);
+}
+
+function unknownTask(name: string, ids: string[]): DroverError {
+  return new DroverError(
+    'not_found',
+    `there is no task ${name}`,
+    `${didYouMean(name, ids)}\`drover task list --all\` shows them all.`,
+  );
+}

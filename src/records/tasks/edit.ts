@@ -1,0 +1,149 @@
+/** Adding and changing tasks, with the checks that a hand edit gets only afterwards. */
+import { DroverError } from '../../platform/errors.js';
+import { isSafeName, randomSuffix, SAFE_NAME_RULE, slugify } from '../../platform/text/names.js';
+import { nearest } from '../../platform/text/suggest.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { check, normalizeKey } from '../../platform/text/values.js';
+import { renderValue } from '../../platform/text/yaml-edit.js';
+import { isoTime } from '../../platform/time.js';
+import { record } from '../events/events.js';
+import type { Context } from '../project.js';
+import { openGraph, requireTask, resolveId } from './backlog.js';
+import { type Graph, isFinished, statusOf, withLinks, withTasks } from './graph.js';
+import { releaseIfIdle } from './holding.js';
+import { refuseCycles } from './problems.js';
+import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } from './schema.js';
+import { createTask, updateTask, withTasksLock } from './store.js';
+import { refuseInvalid, taskExists, toTask } from './task-file.js';
+
+const SLUG_LENGTH = 28;
+const DERIVED_KEYS = ['id', 'ready', 'blocked_by', 'children', 'problem'];
+
+export interface NewTask {
+  id?: string;
+  fields: Fields;
+  body?: string;
+}
+
+export async function addTask(context: Context, { id: wanted, fields: typed, body = '' }: NewTask): Promise<string> {
+  const { root, actor } = context;
+  const given = check(FieldsSchema, typed);
+  const title = oneLine(given.title ?? '');
+  if (!title) throw new DroverError('usage', 'a task needs a title', 'Try `drover task add "Add the login page"`.');
+  if (wanted !== undefined) checkTaskId(wanted);
+
+  return withTasksLock(root, () => {
+    const id = wanted ?? unusedId(root, title);
+    if (taskExists(root, id)) {
+      throw new DroverError(
+        'exists',
+        `the task ${id} exists already`,
+        `Choose another id, or use \`drover task set ${id}\`.`,
+      );
+    }
+
+    const fields = {
+      ...resolveLinks(root, id, given),
+      title,
+      status: given.status ?? 'open',
+      priority: given.priority ?? DEFAULT_PRIORITY,
+      created: isoTime(),
+      created_by: actor,
+    };
+    // Nothing can wait for a task whose id has just been made up, unless it has a parent.
+    if (fields.parent !== undefined || (wanted !== undefined && fields.needs?.length)) {
+      refuseCycles(withTasks(openGraph(root), [toTask(id, fields, body)]), [id]);
+    }
+
+    createTask(root, id, fields, body);
+    record(context, { type: 'task.added', task: id, text: `added ${id}: ${title}` });
+    return id;
+  });
+}
+
+/** Sets keys from typed values. An empty value removes its key, and `body` is the text under the front matter. */
+export async function setTask(context: Context, id: string, values: Record<string, unknown>): Promise<void> {
+  const { root } = context;
+  const entries = Object.entries(values).map(([key, value]) => [checkKey(key), value === '' ? undefined : value]);
+  const { body, ...typed } = Object.fromEntries(entries);
+  const checked = check(FieldsSchema, typed);
+
+  await withTasksLock(root, async () => {
+    const graph = openGraph(root);
+    const task = requireTask(graph, id);
+    refuseInvalid(task);
+
+    const changes = resolveLinks(root, id, checked);
+    if (changes.needs || changes.parent) refuseCycles(withTasks(graph, [withLinks(task, changes)]), [id]);
+    if (changes.status === 'done') refuseOpenChildren(graph, task);
+
+    updateTask(root, id, changes, 'body' in values ? String(body ?? '') : undefined);
+    if ('status' in changes) await releaseIfIdle(context, id);
+
+    const described = Object.entries(changes).map(([key, value]) => `${key}=${oneLine(renderValue(value ?? ''), 80)}`);
+    record(context, { type: 'task.changed', task: id, text: `set ${described.join(' ') || 'the body'} on ${id}` });
+  });
+}
+
+export function checkTaskId(id: string): void {
+  if (!isSafeName(id))
+    throw new DroverError('usage', `${JSON.stringify(id)} cannot be a task's id`, `Use ${SAFE_NAME_RULE}.`);
+}
+
+/** The task key that an unknown one is probably a slip for. */
+export function mistypedKey(key: string): string | undefined {
+  if (/^(depends(_on)?|dependencies|deps|blocked_by|after)$/.test(key)) return 'needs';
+  return /^[a-z_]{4,}$/.test(key) && !TASK_KEYS.includes(key)
+    ? nearest(key, TASK_KEYS, key.length > 6 ? 2 : 1)
+    : undefined;
+}
+
+/** Keys of the user's own are welcome, but not one that looks like a slip for ours. */
+function checkKey(typed: string): string {
+  const key = normalizeKey(typed);
+  if (TASK_KEYS.includes(key)) return key;
+
+  const meant = mistypedKey(key);
+  if (meant) throw new DroverError('usage', `unknown key ${typed}`, `Did you mean ${meant}?`);
+  if (DERIVED_KEYS.includes(key) || !/^[A-Za-z][\w-]*$/.test(typed)) {
+    throw new DroverError(
+      'usage',
+      `${typed} cannot be set`,
+      `The keys are ${TASK_KEYS.join(', ')}, body, or a word of your own.`,
+    );
+  }
+  return typed;
+}
+
+/** Files hold whole ids, since a prefix that is unique today may not be tomorrow. */
+function resolveLinks(root: string, id: string, fields: Fields): Fields {
+  const resolve = (name: string, link: string): string => {
+    try {
+      return name === id ? id : resolveId(root, name);
+    } catch (error) {
+      if (!(error instanceof DroverError)) throw error;
+      throw new DroverError(error.code, `${id} ${link} ${name}, but ${error.reason}`, error.hint);
+    }
+  };
+
+  const linked = { ...fields };
+  if (fields.needs) linked.needs = [...new Set(fields.needs.map((name) => resolve(name, 'needs')))];
+  if (fields.parent !== undefined) linked.parent = resolve(fields.parent, 'has the parent');
+  return linked;
+}
+
+function refuseOpenChildren(graph: Graph, task: Task): void {
+  const open = graph.children(task.id).find((child) => !isFinished(statusOf(graph, child)));
+  if (open) {
+    throw new DroverError(
+      'not_ready',
+      `${task.id} is done when its children are, and ${open.id} is not`,
+      'Finish or cancel its children.',
+    );
+  }
+}
+
+function unusedId(root: string, title: string): string {
+  const id = `${slugify(title, SLUG_LENGTH) || 'task'}-${randomSuffix()}`;
+  return taskExists(root, id) ? unusedId(root, title) : id;
+}

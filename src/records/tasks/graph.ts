@@ -1,0 +1,154 @@
+/** The rules that relate tasks to each other. Nothing here reads the disk. */
+import { compareText } from '../../platform/text/names.js';
+import type { Fields, Task } from './schema.js';
+
+export interface Graph {
+  get: (id: string) => Task | undefined;
+  children: (id: string) => Task[];
+  /** `statusOf` keeps what it has derived here. */
+  statuses: Map<string, Task['status']>;
+}
+
+/** A parent in one of these holds back everything under it. */
+const HOLDING: readonly Task['status'][] = ['draft', 'held', 'cancelled', 'invalid'];
+
+export function graphOf(tasks: Task[]): Graph {
+  const byId = new Map<string, Task>();
+  const children = new Map<string, Task[]>();
+  for (const task of tasks) {
+    byId.set(task.id, task);
+    if (task.parent !== undefined)
+      children
+        .set(task.parent, children.get(task.parent) ?? [])
+        .get(task.parent)
+        ?.push(task);
+  }
+  return { get: (id) => byId.get(id), children: (id) => children.get(id) ?? [], statuses: new Map() };
+}
+
+/** The graph as it would be with these tasks added or replaced. */
+export function withTasks(graph: Graph, tasks: Task[]): Graph {
+  const changed = graphOf(tasks);
+  return {
+    get: (id) => changed.get(id) ?? graph.get(id),
+    children: (id) => [...graph.children(id).filter((child) => !changed.get(child.id)), ...changed.children(id)],
+    statuses: new Map(),
+  };
+}
+
+/** A task with its needs and parent as they would be after some changes. */
+export function withLinks(task: Task, changes: Fields): Task {
+  return {
+    ...task,
+    needs: 'needs' in changes ? (changes.needs ?? []) : task.needs,
+    parent: 'parent' in changes ? changes.parent : task.parent,
+  };
+}
+
+/** A parent is done when its children are, cancelled ones aside, and open until then. */
+export function statusOf(graph: Graph, task: Task): Task['status'] {
+  const children = task.status === 'open' || task.status === 'done' ? graph.children(task.id) : [];
+  if (children.length === 0) return task.status;
+
+  const known = graph.statuses.get(task.id);
+  if (known) return known;
+
+  // Set first, so that parents that name each other end the recursion.
+  graph.statuses.set(task.id, 'open');
+  const wanted = children.map((child) => statusOf(graph, child)).filter((status) => status !== 'cancelled');
+  const status = wanted.some((each) => each !== 'done') ? 'open' : wanted.length > 0 ? 'done' : 'cancelled';
+  graph.statuses.set(task.id, status);
+  return status;
+}
+
+export function isFinished(status: Task['status']): boolean {
+  return status === 'done' || status === 'cancelled';
+}
+
+export function isReady(graph: Graph, task: Task): boolean {
+  return task.status === 'open' && graph.children(task.id).length === 0 && blockersOf(graph, task).length === 0;
+}
+
+/** The unmet needs of a task and of its ancestors, and any ancestor that is missing or holds it back. */
+export function blockersOf(graph: Graph, task: Task): string[] {
+  if (task.parent === undefined && task.needs.length === 0) return [];
+
+  const line = [task, ...ancestorsOf(graph, task)];
+  const unmet = line
+    .flatMap((member) => member.needs)
+    .filter((id) => {
+      const need = graph.get(id);
+      return !need || statusOf(graph, need) !== 'done';
+    });
+  const holding = line.slice(1).filter((ancestor) => HOLDING.includes(ancestor.status));
+  const missing = line.at(-1)?.parent;
+  return [
+    ...new Set([...unmet, ...holding.map((ancestor) => ancestor.id), ...(missing === undefined ? [] : [missing])]),
+  ];
+}
+
+/** Nearest first. */
+export function ancestorsOf(graph: Graph, task: Task): Task[] {
+  const line = new Set([task]);
+  for (const member of line) {
+    const parent = member.parent === undefined ? undefined : graph.get(member.parent);
+    if (parent) line.add(parent);
+  }
+  return [...line].slice(1);
+}
+
+/** The ids that must be done before a task is: its needs, its ancestors' needs and its children. */
+export function waitsFor(graph: Graph, id: string): string[] {
+  const task = graph.get(id);
+  if (!task) return [];
+
+  const needs =
+    task.parent === undefined ? task.needs : [task, ...ancestorsOf(graph, task)].flatMap((member) => member.needs);
+  return [...needs, ...graph.children(id).map((child) => child.id)];
+}
+
+/** Some tasks and all that they wait for. */
+export function closureOf(graph: Graph, ids: string[]): Set<string> {
+  const closure = new Set(ids);
+  for (const id of closure) for (const next of waitsFor(graph, id)) closure.add(next);
+  return closure;
+}
+
+/** Cycles that can be reached from `starts`, each a path that ends where it begins. No task is in two of them. */
+export function findCycles(graph: Graph, starts: Iterable<string>): string[][] {
+  const cycles: string[][] = [];
+  const reported = new Set<string>();
+  const state = new Map<string, 'entered' | 'left'>();
+  const path: { id: string; rest: string[] }[] = [];
+
+  const enter = (id: string): void => {
+    if (state.get(id) === 'entered' && !reported.has(id)) {
+      const ids = path.map((step) => step.id);
+      const cycle = [...ids.slice(ids.indexOf(id)), id];
+      if (!cycle.some((member) => reported.has(member))) cycles.push(cycle);
+      for (const member of cycle) reported.add(member);
+    } else if (!state.has(id)) {
+      state.set(id, 'entered');
+      path.push({ id, rest: waitsFor(graph, id).reverse() });
+    }
+  };
+
+  for (const start of starts) {
+    enter(start);
+    for (let top = path.at(-1); top; top = path.at(-1)) {
+      const next = top.rest.pop();
+      if (next !== undefined) {
+        enter(next);
+      } else {
+        state.set(top.id, 'left');
+        path.pop();
+      }
+    }
+  }
+  return cycles;
+}
+
+/** Best first: by priority, then age, then id. */
+export function compareTasks(a: Task, b: Task): number {
+  return a.priority - b.priority || compareText(a.created ?? '', b.created ?? '') || compareText(a.id, b.id);
+}

@@ -1,0 +1,160 @@
+/** Who holds a task: taking it, giving it back, and opening it again. */
+import { DroverError } from '../../platform/errors.js';
+import type { Environment } from '../../platform/process/shell.js';
+import { listSome } from '../../platform/text/names.js';
+import { isLaunched } from '../agents/agents.js';
+import { acquireClaims, releaseClaims } from '../claims/claims.js';
+import { record } from '../events/events.js';
+import { type Context, HUMAN } from '../project.js';
+import { readWork, writeWork } from '../work/work.js';
+import { openGraph, readBacklog, readTask, requireTask } from './backlog.js';
+import { blockersOf, type Graph, isReady, statusOf } from './graph.js';
+import type { Task } from './schema.js';
+import { updateTask, withTasksLock } from './store.js';
+import { refuseInvalid } from './task-file.js';
+
+/** In these a task keeps its claims. An invalid file may be any of them, half saved. */
+const HOLDING: readonly Task['status'][] = ['in_progress', 'review', 'landing', 'held', 'invalid'];
+
+export function keepsClaims(task: Task | undefined): boolean {
+  return task !== undefined && HOLDING.includes(task.status);
+}
+
+/** Takes a ready task and claims its files, or does neither. */
+export async function takeTask(context: Context, id: string): Promise<void> {
+  await withTasksLock(context.root, () => take(context, openGraph(context.root), id));
+}
+
+/** Takes the best task that can be had, and gives its id. */
+export async function takeNext(context: Context): Promise<string> {
+  const { root } = context;
+  // The scan is outside the lock, so that a large backlog holds nobody up. Each candidate is checked again inside.
+  const backlog = readBacklog(root);
+  const candidates = backlog.tasks.filter((task) => isReady(backlog, task));
+
+  return withTasksLock(root, async () => {
+    const graph = { ...backlog, get: openGraph(root).get, statuses: new Map() };
+    let refusal: DroverError | undefined;
+    for (const { id } of candidates) {
+      if (graph.get(id)?.status !== 'open') continue;
+      try {
+        await take(context, graph, id);
+        return id;
+      } catch (error) {
+        if (!(error instanceof DroverError) || !['held', 'not_ready'].includes(error.code)) throw error;
+        refusal ??= error;
+      }
+    }
+    const detail = refusal ? ` (${refusal.reason})` : '';
+    throw new DroverError('not_ready', `no task is ready${detail}`, '`drover task list` shows what each waits for.');
+  });
+}
+
+/** Gives a task back. Somebody else's takes `force`. */
+export async function releaseTask(context: Context, id: string, force: boolean): Promise<void> {
+  const { root, actor } = context;
+
+  await withTasksLock(root, async () => {
+    const task = requireTask(openGraph(root), id);
+    refuseInvalid(task);
+    if (task.status !== 'in_progress') {
+      throw new DroverError(
+        'not_ready',
+        `${id} is ${task.status}, so nobody holds it`,
+        `\`drover task show ${id}\` says more.`,
+      );
+    }
+    if (readWork(root, id)?.run) {
+      throw new DroverError(
+        'held',
+        `${task.owner} is running on ${id}`,
+        `To stop it: \`drover task set ${id} status=draft\`.`,
+      );
+    }
+    if (task.owner !== undefined && task.owner !== actor && !force) {
+      throw new DroverError(
+        'held',
+        `${id} is held by ${task.owner}`,
+        `If ${task.owner} is gone: \`drover task release ${id} --force\`.`,
+      );
+    }
+
+    updateTask(root, id, { status: 'open', owner: undefined });
+    await releaseIfIdle(context, id);
+    record(context, { type: 'task.released', task: id, text: `released ${id}` });
+  });
+}
+
+/** Opens a task that has stopped, with all of its attempts, its work and its last failure. */
+export async function retryTask(context: Context, id: string): Promise<void> {
+  const { root } = context;
+
+  await withTasksLock(root, async () => {
+    const task = requireTask(openGraph(root), id);
+    refuseInvalid(task);
+    if (!['failed', 'held', 'cancelled', 'open'].includes(task.status)) {
+      throw new DroverError(
+        'not_ready',
+        `${id} is ${task.status}`,
+        'Only a failed, held or cancelled task can be retried.',
+      );
+    }
+
+    const work = readWork(root, id);
+    if (work) writeWork(root, { ...work, spent: 0, retry_at: undefined });
+    updateTask(root, id, { status: 'open', owner: undefined });
+    await releaseIfIdle(context, id);
+    record(context, { type: 'task.retried', task: id, text: `reopened ${id}` });
+  });
+}
+
+/** Frees a task's claims unless somebody is still at work on it. The caller holds the tasks lock. */
+export async function releaseIfIdle(context: Context, id: string): Promise<void> {
+  if (keepsClaims(readTask(context.root, id)) || readWork(context.root, id)?.run) return;
+  await releaseClaims(context, (claim) => claim.task === id);
+}
+
+/** The task that the actor is working on: the one it was launched for, or else the one it holds. */
+export function currentTask({ root, actor }: Context, env: Environment): string | undefined {
+  if (env.DROVER_TASK && (env.DROVER_AGENT ?? actor) === actor) return env.DROVER_TASK;
+
+  const held = readBacklog(root).tasks.filter((task) => task.status === 'in_progress' && task.owner === actor);
+  if (held.length <= 1) return held[0]?.id;
+  throw new DroverError(
+    'usage',
+    `${actor} holds ${listSome(held.map((task) => task.id))}`,
+    'Name the task that you mean.',
+  );
+}
+
+/** The name that an open task is reserved for. One of our own agents is only its last holder. */
+function assigneeOf(root: string, task: Task): string | undefined {
+  return task.owner !== undefined && !isLaunched(root, task.owner) ? task.owner : undefined;
+}
+
+async function take(context: Context, graph: Graph, id: string): Promise<void> {
+  const { root, actor } = context;
+  const task = requireTask(graph, id);
+  refuseInvalid(task);
+  if (!isReady(graph, task)) throw whyNotReady(graph, task);
+
+  const assignee = assigneeOf(root, task);
+  if (assignee !== undefined && assignee !== actor) {
+    throw new DroverError('held', `${id} is assigned to ${assignee}`, `To free it: \`drover task set ${id} owner=\`.`);
+  }
+
+  await acquireClaims(context, { task: id, paths: task.files });
+  updateTask(root, id, { status: 'in_progress', owner: actor });
+  record(context, { type: 'task.taken', task: id, text: `took ${id}` });
+}
+
+function whyNotReady(graph: Graph, task: Task): DroverError {
+  const another = '`drover task take` with no id takes the best ready task.';
+  const status = statusOf(graph, task);
+  if (status === 'in_progress') return new DroverError('held', `${task.id} is held by ${task.owner ?? HUMAN}`, another);
+  if (status !== 'open') return new DroverError('not_ready', `${task.id} is ${status}`, another);
+
+  const blockers = blockersOf(graph, task);
+  const reason = blockers.length > 0 ? `waits for ${listSome(blockers)}` : 'is a parent: its children are the work';
+  return new DroverError('not_ready', `${task.id} ${reason}`, another);
+}

@@ -1,0 +1,99 @@
+/** Owns the format of `tasks/<id>/task.md`. */
+import { join } from 'node:path';
+import { statOf } from '../../platform/disk/files.js';
+import { readText } from '../../platform/disk/text-file.js';
+import { DroverError, hasCode, toDroverError } from '../../platform/errors.js';
+import { parseMarkdown, renderMarkdown } from '../../platform/text/front-matter.js';
+import { check } from '../../platform/text/values.js';
+import { plansPath } from '../project.js';
+import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } from './schema.js';
+
+export const TASK_FILE = 'task.md';
+
+export interface TaskFile {
+  task: Task;
+  body: string;
+}
+
+export function tasksFolder(root: string): string {
+  return plansPath(root, 'tasks');
+}
+
+export function taskFolder(root: string, id: string): string {
+  return join(tasksFolder(root), id);
+}
+
+/** The task file's path from the root, as messages give it. */
+export function taskFileName(id: string): string {
+  return `.plans/tasks/${id}/${TASK_FILE}`;
+}
+
+export function taskExists(root: string, id: string): boolean {
+  return /^[^./\0][^/\0]{0,254}$/.test(id) && statOf(taskFolder(root, id))?.isDirectory() === true;
+}
+
+/** A file that cannot be read gives a task whose status is `invalid`; only a missing folder gives nothing. */
+export function readTaskFile(root: string, id: string): TaskFile | undefined {
+  if (!taskExists(root, id)) return undefined;
+
+  let text: string | undefined;
+  try {
+    text = readText(join(root, taskFileName(id)))?.text;
+    return parseTask(id, text);
+  } catch (error) {
+    if (!(error instanceof DroverError || hasCode(error, 'EACCES', 'ELOOP'))) throw error;
+    return { task: invalidTask(id, toDroverError(error), text ?? ''), body: '' };
+  }
+}
+
+export function parseTask(id: string, text: string | undefined): TaskFile {
+  if (text === undefined || text.trim() === '') {
+    const reason = text === undefined ? 'the file is missing' : 'the file is empty';
+    throw new DroverError('invalid', reason, 'Write `# A title` in it, or delete its folder.', { line: 1 });
+  }
+
+  const { data, body, lineOf } = parseMarkdown(text, TASK_KEYS);
+  const fields = check(FieldsSchema, data, { lineOf });
+  return { task: toTask(id, fields, body), body: body.replace(/^\n+/, '').trimEnd() };
+}
+
+export function renderTask(fields: Fields, body: string): string {
+  const known = TASK_KEYS.map((key) => [key, fields[key]]);
+  return renderMarkdown({ ...Object.fromEntries(known), ...fields }, body);
+}
+
+export function toTask(id: string, fields: Fields, body: string): Task {
+  const entries = Object.entries(fields).filter(([, value]) => value !== undefined);
+  const extra = entries.filter(([key]) => !TASK_KEYS.includes(key));
+
+  return {
+    id,
+    title: fields.title ?? /^#[ \t]+(\S.*)$/m.exec(body)?.[1]?.trim() ?? id,
+    status: 'open',
+    priority: DEFAULT_PRIORITY,
+    needs: [],
+    files: [],
+    ...Object.fromEntries(entries.filter(([key]) => TASK_KEYS.includes(key))),
+    ...(fields.owner === undefined ? {} : { owner: fields.owner.replace(/^@/, '') }),
+    ...(extra.length > 0 ? { extra: Object.fromEntries(extra) } : {}),
+  };
+}
+
+/** Its parent is salvaged, or a broken child would leave the parent looking finished, or like work of its own. */
+function invalidTask(id: string, error: DroverError, text: string): Task {
+  const salvage = (key: string): string | undefined =>
+    new RegExp(`^${key}:[ \\t]*["']?([^\\r\\n"'#]+)`, 'im').exec(text)?.[1]?.trim();
+  const planId = id.includes('.') ? id.slice(0, id.lastIndexOf('.')) : undefined;
+
+  return {
+    ...toTask(id, { title: salvage('title'), parent: salvage('parent') ?? planId }, ''),
+    status: 'invalid',
+    problem: { file: taskFileName(id), line: error.place.line, message: error.reason, hint: error.hint },
+  };
+}
+
+/** For commands that would have to write the file, or rely on what it says. */
+export function refuseInvalid({ problem }: Task): void {
+  if (problem)
+    throw new DroverError('invalid', problem.message, problem.hint, { file: problem.file, line: problem.line });
+}
