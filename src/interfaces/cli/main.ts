@@ -1,0 +1,97 @@
+import { DroverError, toDroverError } from '../../platform/errors.js';
+import { packageVersion } from '../../platform/package.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import { GROUPS } from '../commands/catalog.js';
+import { type Command, invoke } from '../commands/define.js';
+import { parseArguments } from './arguments.js';
+import { renderCommandHelp, renderGroupHelp, renderOverview } from './help.js';
+import { narrate, print, printJson } from './io.js';
+
+const HELP_WORDS = ['--help', '-h', 'help'];
+
+/** Runs one command line and gives its exit status. Every error is rendered here. */
+export async function main(words: string[]): Promise<number> {
+  try {
+    return await dispatch(words);
+  } catch (thrown) {
+    const { code, message, hint, exitStatus, place } = toDroverError(thrown);
+    const flags = words.includes('--') ? words.slice(0, words.indexOf('--')) : words;
+    if (flags.includes('--json')) printJson({ error: { code, message, hint, ...place } });
+    else narrate(`drover: ${message}\n${hint}`);
+
+    if (process.env.DROVER_DEBUG && thrown instanceof Error) narrate(String(thrown.stack));
+    return exitStatus;
+  }
+}
+
+async function dispatch(typed: string[]): Promise<number> {
+  const [name, ...words] = commandFirst(typed);
+  if (name === undefined || HELP_WORDS.includes(name)) {
+    return name === 'help' && words.length > 0 ? dispatch([...words, '--help']) : show(renderOverview());
+  }
+  if (name === '--version' || name === '-v')
+    return show(words.includes('--json') ? JSON.stringify({ version: packageVersion() }) : packageVersion());
+
+  const group = Object.hasOwn(GROUPS, name) ? GROUPS[name] : undefined;
+  if (!group)
+    throw new DroverError(
+      'usage',
+      `unknown command ${name}`,
+      `${didYouMean(name, Object.keys(GROUPS))}See \`drover --help\`.`,
+    );
+
+  const { commands } = await group.load();
+  const single = commands.find((command) => command.name === name);
+  if (single) return execute(single, words);
+
+  const [verb = '', ...rest] = commandFirst(words);
+  const command = commands.find((each) => each.name === `${name} ${verb}`);
+  if (command) return execute(command, rest);
+  if (HELP_WORDS.includes(verb)) return show(renderGroupHelp(name, commands));
+
+  const verbs = commands.map((each) => each.name.slice(name.length + 1));
+  const reason = /^\w/.test(verb) ? `unknown command ${name} ${verb}` : `${name} needs a command`;
+  throw new DroverError('usage', reason, `${didYouMean(verb, verbs)}Use one of ${verbs.join(', ')}.`);
+}
+
+async function execute(command: Command, words: string[]): Promise<number> {
+  const { input, json, help, as } = parseArguments(command, words);
+  if (help) return show(await renderCommandHelp(command));
+
+  const signal = command.isInterruptible ? abortOnInterrupt() : undefined;
+  const result = await invoke(command, input, { as, narrate, signal });
+  if (json) printJson(result);
+  else print(command.render(result));
+  return command.exitStatus?.(result) ?? 0;
+}
+
+/** Lets `--json` and `--as NAME` stand before the command too. */
+function commandFirst(words: string[]): string[] {
+  let start = 0;
+  while (/^--(json|as)(=|$)/.test(words[start] ?? '')) start += words[start] === '--as' ? 2 : 1;
+  return start < words.length
+    ? [...words.slice(start, start + 1), ...words.slice(0, start), ...words.slice(start + 1)]
+    : words;
+}
+
+function abortOnInterrupt(): AbortSignal {
+  const controller = new AbortController();
+  let first = 0;
+
+  const interrupt = (): void => {
+    // One Ctrl-C under `npm start` arrives twice: from the terminal, and passed on by npm.
+    if (first > 0 && Date.now() - first > 500) process.exit(130);
+    if (first > 0) return;
+
+    first = Date.now();
+    narrate('Stopping. Ctrl-C again leaves at once.');
+    controller.abort();
+  };
+  process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+  return controller.signal;
+}
+
+function show(text: string): number {
+  print(text);
+  return 0;
+}

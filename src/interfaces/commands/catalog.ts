@@ -1,0 +1,32 @@
+import type { Command } from './define.js';
+
+export interface Group {
+  /** The heading under which help lists it. */
+  section: string;
+  summary: string;
+  load: () => Promise<{ commands: Command[] }>;
+}
+
+const RUNNING = 'Running';
+const RECORDS = 'Records';
+const AT_WORK = 'For an agent at work';
+const LOOKING_BACK = 'Looking back';
+
+/** By first word. Each is loaded only when it is called, since agents call drover hundreds of times a task. */
+export const GROUPS: Record<string, Group> = {
+  init: { section: RUNNING, summary: 'Set drover up in this repository', load: () => import('./init.js') },
+  run: { section: RUNNING, summary: 'Start ready tasks and land their work', load: () => import('./run.js') },
+  status: { section: RUNNING, summary: 'Show who is working and what needs you', load: () => import('./status.js') },
+  demo: { section: RUNNING, summary: 'Watch a plan run in a small repository', load: () => import('./demo.js') },
+  plan: { section: RECORDS, summary: 'Turn a Markdown plan into tasks', load: () => import('./plan.js') },
+  task: { section: RECORDS, summary: 'Add, list, change and take tasks', load: () => import('./task.js') },
+  config: { section: RECORDS, summary: 'Read and change settings', load: () => import('./config.js') },
+  prime: { section: AT_WORK, summary: 'Print your task, its context and the rules', load: () => import('./prime.js') },
+  done: { section: AT_WORK, summary: 'Submit your work', load: () => import('./done.js') },
+  log: { section: LOOKING_BACK, summary: 'Show who did what', load: () => import('./log.js') },
+};
+
+export async function loadAllCommands(): Promise<Command[]> {
+  const modules = await Promise.all(Object.values(GROUPS).map((group) => group.load()));
+  return modules.flatMap((module) => module.commands);
+}

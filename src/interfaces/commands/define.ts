@@ -1,0 +1,79 @@
+/** A command is defined once. The command line, its help and the library are all made from that definition. */
+import * as v from 'valibot';
+import { DroverError } from '../../platform/errors.js';
+import type { Environment } from '../../platform/process/shell.js';
+import { check } from '../../platform/text/values.js';
+import { checkAgentName } from '../../records/agents/agents.js';
+import { type Context, HUMAN, requireProject } from '../../records/project.js';
+import type { Input, Options, Parsed } from './options.js';
+
+export interface CallOptions {
+  /** Any folder in the repository or in one of its worktrees. Default: the working directory. */
+  cwd?: string;
+  /** The actor. Default: `DROVER_AGENT`, else `human`. */
+  as?: string;
+  /** Where `DROVER_*` variables are read from. Default: the process's own. */
+  env?: Environment;
+  /** Receives progress and warnings, a line at a time. */
+  narrate?: (line: string) => void;
+  /** Ends a command that waits, as Ctrl-C does. */
+  signal?: AbortSignal;
+}
+
+/** Reading `root` is what refuses a command outside a project. */
+export interface Call extends Context, Required<Omit<CallOptions, 'as'>> {}
+
+export interface Command<O extends Options = Options, Result = unknown> {
+  name: string;
+  summary: string;
+  example: string;
+  options: O;
+  /** It handles `signal`, so Ctrl-C must not simply end the process. */
+  isInterruptible?: boolean;
+  run(input: Parsed<O>, call: Call): Result | Promise<Result>;
+  render(result: Result): string;
+  exitStatus?(result: Result): number;
+}
+
+export function defineCommand<O extends Options, Result>(command: Command<O, Result>): Command<O, Result> {
+  return command;
+}
+
+export async function invoke<O extends Options, Result>(
+  command: Command<O, Result>,
+  input: Input<O> | Record<string, unknown>,
+  options: CallOptions = {},
+): Promise<Result> {
+  return command.run(parseInput(command, input), createCall(options));
+}
+
+function parseInput<O extends Options>({ name, options }: Command<O, unknown>, input: unknown): Parsed<O> {
+  const entries = Object.entries(options).map(([key, { schema, isRequired }]) => [
+    key,
+    isRequired ? schema : v.optional(schema),
+  ]);
+  try {
+    return check(v.strictObject(Object.fromEntries(entries)), input) as Parsed<O>;
+  } catch (error) {
+    if (!(error instanceof DroverError)) throw error;
+    throw new DroverError('usage', error.reason, `${error.hint} See \`drover ${name} --help\`.`);
+  }
+}
+
+function createCall({ cwd = process.cwd(), env = process.env, as, narrate = () => {}, signal }: CallOptions): Call {
+  let root: string | undefined;
+  return {
+    cwd,
+    env,
+    narrate,
+    actor: checkAgentName((as ?? (env.DROVER_AGENT || HUMAN)).replace(/^@/, '')),
+    get signal(): AbortSignal {
+      signal ??= new AbortController().signal;
+      return signal;
+    },
+    get root(): string {
+      root ??= requireProject(cwd, env);
+      return root;
+    },
+  };
+}

@@ -1,0 +1,37 @@
+import { resolve } from 'node:path';
+import { packagePath, renderTemplate } from '../../platform/package.js';
+import { findProgram, neutralEnvironment, quote } from '../../platform/process/shell.js';
+import type { Summary } from '../../swarm/reconciler/run.js';
+import { createDemo } from '../../swarm/setup/demo.js';
+import { renderSummary } from '../render/report.js';
+import { type Command, defineCommand, invoke } from './define.js';
+import { positional, word } from './options.js';
+import { exitStatusOf, run } from './run.js';
+
+const options = { folder: positional(word('A new or empty folder for it; by default a temporary one')) };
+
+export const demo = defineCommand<typeof options, Summary & { root: string }>({
+  name: 'demo',
+  summary: 'Make a small repository and run a plan on it, with scripted workers in place of models',
+  example: 'drover demo',
+  isInterruptible: true,
+  options,
+  run: async ({ folder }, { cwd, env, narrate, signal }) => {
+    const root = await createDemo(folder === undefined ? undefined : resolve(cwd, folder));
+    narrate(`${renderTemplate('demo/opening.md', { root })}\n`);
+
+    const summary = await invoke(
+      run,
+      { plan: 'plan.md' },
+      { cwd: root, env: neutralEnvironment(env), narrate, signal },
+    );
+    return { root, ...summary };
+  },
+  render: (result) => {
+    const drover = findProgram('drover', process.env) ? 'drover' : `node ${quote(packagePath('dist', 'drover.cjs'))}`;
+    return `\n${renderSummary(result)}\n\n${renderTemplate('demo/closing.md', { root: quote(result.root), drover })}`;
+  },
+  exitStatus: exitStatusOf,
+});
+
+export const commands: Command[] = [demo];

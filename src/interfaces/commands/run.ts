@@ -1,0 +1,69 @@
+import { resolve } from 'node:path';
+import { DroverError } from '../../platform/errors.js';
+import { readConfig } from '../../records/config/config.js';
+import { applyPlan } from '../../records/plans/apply.js';
+import { readPlan } from '../../records/plans/markdown.js';
+import { isInitialized, requireRepository } from '../../records/project.js';
+import { runToEnd, type Summary } from '../../swarm/reconciler/run.js';
+import { initProject, NO_GATE_WARNING } from '../../swarm/setup/init.js';
+import { renderLiveEvent } from '../render/events.js';
+import { renderSummary } from '../render/report.js';
+import { type Call, type Command, defineCommand } from './define.js';
+import { renderChoices } from './init.js';
+import { count, positional, word } from './options.js';
+import { renderApplied, variables } from './plan.js';
+
+const NEEDS_A_PERSON = 4;
+const INTERRUPTED = 130;
+/** Bookkeeping that the log keeps, and that would bury the progress. */
+const QUIET_EVENTS = ['claim.released', 'task.submitted'];
+
+export const run = defineCommand({
+  name: 'run',
+  summary: 'Start ready tasks and land their work, until nothing more can move',
+  example: 'drover run login.md --jobs 4',
+  isInterruptible: true,
+  options: {
+    plan: positional(word('A plan file to apply first; then only its tasks, and what they need, are started')),
+    jobs: count(1, 1000, 'How many agents work at once'),
+    runtime: word('The runtime for tasks that name none'),
+    var: variables,
+  },
+  run: async ({ plan: file, var: values, jobs, runtime }, call) => {
+    if (values && file === undefined)
+      throw new DroverError('usage', '--var needs a plan', 'Try `drover run PLAN --var NAME=VALUE`.');
+
+    const plan = file === undefined ? undefined : readPlan(resolve(call.cwd, file), file, values ?? {});
+    await prepare(call);
+    if (plan) call.narrate(renderApplied(await applyPlan(call, plan)));
+
+    return runToEnd(call.root, {
+      plan: plan?.parent.id,
+      overrides: { jobs, runtime },
+      signal: call.signal,
+      onEvent: (event) => QUIET_EVENTS.includes(event.type) || call.narrate(renderLiveEvent(event)),
+      onFollow: () => call.narrate('Another drover is running here already. Following it, with its settings.'),
+    });
+  },
+  render: renderSummary,
+  exitStatus: exitStatusOf,
+});
+
+export const commands: Command[] = [run];
+
+export function exitStatusOf({ interrupted, attention, waiting }: Summary): number {
+  if (interrupted) return INTERRUPTED;
+  return attention.length + waiting.length > 0 ? NEEDS_A_PERSON : 0;
+}
+
+async function prepare(call: Call): Promise<void> {
+  const { cwd, env, actor, narrate } = call;
+  const root = requireRepository(cwd, env);
+
+  if (!isInitialized(root)) {
+    const initialized = await initProject({ root, actor }, env);
+    narrate([renderChoices(initialized), ...initialized.warnings.map((warning) => `warning: ${warning}`)].join('\n'));
+  } else if (Object.keys(readConfig(call.root).gates).length === 0) {
+    narrate(`warning: ${NO_GATE_WARNING}`);
+  }
+}

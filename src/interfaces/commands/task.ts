@@ -1,0 +1,135 @@
+import * as v from 'valibot';
+import { DroverError } from '../../platform/errors.js';
+import { openGraph, resolveId } from '../../records/tasks/backlog.js';
+import { addTask, setTask } from '../../records/tasks/edit.js';
+import { releaseTask, retryTask, takeNext, takeTask } from '../../records/tasks/holding.js';
+import { addNote } from '../../records/tasks/notes.js';
+import { describeProblem } from '../../records/tasks/problems.js';
+import { priority, STATUSES, status } from '../../records/tasks/schema.js';
+import { detailTask, listTasks, type TaskView, viewById } from '../../records/tasks/view.js';
+import { renderTaskDetail, renderTaskLine, renderTaskList } from '../render/tasks.js';
+import { type Call, type Command, defineCommand } from './define.js';
+import { count, flag, list, pairs, positional, prose, required, typed, word } from './options.js';
+
+const taskId = required(positional(word('The task: its id, or a unique prefix')));
+
+export const add = defineCommand({
+  name: 'task add',
+  summary: 'Add a task',
+  example: 'drover task add "Add the login endpoint" --needs users-table --files "src/auth/**"',
+  options: {
+    title: required(positional(prose('What to do, in a line'))),
+    id: word('Its id; by default a short form of the title and four random characters'),
+    body: prose('What to do in full, and how to tell that it is done', 'm'),
+    needs: list('Tasks that must be done first'),
+    files: list('Paths, folders or globs that it will change'),
+    run: prose('A shell command that does the task in place of a model'),
+    priority: typed(priority, 'From 0 (first) to 4; 2 by default'),
+    parent: word('The task that it is a part of'),
+    status: typed(status, 'For example draft, to keep it from starting'),
+    owner: word('Reserve it for this person or agent'),
+    labels: list('Words to find it by'),
+    runtime: word('The runtime for this task'),
+    model: word('The model for this task'),
+    attempts: count(1, 100, 'How often it may be tried'),
+  },
+  run: async ({ id, body, ...fields }, call) => view(call, await addTask(call, { id, body, fields })),
+  render: (task) => task.id,
+});
+
+export const listAll = defineCommand({
+  name: 'task list',
+  summary: 'List unfinished tasks, best first',
+  example: 'drover task list --ready',
+  options: {
+    ready: flag('Only tasks that can start now'),
+    all: flag('Done and cancelled tasks too'),
+    status: typed(
+      v.union([v.literal('invalid'), status], `one of ${STATUSES.join(', ')}, invalid`),
+      'Only tasks with this status',
+    ),
+    owner: word('Only tasks that this agent holds or did'),
+    label: word('Only tasks with this label'),
+    parent: word("Only this task's children"),
+  },
+  run: ({ parent, ...filter }, call) => {
+    const { tasks, problems } = listTasks(call.root, { ...filter, parent: parent && resolveId(call.root, parent) });
+    for (const problem of problems) call.narrate(`warning: ${describeProblem(problem)}. ${problem.hint}`);
+    return tasks;
+  },
+  render: renderTaskList,
+});
+
+export const show = defineCommand({
+  name: 'task show',
+  summary: 'Show a task with its text, notes and last failure',
+  example: 'drover task show add-login',
+  options: { id: taskId },
+  run: ({ id }, { root }) => detailTask(root, resolveId(root, id)),
+  render: renderTaskDetail,
+});
+
+export const set = defineCommand({
+  name: 'task set',
+  summary: 'Change keys of a task',
+  example: 'drover task set add-login priority=0 needs=users-table,sessions',
+  options: {
+    id: taskId,
+    values: required(positional(pairs(v.unknown(), 'KEY=VALUE; an empty value removes the key, and body is the text'))),
+  },
+  run: ({ id, values }, call) => {
+    if (Object.keys(values).length === 0)
+      throw new DroverError('usage', 'nothing to set', 'Give at least one KEY=VALUE.');
+    return change(call, id, (whole) => setTask(call, whole, values));
+  },
+  render: renderTaskLine,
+});
+
+export const take = defineCommand({
+  name: 'task take',
+  summary: 'Take a task and claim its files',
+  example: 'drover task take --as ada',
+  options: { id: positional(word('The task; by default the best one that is ready')) },
+  run: async ({ id }, call) =>
+    id === undefined ? view(call, await takeNext(call)) : change(call, id, (whole) => takeTask(call, whole)),
+  render: renderTaskLine,
+});
+
+export const release = defineCommand({
+  name: 'task release',
+  summary: 'Give a task back',
+  example: 'drover task release add-login --as ada',
+  options: { id: taskId, force: flag('Even if somebody else holds it') },
+  run: ({ id, force = false }, call) => change(call, id, (whole) => releaseTask(call, whole, force)),
+  render: renderTaskLine,
+});
+
+export const note = defineCommand({
+  name: 'task note',
+  summary: "Append a note to a task's progress.md",
+  example: 'drover task note add-login "The token parser is in src/jwt.ts"',
+  options: { id: taskId, text: required(positional(prose('The note'))) },
+  run: ({ id, text }, call) => addNote(call, resolveId(call.root, id), text),
+  render: ({ task }) => `Noted on ${task}.`,
+});
+
+export const retry = defineCommand({
+  name: 'task retry',
+  summary: 'Open a failed, held or cancelled task again, with fresh attempts',
+  example: 'drover task retry add-login',
+  options: { id: taskId },
+  run: ({ id }, call) => change(call, id, (whole) => retryTask(call, whole)),
+  render: renderTaskLine,
+});
+
+export const commands: Command[] = [add, listAll, show, set, take, release, note, retry];
+
+async function change(call: Call, name: string, apply: (id: string) => Promise<void>): Promise<TaskView> {
+  const id = resolveId(call.root, name);
+  await apply(id);
+  return view(call, id);
+}
+
+function view({ root }: Call, id: string): TaskView {
+  return viewById(openGraph(root), id);
+}

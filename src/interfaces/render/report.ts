@@ -1,0 +1,93 @@
+import { plural } from '../../platform/text/names.js';
+import { indent, oneLine, table } from '../../platform/text/terminal.js';
+import { formatDuration } from '../../platform/time.js';
+import type { Attention, Counts, Report } from '../../swarm/reconciler/report.js';
+import type { Summary } from '../../swarm/reconciler/run.js';
+
+const MOST_ROWS = 20;
+const OUTPUT_LINES = 12;
+
+export function renderReport({ root, target, reconciler, counts, agents, queue, attention }: Report): string {
+  const workers = agents.map(({ agent, task, attempt, started }) => [
+    agent,
+    task,
+    started ? formatDuration(Date.now() - Date.parse(started)) : '',
+    attempt && attempt > 1 ? `attempt ${attempt}` : '',
+  ]);
+  const driver = reconciler ? `drover is running (process ${reconciler}).` : 'drover is not running.';
+  const canMove = !reconciler && counts.ready + counts.landing + agents.filter((worker) => worker.runtime).length > 0;
+
+  return paragraphs(
+    `${root}/.plans, landing on ${target}\n${driver}${canMove ? ' `drover run` goes on with the work.' : ''}`,
+    renderCounts(counts),
+    section('Working', workers),
+    section(
+      'Waiting to land',
+      queue.map((task) => [task]),
+    ),
+    renderAttention(attention),
+  );
+}
+
+export function renderSummary({ target, interrupted, landed, attention, waiting, counts }: Summary): string {
+  const isComplete = attention.length + waiting.length === 0;
+  const idle =
+    counts.total === 0
+      ? 'There are no tasks. Add one with `drover task add TITLE`, or give a plan: `drover run plan.md`.'
+      : 'Nothing to do.';
+  const closing = interrupted
+    ? 'Stopped. All work is kept, and `drover run` resumes it.'
+    : !isComplete
+      ? ''
+      : landed.length === 0
+        ? idle
+        : `All done. To review it: \`git log ${target}\`.`;
+
+  return paragraphs(
+    section(
+      `Landed ${plural(landed.length, 'task')} on ${target}`,
+      landed.map(({ id, commit, title }) => [id, commit?.slice(0, 7) ?? 'no change', title]),
+    ),
+    renderAttention(attention),
+    section(
+      'Not finished',
+      waiting.map(({ task, reason }) => [task, reason]),
+    ),
+    closing || (attention.length === 0 ? 'When these can move, `drover run` goes on.' : ''),
+  );
+}
+
+function renderCounts({ total, done, ...others }: Counts): string {
+  const parts = Object.entries(others).flatMap(([name, count]) =>
+    count > 0 ? [`${count} ${name.replace('_', ' ')}`] : [],
+  );
+  return total === 0 ? 'No tasks yet.' : [`${done} of ${plural(total, 'task')} done`, ...parts].join(', ');
+}
+
+function renderAttention(attention: Attention[]): string {
+  const items = attention.slice(0, MOST_ROWS).map(({ kind, task, reason, output = '', hint }) => {
+    const heading = [task, kind === 'failed' ? `failed: ${reason}` : reason]
+      .filter(Boolean)
+      .join(kind === 'invalid' || kind === 'stalled' ? ': ' : ' ');
+    const tail = output
+      .split('\n')
+      .filter((line) => line.trim() !== '')
+      .slice(-OUTPUT_LINES);
+    return [oneLine(heading), ...tail.map((line) => `  | ${line.slice(0, 200)}`), indent(hint)].join('\n');
+  });
+  return items.length > 0 ? `Needs you:\n${indent([...items, ...overflow(attention.length)].join('\n'))}` : '';
+}
+
+function section(heading: string, rows: string[][]): string {
+  return rows.length > 0
+    ? `${heading}:\n${indent([table(rows.slice(0, MOST_ROWS)), ...overflow(rows.length)].join('\n'))}`
+    : '';
+}
+
+function overflow(count: number): string[] {
+  return count > MOST_ROWS ? [`and ${count - MOST_ROWS} more; --json has them all`] : [];
+}
+
+function paragraphs(...texts: string[]): string {
+  return texts.filter(Boolean).join('\n\n');
+}

@@ -1,0 +1,15 @@
+import type { Config } from '../../records/config/schema.js';
+import type { Task } from '../../records/tasks/schema.js';
+
+export interface Gate {
+  name: string;
+  command: string;
+}
+
+/** The project's gates and then the task's own. A task can add to them, and never take one away. */
+export function gatesFor(config: Config, { gates = [] }: Task): Gate[] {
+  const own = Array.isArray(gates)
+    ? gates.filter((gate) => !Object.hasOwn(config.gates, gate)).map((command) => [command, command] as const)
+    : Object.entries(gates);
+  return [...Object.entries(config.gates), ...own].map(([name, command]) => ({ name, command }));
+}

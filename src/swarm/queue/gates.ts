@@ -1,0 +1,128 @@
+/** Runs gates in the one worktree that is kept for them, so that dependencies are not installed every time. */
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import type { Checkout } from '../../platform/disk/checkout.js';
+import { listFolder } from '../../platform/disk/files.js';
+import { readJson, writeJson } from '../../platform/disk/json.js';
+import { git, gitList } from '../../platform/git/git.js';
+import { ensureWorktree } from '../../platform/git/worktrees.js';
+import { signalGroup } from '../../platform/process/liveness.js';
+import { neutralEnvironment } from '../../platform/process/shell.js';
+import { readExit, readLogTail } from '../../platform/process/supervised.js';
+import { supervise } from '../../platform/process/supervisor.js';
+import { slugify } from '../../platform/text/names.js';
+import { parseDuration, sleep } from '../../platform/time.js';
+import { livePath } from '../../records/project.js';
+import { IdentitySchema, newRunId } from '../../records/work/runs.js';
+import type { Engine } from '../engine.js';
+import { copyInto, setupMark, yardOf } from '../runs/yard.js';
+import type { Gate } from './gate-list.js';
+
+export interface GateFault {
+  outcome: 'failed' | 'timed_out' | 'could_not_run';
+  gate: Gate;
+  exit?: number;
+  output: string;
+  log: string;
+}
+
+/** A task's id cannot begin with an underscore. */
+const GATES_WORKTREE = '_gates';
+/** The shell's own statuses for "cannot execute" and "not found". */
+const COULD_NOT_RUN = [126, 127];
+/** A change to one of these makes `worktree.setup` run again. */
+const MANIFEST =
+  /^(package\.json|.*[.-]lock(\.json|\.yaml|b)?|npm-shrinkwrap\.json|requirements.*\.txt|go\.(mod|sum)|(pyproject|Cargo|Project|Manifest)\.toml|Gemfile|DESCRIPTION)$/;
+
+/** The gates' worktree, holding exactly `commit` beside whatever git ignores. */
+export async function checkOutForGates({ root, config }: Engine, commit: string): Promise<Checkout> {
+  // A reconciler that was killed leaves its gate running here.
+  const orphan = readJson(processFile(root), IdentitySchema);
+  if (orphan) signalGroup(orphan, 'SIGKILL');
+
+  const checkout = await ensureWorktree(yardOf(root, config), { name: GATES_WORKTREE }, commit);
+  await git(checkout.top, ['checkout', '--quiet', '--force', '--detach', commit]);
+  await git(checkout.top, ['clean', '--quiet', '--force', '--force', '-d']);
+  return checkout;
+}
+
+/** Runs the gates in order on the worktree's HEAD, and gives the first that does not pass. */
+export async function runGates(engine: Engine, checkout: Checkout, gates: Gate[]): Promise<GateFault | undefined> {
+  if (gates.length === 0) return undefined;
+
+  const commit = await git(checkout.top, ['rev-parse', 'HEAD']);
+  const setupFault = await setUp(engine, checkout);
+  if (setupFault) return setupFault;
+
+  for (const [index, gate] of gates.entries()) {
+    // Each gate must see the tree that will land, not what setup or a formatter made of it.
+    if (index > 0 || engine.config.worktree.setup) await git(checkout.top, ['reset', '--quiet', '--hard', commit]);
+
+    const fault = await runGate(engine, checkout, gate);
+    if (fault) return fault;
+  }
+  return undefined;
+}
+
+async function setUp(engine: Engine, checkout: Checkout): Promise<GateFault | undefined> {
+  const { root, config } = engine;
+  const { setup, copy } = config.worktree;
+  const { top, gitFolder } = checkout;
+
+  // The user's copy may have changed since the last landing.
+  if (copy.length > 0) await git(top, ['clean', '--quiet', '--force', '-d', '-x', '--', ...copy]);
+  copyInto(root, config, checkout);
+  if (setup === undefined) return undefined;
+
+  const tracked = await gitList(top, ['ls-files', '--stage', '-z']);
+  const manifests = tracked.filter((entry) => MANIFEST.test(basename(entry.slice(entry.indexOf('\t') + 1))));
+  const mark = setupMark(checkout, [setup, ...manifests].join('\n'));
+  if (existsSync(mark)) return undefined;
+
+  for (const old of listFolder(gitFolder).filter((name) => name.startsWith('drover-setup-')))
+    rmSync(join(gitFolder, old));
+  const fault = await runGate(engine, checkout, { name: 'worktree.setup', command: setup });
+  if (fault) return { ...fault, outcome: 'could_not_run' };
+
+  // What git does not ignore is cleaned away before the next landing, and then setup has to run again.
+  const untracked = await gitList(top, ['ls-files', '--others', '--exclude-standard', '--directory', '-z']);
+  if (untracked.every((path) => copy.includes(path))) writeFileSync(mark, '');
+  return undefined;
+}
+
+async function runGate(
+  { root, config, signal }: Engine,
+  { top }: Checkout,
+  gate: Gate,
+): Promise<GateFault | undefined> {
+  signal.throwIfAborted();
+  const folder = livePath(root, 'gates', `${newRunId()}-${slugify(gate.name, 30)}`);
+  const { leader, ended } = await supervise({
+    folder,
+    command: ['/bin/sh', '-c', gate.command],
+    cwd: top,
+    env: neutralEnvironment(),
+    record: (identity) => writeJson(processFile(root), identity),
+  });
+
+  const waiting = new AbortController();
+  const stopWaiting = (): void => waiting.abort();
+  signal.addEventListener('abort', stopWaiting);
+  void ended.then(stopWaiting);
+  await sleep(parseDuration(config.land.timeout) ?? 0, waiting.signal);
+  signal.removeEventListener('abort', stopWaiting);
+
+  signalGroup(leader, 'SIGKILL');
+  signal.throwIfAborted();
+
+  const exit = readExit(folder);
+  if (exit === 0) return undefined;
+
+  const withoutExit = waiting.signal.aborted ? 'could_not_run' : 'timed_out';
+  const outcome = exit === undefined ? withoutExit : COULD_NOT_RUN.includes(exit) ? 'could_not_run' : 'failed';
+  return { outcome, gate, exit, output: readLogTail(folder), log: join(folder, 'log') };
+}
+
+function processFile(root: string): string {
+  return livePath(root, 'gates', 'process.json');
+}

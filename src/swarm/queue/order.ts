@@ -1,0 +1,35 @@
+/** Which entry lands next. Nothing here reads the disk. */
+import { holdersOf, type Rules } from '../../records/claims/rules.js';
+import type { Claim } from '../../records/claims/table.js';
+import type { Entry } from '../../records/work/queue.js';
+
+export interface Turn {
+  entry: Entry;
+  /** Tasks whose claims it passes. */
+  despite: string[];
+}
+
+/** The claims of other tasks and agents on what an entry changes. */
+export function claimsInTheWay(entry: Entry, claims: Claim[], rules: Rules): Claim[] {
+  if (rules.mode === 'warn') return [];
+  return holdersOf(claims, entry.agent, entry.paths, rules).filter((claim) => claim.task !== entry.task);
+}
+
+/**
+ * The oldest entry that no claim holds back. Where entries hold back only each other, the oldest of those goes,
+ * and the merge decides whether the changes really clash.
+ */
+export function nextTurn(entries: Entry[], claims: Claim[], rules: Rules): Turn | undefined {
+  const waiting = new Map<string, Turn>();
+  for (const entry of entries) {
+    const despite = claimsInTheWay(entry, claims, rules).map((claim) => claim.task ?? '');
+    if (despite.length === 0) return { entry, despite };
+    waiting.set(entry.task, { entry, despite });
+  }
+
+  for (let size = -1; size !== waiting.size; ) {
+    size = waiting.size;
+    for (const [task, { despite }] of waiting) if (despite.some((holder) => !waiting.has(holder))) waiting.delete(task);
+  }
+  return waiting.values().next().value;
+}

@@ -1,0 +1,88 @@
+import { toDroverError } from '../../platform/errors.js';
+import { branchTip } from '../../platform/git/git.js';
+import { isoTime } from '../../platform/time.js';
+import { record } from '../../records/events/events.js';
+import { readTask } from '../../records/tasks/backlog.js';
+import { keepsClaims, releaseIfIdle } from '../../records/tasks/holding.js';
+import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { removeEntry } from '../../records/work/queue.js';
+import { writeFinish } from '../../records/work/runs.js';
+import { readStalls, setStall } from '../../records/work/stalls.js';
+import type { Engine } from '../engine.js';
+import { closeTask } from '../queue/close.js';
+import { land } from '../queue/land.js';
+import { submit } from '../queue/submit.js';
+import { cleanUp } from '../runs/clean.js';
+import { settleRun } from '../runs/settle.js';
+import { startRun } from '../runs/start.js';
+import { killRun, stopRun } from '../runs/stop.js';
+import type { Action } from './snapshot.js';
+
+/** Errors that may pass by themselves get this many tries. Any other waits for a person at once. */
+const TRIES = 3;
+const PASSING_CODES = ['git_failed', 'locked', 'failed'];
+
+/** Carries an action out. If it fails, that kind of action is stalled for its task and for no other. */
+export async function act(engine: Engine, action: Action): Promise<void> {
+  const key = `task:${action.task}` as const;
+  try {
+    await perform(engine, action);
+    setStall(engine, key, undefined);
+  } catch (thrown) {
+    // A Ctrl-C reaches git too. The next run does the action again.
+    if (engine.signal.aborted && action.kind === 'land') return;
+
+    const { code, message: reason, hint } = toDroverError(thrown);
+    const count = (readStalls(engine.root)[key]?.count ?? 0) + 1;
+    const until = count < TRIES && PASSING_CODES.includes(code) ? isoTime(Date.now() + count * 1000) : undefined;
+    setStall(engine, key, { reason, hint, action: action.kind, count, until });
+  }
+}
+
+async function perform(engine: Engine, action: Action): Promise<void> {
+  const { root, config } = engine;
+  const { task } = action;
+
+  switch (action.kind) {
+    case 'start':
+      return startRun(engine, action);
+    case 'finish':
+      return writeFinish(root, action.run.id, {});
+    case 'stop':
+      return stopRun(root, action.run, action.reason);
+    case 'kill':
+      return killRun(action.run);
+    case 'settle':
+      return settleRun(engine, action.work, action.state);
+    case 'submit':
+      return submit(engine, action.work, { of: isoTime(), mustChange: false });
+    case 'land':
+      return land(engine, action.entry, action.despite);
+    case 'close':
+      return closeTask(engine, action.entry, action.tip ?? (await branchTip(root, config.target)));
+    case 'withdraw':
+      return withTasksLock(root, () => withdraw(engine, task));
+    case 'move':
+      return withTasksLock(root, () => move(engine, action));
+    case 'release':
+      return withTasksLock(root, () => releaseIfIdle(engine, task));
+    case 'clean':
+      return cleanUp(engine, action.work);
+  }
+}
+
+function withdraw(engine: Engine, task: string): void {
+  if (keepsClaims(readTask(engine.root, task))) return;
+
+  removeEntry(engine.root, task);
+  record(engine, { type: 'task.withdrawn', task, text: `took ${task} out of the queue` });
+}
+
+/** Does nothing if the status has changed since the decision. */
+function move(engine: Engine, { task, from, to, reason }: Extract<Action, { kind: 'move' }>): void {
+  const current = readTask(engine.root, task);
+  if (current?.status !== from || (from === to && current.written !== 'open')) return;
+
+  updateTask(engine.root, task, { status: to, owner: to === 'open' && from !== 'done' ? undefined : current.owner });
+  record(engine, { type: 'task.moved', task, text: `set ${task} to ${to}: ${reason}`, status: to });
+}

@@ -1,0 +1,145 @@
+/** The reconciler's rules. A snapshot and the time go in, and at most one action for each task comes out. */
+import { ancestorsOf, isFinished, statusOf } from '../../records/tasks/graph.js';
+import { keepsClaims } from '../../records/tasks/holding.js';
+import type { Task } from '../../records/tasks/schema.js';
+import type { Entry } from '../../records/work/queue.js';
+import type { Work } from '../../records/work/work.js';
+import { nextTurn } from '../queue/order.js';
+import { hasEnded } from '../runs/state.js';
+import { STOP_GRACE_MS } from '../runs/stop.js';
+import { type Clock, clockAt } from './clock.js';
+import { dispatch } from './dispatch.js';
+import type { Action, Activity, Decision, Snapshot } from './snapshot.js';
+
+/** How long an agent that has said it is done may take to write its last words. */
+const FINISH_GRACE_MS = 10_000;
+
+export function decide(snapshot: Snapshot, activity: Activity, now: number): Decision {
+  const { backlog, queue, runs } = snapshot;
+  const clock = clockAt(now, snapshot.stalls);
+  const actions = new Map<string, Action>();
+  const isFree = (task: string): boolean => !activity.busy.has(task) && !actions.has(task);
+  const propose = (action: Action | undefined): void => {
+    if (action && isFree(action.task) && !clock.isStalled(`task:${action.task}`, action.kind))
+      actions.set(action.task, action);
+  };
+
+  for (const work of backlog.work.values()) {
+    if (work.run !== undefined) propose(tendRun(snapshot, work, activity.isStopping, clock));
+  }
+
+  if (!activity.isStopping) {
+    const entries = new Map(queue.map((entry) => [entry.task, entry]));
+    for (const id of new Set([...entries.keys(), ...backlog.work.keys()])) {
+      propose(tendWork(id, backlog.get(id), backlog.work.get(id), entries.get(id)));
+    }
+    for (const task of backlog.tasks) propose(tendStatus(snapshot, task, entries.has(task.id)));
+    for (const { task } of snapshot.claims ?? []) {
+      if (task !== undefined && !keepsClaims(backlog.get(task)) && !backlog.work.get(task)?.run)
+        propose({ kind: 'release', task });
+    }
+
+    for (const start of dispatch(snapshot, activity, isFree, clock)) propose(start);
+    propose(nextLanding(snapshot, activity, isFree, clock));
+  }
+
+  const hasLiveRun = [...runs.values()].some((state) => !hasEnded(state));
+  const wakeAt = clock.earliestWait();
+  const isMoving =
+    actions.size > 0 || activity.busy.size > 0 || hasLiveRun || (wakeAt !== undefined && !activity.isStopping);
+  // Starts come first, since a dependent is waiting and a clean-up is not.
+  const ordered = [...actions.values()].sort((a, b) => Number(b.kind === 'start') - Number(a.kind === 'start'));
+  return { actions: ordered, isMoving, wakeAt };
+}
+
+function tendRun({ backlog, runs }: Snapshot, work: Work, isStopping: boolean, clock: Clock): Action | undefined {
+  const { task: id } = work;
+  const task = backlog.get(id);
+  const state = runs.get(id);
+  // An invalid file may be half saved, and says nothing about what its author wants.
+  if (!state || hasEnded(state)) return task?.problem ? undefined : { kind: 'settle', task: id, work, state };
+
+  const { run, stop, finish } = state;
+  const stopBecause = (reason: string): Action => ({ kind: 'stop', task: id, run, reason });
+  if (stop) return clock.hasPassed(stop.at, STOP_GRACE_MS) ? { kind: 'kill', task: id, run } : undefined;
+  if (isStopping) return stopBecause('drover was stopped');
+  if (!task) return stopBecause('the task was deleted');
+  if (['cancelled', 'draft', 'failed'].includes(task.status)) return stopBecause(`the task was set to ${task.status}`);
+  if (state.isHopeless) return stopBecause('it cannot succeed');
+  if (finish) return clock.hasPassed(finish.at, FINISH_GRACE_MS) ? stopBecause('it had finished') : undefined;
+  if (task.written === 'done' || task.status === 'landing') return { kind: 'finish', task: id, run };
+  if (task.written === 'open')
+    return { kind: 'move', task: id, from: 'in_progress', to: 'in_progress', reason: `${run.agent} is running on it` };
+  return undefined;
+}
+
+/** Work with no run: on its way into the queue, out of it, or to be cleared away. */
+function tendWork(
+  id: string,
+  task: Task | undefined,
+  work: Work | undefined,
+  entry: Entry | undefined,
+): Action | undefined {
+  if (work?.run !== undefined || task?.problem) return undefined;
+  if (work?.landed)
+    return entry ? { kind: 'close', task: id, entry, tip: work.landed } : { kind: 'clean', task: id, work };
+
+  if (!entry) {
+    if (work && task?.status === 'landing') return { kind: 'submit', task: id, work };
+    return work && (!task || task.status === 'cancelled') ? { kind: 'clean', task: id, work } : undefined;
+  }
+
+  if (task?.status === 'landing')
+    return entry.paths.length === 0 && !task.gates ? { kind: 'close', task: id, entry } : undefined;
+  if (task?.status === 'in_progress' || task?.status === 'done') {
+    return { kind: 'move', task: id, from: task.status, to: 'landing', reason: 'its work is in the queue' };
+  }
+  return keepsClaims(task) ? undefined : { kind: 'withdraw', task: id };
+}
+
+/** Statuses that follow from other tasks, or that nothing stands behind any more. */
+function tendStatus({ backlog, agents, runs }: Snapshot, task: Task, isQueued: boolean): Action | undefined {
+  const { id, status: from, owner = '' } = task;
+  if (from === 'invalid') return undefined;
+
+  const cancelled =
+    task.parent === undefined || isFinished(from)
+      ? undefined
+      : ancestorsOf(backlog, task).find((ancestor) => ancestor.status === 'cancelled');
+  if (cancelled) return { kind: 'move', task: id, from, to: 'cancelled', reason: `${cancelled.id} is cancelled` };
+
+  const derived = statusOf(backlog, task);
+  if (derived !== from && (derived === 'done' || derived === 'open')) {
+    return {
+      kind: 'move',
+      task: id,
+      from,
+      to: derived,
+      reason: derived === 'done' ? 'its children are done' : 'it has unfinished children',
+    };
+  }
+
+  const isAbandoned = from === 'in_progress' && agents.get(owner) && !isQueued && !backlog.work.get(id)?.run;
+  if (isAbandoned && ![...runs.values()].some(({ run }) => run.agent === owner)) {
+    return { kind: 'move', task: id, from, to: 'open', reason: `${owner} is not running` };
+  }
+  return undefined;
+}
+
+function nextLanding(
+  snapshot: Snapshot,
+  { busy }: Activity,
+  isFree: (task: string) => boolean,
+  clock: Clock,
+): Action | undefined {
+  const { backlog, queue, claims, rules } = snapshot;
+  if (!claims || [...busy.values()].some((action) => action.kind === 'land')) return undefined;
+
+  const isDue = ({ task }: Entry): boolean =>
+    backlog.get(task)?.status === 'landing' &&
+    !backlog.work.get(task)?.run &&
+    isFree(task) &&
+    !clock.isStalled(`task:${task}`, 'land');
+  const turn = nextTurn(queue.filter(isDue), claims, rules);
+  return turn && { kind: 'land', task: turn.entry.task, ...turn };
+}

@@ -1,0 +1,182 @@
+/** Says how things stand, and above all what needs a person. */
+import { lockOwner } from '../../platform/disk/lock.js';
+import { listSome } from '../../platform/text/names.js';
+import { collisions, describeClaim } from '../../records/claims/rules.js';
+import { lockPath } from '../../records/project.js';
+import { blockersOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
+import { describeProblem, findProblems } from '../../records/tasks/problems.js';
+import type { Task } from '../../records/tasks/schema.js';
+import { claimsInTheWay } from '../queue/order.js';
+import { isAssigned, pathsOf } from './dispatch.js';
+import type { Snapshot } from './snapshot.js';
+
+/** Something that will not move by itself, why, and what to type. */
+export interface Attention {
+  kind: 'failed' | 'invalid' | 'stalled' | 'held' | 'review';
+  task?: string;
+  reason: string;
+  hint: string;
+  output?: string;
+}
+
+export interface Waiting {
+  task: string;
+  reason: string;
+}
+
+export interface Worker {
+  agent: string;
+  task: string;
+  /** These are absent for an agent that drover did not launch. */
+  runtime?: string;
+  attempt?: number;
+  started?: string;
+}
+
+export type Counts = Record<Exclude<Task['status'], 'open'> | 'ready' | 'blocked' | 'total', number>;
+
+export interface Report {
+  root: string;
+  target: string;
+  /** The reconciler's process id, if one is running. */
+  reconciler: number | null;
+  /** Of tasks without children, which are the work. */
+  counts: Counts;
+  agents: Worker[];
+  queue: string[];
+  attention: Attention[];
+}
+
+export function reportOn(root: string, snapshot: Snapshot): Report {
+  return {
+    root,
+    target: snapshot.config.target,
+    reconciler: lockOwner(lockPath(root, 'reconciler'))?.pid ?? null,
+    counts: countTasks(snapshot),
+    agents: workersOf(snapshot),
+    queue: snapshot.queue.map((entry) => entry.task),
+    attention: attentionOf(root, snapshot),
+  };
+}
+
+export function countTasks(snapshot: Snapshot): Counts {
+  const counts = {
+    total: 0,
+    draft: 0,
+    blocked: 0,
+    ready: 0,
+    in_progress: 0,
+    review: 0,
+    landing: 0,
+    done: 0,
+    held: 0,
+    failed: 0,
+    cancelled: 0,
+    invalid: 0,
+  };
+  for (const task of leavesOf(snapshot)) {
+    counts.total++;
+    counts[task.status === 'open' ? (isReady(snapshot.backlog, task) ? 'ready' : 'blocked') : task.status]++;
+  }
+  return counts;
+}
+
+export function workersOf({ backlog, runs }: Snapshot): Worker[] {
+  return backlog.tasks
+    .filter((task) => task.status === 'in_progress')
+    .map(({ id, owner = 'nobody' }) => {
+      const run = runs.get(id)?.run;
+      return {
+        agent: run?.agent ?? owner,
+        task: id,
+        runtime: run?.runtime,
+        attempt: run?.attempt,
+        started: run?.started,
+      };
+    });
+}
+
+export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
+  const { backlog, scope, stalls, faults } = snapshot;
+  const problems = findProblems(root, backlog);
+  const attention: Attention[] = faults.map((fault) => ({
+    kind: 'invalid',
+    reason: describeProblem(fault),
+    hint: fault.hint,
+  }));
+
+  for (const [key, stall] of Object.entries(stalls)) {
+    const task = key.startsWith('task:') ? key.slice('task:'.length) : undefined;
+    if (stall && !stall.until)
+      attention.push({ kind: 'stalled', task, reason: stall.reason, hint: `${stall.hint} Then \`drover run\`.` });
+  }
+
+  for (const task of backlog.tasks.filter(({ id }) => scope?.has(id) ?? true)) {
+    const problem = problems.get(task.id);
+    const item = problem
+      ? { kind: 'invalid' as const, reason: describeProblem(problem), hint: problem.hint }
+      : stoppedAt(snapshot, task);
+    if (item) attention.push({ task: task.id, ...item });
+  }
+  return attention;
+}
+
+/** Why each unfinished task is not moving, leaving out drafts and those in `attention`. */
+export function waitingOf(snapshot: Snapshot, attention: Attention[]): Waiting[] {
+  const named = new Set(attention.map((item) => item.task));
+  return leavesOf(snapshot)
+    .filter((task) => !named.has(task.id) && task.status !== 'draft' && !isFinished(statusOf(snapshot.backlog, task)))
+    .map((task) => ({ task: task.id, reason: whyWaiting(snapshot, task) }));
+}
+
+function stoppedAt({ backlog }: Snapshot, { id, status }: Task): Omit<Attention, 'task'> | undefined {
+  const { failure, worktree, branch } = backlog.work.get(id) ?? {};
+  const again = `\`drover task retry ${id}\`, then \`drover run\`.`;
+
+  if (status === 'held') return { kind: 'held', reason: 'is held for a person', hint: `To go on: ${again}` };
+  if (status === 'review')
+    return {
+      kind: 'review',
+      reason: 'waits for a review',
+      hint: `To accept it: \`drover task set ${id} status=done\`.`,
+    };
+  if (status !== 'failed') return undefined;
+
+  const kept = branch ? `Its work is kept on ${branch}${worktree ? `, in ${worktree}` : ''}. ` : '';
+  return {
+    kind: 'failed',
+    reason: failure?.summary ?? 'is marked as failed',
+    output: failure?.output,
+    hint: `${kept}To try again: ${again}`,
+  };
+}
+
+function whyWaiting(snapshot: Snapshot, task: Task): string {
+  const { backlog, queue, claims = [], rules } = snapshot;
+  const work = backlog.work.get(task.id);
+  if (task.status === 'in_progress') {
+    return `is held by ${task.owner ?? 'a person'}${work?.failure ? `, and came back: ${work.failure.summary}` : ''}`;
+  }
+
+  if (task.status === 'landing') {
+    const entry = queue.find((each) => each.task === task.id);
+    const [claim] = entry ? claimsInTheWay(entry, claims, rules) : [];
+    return claim
+      ? `waits to land: ${describeClaim(claim)}`
+      : entry || work
+        ? 'waits to land'
+        : 'is marked as landing, but nothing was submitted';
+  }
+
+  const blockers = blockersOf(backlog, task);
+  if (blockers.length > 0)
+    return `waits for ${listSome(blockers.map((id) => `${id} (${backlog.get(id)?.status ?? 'missing'})`))}`;
+  if (isAssigned(snapshot, task)) return `is assigned to ${task.owner}`;
+
+  const [claim] = rules.mode === 'enforce' ? collisions(claims, '', pathsOf(snapshot, task), rules) : [];
+  return claim ? `waits: ${describeClaim(claim)}` : 'is ready';
+}
+
+function leavesOf({ backlog, scope }: Snapshot): Task[] {
+  return backlog.tasks.filter(({ id }) => (scope?.has(id) ?? true) && backlog.children(id).length === 0);
+}

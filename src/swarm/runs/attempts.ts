@@ -1,0 +1,77 @@
+/** The two ways in which work goes back to its task: having spent an attempt, or not. */
+import { oneLine } from '../../platform/text/terminal.js';
+import { isoTime } from '../../platform/time.js';
+import { isLaunched } from '../../records/agents/agents.js';
+import { record } from '../../records/events/events.js';
+import { readTask } from '../../records/tasks/backlog.js';
+import { releaseIfIdle } from '../../records/tasks/holding.js';
+import type { Task } from '../../records/tasks/schema.js';
+import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { removeEntry } from '../../records/work/queue.js';
+import { type Failure, type Work, writeWork } from '../../records/work/work.js';
+import type { Engine } from '../engine.js';
+
+const FIRST_PAUSE_MS = 1000;
+const LONGEST_PAUSE_MS = 5 * 60_000;
+
+/** Whether a task is still ours to move. Any other status was set by a person, and stands. */
+export function isUnderWay(task: Task | undefined): task is Task {
+  return task?.status === 'in_progress' || task?.status === 'landing';
+}
+
+/** Opens the task again with its work kept and no attempt spent. */
+export function putBack(engine: Engine, work: Work): Promise<void> {
+  const { root } = engine;
+
+  return withTasksLock(root, async () => {
+    if (isUnderWay(readTask(root, work.task))) updateTask(root, work.task, { status: 'open', owner: undefined });
+    writeWork(root, { ...work, run: undefined });
+    await releaseIfIdle(engine, work.task);
+  });
+}
+
+/** Spends an attempt. The task goes back to its author with the failure, or fails if that was its last. */
+export function sendBack(engine: Engine, work: Work, failure: Failure, contested: string[] = []): Promise<void> {
+  const { root, config } = engine;
+  const id = work.task;
+
+  return withTasksLock(root, async () => {
+    const task = readTask(root, id);
+    const limit = task?.attempts ?? config.attempts;
+    const spent = work.failure?.of === failure.of ? work.spent : work.spent + 1;
+    const isLast = spent >= limit;
+    const pause = failure.kind === 'run' ? Math.min(FIRST_PAUSE_MS * 2 ** (spent - 1), LONGEST_PAUSE_MS) : 0;
+    const counted = {
+      ...work,
+      spent,
+      failure,
+      interrupted: undefined,
+      contested: [...new Set([...work.contested, ...contested])],
+    };
+
+    // The count is stored first, and the run and the entry go last, so that a crash repeats this and nothing else.
+    writeWork(root, counted);
+    if (isUnderWay(task)) {
+      const isOurs = isLaunched(root, work.agent);
+      updateTask(
+        root,
+        id,
+        isLast || isOurs ? { status: isLast ? 'failed' : 'open', owner: undefined } : { status: 'in_progress' },
+      );
+    }
+    // A failed task starts afresh when a person opens it, by command or by hand.
+    const retry_at = pause > 0 && !isLast ? isoTime(Date.now() + pause) : undefined;
+    writeWork(root, { ...counted, run: undefined, retry_at, spent: isLast ? 0 : spent });
+    removeEntry(root, id);
+    await releaseIfIdle(engine, id);
+
+    const text = `${isLast ? `gave up on ${id}` : `sent ${id} back`} after attempt ${spent} of ${limit}: ${oneLine(failure.summary, 200)}`;
+    record(engine, {
+      type: isLast ? 'task.failed' : 'task.returned',
+      task: id,
+      text,
+      kind: failure.kind,
+      attempt: spent,
+    });
+  });
+}

@@ -1,0 +1,159 @@
+/** `drover done`: an agent, or a person, says that a task is finished. */
+import { type Checkout, findCheckout } from '../../platform/disk/checkout.js';
+import { DroverError } from '../../platform/errors.js';
+import { commitAll, unfinishedBusiness } from '../../platform/git/commit.js';
+import { branchTip, changedPaths, git, gitList } from '../../platform/git/git.js';
+import { listSome } from '../../platform/text/names.js';
+import { isoTime } from '../../platform/time.js';
+import type { Config } from '../../records/config/schema.js';
+import { record } from '../../records/events/events.js';
+import { type Context, HUMAN } from '../../records/project.js';
+import { openGraph, requireTask } from '../../records/tasks/backlog.js';
+import { isReady } from '../../records/tasks/graph.js';
+import { releaseIfIdle } from '../../records/tasks/holding.js';
+import { addNote } from '../../records/tasks/notes.js';
+import type { Task } from '../../records/tasks/schema.js';
+import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { refuseInvalid } from '../../records/tasks/task-file.js';
+import { writeEntry } from '../../records/work/queue.js';
+import { readRun, writeFinish } from '../../records/work/runs.js';
+import { readWork, type Work, writeWork } from '../../records/work/work.js';
+import { runtimeNamed } from '../runtimes/registry.js';
+
+export interface Completion {
+  task: string;
+  cwd: string;
+  /** The caller's own run, if drover launched it. */
+  run?: string;
+  summary?: string;
+  /** Why nothing had to change. */
+  unchanged?: string;
+}
+
+/** `submitted` waits for the gates; `done` had nothing to land. */
+export type Completed = 'submitted' | 'done';
+
+export async function finishTask(context: Context, config: Config, completion: Completion): Promise<Completed> {
+  const work = readWork(context.root, completion.task);
+  if (
+    completion.run !== undefined &&
+    completion.run !== work?.run &&
+    readRun(context.root, completion.run)?.task === completion.task
+  ) {
+    throw new DroverError(
+      'held',
+      `this run no longer holds ${completion.task}`,
+      'Stop here. Your work so far is kept.',
+    );
+  }
+
+  const completed = work?.run
+    ? await finishRun(context, config, work, work.run, completion)
+    : await finishByHand(context, config, completion);
+  const { summary, unchanged } = completion;
+  if (summary || unchanged) await addNote(context, completion.task, summary ?? `No change: ${unchanged}`);
+  return completed;
+}
+
+/** Only leaves word, since a sandboxed agent may be unable to commit. The reconciler submits once the run is over. */
+async function finishRun(
+  context: Context,
+  config: Config,
+  work: Work,
+  run: string,
+  completion: Completion,
+): Promise<Completed> {
+  const { root, actor } = context;
+  if (actor !== work.agent && actor !== HUMAN) throw heldBy(work.task, work.agent);
+
+  const checkout = findCheckout(work.worktree ?? '');
+  if (checkout) {
+    await refuseUnfinished(checkout);
+    const { dirty, committed } = await changesIn(checkout, await branchTip(root, config.target));
+    const isModel = runtimeNamed(readRun(root, run)?.runtime ?? '').isModel;
+    if (isModel && dirty.length + committed.length === 0 && !completion.unchanged) throw nothingChanged();
+  }
+
+  writeFinish(root, run, { summary: completion.summary, unchanged: completion.unchanged });
+  return 'submitted';
+}
+
+/** Submits what is committed in the caller's own checkout. */
+async function finishByHand(context: Context, config: Config, completion: Completion): Promise<Completed> {
+  const { root, actor } = context;
+  const { task: id, unchanged } = completion;
+  const task = requireFinishable(context, id);
+  const checkout = findCheckout(completion.cwd) ?? findCheckout(root);
+  if (!checkout) throw new DroverError('usage', 'this is not a worktree', 'Run `drover done` where the work is.');
+
+  await refuseUnfinished(checkout);
+  if (checkout.top === readWork(root, id)?.worktree) await commitAll(checkout, task.title, config.worktree.copy);
+
+  const { dirty, committed } = unchanged
+    ? { dirty: [], committed: [] }
+    : await changesIn(checkout, await branchTip(root, config.target));
+  if (dirty.length > 0) {
+    const hint =
+      'Commit first: drover commits nothing in a checkout of yours. If the task needed no change, add --unchanged "the reason".';
+    throw new DroverError('usage', `not committed: ${listSome(dirty)}`, hint);
+  }
+  if (committed.length === 0 && !unchanged && actor !== HUMAN) throw nothingChanged();
+
+  const commit = await git(checkout.top, ['rev-parse', 'HEAD']);
+  const branch = (await git(checkout.top, ['branch', '--show-current'])) || commit;
+
+  return withTasksLock(root, async () => {
+    requireFinishable(context, id);
+    const before = readWork(root, id);
+    if (committed.length === 0 && !before) {
+      updateTask(root, id, { status: 'done' });
+      await releaseIfIdle(context, id);
+      record(context, { type: 'task.done', task: id, text: `finished ${id} with nothing to land` });
+      return 'done';
+    }
+
+    writeWork(root, { task: id, spent: 0, contested: [], ...before, agent: actor, branch });
+    writeEntry(root, { task: id, agent: actor, branch, commit, paths: committed, submitted: isoTime() });
+    updateTask(root, id, { status: 'landing', owner: actor });
+    record(context, { type: 'task.submitted', task: id, text: `submitted ${id}`, commit });
+    return 'submitted';
+  });
+}
+
+function requireFinishable({ root, actor }: Context, id: string): Task {
+  const graph = openGraph(root);
+  const task = requireTask(graph, id);
+  refuseInvalid(task);
+
+  if (task.status === 'in_progress' && task.owner !== undefined && task.owner !== actor) throw heldBy(id, task.owner);
+  if (['in_progress', 'failed', 'held', 'review'].includes(task.status) || isReady(graph, task)) return task;
+  throw new DroverError(
+    'not_ready',
+    `${id} is ${task.status === 'open' ? 'not ready' : task.status}`,
+    `\`drover task show ${id}\` says more.`,
+  );
+}
+
+async function changesIn({ top }: Checkout, tip: string): Promise<{ dirty: string[]; committed: string[] }> {
+  const status = await gitList(top, ['status', '--porcelain', '--no-renames', '--untracked-files=normal', '-z']);
+  // A team that commits `.plans/` always has changes there, and they are no part of any task.
+  const dirty = status.map((line) => line.slice(3)).filter((path) => !path.startsWith('.plans/'));
+  return { dirty, committed: await changedPaths(top, tip, 'HEAD') };
+}
+
+async function refuseUnfinished(checkout: Checkout): Promise<void> {
+  const reason = await unfinishedBusiness(checkout);
+  if (reason) throw new DroverError('usage', reason, 'Finish that, then run `drover done` again.');
+}
+
+function nothingChanged(): DroverError {
+  return new DroverError(
+    'usage',
+    'nothing has changed',
+    'If that is right, say why: `drover done --unchanged "the reason"`.',
+  );
+}
+
+function heldBy(id: string, owner: string): DroverError {
+  return new DroverError('held', `${id} is held by ${owner}`, `Only ${owner} can finish it.`);
+}

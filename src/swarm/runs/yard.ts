@@ -1,0 +1,35 @@
+/** Where a project's worktrees and branches are, and what each is given before work starts. */
+import { cpSync, existsSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import type { Checkout } from '../../platform/disk/checkout.js';
+import type { Place, Yard } from '../../platform/git/worktrees.js';
+import { shortHash, toSafeName } from '../../platform/text/names.js';
+import type { Config } from '../../records/config/schema.js';
+import { lockPath, yardPath } from '../../records/project.js';
+
+export function yardOf(root: string, config: Config): Yard {
+  return { root, folder: yardPath(root), lock: lockPath(root, 'worktrees'), safeRef: `refs/heads/${config.target}` };
+}
+
+export function placeOf(task: string): Required<Place> {
+  const name = toSafeName(task);
+  return { name, branch: `drover/task/${name}` };
+}
+
+export function worktreePath(root: string, task: string): string {
+  return join(yardPath(root), placeOf(task).name);
+}
+
+/** Copies `worktree.copy` from the primary checkout. A file that the worktree has already is never replaced. */
+export function copyInto(root: string, config: Config, { top }: Checkout): void {
+  for (const path of config.worktree.copy) {
+    const source = join(root, path);
+    if (relative(root, source).startsWith('..') || !existsSync(source)) continue;
+    cpSync(source, join(top, path), { recursive: true, force: false, verbatimSymlinks: true });
+  }
+}
+
+/** The file that says `worktree.setup` has passed here. It is in the git folder, so it goes with the worktree. */
+export function setupMark({ gitFolder }: Checkout, setup: string): string {
+  return join(gitFolder, `drover-setup-${shortHash(setup)}`);
+}

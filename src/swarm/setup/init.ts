@@ -1,0 +1,118 @@
+import { existsSync, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { checkoutAt } from '../../platform/disk/checkout.js';
+import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
+import { withLock } from '../../platform/disk/lock.js';
+import { rewriteText } from '../../platform/disk/text-file.js';
+import { git, resolveCommit } from '../../platform/git/git.js';
+import { type Environment, findProgram } from '../../platform/process/shell.js';
+import { splitLines } from '../../platform/text/encoding.js';
+import { renderLines } from '../../platform/text/yaml-edit.js';
+import { EMPTY_REGISTRY } from '../../records/claims/table.js';
+import { checkedOutBranch, readConfig } from '../../records/config/config.js';
+import { detectGates } from '../../records/config/detect.js';
+import type { Config } from '../../records/config/schema.js';
+import { record } from '../../records/events/events.js';
+import {
+  CLAIMS_FILE,
+  CONFIG_FILE,
+  type Context,
+  FORMAT_VERSION,
+  isInitialized,
+  livePath,
+  lockPath,
+  STATUS_FILE,
+} from '../../records/project.js';
+import { tasksFolder } from '../../records/tasks/task-file.js';
+import { observe } from '../reconciler/observe.js';
+import { refreshStatusFile } from '../reconciler/status-file.js';
+import { detectRuntime, SHELL } from '../runtimes/registry.js';
+
+export interface Initialized {
+  root: string;
+  /** False if the project had a config already, which is then left as it is. */
+  created: boolean;
+  target: string;
+  runtime: string;
+  gates: Record<string, string>;
+  setup?: string;
+  warnings: string[];
+}
+
+export const NO_GATE_WARNING =
+  'There is no gate, so work will land untested. Add one: `drover config set gates.test "COMMAND"`.';
+
+/** Makes whatever is missing, and changes no tracked file. */
+export async function initProject(context: Context, env: Environment): Promise<Initialized> {
+  const { root } = context;
+  const fresh = isInitialized(root) ? undefined : chooseConfig(root, env);
+  await hideFromGit(root, fresh !== undefined);
+
+  const created = await withLock(lockPath(root, 'config'), () => {
+    const createIfMissing = (path: string, content: string): boolean => !existsSync(path) && writeAtomic(path, content);
+    mkdirSync(tasksFolder(root), { recursive: true });
+    createIfMissing(livePath(root, '.gitignore'), '*\n');
+    createIfMissing(join(root, CLAIMS_FILE), EMPTY_REGISTRY);
+    return fresh !== undefined && createIfMissing(join(root, CONFIG_FILE), fresh);
+  });
+
+  const config = readConfig(root);
+  if (created) record(context, { type: 'project.created', text: `set drover up to land on ${config.target}` });
+  refreshStatusFile(root, observe(root));
+
+  const { target, runtime, gates, worktree } = config;
+  return {
+    root,
+    created,
+    target,
+    runtime,
+    gates,
+    setup: worktree.setup,
+    warnings: await warningsFor(root, config, env),
+  };
+}
+
+function chooseConfig(root: string, env: Environment): string {
+  const { gates, setup } = detectGates(root);
+  const lines = renderLines({
+    version: FORMAT_VERSION,
+    target: checkedOutBranch(root),
+    gates: Object.keys(gates).length > 0 ? gates : undefined,
+    jobs: 4,
+    attempts: 3,
+    runtime: detectRuntime(env),
+    worktree: setup === undefined ? undefined : { setup },
+  });
+  return `${lines.join('\n')}\n`;
+}
+
+/** Uses `.git/info/exclude`, which all worktrees share and nobody commits. A team's committed `.plans/` stays visible. */
+async function hideFromGit(root: string, isNew: boolean): Promise<void> {
+  const isTracked = (await git(root, ['ls-files', '--', CONFIG_FILE])) !== '';
+  const always = [`/${CLAIMS_FILE}`, `/${STATUS_FILE}`, `*${TEMPORARY_ENDING}`];
+
+  rewriteText(join(checkoutAt(root)?.commonFolder ?? root, 'info', 'exclude'), (text = '') => {
+    const present = splitLines(text);
+    // Somebody who has deleted just the `.plans` line means to commit that folder.
+    const wanted = isTracked || (!isNew && present.includes(always[0] ?? '')) ? always : ['/.plans/', ...always];
+    const missing = wanted.filter((pattern) => !present.includes(pattern));
+    return missing.length === 0
+      ? text
+      : `${text}${text === '' || text.endsWith('\n') ? '' : '\n'}${missing.join('\n')}\n`;
+  });
+}
+
+async function warningsFor(
+  root: string,
+  { gates, runtime, runtimes, target }: Config,
+  env: Environment,
+): Promise<string[]> {
+  const warnings: string[] = [];
+  if (Object.keys(gates).length === 0) warnings.push(NO_GATE_WARNING);
+  if (runtime !== SHELL && !runtimes[runtime]?.command && !findProgram(runtime, env)) {
+    warnings.push(`${runtime} is not on PATH. Until it is, only tasks with a \`run\` command can start.`);
+  }
+  if (!(await resolveCommit(root, `refs/heads/${target}`)))
+    warnings.push(`${target} has no commits. Make one before \`drover run\`.`);
+  return warnings;
+}
