@@ -1,4 +1,5 @@
 import { simpleGit } from 'simple-git';
+import { checkoutAt } from '../disk/checkout.js';
 import { DroverError } from '../errors.js';
 import { type Environment, neutralEnvironment } from '../process/shell.js';
 
@@ -13,7 +14,11 @@ export interface GitOptions {
   input?: string;
 }
 
+/** simple-git refuses, or warns of, any setting that it has not been told to expect. */
+const OWN_CONFIG_KEYS = ['commit.gpgsign', 'rerere.enabled'];
 const FALLBACK_IDENTITY = { name: 'drover', email: 'drover@localhost' };
+
+const withIdentity = new Set<string>();
 
 /** Runs git and gives its output without the last line end. Any exit but 0 is an error. */
 export async function git(cwd: string, args: string[], options: GitOptions = {}): Promise<string> {
@@ -30,7 +35,7 @@ export async function tryGit(cwd: string, args: string[], options: GitOptions = 
   const client = simpleGit({
     baseDir: cwd,
     allowEnvironment: Object.keys(env),
-    allowConfig: ['commit.gpgsign', 'rerere.enabled'],
+    allowConfig: [...OWN_CONFIG_KEYS, ...configKeysIn(env)],
     completion: { onClose: true, onExit: 1000 },
     input: () => options.input,
     errors: (_, result) => {
@@ -44,6 +49,11 @@ export async function tryGit(cwd: string, args: string[], options: GitOptions = 
 
   const output = await client.raw(args);
   return { status, output: output.replace(/\n$/, ''), errors };
+}
+
+/** The settings that the user passes to every git, as CI systems and containers do. */
+function configKeysIn(env: Environment): string[] {
+  return Object.entries(env).flatMap(([name, key]) => (name.startsWith('GIT_CONFIG_KEY_') && key ? [key] : []));
 }
 
 export function gitFailure(cwd: string, args: string[], result: GitResult): DroverError {
@@ -91,8 +101,14 @@ export function changedPaths(cwd: string, base: string, commit: string): Promise
 
 /** Variables that let git commit on a machine where nobody has told it a name. Empty where somebody has. */
 export async function identityEnvironment(cwd: string): Promise<Environment> {
+  const repository = checkoutAt(cwd)?.commonFolder ?? cwd;
+  if (withIdentity.has(repository)) return {};
+
   const known = await Promise.all(['AUTHOR', 'COMMITTER'].map((role) => tryGit(cwd, ['var', `GIT_${role}_IDENT`])));
-  if (known.every((result) => result.status === 0)) return {};
+  if (known.every((result) => result.status === 0)) {
+    withIdentity.add(repository);
+    return {};
+  }
 
   const { name, email } = FALLBACK_IDENTITY;
   return { GIT_AUTHOR_NAME: name, GIT_AUTHOR_EMAIL: email, GIT_COMMITTER_NAME: name, GIT_COMMITTER_EMAIL: email };

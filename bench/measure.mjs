@@ -1,0 +1,59 @@
+// Times whole processes with an empty environment, each in turn with `node -e 0`, so that drift affects both alike.
+import { execFileSync, spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+
+export const BINARY = resolve(import.meta.dirname, '../dist/drover.cjs');
+const ROUNDS = 21;
+const BODY = 'Implement the change and cover it with tests. '.repeat(4);
+
+export const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)];
+
+function time(args, options) {
+  const began = performance.now();
+  const { status, stderr } = spawnSync(process.execPath, args, { env: {}, maxBuffer: 2 ** 28, ...options });
+  if (status !== 0) throw new Error(`${args.join(' ')} exited with ${status}: ${stderr}`);
+  return performance.now() - began;
+}
+
+/** `argsOf` gets the round, so that each can work on something fresh. Round 0 warms up. */
+export function compare(cwd, argsOf, options = {}) {
+  const rounds = Array.from({ length: ROUNDS + 1 }, (_, round) => [
+    time(['-e', '0']),
+    time([BINARY, ...argsOf(round)], { cwd, ...options }),
+  ]).slice(1);
+
+  const [node, ms] = [0, 1].map((side) => median(rounds.map((pair) => pair[side])));
+  return { ms, node, ratio: ms / node };
+}
+
+/** A project in which 30% of the tasks are done, 20% have a need and 60% are ready. */
+export async function withProject(size, use) {
+  const folder = mkdtempSync(join(tmpdir(), 'drover-bench-'));
+  const root = join(folder, 'repo');
+  const env = { PATH: process.env.PATH, HOME: folder };
+  const run = (program, ...args) => execFileSync(program, args, { cwd: root, env, stdio: 'pipe' });
+
+  try {
+    mkdirSync(root);
+    writeFileSync(join(folder, '.gitconfig'), '[user]\nname = bench\nemail = bench@localhost\n');
+    run('git', 'init', '-b', 'main');
+    run('git', 'commit', '--allow-empty', '-m', 'Begin');
+    run(process.execPath, BINARY, 'init');
+
+    for (let number = 1; number <= size; number++) {
+      const status = [1, 2, 3].includes(number % 10) ? 'done' : 'open';
+      const needs = [4, 8].includes(number % 10) ? `needs: [t-${number - 1}]\n` : '';
+      mkdirSync(join(root, `.plans/tasks/t-${number}`));
+      writeFileSync(
+        join(root, `.plans/tasks/t-${number}/task.md`),
+        `---\ntitle: Task ${number}\nstatus: ${status}\npriority: 2\n${needs}---\n${BODY}\n`,
+      );
+    }
+    run('sync');
+    return await use(root, env);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,44 @@
+// Prints each command's time as a multiple of `node -e 0`, beside its target. `--check` exits 1 on a miss.
+import { cpus } from 'node:os';
+import { compare, withProject } from './measure.mjs';
+
+const SIZES = [100, 1000, 10_000];
+/** Ready tasks that nothing needs: three in every ten. */
+const freshTask = (round) => `t-${10 * Math.floor(round / 3) + [5, 6, 9][round % 3]}`;
+
+const COMMANDS = [
+  { name: 'task list --ready', args: () => ['task', 'list', '--ready'], targets: { 1000: 2 } },
+  { name: 'task show', args: () => ['task', 'show', 't-54'], target: 2.5 },
+  { name: 'task set', args: (round) => ['task', 'set', 't-50', `priority=${round % 5}`], target: 2.5 },
+  { name: 'task take ID', args: (round) => ['task', 'take', freshTask(round), '--as', 'ada'], target: 2.5 },
+  { name: 'task add', args: () => ['task', 'add', 'New'], target: 2.5 },
+  { name: 'task take', args: () => ['task', 'take', '--as', 'ada'] },
+];
+
+let misses = 0;
+function report(name, size, figure, value, target, unit) {
+  const isMiss = target !== undefined && value > target;
+  misses += Number(isMiss);
+  const verdict = target === undefined ? '' : `${isMiss ? 'MISS' : 'ok'} (at most ${target}${unit})`;
+  console.log(`${name.padEnd(26)}${String(size).padStart(7)}  ${figure.padEnd(34)}${verdict}`);
+}
+
+function reportRatio(name, size, { ms, node, ratio }, target) {
+  report(name, size, `${ratio.toFixed(2)} x  (${ms.toFixed(0)} ms, node ${node.toFixed(0)} ms)`, ratio, target, ' x');
+}
+
+console.log(`Node ${process.version}, ${cpus().length} cores, ${cpus()[0]?.model}\n`);
+for (const size of SIZES) {
+  await withProject(size, (root) => {
+    for (const { name, args, target, targets } of COMMANDS) {
+      reportRatio(
+        name,
+        size,
+        compare(root, (round) => [...args(round), '--json']),
+        target ?? targets?.[size],
+      );
+    }
+  });
+}
+
+if (misses > 0 && process.argv.includes('--check')) process.exit(1);

@@ -1,0 +1,38 @@
+// Installs the real agent CLIs into .agents/, then runs their tests in namespaces that have only loopback.
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+
+const PACKAGES = { '@anthropic-ai/claude-code': '2.1.353' };
+
+if (process.platform !== 'linux') throw new Error('These tests need Linux network namespaces.');
+
+const folder = resolve('.agents');
+const installed = join(folder, `installed-${Object.values(PACKAGES).join('-')}`);
+if (!existsSync(installed)) {
+  mkdirSync(folder, { recursive: true });
+  const allowScripts = Object.fromEntries(Object.keys(PACKAGES).map((name) => [name, true]));
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, dependencies: PACKAGES, allowScripts }));
+  execFileSync('npm', ['install', '--no-audit', '--no-fund', '--no-package-lock'], { cwd: folder, stdio: 'inherit' });
+  writeFileSync(installed, '');
+}
+
+// The pid namespace ends whatever a CLI leaves running.
+const namespaces = [
+  '--net',
+  '--pid',
+  '--fork',
+  '--kill-child',
+  '--mount-proc',
+  ...(process.getuid() === 0 ? [] : ['--map-root-user']),
+];
+const vitest = [process.execPath, 'node_modules/vitest/vitest.mjs', 'run', ...process.argv.slice(2)];
+const { status } = spawnSync(
+  'unshare',
+  [...namespaces, 'sh', '-c', 'ip link set lo up && "$@"; exit $?', 'sh', ...vitest],
+  {
+    stdio: 'inherit',
+    env: { PATH: `${process.env.PATH}:/usr/sbin:/sbin`, NO_COLOR: '1', AGENTS_FOLDER: folder },
+  },
+);
+process.exit(status ?? 1);

@@ -1,0 +1,31 @@
+// Every test process gets a temporary HOME and a PATH of named tools, so no agent CLI on this machine is ever found.
+import { existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll } from 'vitest';
+
+const TOOLS =
+  `awk basename bash cat chmod cp cut dirname env git grep head ln ls mkdir mv npm ps rm sed setsid sh sleep sort tail
+  tmux touch tr uname wc`.split(/\s+/);
+
+const home = realpathSync(mkdtempSync(join(tmpdir(), 'drover-test-')));
+const tools = join(home, 'tools');
+mkdirSync(tools);
+symlinkSync(process.execPath, join(tools, 'node'));
+for (const tool of TOOLS) {
+  const found = (process.env.PATH ?? '').split(':').find((folder) => existsSync(join(folder, tool)));
+  if (found) symlinkSync(realpathSync(join(found, tool)), join(tools, tool));
+}
+writeFileSync(join(home, '.gitconfig'), '[user]\nname = Tester\nemail = tester@example.invalid\n[gc]\nauto = 0\n');
+
+const original = { ...process.env };
+const replaceEnvironment = (variables) => {
+  for (const name of Object.keys(process.env)) if (!/^(VITEST|AGENTS_FOLDER)/.test(name)) delete process.env[name];
+  Object.assign(process.env, variables);
+};
+replaceEnvironment({ HOME: home, TMPDIR: home, PATH: tools, LANG: 'C.UTF-8', GIT_CONFIG_NOSYSTEM: '1' });
+
+afterAll(() => {
+  replaceEnvironment(original);
+  rmSync(home, { recursive: true, force: true, maxRetries: 5 });
+});
