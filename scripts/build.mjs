@@ -1,9 +1,10 @@
-// Makes dist/: the binary (drover.cjs), the bundle that it loads, the bundle's compiled code, and the library.
+// Makes dist/: the binary (drover.cjs), the bundles that it loads, their compiled code, and the library.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { QUICK_COMMANDS } from './quick-commands.mjs';
 
-/** What our dependencies load at start-up and we never use, by importer. Together it is a third of a command's time. */
+/** What our dependencies load at start-up and we never use, by importer. */
 const REPLACEMENTS = [
   {
     importer: 'gray-matter',
@@ -37,32 +38,47 @@ const shared = {
   logLevel: 'error',
 };
 
+/** Leaves every other command out of a quick command's bundle. */
+const only = (name) => ({
+  name: 'only',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\.\// }, ({ importer, kind, path }) => {
+      const isOther = importer.endsWith('catalog.ts') && kind === 'dynamic-import' && path !== `./${name}.js`;
+      return isOther ? { path, external: true } : undefined;
+    });
+  },
+});
+
+async function bundle(name) {
+  const isQuick = name in QUICK_COMMANDS;
+  const outfile = `dist/bundles/${name}.cjs`;
+  await build({
+    ...shared,
+    entryPoints: ['src/interfaces/cli/main.ts'],
+    outfile,
+    plugins: isQuick ? [replace, only(name)] : [replace],
+    // The same code as ES modules, from which what we do not use can be dropped.
+    alias: { yaml: './node_modules/yaml/browser/index.js' },
+    minifyWhitespace: true,
+    minifySyntax: true,
+    minifyIdentifiers: isQuick,
+    lineLimit: 200,
+    // The launcher evaluates this as one function expression.
+    banner: { js: '(function (require, __dirname) { const module = { exports: {} };' },
+    footer: { js: 'return module.exports; })' },
+  });
+
+  // The launcher reads Latin-1, which is quicker, and esbuild leaves other characters in regular expressions.
+  const escapeCharacter = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  writeFileSync(outfile, readFileSync(outfile, 'utf8').replace(/[\u0080-\uffff]/g, escapeCharacter));
+  execFileSync(process.execPath, ['scripts/compile.mjs', name], { stdio: 'pipe', env: {} });
+}
+
 rmSync('dist', { recursive: true, force: true });
+await Promise.all(['all', ...Object.keys(QUICK_COMMANDS)].map(bundle));
 
-await build({
-  ...shared,
-  entryPoints: ['src/interfaces/cli/main.ts'],
-  outfile: 'dist/cli.cjs',
-  plugins: [replace],
-  minifyWhitespace: true,
-  minifySyntax: true,
-  lineLimit: 200,
-  // The launcher evaluates this as one function expression.
-  banner: { js: '(function (require, __dirname) { const module = { exports: {} };' },
-  footer: { js: 'return module.exports; })' },
-});
-
-// The launcher reads the bundle as Latin-1, which is quicker, and esbuild leaves other characters in regular expressions.
-const escapeCharacter = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-writeFileSync('dist/cli.cjs', readFileSync('dist/cli.cjs', 'utf8').replace(/[\u0080-\uffff]/g, escapeCharacter));
-
-await build({
-  ...shared,
-  entryPoints: ['src/interfaces/cli/launcher.ts'],
-  outfile: 'dist/drover.cjs',
-  banner: { js: '#!/usr/bin/env node' },
-});
+const launcher = { entryPoints: ['src/interfaces/cli/launcher.ts'], banner: { js: '#!/usr/bin/env node' } };
+await build({ ...shared, ...launcher, outfile: 'dist/drover.cjs' });
 chmodSync('dist/drover.cjs', 0o755);
 
-execFileSync(process.execPath, ['scripts/compile.mjs'], { stdio: ['ignore', 'ignore', 'inherit'], env: {} });
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck'], { stdio: ['ignore', 2, 2] });

@@ -1,26 +1,21 @@
-// Runs the hot commands once in a scratch project, then saves what V8 compiled for them beside the bundle.
+// Runs a bundle's commands once in a scratch project, then saves what V8 compiled for them beside the bundle.
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { Script } from 'node:vm';
+import { QUICK_COMMANDS } from './quick-commands.mjs';
 
-const HOT_COMMANDS = [
-  'task add First --id first --files src/**',
-  'task add Second --needs first --json',
-  'task list --ready --json',
-  'task list',
-  'task set first priority=1',
-  'task take first --as ada',
-  'task note first Begun',
-  'task show first',
-  'task release first --as ada',
-  'task take --json',
+const [name] = process.argv.slice(2);
+const lines = QUICK_COMMANDS[name]?.map((line) => `${name} ${line}`) ?? [
+  'task add First',
+  'status',
+  'prime',
+  'run --help',
 ];
 
-const bundle = resolve('dist/cli.cjs');
-const source = readFileSync(bundle, 'latin1');
-const script = new Script(source, { filename: bundle });
+const bundle = resolve(`dist/bundles/${name}.cjs`);
+const script = new Script(readFileSync(bundle, 'latin1'), { filename: bundle });
 const { main } = script.runInThisContext()(createRequire(bundle), dirname(bundle));
 
 const project = mkdtempSync(join(tmpdir(), 'drover-build-'));
@@ -30,7 +25,7 @@ try {
   writeFileSync('.git/HEAD', 'ref: refs/heads/main\n');
   writeFileSync('.plans/config.yaml', 'version: 1\ngates:\n  test: npm test # all of them\n');
 
-  for (const line of HOT_COMMANDS) {
+  for (const line of lines) {
     if ((await main(line.split(' '))) !== 0) throw new Error(`drover ${line} failed`);
   }
   writeFileSync(`${bundle}.cache`, script.createCachedData());

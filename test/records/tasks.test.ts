@@ -168,7 +168,9 @@ describe('the index', () => {
     const file = project.path(project.taskFile('a'));
     const title = async () => (await project.json('task', 'list'))[0].title;
     project.task('a', { title: 'one' });
-    await until(async () => (await title()) && /"\d+:\d+:/.test(project.read('.plans/live/cache/tasks.json')));
+    await until(
+      async () => (await title()) && /\},[\d.]+,\d+,\d+\]/.test(project.read('.plans/live/cache/tasks.json')),
+    );
 
     const { atime, mtime } = statSync(file);
     project.task('a', { title: 'two' });

@@ -82,7 +82,7 @@ export function flagsOf(options: Options): ArgsDef {
   return flags;
 }
 
-export function toFlag(key: string): string {
+function toFlag(key: string): string {
   return key.replaceAll('_', '-');
 }
 

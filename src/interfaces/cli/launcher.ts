@@ -1,20 +1,17 @@
-/** The binary. It loads the bundle with the code that V8 compiled at build time, which halves a command's cost. */
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+/** The binary. It loads the smallest bundle that has the command, with the code that V8 compiled at build time. */
+import { existsSync, readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
 
-const bundle = join(import.meta.dirname, 'cli.cjs');
+const words = process.argv.slice(2);
+const folder = `${import.meta.dirname}/bundles`;
 
-function readCompiled(): Buffer | undefined {
-  try {
-    return readFileSync(`${bundle}.cache`);
-  } catch {
-    return undefined;
-  }
-}
+// The small bundles have short names in their stacks.
+const isQuick = /^[a-z]+$/.test(words[0] ?? '') && !process.env.DROVER_DEBUG && existsSync(`${folder}/${words[0]}.cjs`);
+const filename = `${folder}/${isQuick ? words[0] : 'all'}.cjs`;
 
 // Another version of Node refuses the compiled code and compiles the source, which is only slower.
-const script = new Script(readFileSync(bundle, 'latin1'), { filename: bundle, cachedData: readCompiled() });
-const { main }: typeof import('./main.js') = script.runInThisContext()(require, import.meta.dirname);
+const cachedData = existsSync(`${filename}.cache`) ? readFileSync(`${filename}.cache`) : undefined;
+const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData });
+const { main }: typeof import('./main.js') = script.runInThisContext()(require, folder);
 
-main(process.argv.slice(2)).then((status) => process.exit(status));
+main(words).then((status) => process.exit(status));

@@ -6,6 +6,8 @@ import { assertLocksHeld } from './lock.js';
 
 export const TEMPORARY_ENDING = '.drover-tmp';
 
+const QUIETLY = { throwIfNoEntry: false } as const;
+
 export interface WriteOptions {
   /** False skips the flush to disk, for files that can be made again. */
   durable?: boolean;
@@ -72,7 +74,12 @@ export function removeFile(path: string): void {
 }
 
 export function statOf(path: string): fs.Stats | undefined {
-  return unlessMissing(() => fs.statSync(path, { throwIfNoEntry: false }));
+  try {
+    return fs.statSync(path, QUIETLY);
+  } catch (error) {
+    if (hasCode(error, 'ENOTDIR', 'ENAMETOOLONG')) return undefined;
+    throw error;
+  }
 }
 
 /** Changes whenever the file or folder does. The change time covers tools that put the modification time back. */

@@ -58,7 +58,7 @@ export function readTask(root: string, id: string): Task | undefined {
 }
 
 /** A task with a run is in progress, and one with unlanded work is not done, whatever was typed into its file. */
-export function withWork(task: Task, work: Work | undefined): Task {
+function withWork(task: Task, work: Work | undefined): Task {
   if (!work || work.landed) return task;
   if (task.status === 'done') return { ...task, status: work.run ? 'in_progress' : 'landing', written: 'done' };
   if (task.status === 'open' && work.run) return { ...task, status: 'in_progress', owner: work.agent, written: 'open' };

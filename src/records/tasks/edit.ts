@@ -85,7 +85,7 @@ export async function setTask(context: Context, id: string, values: Record<strin
   });
 }
 
-export function checkTaskId(id: string): void {
+function checkTaskId(id: string): void {
   if (!isSafeName(id))
     throw new DroverError('usage', `${JSON.stringify(id)} cannot be a task's id`, `Use ${SAFE_NAME_RULE}.`);
 }

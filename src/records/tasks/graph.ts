@@ -73,37 +73,42 @@ export function isReady(graph: Graph, task: Task): boolean {
 export function blockersOf(graph: Graph, task: Task): string[] {
   if (task.parent === undefined && task.needs.length === 0) return [];
 
-  const line = [task, ...ancestorsOf(graph, task)];
-  const unmet = line
-    .flatMap((member) => member.needs)
-    .filter((id) => {
+  const line = lineOf(graph, task);
+  const blockers = new Set<string>();
+  for (const member of line) {
+    for (const id of member.needs) {
       const need = graph.get(id);
-      return !need || statusOf(graph, need) !== 'done';
-    });
-  const holding = line.slice(1).filter((ancestor) => HOLDING.includes(ancestor.status));
+      if (!need || statusOf(graph, need) !== 'done') blockers.add(id);
+    }
+    if (member !== task && HOLDING.includes(member.status)) blockers.add(member.id);
+  }
+
   const missing = line.at(-1)?.parent;
-  return [
-    ...new Set([...unmet, ...holding.map((ancestor) => ancestor.id), ...(missing === undefined ? [] : [missing])]),
-  ];
+  if (missing !== undefined) blockers.add(missing);
+  return [...blockers];
 }
 
 /** Nearest first. */
 export function ancestorsOf(graph: Graph, task: Task): Task[] {
-  const line = new Set([task]);
+  return lineOf(graph, task).slice(1);
+}
+
+/** A task and its ancestors. It ends early at a parent that is missing, or that is in it already. */
+function lineOf(graph: Graph, task: Task): Task[] {
+  const line = [task];
   for (const member of line) {
     const parent = member.parent === undefined ? undefined : graph.get(member.parent);
-    if (parent) line.add(parent);
+    if (parent && !line.includes(parent)) line.push(parent);
   }
-  return [...line].slice(1);
+  return line;
 }
 
 /** The ids that must be done before a task is: its needs, its ancestors' needs and its children. */
-export function waitsFor(graph: Graph, id: string): string[] {
+function waitsFor(graph: Graph, id: string): string[] {
   const task = graph.get(id);
   if (!task) return [];
 
-  const needs =
-    task.parent === undefined ? task.needs : [task, ...ancestorsOf(graph, task)].flatMap((member) => member.needs);
+  const needs = task.parent === undefined ? task.needs : lineOf(graph, task).flatMap((member) => member.needs);
   return [...needs, ...graph.children(id).map((child) => child.id)];
 }
 

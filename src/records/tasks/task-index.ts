@@ -18,7 +18,8 @@ const SMALL_BACKLOG = 200;
 /** A process that scans again and again saves the index no more often than this. */
 const SAVE_EVERY_MS = 5000;
 
-type IndexEntry = [stamp: string, task: Task];
+/** A change time of 0 marks an entry that must be read again. */
+type IndexEntry = [task: Task, changed: number, size?: number, inode?: number];
 
 interface Family {
   version: number;
@@ -43,17 +44,18 @@ export function scanTasks(root: string): Task[] {
   for (const id of listFolder(folder)) {
     const stats = statOf(`${folder}/${id}/${TASK_FILE}`);
     const known = before.entries.get(id);
-    if (stats && known?.[0] === stampOf(stats)) {
+    if (stats && known?.[1] === stats.ctimeMs && known[2] === stats.size && known[3] === stats.ino) {
       entries.set(id, known);
       continue;
     }
 
     const task = readTaskFile(root, id)?.task;
-    if (task) entries.set(id, [stats && isSettled(stats, now) ? stampOf(stats) : '', task]);
+    if (task)
+      entries.set(id, stats && isSettled(stats, now) ? [task, stats.ctimeMs, stats.size, stats.ino] : [task, 0]);
     hasChanged ||= task !== undefined && stats !== undefined;
   }
 
-  const tasks = [...entries.values()].map(([, task]) => task);
+  const tasks = [...entries.values()].map((entry) => entry[0]);
   const shouldSave = (hasChanged || entries.size !== before.entries.size) && now - before.savedAt > SAVE_EVERY_MS;
   if (shouldSave) writeCache(indexPath(root), [INDEX_VERSION, ...entries.values()]);
   if (tasks.length > SMALL_BACKLOG && (hasChanged || readFamily(root)?.stamp !== folderStamp)) {
@@ -123,7 +125,7 @@ function readFamily(root: string): Family | undefined {
 function readIndex(root: string): Map<string, IndexEntry> {
   const cached = readCache(indexPath(root));
   if (!Array.isArray(cached) || cached[0] !== INDEX_VERSION) return new Map();
-  return new Map((cached.slice(1) as IndexEntry[]).map((entry) => [entry?.[1]?.id, entry]));
+  return new Map((cached.slice(1) as IndexEntry[]).map((entry) => [entry?.[0]?.id, entry]));
 }
 
 function indexPath(root: string): string {

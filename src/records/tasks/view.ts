@@ -75,14 +75,19 @@ export function viewById(graph: Graph, id: string): TaskView {
 }
 
 function viewTask(graph: Graph, task: Task, problem: Problem | undefined): TaskView {
-  const { written: _, extra, ...keys } = task;
   const status = statusOf(graph, task);
   const blockers = status === 'open' ? blockersOf(graph, task) : [];
   const children = graph.children(task.id);
 
-  const view: TaskView = { ...extra, ...keys, status, ready: isReady(graph, task) };
+  const ready = status === 'open' && blockers.length + children.length === 0;
+
+  const view: TaskView = Object.assign({}, task.extra || task.written ? keysOf(task) : task, { status, ready });
   if (blockers.length > 0) view.blocked_by = blockers;
   if (children.length > 0) view.children = children.map((child) => child.id);
   if (problem) view.problem = problem;
   return view;
+}
+
+function keysOf({ written: _, extra, ...keys }: Task): Omit<TaskView, 'ready'> {
+  return { ...extra, ...keys };
 }

@@ -51,7 +51,7 @@ export function dispatch(
   return starts;
 }
 
-export function runtimeOf(config: Config, task: Task): string {
+function runtimeOf(config: Config, task: Task): string {
   return task.run === undefined ? (task.runtime ?? config.runtime) : SHELL;
 }
 
