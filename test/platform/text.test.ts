@@ -63,6 +63,13 @@ describe('text files', () => {
     expect([readFileSync(path, 'utf8'), statSync(path).mode & 0o777]).toEqual(['two', 0o600]);
   });
 
+  test.each(['one\n\xcf\xf0\xe8\xe2\xe5\xf2', 'one\ncaf\xc3\xa9 and caf\xe9'])(
+    '%j is in doubt, so it is refused',
+    (bytes) => {
+      expect(() => readText(fileWith(Buffer.from(bytes, 'latin1')))).toThrow('line 2: mixes encodings');
+    },
+  );
+
   test('binary and oversized files are refused', () => {
     expect(() => readText(fileWith(Buffer.from([0x50, 0x4b, 3, 0, 0, 0])))).toThrow('not text');
     expect(() => readText(fileWith(Buffer.alloc(9_000_000, 'a')))).toThrow('8 MB');
@@ -85,6 +92,7 @@ describe('reading front matter', () => {
     ['files: [**/*.ts, a/{b,c}/*, app/[id]/x]', { files: ['**/*.ts', 'a/{b,c}/*', 'app/[id]/x'] }],
     ['files:\n\t- *.md\n\t- b', { files: ['*.md', 'b'] }],
     ['a:\nb: ~\nc: "null"', { c: 'null' }],
+    ['a:\u00a0b', { a: 'b' }],
     ['Status: open', { status: 'open' }],
   ])('%j', (yaml, data) => {
     expect(parseMarkdown(`\n---\n${yaml}\n---\nBody`, ['status'])).toMatchObject({ body: 'Body' });

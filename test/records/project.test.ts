@@ -104,6 +104,9 @@ describe('config', () => {
     expect((await project.refusal('config', 'set', 'claims.mod', 'warn')).hint).toContain('Did you mean mode?');
     expect((await project.refusal('config', 'set', 'jobs', 'many')).message).toContain('whole number');
 
+    project.write('.plans/config.yaml', 'version: 1\ngates:\n  test:\n');
+    expect((await project.refusal('run')).message).toBe('.plans/config.yaml:3: the gate test has no command');
+
     project.write('.plans/config.yaml', 'version: 1\nworktree:\n  setpu: npm ci\n');
     expect(await project.refusal('run')).toMatchObject({
       status: 2,

@@ -46,7 +46,7 @@ export function renderSummary({ target, interrupted, landed, attention, waiting,
   return paragraphs(
     section(
       `Landed ${plural(landed.length, 'task')} on ${target}`,
-      landed.map(({ id, commit, title }) => [id, commit?.slice(0, 7) ?? 'no change', title]),
+      landed.map(({ id, commit, title }) => [id, commit?.slice(0, 7) ?? 'no change', oneLine(title, 70)]),
     ),
     renderAttention(attention),
     section(

@@ -12,6 +12,8 @@ export interface Text {
 
 /** Bytes 0x80 to 0x9f. Node 20's TextDecoder reads them as Latin-1, which loses the quotes and dashes. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+/** UTF-8 among other bytes, or a whole word beyond ASCII, as in Cyrillic and East Asian code pages. */
+const NOT_WINDOWS_1252 = /\xc3[\xa0-\xbf]|\xe2\x80|^\xef\xbb\xbf|(?=[\x80-\xff]{0,3}[\xc0-\xff])[\x80-\xff]{4}/;
 const BOM = '\ufeff';
 
 export function decode(bytes: Buffer): Text {
@@ -23,8 +25,19 @@ export function decode(bytes: Buffer): Text {
     });
   }
 
-  const mark = [BOM, 'ï»¿'].find((candidate) => raw.startsWith(candidate)) ?? '';
-  return { text: raw.slice(mark.length), encoding, bom: mark !== '' };
+  const doubt = encoding === 'windows-1252' ? NOT_WINDOWS_1252.exec(bytes.toString('latin1')) : null;
+  if (doubt) {
+    const line = splitLines(raw.slice(0, doubt.index)).length;
+    throw new DroverError(
+      'invalid',
+      'mixes encodings, or is in a code page other than Windows-1252',
+      'Save the file as UTF-8.',
+      { line },
+    );
+  }
+
+  const bom = raw.startsWith(BOM);
+  return { text: bom ? raw.slice(1) : raw, encoding, bom };
 }
 
 /** Text that Windows-1252 cannot hold is written as UTF-8, since losing a character is worse. */
@@ -38,8 +51,9 @@ export function encode({ text, encoding, bom }: Text): Buffer {
     const index = WINDOWS_1252.indexOf(character);
     return index < 0 ? character : String.fromCharCode(0x80 + index);
   });
-  const bytes = Buffer.from(bom ? `ï»¿${narrowed}` : narrowed, 'latin1');
-  return decodeAs(bytes, encoding).endsWith(text) ? bytes : Buffer.from(marked);
+  const bytes = Buffer.from(narrowed, 'latin1');
+  const readsBack = !NOT_WINDOWS_1252.test(narrowed) && decodeAs(bytes, detectEncoding(bytes)) === text;
+  return readsBack ? bytes : Buffer.from(text);
 }
 
 /** The line end that a text uses. */

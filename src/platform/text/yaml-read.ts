@@ -34,7 +34,7 @@ export function parseYaml(source: string, firstLine = 1): Yaml {
     throw refuse({ offset: 0, reason: 'the YAML passes the limit of 256 KB or 100 levels' }, 'Make it smaller.');
   }
 
-  const { document, fault } = parseLoosely(source.replace(/\r(?!\n)/g, '\n'));
+  const { document, fault } = parseLoosely(withPlainSpacing(source));
   if (fault) {
     refuseConflictMarkers('\n'.repeat(firstLine - 1) + source);
     throw refuse(
@@ -63,9 +63,22 @@ export function parseYaml(source: string, firstLine = 1): Yaml {
   };
 }
 
+/** The keys that are written under a top-level key, with a value or without. */
+export function keysUnder({ root }: Yaml, key: string): string[] {
+  const map = root && findPair(root, key)?.value;
+  return isMap(map) ? map.items.map((pair) => String(pair.key)) : [];
+}
+
 export function findPair(map: YAMLMap, key: string): Pair | undefined {
   const keyOf = (pair: Pair): string => (isScalar(pair.key) ? String(pair.key.value) : '');
   return map.items.find((pair) => keyOf(pair) === key) ?? map.items.find((pair) => normalizeKey(keyOf(pair)) === key);
+}
+
+/** Lone carriage returns, and the no-break spaces that come with text from a web page. No offset moves. */
+function withPlainSpacing(source: string): string {
+  return source
+    .replace(/\r(?!\n)/g, '\n')
+    .replace(/^[ \u00a0]*(?:-|[\w.-]+\u00a0?:)[ \u00a0]+/gm, (lead) => lead.replaceAll('\u00a0', ' '));
 }
 
 /** Blanks out each refused value with as many letters, so that offsets hold, and puts its text in the node. */

@@ -8,15 +8,24 @@ import { lineEndOf } from '../../platform/text/encoding.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { check, isRecord, keysAt } from '../../platform/text/values.js';
 import { renderValue, setYaml } from '../../platform/text/yaml-edit.js';
-import { parseYaml } from '../../platform/text/yaml-read.js';
+import { keysUnder, parseYaml } from '../../platform/text/yaml-read.js';
 import { record } from '../events/events.js';
 import { CONFIG_FILE, type Context, lockPath } from '../project.js';
 import { type Config, ConfigSchema } from './schema.js';
 
 export function readConfig(root: string): Config {
   return inFile(CONFIG_FILE, () => {
-    const { data, lineOf } = parseYaml(readText(join(root, CONFIG_FILE))?.text ?? '');
-    const config = check(ConfigSchema, data, { lineOf });
+    const yaml = parseYaml(readText(join(root, CONFIG_FILE))?.text ?? '');
+    const config = check(ConfigSchema, yaml.data, yaml);
+
+    // Any other key without a value takes its default. For a gate that would mean landing untested.
+    const emptyGate = keysUnder(yaml, 'gates').find((name) => !Object.hasOwn(config.gates, name));
+    if (emptyGate !== undefined) {
+      const line = yaml.lineOf(['gates', emptyGate]);
+      throw new DroverError('invalid', `the gate ${emptyGate} has no command`, 'Give it one, or delete the line.', {
+        line,
+      });
+    }
     return { ...config, target: config.target ?? checkedOutBranch(root) };
   });
 }

@@ -19,8 +19,7 @@ interface Block {
 }
 
 const STEP_KEYS = ['id', ...TASK_KEYS];
-const KEY_ITEM =
-  /^ {0,3}[-*+][ \t]+(?:\*\*|__|`)?([A-Za-z][\w -]{0,30}?)(?:\*\*|__|`)?[ \t]?:(?:\*\*|__)?(?:[ \t]+(.*))?$/;
+const KEY_ITEM = /^ {0,3}[-*+]\s+(?:\*\*|__|`)?([A-Za-z][\w -]{0,30}?)(?:\*\*|__|`)?\s?:(?:\*\*|__)?(?:\s+(.*))?$/;
 
 export function splitSections(body: string, firstLine: number): { intro: string; sections: Section[] } {
   const intro: string[] = [];
@@ -33,7 +32,7 @@ export function splitSections(body: string, firstLine: number): { intro: string;
     if (marker && !fence) fence = { marker, line };
     else if (fence && marker?.startsWith(fence.marker) && info?.trim() === '') fence = undefined;
 
-    const title = fence ? undefined : /^ {0,3}##[ \t]+(\S.*)$/.exec(text)?.[1];
+    const title = fence ? undefined : /^ {0,3}##\s+(\S.*)$/.exec(text)?.[1];
     if (title !== undefined) blocks.push({ title: title.trim().replace(/\s#+$/, '').trim(), line, lines: [] });
     else (blocks.at(-1)?.lines ?? intro).push(text);
   }
@@ -94,7 +93,7 @@ function readKey(typed: string, continuesKeys: boolean, line: number): string | 
 function readValue(first: string, rest: string[]): string | string[] {
   if (rest.length === 0) return unquote(first.trim());
 
-  const items = rest.map((text) => /^\s+[-*+][ \t]+(.*)$/.exec(text)?.[1]?.trim());
+  const items = rest.map((text) => /^\s+[-*+]\s+(.*)$/.exec(text)?.[1]?.trim());
   if (first === '' && items.every((item) => item !== undefined)) return items.map(unquote);
 
   const margin = /^\s*/.exec(rest[0] ?? '')?.[0] ?? '';
