@@ -1,6 +1,6 @@
 // Times whole processes with an empty environment, each in turn with `node -e 0`, so that drift affects both alike.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 
@@ -18,10 +18,10 @@ function time(args, options) {
 }
 
 /** `argsOf` gets the round, so that each can work on something fresh. Round 0 warms up. */
-export function compare(cwd, argsOf, options = {}) {
+export function compare(cwd, argsOf, inputOf = () => '') {
   const rounds = Array.from({ length: ROUNDS + 1 }, (_, round) => [
     time(['-e', '0']),
-    time([BINARY, ...argsOf(round)], { cwd, ...options }),
+    time([BINARY, ...argsOf(round)], { cwd, input: inputOf(round) }),
   ]).slice(1);
 
   const [node, ms] = [0, 1].map((side) => median(rounds.map((pair) => pair[side])));
@@ -56,4 +56,25 @@ export async function withProject(size, use) {
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+/** Adds 500 claims of 50 other agents, half of them globs, and 10,000 old messages. */
+export function crowd(root) {
+  const [now, later] = [0, 3_600_000].map((offset) => new Date(Date.now() + offset).toISOString());
+  for (let number = 0; number < 500; number++) {
+    const path = number % 2 ? `src/part-${number}/**/*.ts` : `src/file-${number}.ts`;
+    appendFileSync(
+      join(root, '.claude/file-claims.md'),
+      `| agent-${number % 50} | ${path} | ${now} | claimed | | ${later} | 1h | |\n`,
+    );
+  }
+
+  mkdirSync(join(root, '.plans/inboxes/human/cur'), { recursive: true });
+  for (let number = 0; number < 10_000; number++) {
+    writeFileSync(
+      join(root, `.plans/inboxes/human/cur/old-${number}.md`),
+      `---\nfrom: ada\nsubject: Old\n---\n${BODY}\n`,
+    );
+  }
+  execFileSync('sync');
 }

@@ -1,6 +1,6 @@
 // Prints each command's time as a multiple of `node -e 0`, beside its target. `--check` exits 1 on a miss.
 import { cpus } from 'node:os';
-import { compare, withProject } from './measure.mjs';
+import { compare, crowd, withProject } from './measure.mjs';
 
 const SIZES = [100, 1000, 10_000];
 /** Ready tasks that nothing needs: three in every ten. */
@@ -28,7 +28,7 @@ function reportRatio(name, size, { ms, node, ratio }, target) {
 }
 
 console.log(`Node ${process.version}, ${cpus().length} cores, ${cpus()[0]?.model}\n`);
-for (const size of SIZES) {
+for (const size of process.argv.includes('--coordination') ? [] : SIZES) {
   await withProject(size, (root) => {
     for (const { name, args, target, targets } of COMMANDS) {
       reportRatio(
@@ -38,6 +38,51 @@ for (const size of SIZES) {
         target ?? targets?.[size],
       );
     }
+  });
+}
+
+for (const isCrowded of [false, true]) {
+  await withProject(100, (root) => {
+    if (isCrowded) crowd(root);
+    const size = isCrowded ? 'crowded' : 'empty';
+    const asAda = ['--as', 'ada'];
+    const editing = (name) => ({
+      hook_event_name: 'PreToolUse',
+      cwd: root,
+      tool_name: 'Edit',
+      tool_input: { file_path: `${root}/${name}` },
+    });
+    const hook = (nameOf) =>
+      compare(
+        root,
+        () => ['hook', 'claude', ...asAda],
+        (round) => JSON.stringify(editing(nameOf(round))),
+      );
+
+    reportRatio(
+      'edit hook, own file',
+      size,
+      hook(() => 'src/own.ts'),
+      1.6,
+    );
+    reportRatio(
+      'edit hook, first edit',
+      size,
+      hook((round) => `src/new-${round}.ts`),
+      1.6,
+    );
+    reportRatio(
+      'claim add',
+      size,
+      compare(root, (round) => ['claim', 'add', `lib/${round}/**`, ...asAda]),
+      2.5,
+    );
+    reportRatio(
+      'mail send',
+      size,
+      compare(root, () => ['mail', 'send', 'human', '-s', 'Hi', '-m', 'There', ...asAda]),
+      2.5,
+    );
   });
 }
 

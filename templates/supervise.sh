@@ -5,7 +5,11 @@ input=$2
 shift 2
 
 # The launcher says "go" once our pid is on disk. If it dies first, nothing starts.
-read -r word && [ "$word" = go ] || exit 0
+read -r word
+if [ "$word" != go ]; then
+  : >"$folder/unstarted"
+  exit
+fi
 
 # For observers who cannot see our pid, as from another container.
 while kill -0 $$ && echo >"$folder/heartbeat"; do sleep 10; done &

@@ -8,7 +8,11 @@ const EXIT_STATUS = {
   no_project: 2,
   exists: 2,
   cycle: 2,
+  forbidden: 2,
   held: 3,
+  deadlock: 3,
+  version_moved: 3,
+  empty: 3,
   locked: 3,
   not_ready: 3,
 } as const;
@@ -71,3 +75,6 @@ function hintFor(error: unknown): string {
     return 'Check the permissions of that path, then run the command again.';
   return 'Run the command again; DROVER_DEBUG=1 prints the stack.';
 }
+
+/** Wraps the reading of one file among many, and gives nothing for a file that it has reported. */
+export type Tolerance = <T>(read: () => T) => T | undefined;

@@ -8,6 +8,10 @@ export function packagePath(...parts: string[]): string {
   return join(folder, ...parts);
 }
 
+export function binaryPath(): string {
+  return packagePath('dist', 'drover.cjs');
+}
+
 export function packageVersion(): string {
   return JSON.parse(readFileSync(packagePath('package.json'), 'utf8')).version;
 }

@@ -3,13 +3,15 @@
  * and read `--title --no-x` as two flags, so the words are first checked and brought into the form `--name=value`.
  */
 import { type ArgsDef, parseArgs } from 'citty';
+import { parseJson } from '../../platform/disk/json.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
+import { readStandardInput } from '../../platform/process/stdio.js';
+import { decode } from '../../platform/text/encoding.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { splitList } from '../../platform/text/values.js';
 import type { Command } from '../commands/define.js';
 import { flag, type Option, type Options, word } from '../commands/options.js';
-import { readStandardInput } from './io.js';
 
 export const GLOBAL_OPTIONS: Options = {
   json: flag('Print exactly one JSON value'),
@@ -48,7 +50,7 @@ export function parseArguments(command: Command, words: string[]): Arguments {
       : (given.get(name) ?? []);
 
     if (file !== undefined && typed.length > 0) throw usage(`give --${name} or --${name}${FILE_ENDING}, not both`);
-    if (file !== undefined) input[key] = readProse(file);
+    if (file !== undefined) input[key] = option.kind === 'json' ? parseJson(readProse(file)) : readProse(file);
     else if (typed.length > 0) input[key] = option.kind === 'flag' ? parsed[name] : toValue(option, typed, usage);
     else if (option.isRequired)
       throw usage(`${option.isPositional ? name.toUpperCase() : `--${name}`} is missing`, `Try: ${command.example}\n`);
@@ -67,12 +69,18 @@ export function flagsOf(options: Options): ArgsDef {
   const flags: ArgsDef = {};
   for (const [key, { kind, help, short, isPositional }] of Object.entries(options)) {
     const name = toFlag(key);
-    const valueHint = { flag: undefined, list: 'a,b', pairs: 'key=value', prose: 'text', number: 'n', word: 'value' }[
-      kind
-    ];
+    const valueHint = {
+      flag: undefined,
+      list: 'a,b',
+      pairs: 'key=value',
+      prose: 'text',
+      json: 'json',
+      number: 'n',
+      word: 'value',
+    }[kind];
     if (!isPositional)
       flags[name] = { type: kind === 'flag' ? 'boolean' : 'string', description: help, alias: short, valueHint };
-    if (kind === 'prose')
+    if (kind === 'prose' || kind === 'json')
       flags[name + FILE_ENDING] = {
         type: 'string',
         description: `Read ${name} from a file; - is standard input`,
@@ -128,6 +136,7 @@ function sortWords(
 
 function toValue({ kind, isPositional }: Option, typed: string[], usage: (reason: string) => DroverError): unknown {
   if (kind === 'list') return isPositional ? typed : typed.flatMap(splitList);
+  if (kind === 'json') return parseJson(typed[0] === '-' ? readProse('-') : (typed[0] ?? ''));
   if (kind !== 'pairs') return kind === 'prose' && typed[0] === '-' ? readProse('-') : typed[0];
 
   const entries = new Map<string, string>();
@@ -141,7 +150,7 @@ function toValue({ kind, isPositional }: Option, typed: string[], usage: (reason
 }
 
 function readProse(path: string): string {
-  const text = path === '-' ? readStandardInput() : inFile(path, () => readText(path))?.text;
+  const text = path === '-' ? decode(readStandardInput()).text : inFile(path, () => readText(path))?.text;
   if (text === undefined) throw new DroverError('not_found', `there is no file ${path}`, 'Check the path.');
   return text.replace(/\r?\n$/, '');
 }

@@ -58,7 +58,7 @@ async function execute(command: Command, words: string[]): Promise<number> {
   const { input, json, help, as } = parseArguments(command, words);
   if (help) return show(await renderCommandHelp(command));
 
-  const signal = command.isInterruptible ? abortOnInterrupt() : undefined;
+  const signal = command.isInterruptible?.(input) ? abortOnInterrupt() : undefined;
   const result = await invoke(command, input, { as, narrate, signal });
   if (json) printJson(result);
   else print(command.render(result));

@@ -20,9 +20,22 @@ export const GROUPS: Record<string, Group> = {
   demo: { section: RUNNING, summary: 'Watch a plan run in a small repository', load: () => import('./demo.js') },
   plan: { section: RECORDS, summary: 'Turn a Markdown plan into tasks', load: () => import('./plan.js') },
   task: { section: RECORDS, summary: 'Add, list, change and take tasks', load: () => import('./task.js') },
+  claim: { section: RECORDS, summary: 'Reserve paths and resources', load: () => import('./claim.js') },
+  mail: { section: RECORDS, summary: 'Send and read messages', load: () => import('./mail.js') },
+  agent: { section: RECORDS, summary: 'Join and list agents', load: () => import('./agent.js') },
+  memory: { section: RECORDS, summary: 'Record and search what was learned', load: () => import('./memory.js') },
+  state: { section: RECORDS, summary: 'Share versioned values', load: () => import('./state.js') },
   config: { section: RECORDS, summary: 'Read and change settings', load: () => import('./config.js') },
   prime: { section: AT_WORK, summary: 'Print your task, its context and the rules', load: () => import('./prime.js') },
   done: { section: AT_WORK, summary: 'Submit your work', load: () => import('./done.js') },
+  ask: { section: AT_WORK, summary: 'Ask a question and hold your task', load: () => import('./ask.js') },
+  say: { section: AT_WORK, summary: 'Set your one-line status', load: () => import('./say.js') },
+  hook: { section: AT_WORK, summary: "Answer a runtime's or git's hook", load: () => import('./hook.js') },
+  mcp: {
+    section: AT_WORK,
+    summary: 'Serve these commands over MCP',
+    load: () => import('./mcp.js').then(({ mcpOver }) => ({ commands: [mcpOver(loadAllCommands)] })),
+  },
   log: { section: LOOKING_BACK, summary: 'Show who did what', load: () => import('./log.js') },
 };
 

@@ -9,6 +9,8 @@ export const get = defineCommand({
   name: 'config get',
   summary: 'Print one setting, or all of them, with defaults filled in',
   example: 'drover config get gates.test',
+  audience: 'lead',
+  isPassive: true,
   options: { key: positional(word('A key, with dots between its parts')) },
   run: ({ key }, { root }): unknown => (key === undefined ? readConfig(root) : (getSetting(root, key) ?? null)),
   render: (value) =>

@@ -1,8 +1,11 @@
 /** A command is defined once. The command line, its help and the library are all made from that definition. */
+
 import * as v from 'valibot';
 import { DroverError } from '../../platform/errors.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { check } from '../../platform/text/values.js';
+import { parseDuration } from '../../platform/time.js';
+import { noteActivity } from '../../records/agents/activity.js';
 import { checkAgentName } from '../../records/agents/agents.js';
 import { type Context, HUMAN, requireProject } from '../../records/project.js';
 import type { Input, Options, Parsed } from './options.js';
@@ -23,13 +26,19 @@ export interface CallOptions {
 /** Reading `root` is what refuses a command outside a project. */
 export interface Call extends Context, Required<Omit<CallOptions, 'as'>> {}
 
+export type Audience = 'worker' | 'lead';
+
 export interface Command<O extends Options = Options, Result = unknown> {
   name: string;
   summary: string;
   example: string;
   options: O;
-  /** It handles `signal`, so Ctrl-C must not simply end the process. */
-  isInterruptible?: boolean;
+  /** Who gets it as an MCP tool. A lead gets a worker's too. */
+  audience?: Audience;
+  /** It is no sign of the actor's work: it only looks, or it notes activity itself. */
+  isPassive?: boolean;
+  /** Whether it handles `signal`, so that Ctrl-C must not simply end the process. */
+  isInterruptible?(input: Record<string, unknown>): boolean;
   run(input: Parsed<O>, call: Call): Result | Promise<Result>;
   render(result: Result): string;
   exitStatus?(result: Result): number;
@@ -44,7 +53,25 @@ export async function invoke<O extends Options, Result>(
   input: Input<O> | Record<string, unknown>,
   options: CallOptions = {},
 ): Promise<Result> {
-  return command.run(parseInput(command, input), createCall(options));
+  const parsed = parseInput(command, input);
+  const call = createCall(options);
+  const result = await command.run(parsed, call);
+
+  if (!command.isPassive) await noteActivity(call, command.name, call.env.DROVER_RUN);
+  return result;
+}
+
+/** Aborts with the call, or once a typed duration is up. */
+export function deadline({ signal }: Call, limit: string | undefined): AbortSignal {
+  if (limit === undefined) return signal;
+
+  const controller = new AbortController();
+  const timer = setTimeout(() => controller.abort(), Math.min(parseDuration(limit) ?? 0, 2 ** 31 - 1)).unref();
+  signal.addEventListener('abort', () => {
+    clearTimeout(timer);
+    controller.abort();
+  });
+  return controller.signal;
 }
 
 function parseInput<O extends Options>({ name, options }: Command<O, unknown>, input: unknown): Parsed<O> {

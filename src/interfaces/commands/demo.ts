@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { packagePath, renderTemplate } from '../../platform/package.js';
+import { binaryPath, renderTemplate } from '../../platform/package.js';
 import { findProgram, neutralEnvironment, quote } from '../../platform/process/shell.js';
 import type { Summary } from '../../swarm/reconciler/run.js';
 import { createDemo } from '../../swarm/setup/demo.js';
@@ -14,7 +14,8 @@ export const demo = defineCommand<typeof options, Summary & { root: string }>({
   name: 'demo',
   summary: 'Make a small repository and run a plan on it, with scripted workers in place of models',
   example: 'drover demo',
-  isInterruptible: true,
+  isPassive: true,
+  isInterruptible: () => true,
   options,
   run: async ({ folder }, { cwd, env, narrate, signal }) => {
     const root = await createDemo(folder === undefined ? undefined : resolve(cwd, folder));
@@ -28,7 +29,7 @@ export const demo = defineCommand<typeof options, Summary & { root: string }>({
     return { root, ...summary };
   },
   render: (result) => {
-    const drover = findProgram('drover', process.env) ? 'drover' : `node ${quote(packagePath('dist', 'drover.cjs'))}`;
+    const drover = findProgram('drover', process.env) ? 'drover' : `node ${quote(binaryPath())}`;
     return `\n${renderSummary(result)}\n\n${renderTemplate('demo/closing.md', { root: quote(result.root), drover })}`;
   },
   exitStatus: exitStatusOf,

@@ -10,6 +10,7 @@ export const done = defineCommand({
   name: 'done',
   summary: 'Submit your work to the gates',
   example: 'drover done --summary "Added the endpoint and its tests"',
+  audience: 'worker',
   options: {
     id: positional(word('The task; by default the one you hold')),
     summary: prose('What you did; it becomes a note on the task', 'm'),

@@ -1,20 +1,44 @@
+import { findProgram } from '../../platform/process/shell.js';
 import { indent, table } from '../../platform/text/terminal.js';
 import { CONFIG_FILE, requireRepository } from '../../records/project.js';
+import { addClaudeFiles, type Merged, removeClaudeFiles } from '../../swarm/setup/claude-files.js';
 import { type Initialized, initProject } from '../../swarm/setup/init.js';
 import { type Command, defineCommand } from './define.js';
+import { flag } from './options.js';
 
-export const init = defineCommand({
+const options = {
+  claude: flag(
+    "Also add drover's hooks, MCP server, /swarm command, skill and agents to this project's Claude Code files",
+  ),
+  remove: flag('Take out what --claude added, and do nothing else'),
+};
+
+export const init = defineCommand<typeof options, Partial<Initialized> & { claude?: Merged }>({
   name: 'init',
   summary: 'Set drover up in this repository; safe to repeat',
-  example: 'drover init',
-  options: {},
-  run: async (_, { cwd, env, actor, narrate }) => {
-    const initialized = await initProject({ root: requireRepository(cwd, env), actor }, env);
+  example: 'drover init --claude',
+  isPassive: true,
+  options,
+  run: async ({ claude, remove }, { cwd, env, actor, narrate }) => {
+    const root = requireRepository(cwd, env);
+    if (remove) return { root, claude: removeClaudeFiles(root) };
+
+    const initialized = await initProject({ root, actor }, env);
     for (const warning of initialized.warnings) narrate(`warning: ${warning}`);
-    return initialized;
+    if (claude && !findProgram('drover', env))
+      narrate('warning: the hooks and the MCP server do nothing until `drover` is on PATH.');
+    return { ...initialized, claude: claude ? addClaudeFiles(root) : undefined };
   },
-  render: (initialized) =>
-    `${renderChoices(initialized)}\nNext: \`drover task add TITLE\` and \`drover run\`, or \`drover run plan.md\`.`,
+  render: ({ claude, ...initialized }) => {
+    const files = claude ? [`Claude Code files changed: ${claude.changed.join(', ') || 'none'}.`] : [];
+    const kept = claude?.kept.length
+      ? [`Left as they are, since they differ from drover's: ${claude.kept.join(', ')}.`]
+      : [];
+    if (initialized.target === undefined) return [...files, ...kept].join('\n');
+
+    const next = 'Next: `drover task add TITLE` and `drover run`, or `drover run plan.md`.';
+    return [renderChoices(initialized as Initialized), ...files, ...kept, next].join('\n');
+  },
 });
 
 export const commands: Command[] = [init];

@@ -8,6 +8,8 @@ export const log = defineCommand({
   name: 'log',
   summary: 'Show who did what, oldest first',
   example: 'drover log --task login.table',
+  audience: 'lead',
+  isPassive: true,
   options: {
     task: word('Only events of this task, or of this plan and its tasks'),
     actor: word('Only what this agent or person did'),

@@ -2,8 +2,8 @@
 import * as v from 'valibot';
 import * as values from '../../platform/text/values.js';
 
-/** `prose` can also be read from a file or standard input. `pairs` are typed as KEY=VALUE. */
-type Kind = 'word' | 'number' | 'prose' | 'flag' | 'list' | 'pairs';
+/** `prose` and `json` can also be read from a file or standard input. `pairs` are typed as KEY=VALUE. */
+type Kind = 'word' | 'number' | 'prose' | 'flag' | 'list' | 'pairs' | 'json';
 
 export interface Option<In = unknown, Out = unknown, IsRequired extends boolean = boolean> {
   kind: Kind;
@@ -26,12 +26,26 @@ export type Input<O extends Options> = Shape<O, { [K in keyof O]: v.InferInput<O
 /** What the command's function gets. */
 export type Parsed<O extends Options> = Shape<O, { [K in keyof O]: v.InferOutput<O[K]['schema']> }>;
 
+/** A bare number is seconds, as it is to `timeout` and `sleep`. */
+export const timeout = typed(
+  v.pipe(
+    v.string(),
+    v.transform((text) => (/^\d+(\.\d+)?$/.test(text) ? `${text}s` : text)),
+    values.duration,
+  ),
+  'Give up after this long, such as 90s',
+);
+
 export function word(help: string): Option<string, string, false> {
   return typed(values.text, help);
 }
 
 export function prose(help: string, short?: string): Option<string, string, false> {
   return { ...word(help), kind: 'prose', short };
+}
+
+export function json(help: string): Option<unknown, unknown, false> {
+  return { ...typed(v.unknown(), help), kind: 'json' };
 }
 
 export function flag(help: string): Option<boolean, boolean, false> {

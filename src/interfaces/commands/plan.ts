@@ -4,7 +4,7 @@ import { text } from '../../platform/text/values.js';
 import { type Applied, applyPlan } from '../../records/plans/apply.js';
 import { readPlan } from '../../records/plans/markdown.js';
 import { type Command, defineCommand } from './define.js';
-import { pairs, positional, required, word } from './options.js';
+import { flag, pairs, positional, required, word } from './options.js';
 
 export const variables = pairs(text, "NAME=VALUE for one of the plan's variables; may be repeated");
 
@@ -12,8 +12,16 @@ export const apply = defineCommand({
   name: 'plan apply',
   summary: 'Add the tasks of a Markdown plan, or bring them up to date',
   example: 'drover plan apply login.md --var provider=github',
-  options: { plan: required(positional(word('The plan file'))), var: variables },
-  run: ({ plan, var: values = {} }, call) => applyPlan(call, readPlan(resolve(call.cwd, plan), plan, values)),
+  audience: 'lead',
+  options: {
+    plan: required(positional(word('The plan file'))),
+    var: variables,
+    dry_run: flag('Check it and say what would change, but write nothing'),
+  },
+  run: ({ plan, var: values = {}, dry_run: isDryRun }, call) => {
+    if (isDryRun) call.narrate('A dry run: nothing is written.');
+    return applyPlan(call, readPlan(resolve(call.cwd, plan), plan, values), isDryRun);
+  },
   render: renderApplied,
 });
 

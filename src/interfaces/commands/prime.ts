@@ -9,6 +9,8 @@ export const prime = defineCommand({
   name: 'prime',
   summary: 'Print your task, its context and the rules',
   example: 'drover prime',
+  audience: 'worker',
+  isPassive: true,
   options: { id: positional(word('The task; by default the one you hold')) },
   run: ({ id }, call) => {
     const task = id === undefined ? currentTask(call, call.env) : resolveId(call.root, id);

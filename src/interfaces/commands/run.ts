@@ -4,6 +4,7 @@ import { readConfig } from '../../records/config/config.js';
 import { applyPlan } from '../../records/plans/apply.js';
 import { readPlan } from '../../records/plans/markdown.js';
 import { isInitialized, requireRepository } from '../../records/project.js';
+import { readRun } from '../../records/work/runs.js';
 import { runToEnd, type Summary } from '../../swarm/reconciler/run.js';
 import { initProject, NO_GATE_WARNING } from '../../swarm/setup/init.js';
 import { renderLiveEvent } from '../render/events.js';
@@ -22,7 +23,8 @@ export const run = defineCommand({
   name: 'run',
   summary: 'Start ready tasks and land their work, until nothing more can move',
   example: 'drover run login.md --jobs 4',
-  isInterruptible: true,
+  isPassive: true,
+  isInterruptible: () => true,
   options: {
     plan: positional(word('A plan file to apply first; then only its tasks, and what they need, are started')),
     jobs: count(1, 1000, 'How many agents work at once'),
@@ -32,6 +34,14 @@ export const run = defineCommand({
   run: async ({ plan: file, var: values, jobs, runtime }, call) => {
     if (values && file === undefined)
       throw new DroverError('usage', '--var needs a plan', 'Try `drover run PLAN --var NAME=VALUE`.');
+
+    if (call.env.DROVER_RUN && readRun(call.root, call.env.DROVER_RUN)) {
+      throw new DroverError(
+        'usage',
+        'an agent cannot call `run`, which would wait for that agent',
+        'Use `drover plan apply`; the tasks then start by themselves.',
+      );
+    }
 
     const plan = file === undefined ? undefined : readPlan(resolve(call.cwd, file), file, values ?? {});
     await prepare(call);

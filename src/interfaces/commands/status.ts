@@ -8,6 +8,8 @@ export const status = defineCommand({
   name: 'status',
   summary: 'Show where the files are, who is working and what needs you',
   example: 'drover status',
+  audience: 'lead',
+  isPassive: true,
   options: {},
   run: (_, { root }) => {
     const snapshot = observe(root);

@@ -17,6 +17,7 @@ export const add = defineCommand({
   name: 'task add',
   summary: 'Add a task',
   example: 'drover task add "Add the login endpoint" --needs users-table --files "src/auth/**"',
+  audience: 'lead',
   options: {
     title: required(positional(prose('What to do, in a line'))),
     id: word('Its id; by default a short form of the title and four random characters'),
@@ -41,6 +42,8 @@ export const listAll = defineCommand({
   name: 'task list',
   summary: 'List unfinished tasks, best first',
   example: 'drover task list --ready',
+  audience: 'worker',
+  isPassive: true,
   options: {
     ready: flag('Only tasks that can start now'),
     all: flag('Done and cancelled tasks too'),
@@ -64,6 +67,8 @@ export const show = defineCommand({
   name: 'task show',
   summary: 'Show a task with its text, notes and last failure',
   example: 'drover task show add-login',
+  audience: 'worker',
+  isPassive: true,
   options: { id: taskId },
   run: ({ id }, { root }) => detailTask(root, resolveId(root, id)),
   render: renderTaskDetail,
@@ -73,6 +78,7 @@ export const set = defineCommand({
   name: 'task set',
   summary: 'Change keys of a task',
   example: 'drover task set add-login priority=0 needs=users-table,sessions',
+  audience: 'lead',
   options: {
     id: taskId,
     values: required(positional(pairs(v.unknown(), 'KEY=VALUE; an empty value removes the key, and body is the text'))),
@@ -80,7 +86,7 @@ export const set = defineCommand({
   run: ({ id, values }, call) => {
     if (Object.keys(values).length === 0)
       throw new DroverError('usage', 'nothing to set', 'Give at least one KEY=VALUE.');
-    return change(call, id, (whole) => setTask(call, whole, values));
+    return change(call, id, (whole) => setTask(call, whole, values, call.cwd));
   },
   render: renderTaskLine,
 });
@@ -89,6 +95,7 @@ export const take = defineCommand({
   name: 'task take',
   summary: 'Take a task and claim its files',
   example: 'drover task take --as ada',
+  audience: 'worker',
   options: { id: positional(word('The task; by default the best one that is ready')) },
   run: async ({ id }, call) =>
     id === undefined ? view(call, await takeNext(call)) : change(call, id, (whole) => takeTask(call, whole)),
@@ -99,6 +106,7 @@ export const release = defineCommand({
   name: 'task release',
   summary: 'Give a task back',
   example: 'drover task release add-login --as ada',
+  audience: 'lead',
   options: { id: taskId, force: flag('Even if somebody else holds it') },
   run: ({ id, force = false }, call) => change(call, id, (whole) => releaseTask(call, whole, force)),
   render: renderTaskLine,
@@ -108,6 +116,7 @@ export const note = defineCommand({
   name: 'task note',
   summary: "Append a note to a task's progress.md",
   example: 'drover task note add-login "The token parser is in src/jwt.ts"',
+  audience: 'worker',
   options: { id: taskId, text: required(positional(prose('The note'))) },
   run: ({ id, text }, call) => addNote(call, resolveId(call.root, id), text),
   render: ({ task }) => `Noted on ${task}.`,
@@ -117,6 +126,7 @@ export const retry = defineCommand({
   name: 'task retry',
   summary: 'Open a failed, held or cancelled task again, with fresh attempts',
   example: 'drover task retry add-login',
+  audience: 'lead',
   options: { id: taskId },
   run: ({ id }, call) => change(call, id, (whole) => retryTask(call, whole)),
   render: renderTaskLine,

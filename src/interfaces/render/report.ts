@@ -8,11 +8,12 @@ const MOST_ROWS = 20;
 const OUTPUT_LINES = 12;
 
 export function renderReport({ root, target, reconciler, counts, agents, queue, attention }: Report): string {
-  const workers = agents.map(({ agent, task, attempt, started }) => [
+  const workers = agents.map(({ agent, task, attempt, started, say = '' }) => [
     agent,
     task,
     started ? formatDuration(Date.now() - Date.parse(started)) : '',
     attempt && attempt > 1 ? `attempt ${attempt}` : '',
+    say,
   ]);
   const driver = reconciler ? `drover is running (process ${reconciler}).` : 'drover is not running.';
   const canMove = !reconciler && counts.ready + counts.landing + agents.filter((worker) => worker.runtime).length > 0;

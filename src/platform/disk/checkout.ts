@@ -54,3 +54,19 @@ export function superprojectOf(top: string): Checkout | undefined {
   const paths = [...modules.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)].map((match) => match[1]);
   return paths.includes(relative(outer.top, top)) ? outer : undefined;
 }
+
+/** The branch that is checked out in a git folder, if one is. */
+export function branchOf(gitFolder: string): string | undefined {
+  return /^ref: refs\/heads\/(.+)/.exec(readIfPresent(join(gitFolder, 'HEAD')) ?? '')?.[1];
+}
+
+/** A branch's commit, for a quick look only: it finds nothing in a repository that keeps its refs in a reftable. */
+export function peekTip({ commonFolder }: Checkout, branch: string): string | undefined {
+  const ref = `refs/heads/${branch}`;
+  const packed = (): string | undefined =>
+    (readIfPresent(join(commonFolder, 'packed-refs')) ?? '')
+      .split('\n')
+      .find((line) => line.endsWith(` ${ref}`))
+      ?.split(' ')[0];
+  return readIfPresent(join(commonFolder, ref))?.trim() ?? packed();
+}

@@ -1,47 +1,80 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Checkout } from '../disk/checkout.js';
+import { branchOf, type Checkout } from '../disk/checkout.js';
 import { statOf } from '../disk/files.js';
 import { listSome } from '../text/names.js';
-import { git, gitList, identityEnvironment } from './git.js';
+import { git, gitList, identityEnvironment, isAncestor, resolveCommit, WITHOUT_HOOKS } from './git.js';
+import { stageWork, uncommittedPaths } from './given.js';
 
-/** Why a worktree cannot be committed as it stands, if it cannot. */
-export async function unfinishedBusiness({ top, gitFolder }: Checkout): Promise<string | undefined> {
-  if (['rebase-merge', 'rebase-apply'].some((name) => existsSync(join(gitFolder, name))))
-    return 'a rebase is unfinished';
+export interface Leftovers {
+  paths: string[];
+  /** Why they cannot be committed as they stand. */
+  obstacle?: string;
+}
 
-  // During a merge, a file can be staged with its markers still in it.
-  const scope = existsSync(join(gitFolder, 'MERGE_HEAD')) ? ['HEAD'] : ['--diff-filter=U'];
-  const paths = new Set(await gitList(top, ['diff', '--name-only', '-z', ...scope, '--']));
-  const marked = [...paths].filter((path) => hasConflictMarkers(join(top, path)));
-  return marked.length > 0 ? `conflict markers are left in ${listSome(marked)}` : undefined;
+export async function leftoversIn(checkout: Checkout): Promise<Leftovers> {
+  const paths = await uncommittedPaths(checkout);
+  return { paths, obstacle: await findObstacle(checkout, paths) };
 }
 
 /**
- * Commits whatever is uncommitted, but for new files under `leaveOut`, and gives HEAD.
- * The repository's commit hooks do not run: they must not keep work from being saved, and the gates judge it next.
+ * Commits the leftovers and gives HEAD. The repository's hooks do not run: they must not keep work from being saved,
+ * and the gates judge it next. No branch but `branch` ever moves, whichever the agent has switched to.
  */
-export async function commitAll(checkout: Checkout, message: string, leaveOut: string[]): Promise<string> {
-  const { top, gitFolder } = checkout;
-  await git(top, ['add', '--all']);
+export async function commitAll(
+  checkout: Checkout,
+  branch: string,
+  { paths }: Leftovers,
+  message: string,
+): Promise<string> {
+  const { top } = checkout;
+  if (branchOf(checkout.gitFolder) !== branch) await returnToBranch(checkout, branch);
 
-  const staged = (filter: string[]): Promise<string[]> =>
-    gitList(top, ['diff', '--cached', '--name-only', '--no-renames', '-z', ...filter]);
-  const unwanted = leaveOut.length > 0 ? await staged(['--diff-filter=A', '--', ...leaveOut]) : [];
-  if (unwanted.length > 0) {
-    const unstage = ['update-index', '--force-remove', '-z', '--stdin'];
-    await git(top, unstage, { input: `${unwanted.join('\0')}\0` });
-  }
-
-  if (existsSync(join(gitFolder, 'MERGE_HEAD')) || (await staged([])).length > 0) {
-    const env = await identityEnvironment(top);
-    await git(top, ['commit', '--quiet', '--no-verify', '--cleanup=whitespace', '--file=-'], { env, input: message });
+  if (paths.length > 0 || isMerging(checkout)) {
+    await stageWork(checkout);
+    const commit = ['commit', '--quiet', '--allow-empty', '--cleanup=whitespace', '--file=-'];
+    await git(top, [...WITHOUT_HOOKS, ...commit], { env: await identityEnvironment(top), input: message });
   }
   return git(top, ['rev-parse', 'HEAD']);
 }
 
+/** Leaves HEAD detached if moving the branch there would lose some of its commits. */
+async function returnToBranch({ top }: Checkout, branch: string): Promise<void> {
+  const ref = `refs/heads/${branch}`;
+  await git(top, ['update-ref', '--no-deref', 'HEAD', 'HEAD']);
+  if ((await resolveCommit(top, ref)) && !(await isAncestor(top, ref, 'HEAD'))) return;
+
+  await git(top, ['update-ref', ref, 'HEAD']);
+  await git(top, ['symbolic-ref', 'HEAD', ref]);
+}
+
+async function findObstacle(checkout: Checkout, paths: string[]): Promise<string | undefined> {
+  const { top, gitFolder } = checkout;
+  if (['rebase-merge', 'rebase-apply'].some((name) => existsSync(join(gitFolder, name))))
+    return 'a rebase is unfinished';
+
+  // git lists an untracked folder as a whole only when it is a repository, of which it would commit just a pointer.
+  const nested = paths.find((path) => path.endsWith('/'));
+  if (nested) return `${nested} is a git repository of its own; delete its .git, or make it a submodule`;
+
+  const suspects = paths.filter((path) => hasConflictMarkers(join(top, path)));
+  if (suspects.length === 0) return undefined;
+
+  // During a merge, a file can be staged with its markers still in it. At other times they may be meant, as in a test.
+  const unmerged = isMerging(checkout)
+    ? suspects
+    : await gitList(top, ['diff', '--name-only', '--diff-filter=U', '-z']);
+  const marked = suspects.filter((path) => unmerged.includes(path));
+  return marked.length > 0 ? `conflict markers are left in ${listSome(marked)}` : undefined;
+}
+
+function isMerging({ gitFolder }: Checkout): boolean {
+  return existsSync(join(gitFolder, 'MERGE_HEAD'));
+}
+
 function hasConflictMarkers(path: string): boolean {
-  if (!statOf(path)?.isFile()) return false;
+  const stats = statOf(path);
+  if (!stats?.isFile() || stats.size > 8_000_000) return false;
 
   const text = readFileSync(path, 'latin1');
   return /^<{7} /m.test(text) && /^>{7} /m.test(text);

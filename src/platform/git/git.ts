@@ -15,7 +15,8 @@ export interface GitOptions {
 }
 
 /** simple-git refuses, or warns of, any setting that it has not been told to expect. */
-const OWN_CONFIG_KEYS = ['commit.gpgsign', 'rerere.enabled'];
+const OWN_CONFIG_KEYS = ['commit.gpgsign', 'core.hooksPath', 'extensions.worktreeConfig', 'rerere.enabled'];
+export const WITHOUT_HOOKS = ['-c', 'core.hooksPath=/dev/null'];
 const FALLBACK_IDENTITY = { name: 'drover', email: 'drover@localhost' };
 
 const withIdentity = new Set<string>();
@@ -60,7 +61,7 @@ export function gitFailure(cwd: string, args: string[], result: GitResult): Drov
   const cause = result.errors || result.output || `exit ${result.status}`;
   return new DroverError(
     'git_failed',
-    `git ${args[0]} failed in ${cwd}: ${cause}`,
+    `git ${args.find((word) => /^[a-z-]{3,}$/.test(word))} failed in ${cwd}: ${cause}`,
     'Mend what git names, then try again.',
   );
 }

@@ -5,6 +5,7 @@ import { removeFile } from '../disk/files.js';
 import { DroverError } from '../errors.js';
 import { isoTime } from '../time.js';
 import { git, gitList, identityEnvironment, isAncestor, resolveCommit } from './git.js';
+import { stageWork, uncommittedPaths } from './given.js';
 
 interface Repository {
   root: string;
@@ -25,11 +26,11 @@ export async function rescue(
   const parents = [...new Set([head, branchTip])].filter((commit) => commit !== undefined);
   if (checkout) await refuseNestedRepositories(checkout, false);
 
-  const changes = checkout ? await git(checkout.top, ['status', '--porcelain', '--untracked-files=normal']) : '';
+  const isDirty = checkout !== undefined && (await uncommittedPaths(checkout)).length > 0;
   const areSafe = await Promise.all(parents.map((commit) => isAncestor(root, commit, safeRef)));
-  if (changes === '' && areSafe.every(Boolean)) return undefined;
+  if (!isDirty && areSafe.every(Boolean)) return undefined;
 
-  const tree = checkout && changes !== '' ? await snapshot(checkout) : `${parents[0]}^{tree}`;
+  const tree = isDirty ? await snapshot(checkout) : `${parents[0]}^{tree}`;
   const lineage = parents.flatMap((parent) => ['-p', parent]);
   const commit = await git(root, ['commit-tree', '--no-gpg-sign', ...lineage, '-m', `Rescue ${name}`, tree], {
     env: await identityEnvironment(root),
@@ -54,7 +55,7 @@ async function snapshot(checkout: Checkout): Promise<string> {
   removeFile(`${index}.lock`);
 
   await git(checkout.top, ['read-tree', 'HEAD'], { env });
-  await git(checkout.top, ['add', '--all'], { env });
+  await stageWork(checkout, { env });
   await refuseNestedRepositories(checkout, true);
   return git(checkout.top, ['write-tree'], { env });
 }

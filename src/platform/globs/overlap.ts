@@ -10,6 +10,8 @@ export interface Disk {
   kindOf: (path: string) => 'file' | 'folder' | undefined;
 }
 
+/** Nothing special, nothing that tidying would remove, and no letter that an accent could follow. */
+const PLAIN_START = /^(?!\.?\/|.*\/\.?\/)[\w./-]+$/;
 const MAX_REMEMBERED = 20_000;
 const parsed = new Map<string, Segment[][]>();
 
@@ -36,9 +38,12 @@ export function patternCovers(pattern: string, file: string, disk: Disk): boolea
 
 /** Most pairs differ before either has a special character, which settles it without parsing. */
 function partAtOnce(a: string, b: string, disk: Disk): boolean {
-  const [left, right] = [a, b].map((pattern) => /^[\w/-][\w./-]*/.exec(pattern)?.[0] ?? '') as [string, string];
-  const length = Math.min(left.length, right.length) - 1;
-  return length > 0 && fold(left.slice(0, length), disk) !== fold(right.slice(0, length), disk);
+  let index = 0;
+  while (index < a.length && a[index] === b[index]) index++;
+
+  const [left, right] = [a.slice(0, index + 2), b.slice(0, index + 2)];
+  const differ = index < a.length && index < b.length && fold(a.charAt(index), disk) !== fold(b.charAt(index), disk);
+  return differ && PLAIN_START.test(left) && PLAIN_START.test(right);
 }
 
 function alternativesOf(pattern: string, disk: Disk): Segment[][] {

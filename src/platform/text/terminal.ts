@@ -36,3 +36,10 @@ export function table(rows: string[][]): string {
     row.flatMap((cell, column) => (widths[column] ? [cell.padEnd(Math.min(widths[column], 60))] : []));
   return cells.map((row) => align(row).join('  ').trimEnd()).join('\n');
 }
+
+export function clip(text: string, length: number, keepEnd = false): string {
+  if (text.length <= length) return text;
+
+  const kept = Math.max(0, Math.floor(length) - 3);
+  return keepEnd ? `[…]${text.slice(text.length - kept)}` : `${text.slice(0, kept)}[…]`;
+}

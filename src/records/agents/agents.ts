@@ -1,33 +1,58 @@
 import * as v from 'valibot';
+import { statOf } from '../../platform/disk/files.js';
 import { listJson, readJson, writeJson } from '../../platform/disk/json.js';
-import { DroverError } from '../../platform/errors.js';
+import { withLock } from '../../platform/disk/lock.js';
+import { DroverError, type Tolerance } from '../../platform/errors.js';
 import { isSafeName, SAFE_NAME_RULE } from '../../platform/text/names.js';
-import { text } from '../../platform/text/values.js';
+import { list, text } from '../../platform/text/values.js';
 import { isoTime } from '../../platform/time.js';
-import { plansPath } from '../project.js';
+import { lockPath, plansPath } from '../project.js';
 
-const AgentSchema = v.looseObject({
-  name: text,
+export const LEAD = 'lead';
+
+const AgentSchema = v.object({
+  name: v.optional(text),
+  role: v.optional(text),
+  /** What it is good at. */
+  can: v.optional(list),
   /** Set for the agents that drover launches. */
   runtime: v.optional(text),
+  /** The task that it took last, which it may since have finished. */
+  task: v.optional(text),
+  /** Its one-line status. */
+  say: v.optional(text),
   joined: v.optional(text),
 });
 
-export type Agent = v.InferOutput<typeof AgentSchema>;
+export type Agent = v.InferOutput<typeof AgentSchema> & { name: string };
 
 export function readAgent(root: string, name: string): Agent | undefined {
-  return isSafeName(name) ? readJson(agentPath(root, name), AgentSchema) : undefined;
+  const stored = isSafeName(name) ? readJson(agentPath(root, name), v.looseObject(AgentSchema.entries)) : undefined;
+  return stored && { ...stored, name };
 }
 
-export function listAgents(root: string): Agent[] {
-  return listJson(plansPath(root, 'agents'))
-    .sort()
-    .flatMap((name) => readAgent(root, name) ?? []);
+export function agentNames(root: string): string[] {
+  return listJson(plansPath(root, 'agents')).filter(isSafeName).sort();
 }
 
-export function registerLaunched(root: string, name: string, runtime: string): void {
-  const known = readAgent(root, name);
-  if (known?.runtime !== runtime) writeJson(agentPath(root, name), { name, joined: isoTime(), ...known, runtime });
+export function listAgents(root: string, tolerating: Tolerance = (read) => read()): Agent[] {
+  return agentNames(root).flatMap((name) => tolerating(() => readAgent(root, name)) ?? []);
+}
+
+export function agentExists(root: string, name: string): boolean {
+  return isSafeName(name) && statOf(agentPath(root, name)) !== undefined;
+}
+
+/** Changes an agent's record, making it if need be. An undefined value removes its key. */
+export function updateAgent(root: string, name: string, changes: Partial<Agent>): Promise<Agent> {
+  return withLock(lockPath(root, `agent-${name}`), () => {
+    const known = readAgent(root, name);
+    const agent = { name, joined: isoTime(), ...known, ...changes };
+    if (!known || Object.entries(changes).some(([key, value]) => value !== known[key as keyof Agent])) {
+      writeJson(agentPath(root, name), agent);
+    }
+    return agent;
+  });
 }
 
 export function isLaunched(root: string, name: string): boolean {

@@ -1,23 +1,35 @@
-import { join } from 'node:path';
-import { withLock } from '../../platform/disk/lock.js';
-import { readText, rewriteText } from '../../platform/disk/text-file.js';
-import { DroverError, inFile } from '../../platform/errors.js';
+import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
 import type { Config } from '../config/schema.js';
 import { record } from '../events/events.js';
-import { CLAIMS_FILE, type Context, lockPath } from '../project.js';
+import type { Context } from '../project.js';
 import { diskOf, storedPath, tidyPath } from './paths.js';
-import { collisions, describeClaim, hasExpired, isBinding, type Rules } from './rules.js';
-import { type Claim, editRegistry, parseRegistry } from './table.js';
+import { changeRegistry, mentions, readRows } from './registry.js';
+import { collisions, describeClaim, holdersOf, isBinding, type Rules, WAITING } from './rules.js';
+import { type Claim, parseTime } from './table.js';
 
 export interface Request {
   paths: string[];
   task?: string;
   /** For a run, whose claims the reconciler ends. Anybody else's are a lease. */
   lasting?: boolean;
+  /** Default: `claims.ttl`. */
+  ttl?: string;
+  note?: string;
+  /** The paths are files, in which no character is special. */
+  areFiles?: boolean;
 }
+
+export interface Granted {
+  claims: Claim[];
+  /** Others' claims on the same paths, which `claims.mode: warn` lets stand. */
+  overlaps: Claim[];
+}
+
+/** A lease is written again only when this much of it has run, so that activity seldom costs a write. */
+const RENEW_AFTER = 0.1;
 
 export function rulesOf(root: string, { claims }: Config): Rules {
   return {
@@ -30,58 +42,80 @@ export function rulesOf(root: string, { claims }: Config): Rules {
 
 /** The claims that bind now. */
 export function readClaims(root: string): Claim[] {
-  return inFile(CLAIMS_FILE, () => bindingIn(readText(join(root, CLAIMS_FILE))?.text ?? ''));
+  return readRows(root).filter(isBinding);
 }
 
 /** Claims all of the paths for the actor, or none. */
-export async function acquireClaims(context: Context, { paths: typed, task, lasting }: Request): Promise<void> {
+export async function acquireClaims(context: Context, request: Request, config?: Config): Promise<Granted> {
   const { root, actor: agent } = context;
-  if (typed.length === 0) return;
+  const { task, note, areFiles } = request;
+  const granted: Granted = { claims: [], overlaps: [] };
+  if (request.paths.length === 0) return granted;
 
-  const config = readConfig(root);
-  const rules = rulesOf(root, config);
-  const paths = [...new Set(typed.map(rules.locate))];
-  const expires = lasting ? undefined : isoTime(Date.now() + (parseDuration(config.claims.ttl) ?? 0));
+  const settings = config ?? readConfig(root);
+  const rules = rulesOf(root, settings);
+  const paths = [...new Set(request.paths.map(rules.locate))];
+  const lease = request.ttl ?? (request.lasting ? undefined : settings.claims.ttl);
 
-  await changeRegistry(root, (text) => {
-    const now = Date.now();
-    const [holder] = collisions(bindingIn(text), agent, paths, rules);
-    if (holder && rules.mode === 'enforce') {
-      throw new DroverError('held', describeClaim(holder), 'Work on something else until it is free.');
-    }
+  await changeRegistry(root, (rows) => {
+    granted.overlaps = (areFiles ? holdersOf : collisions)(rows.filter(isBinding), agent, paths, rules);
+    if (granted.overlaps.length > 0 && rules.mode === 'enforce') throw refusal(granted.overlaps);
 
+    const isAsked = (claim: Claim): boolean => claim.agent === agent && paths.includes(claim.path);
     const isReplaced = (claim: Claim): boolean =>
-      claim.agent === agent && claim.task === task && paths.includes(claim.path);
-    const added = paths.map((path) => ({ agent, path, claimed_at: isoTime(now), status: 'claimed', task, expires }));
-    return editRegistry(text, (claim) => (isReplaced(claim) || hasExpired(claim, now) ? undefined : claim), added);
+      isAsked(claim) && (claim.status === WAITING || (isBinding(claim) && (claim.task ?? task) === task));
+    granted.claims = paths.map((path) => {
+      // Asking again does not make a claim younger, which would cost it its rank in a deadlock.
+      const claimed_at =
+        rows.find((claim) => isAsked(claim) && isBinding(claim) && claim.path === path)?.claimed_at || isoTime();
+      return { agent, path, claimed_at, status: 'claimed', task, expires: lease && endOf(lease), lease, note };
+    });
+    return { each: (claim) => (isReplaced(claim) ? undefined : claim), add: granted.claims };
   });
-  record(context, { type: 'claim.added', task, text: `claimed ${listSome(paths)}`, paths });
+
+  const despite =
+    granted.overlaps.length > 0 ? `, although ${granted.overlaps.slice(0, 3).map(describeClaim).join('; ')}` : '';
+  record(context, { type: 'claim.added', task, text: `claimed ${listSome(paths)}${despite}`, paths });
+  return granted;
 }
 
+/** Removes rows of any kind, and gives them. */
 export async function releaseClaims(context: Context, isMeant: (claim: Claim) => boolean): Promise<Claim[]> {
   const { root } = context;
-  let released = readClaims(root).filter(isMeant);
+  let released = readRows(root).filter(isMeant);
   if (released.length === 0) return [];
 
-  await changeRegistry(root, (text) => {
-    released = bindingIn(text).filter(isMeant);
-    return editRegistry(text, (claim) => (isMeant(claim) ? undefined : claim), []);
+  await changeRegistry(root, (rows) => {
+    released = rows.filter(isMeant);
+    return { each: (claim) => (isMeant(claim) ? undefined : claim) };
   });
 
-  const paths = released.map((claim) => claim.path);
-  record(context, { type: 'claim.released', task: released[0]?.task, text: `released ${listSome(paths)}`, paths });
+  const paths = released.filter(isBinding).map((claim) => claim.path);
+  if (paths.length > 0)
+    record(context, { type: 'claim.released', task: released[0]?.task, text: `released ${listSome(paths)}`, paths });
   return released;
 }
 
-function changeRegistry(root: string, edit: (text: string) => string): Promise<boolean> {
-  return withLock(lockPath(root, 'claims'), () =>
-    inFile(CLAIMS_FILE, () => rewriteText(join(root, CLAIMS_FILE), (text) => edit(text ?? ''))),
-  );
+/** Gives each of the actor's leases its full term again. One that has run out stays out. */
+export async function renewClaims({ root, actor }: Context): Promise<void> {
+  const isDue = (claim: Claim): boolean => {
+    const term =
+      claim.agent === actor && isBinding(claim) && claim.expires ? parseDuration(claim.lease ?? '') : undefined;
+    return term !== undefined && parseTime(claim.expires ?? '') - Date.now() < term * (1 - RENEW_AFTER);
+  };
+  if (!mentions(root, actor) || !readRows(root).some(isDue)) return;
+
+  await changeRegistry(root, () => ({
+    each: (claim) => (isDue(claim) ? { ...claim, expires: endOf(claim.lease ?? '') } : claim),
+  }));
 }
 
-function bindingIn(text: string): Claim[] {
-  const now = Date.now();
-  return parseRegistry(text).flatMap(({ claim }) =>
-    isBinding(claim, now) ? [{ ...claim, path: tidyPath(claim.path) }] : [],
-  );
+export function refusal(holders: Claim[]): DroverError {
+  const more = holders.length > 3 ? `; and ${holders.length - 3} more` : '';
+  const hint = `Work on something else, wait with \`drover claim add PATH --wait\`, or ask with \`drover mail send ${holders[0]?.agent}\`.`;
+  return new DroverError('held', holders.slice(0, 3).map(describeClaim).join('; ') + more, hint);
+}
+
+function endOf(lease: string): string {
+  return isoTime(Date.now() + (parseDuration(lease) ?? 0));
 }

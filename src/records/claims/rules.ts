@@ -11,11 +11,13 @@ export interface Rules {
   locate: (pattern: string) => string;
 }
 
-const ENDED = ['released', 'done', 'completed', 'expired'];
+export const WAITING = 'waiting';
+export const MARK_PREFIX = 'mark:';
+const NOT_BINDING = [WAITING, 'released', 'done', 'completed', 'expired'];
 
 /** Whether a row binds others. A status that we do not know does: it is safer to wait than to collide. */
-export function isBinding(claim: Claim, now: number): boolean {
-  return !ENDED.includes(claim.status) && !hasExpired(claim, now);
+export function isBinding({ status }: Claim): boolean {
+  return !NOT_BINDING.includes(status) && !status.startsWith(MARK_PREFIX);
 }
 
 export function hasExpired({ expires }: Claim, now: number): boolean {
@@ -39,6 +41,16 @@ export function holdersOf(claims: Claim[], agent: string, files: string[], rules
     !rules.shared.some((shared) => patternCovers(shared, file, rules.disk));
   return claims.filter(
     (claim) => claim.agent !== agent && !isResource(claim.path) && files.some((file) => covers(claim, file)),
+  );
+}
+
+/** Pairs of claims that should never have both been granted: typed by hand, or let through by `mode: warn`. */
+export function findConflicts(claims: Claim[], rules: Rules): [Claim, Claim][] {
+  return claims.flatMap((claim, index) =>
+    collisions(claims.slice(index + 1), claim.agent, [claim.path], rules).map((rival): [Claim, Claim] => [
+      claim,
+      rival,
+    ]),
   );
 }
 

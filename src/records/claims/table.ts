@@ -11,9 +11,12 @@ export interface Claim {
   task?: string;
   /** Without one, it lasts until it is released or its task ends. */
   expires?: string;
+  /** How far each renewal puts `expires` off. */
+  lease?: string;
+  note?: string;
 }
 
-export interface Row {
+interface Row {
   claim: Claim;
   line: number;
 }
@@ -27,6 +30,8 @@ const HEADINGS: Record<Column, string> = {
   status: 'Status',
   task: 'Task',
   expires: 'Expires',
+  lease: 'Lease',
+  note: 'Note',
 };
 const COLUMNS = Object.keys(HEADINGS) as Column[];
 const COLUMN_OF = new Map<string, Column>([
@@ -49,8 +54,10 @@ interface Table {
   rows: Row[];
 }
 
-export function parseRegistry(text: string): Row[] {
-  return parseTable(text)?.rows ?? [];
+let lastParsed: { text: string; table: Table | undefined } | undefined;
+
+export function parseRegistry(text: string): Claim[] {
+  return parseTable(text)?.rows.map((row) => row.claim) ?? [];
 }
 
 /**
@@ -90,7 +97,13 @@ export function editRegistry(text: string, change: (claim: Claim) => Claim | und
   return lines.filter((line) => line !== undefined).join(lineEnd);
 }
 
+/** One command looks at the same text several times, to check, renew and change. */
 function parseTable(text: string): Table | undefined {
+  if (lastParsed?.text !== text) lastParsed = { text, table: findTable(text) };
+  return lastParsed.table;
+}
+
+function findTable(text: string): Table | undefined {
   refuseConflictMarkers(text);
   const lines = splitLines(text);
   const columnsOf = (line: string): (Column | undefined)[] =>
@@ -125,9 +138,10 @@ function parseTable(text: string): Table | undefined {
 
 function parseRow(cells: string[], columns: (Column | undefined)[], line: number): Claim | undefined {
   const values: Partial<Claim> = {};
-  for (const [index, column] of columns.entries()) {
-    const value = unescapeCell(cells[index] ?? '');
-    if (column && value !== '' && value !== '-') values[column] = value;
+  for (let index = 0; index < columns.length; index++) {
+    const column = columns[index];
+    const cell = cells[index] ?? '';
+    if (column && cell !== '' && cell !== '-') values[column] = unescapeCell(cell);
   }
 
   const { agent, path, expires } = values;
@@ -156,14 +170,16 @@ function parseRow(cells: string[], columns: (Column | undefined)[], line: number
 
 /** Year first, so that day and month cannot be mistaken. Without a zone it is UTC, like every time we write. */
 export function parseTime(text: string): number {
+  if (text.length === 24 && text[10] === 'T' && text.endsWith('Z')) return Date.parse(text);
+
   const [, date, time = '00:00', zone = 'Z'] =
     /^(\d{4}[-/]\d\d[-/]\d\d)(?:[T ]([\d:.]+))? ?(?:UTC|(Z|[+-][\d:]+))?$/i.exec(text) ?? [];
   return Date.parse(`${date?.replaceAll('/', '-')}T${time}${zone}`);
 }
 
 function splitCells(line: string): string[] {
-  const inner = line.trim().replace(/^\||(?<!\\)\|$/g, '');
-  return inner.split(/(?<!\\)\|/).map((cell) => cell.trim());
+  const cells = line.includes('\\|') ? line.trim().split(/(?<!\\)\|/) : line.trim().split('|');
+  return cells.slice(cells[0] === '' ? 1 : 0, cells.at(-1) === '' ? -1 : undefined).map((cell) => cell.trim());
 }
 
 function isRule(line: string): boolean {
@@ -177,6 +193,7 @@ function escapeCell(value: string): string {
 }
 
 function unescapeCell(cell: string): string {
+  if (cell[0] !== '`' && !cell.includes('\\')) return cell;
   return (/^`.+`$/.test(cell) ? cell.slice(1, -1) : cell).replaceAll('\\|', '|');
 }
 

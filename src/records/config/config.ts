@@ -1,6 +1,5 @@
 import { join } from 'node:path';
-import { checkoutAt } from '../../platform/disk/checkout.js';
-import { readIfPresent } from '../../platform/disk/files.js';
+import { branchOf, checkoutAt } from '../../platform/disk/checkout.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { readText, rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
@@ -10,8 +9,10 @@ import { check, isRecord, keysAt } from '../../platform/text/values.js';
 import { renderValue, setYaml } from '../../platform/text/yaml-edit.js';
 import { keysUnder, parseYaml } from '../../platform/text/yaml-read.js';
 import { record } from '../events/events.js';
-import { CONFIG_FILE, type Context, lockPath } from '../project.js';
+import { CONFIG_FILE, type Context, HUMAN, lockPath } from '../project.js';
 import { type Config, ConfigSchema } from './schema.js';
+
+const NAMED_BY_USER = ['gates', 'runtimes', 'mail.groups', 'mail.queues', 'mail.channels'];
 
 export function readConfig(root: string): Config {
   return inFile(CONFIG_FILE, () => {
@@ -39,6 +40,9 @@ export function getSetting(root: string, key: string): unknown {
 export async function setSetting(context: Context, key: string, typed: string): Promise<unknown> {
   const { root } = context;
   const path = parseKey(key);
+  if (context.actor !== HUMAN) {
+    throw new DroverError('forbidden', "agents may not change drover's config", 'Ask a person: `drover ask "..."`.');
+  }
 
   await withLock(lockPath(root, 'config'), () =>
     rewriteText(join(root, CONFIG_FILE), (text = '') => {
@@ -58,8 +62,7 @@ export async function setSetting(context: Context, key: string, typed: string): 
 }
 
 export function checkedOutBranch(folder: string): string {
-  const head = readIfPresent(join(checkoutAt(folder)?.gitFolder ?? folder, 'HEAD'));
-  const branch = /^ref: refs\/heads\/(.+)/.exec(head ?? '')?.[1];
+  const branch = branchOf(checkoutAt(folder)?.gitFolder ?? folder);
   if (branch) return branch;
   throw new DroverError(
     'invalid',
@@ -72,7 +75,7 @@ function parseKey(key: string): string[] {
   const path = key.split('.');
   for (const [depth, step] of path.entries()) {
     const known = keysAt(ConfigSchema, path.slice(0, depth));
-    const isNamedByUser = depth === 1 && (path[0] === 'gates' || path[0] === 'runtimes') && step !== '';
+    const isNamedByUser = NAMED_BY_USER.includes(path.slice(0, depth).join('.')) && step !== '';
     if (isNamedByUser || known.includes(step)) continue;
 
     const hint = `${didYouMean(step, known)}\`drover config get\` shows every key.`;

@@ -28,6 +28,8 @@ const command = reading<string | string[], string | string[]>(
   },
 );
 
+const namedLists = v.optional(v.record(v.string(), list), {});
+
 const RuntimeSchema = v.strictObject({
   command: v.optional(command),
   args: v.optional(list),
@@ -53,6 +55,16 @@ export const ConfigSchema = v.strictObject({
     }),
     {},
   ),
+  mail: v.optional(
+    v.strictObject({
+      groups: namedLists,
+      queues: namedLists,
+      channels: namedLists,
+      keep: v.optional(wholeNumber(1, 10_000), 100),
+    }),
+    {},
+  ),
+  prime: v.optional(v.strictObject({ budget: v.optional(wholeNumber(500, 1_000_000), 8000) }), {}),
   worktree: v.optional(v.strictObject({ copy: v.optional(list, []), setup: v.optional(shellCommand) }), {}),
   land: v.optional(
     v.strictObject({

@@ -35,7 +35,7 @@ type Definitions = v.InferOutput<typeof DefinitionsSchema>;
 const PROGRESS_KEYS = ['status', 'owner', 'created', 'created_by', 'landed'];
 
 /** Checks the whole plan, then adds and updates its tasks. It never reopens one. Applying it again mends a crash. */
-export function applyPlan(context: Context, plan: Plan): Promise<Applied> {
+export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promise<Applied> {
   const { root, actor } = context;
 
   return withTasksLock(root, () => {
@@ -69,6 +69,10 @@ export function applyPlan(context: Context, plan: Plan): Promise<Applied> {
           : task.problem
             ? 'skipped'
             : 'updated';
+      applied[outcome].push(step.id);
+      definitions[step.id] = outcome === 'skipped' ? (before[step.id] ?? {}) : definitionOf(step);
+      if (isDryRun) continue;
+
       // A millisecond apart, so that tasks of one priority start in the plan's order.
       const created = isoTime(now - planned.length + index);
 
@@ -81,12 +85,10 @@ export function applyPlan(context: Context, plan: Plan): Promise<Applied> {
         );
       }
       if (outcome === 'updated') updateTask(root, step.id, keys, body === undefined ? undefined : String(body));
-      definitions[step.id] = outcome === 'skipped' ? (before[step.id] ?? {}) : definitionOf(step);
-      applied[outcome].push(step.id);
     }
 
     applied.dropped = Object.keys(before).filter((id) => !definitions[id] && backlog.get(id));
-    if (applied.added.length + applied.updated.length + applied.dropped.length > 0) {
+    if (!isDryRun && applied.added.length + applied.updated.length + applied.dropped.length > 0) {
       writeJson(definitionsPath, definitions);
       const text = `applied the plan ${applied.id}: ${plural(applied.added.length, 'task')} added, ${applied.updated.length} updated`;
       record(context, { type: 'plan.applied', task: applied.id, text });

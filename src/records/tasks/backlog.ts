@@ -3,7 +3,7 @@ import { listFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
 import { didYouMean } from '../../platform/text/suggest.js';
-import { readAllWork, readWork, type Work } from '../work/work.js';
+import { belongsTo, readAllWork, readWork, type Work } from '../work/work.js';
 import { compareTasks, type Graph, graphOf } from './graph.js';
 import type { Task } from './schema.js';
 import { readTaskFile, taskExists, tasksFolder } from './task-file.js';
@@ -59,7 +59,7 @@ export function readTask(root: string, id: string): Task | undefined {
 
 /** A task with a run is in progress, and one with unlanded work is not done, whatever was typed into its file. */
 function withWork(task: Task, work: Work | undefined): Task {
-  if (!work || work.landed) return task;
+  if (!work || work.landed || !belongsTo(work, task)) return task;
   if (task.status === 'done') return { ...task, status: work.run ? 'in_progress' : 'landing', written: 'done' };
   if (task.status === 'open' && work.run) return { ...task, status: 'in_progress', owner: work.agent, written: 'open' };
   return task;

@@ -1,4 +1,5 @@
 /** Adding and changing tasks, with the checks that a hand edit gets only afterwards. */
+import { branchOf, findCheckout, peekTip } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
 import { isSafeName, randomSuffix, SAFE_NAME_RULE, slugify } from '../../platform/text/names.js';
 import { nearest } from '../../platform/text/suggest.js';
@@ -6,8 +7,10 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { check, normalizeKey } from '../../platform/text/values.js';
 import { renderValue } from '../../platform/text/yaml-edit.js';
 import { isoTime } from '../../platform/time.js';
+import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
+import { readWork } from '../work/work.js';
 import { openGraph, requireTask, resolveId } from './backlog.js';
 import { type Graph, isFinished, statusOf, withLinks, withTasks } from './graph.js';
 import { releaseIfIdle } from './holding.js';
@@ -62,7 +65,12 @@ export async function addTask(context: Context, { id: wanted, fields: typed, bod
 }
 
 /** Sets keys from typed values. An empty value removes its key, and `body` is the text under the front matter. */
-export async function setTask(context: Context, id: string, values: Record<string, unknown>): Promise<void> {
+export async function setTask(
+  context: Context,
+  id: string,
+  values: Record<string, unknown>,
+  cwd?: string,
+): Promise<void> {
   const { root } = context;
   const entries = Object.entries(values).map(([key, value]) => [checkKey(key), value === '' ? undefined : value]);
   const { body, ...typed } = Object.fromEntries(entries);
@@ -76,6 +84,7 @@ export async function setTask(context: Context, id: string, values: Record<strin
     const changes = resolveLinks(root, id, checked);
     if (changes.needs || changes.parent) refuseCycles(withTasks(graph, [withLinks(task, changes)]), [id]);
     if (changes.status === 'done') refuseOpenChildren(graph, task);
+    if (changes.status === 'done' && cwd !== undefined) refuseUnsubmitted(context, task, cwd);
 
     updateTask(root, id, changes, 'body' in values ? String(body ?? '') : undefined);
     if ('status' in changes) await releaseIfIdle(context, id);
@@ -141,6 +150,17 @@ function refuseOpenChildren(graph: Graph, task: Task): void {
       'Finish or cancel its children.',
     );
   }
+}
+
+/** Work done by hand is on a branch that drover knows nothing of until `drover done` names it. */
+function refuseUnsubmitted({ root, actor }: Context, { id, status, owner }: Task, cwd: string): void {
+  const checkout = status === 'in_progress' && owner === actor && !readWork(root, id) ? findCheckout(cwd) : undefined;
+  const branch = checkout && branchOf(checkout.gitFolder);
+  if (!checkout || branch === undefined || peekTip(checkout, branch) === peekTip(checkout, readConfig(root).target))
+    return;
+
+  const hint = `\`drover done ${id}\` submits it to the gates. If it is no part of the task, add --unchanged "the reason".`;
+  throw new DroverError('usage', `you are on ${branch}, which may hold work that has not landed`, hint);
 }
 
 function unusedId(root: string, title: string): string {

@@ -2,7 +2,7 @@
 import { DroverError } from '../../platform/errors.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { listSome } from '../../platform/text/names.js';
-import { isLaunched } from '../agents/agents.js';
+import { isLaunched, readAgent, updateAgent } from '../agents/agents.js';
 import { acquireClaims, releaseClaims } from '../claims/claims.js';
 import { record } from '../events/events.js';
 import { type Context, HUMAN } from '../project.js';
@@ -15,6 +15,8 @@ import { refuseInvalid } from './task-file.js';
 
 /** In these a task keeps its claims. An invalid file may be any of them, half saved. */
 const HOLDING: readonly Task['status'][] = ['in_progress', 'review', 'landing', 'held', 'invalid'];
+
+const STOPPED: readonly Task['status'][] = ['failed', 'held', 'cancelled'];
 
 export function keepsClaims(task: Task | undefined): boolean {
   return task !== undefined && HOLDING.includes(task.status);
@@ -85,14 +87,15 @@ export async function releaseTask(context: Context, id: string, force: boolean):
   });
 }
 
-/** Opens a task that has stopped, with all of its attempts, its work and its last failure. */
+/** Opens a task that has stopped, and any such under it, with fresh attempts. Its work and last failure stay. */
 export async function retryTask(context: Context, id: string): Promise<void> {
   const { root } = context;
 
   await withTasksLock(root, async () => {
-    const task = requireTask(openGraph(root), id);
+    const graph = openGraph(root);
+    const task = requireTask(graph, id);
     refuseInvalid(task);
-    if (!['failed', 'held', 'cancelled', 'open'].includes(task.status)) {
+    if (!STOPPED.includes(task.status) && task.status !== 'open') {
       throw new DroverError(
         'not_ready',
         `${id} is ${task.status}`,
@@ -100,11 +103,16 @@ export async function retryTask(context: Context, id: string): Promise<void> {
       );
     }
 
-    const work = readWork(root, id);
-    if (work) writeWork(root, { ...work, spent: 0, retry_at: undefined });
-    updateTask(root, id, { status: 'open', owner: undefined });
-    await releaseIfIdle(context, id);
-    record(context, { type: 'task.retried', task: id, text: `reopened ${id}` });
+    const family = [task];
+    for (const member of family) family.push(...graph.children(member.id).filter((child) => !family.includes(child)));
+
+    for (const { id: each } of family.filter((member) => member === task || STOPPED.includes(member.status))) {
+      const work = readWork(root, each);
+      if (work) writeWork(root, { ...work, spent: 0, retry_at: undefined });
+      updateTask(root, each, { status: 'open', owner: undefined, question: undefined });
+      await releaseIfIdle(context, each);
+      record(context, { type: 'task.retried', task: each, text: `reopened ${each}` });
+    }
   });
 }
 
@@ -114,17 +122,32 @@ export async function releaseIfIdle(context: Context, id: string): Promise<void>
   await releaseClaims(context, (claim) => claim.task === id);
 }
 
-/** The task that the actor is working on: the one it was launched for, or else the one it holds. */
-export function currentTask({ root, actor }: Context, env: Environment): string | undefined {
-  if (env.DROVER_TASK && (env.DROVER_AGENT ?? actor) === actor) return env.DROVER_TASK;
+/** The task that the actor is working on. Holding several is an error, unless the `latest` will do. */
+export function currentTask(context: Context, env: Environment, choice?: 'latest'): string | undefined {
+  const { root, actor } = context;
+  const { task: latest, lasting } = termsFor(context, env);
+  if (lasting || (latest !== undefined && (choice === 'latest' || latest === env.DROVER_TASK))) return latest;
 
-  const held = readBacklog(root).tasks.filter((task) => task.status === 'in_progress' && task.owner === actor);
-  if (held.length <= 1) return held[0]?.id;
+  const held = readBacklog(root).tasks.filter((task) => isAtWorkOn(task, actor));
+  if (held.length <= 1 || choice === 'latest') return held[0]?.id;
   throw new DroverError(
     'usage',
     `${actor} holds ${listSome(held.map((task) => task.id))}`,
     'Name the task that you mean.',
   );
+}
+
+/** The task that a new claim of the actor's belongs to, and whether the reconciler will end it. Reads no backlog. */
+export function termsFor({ root, actor }: Context, env: Environment): { task?: string; lasting: boolean } {
+  const given = (env.DROVER_AGENT ?? actor) === actor ? env.DROVER_TASK : undefined;
+  if (given) return { task: given, lasting: env.DROVER_RUN !== undefined };
+
+  const taken = readAgent(root, actor)?.task;
+  return { task: taken !== undefined && isAtWorkOn(readTask(root, taken), actor) ? taken : undefined, lasting: false };
+}
+
+function isAtWorkOn(task: Task | undefined, actor: string): boolean {
+  return task?.owner === actor && (task.status === 'in_progress' || task.status === 'held');
 }
 
 /** The name that an open task is reserved for. One of our own agents is only its last holder. */
@@ -145,6 +168,7 @@ async function take(context: Context, graph: Graph, id: string): Promise<void> {
 
   await acquireClaims(context, { task: id, paths: task.files });
   updateTask(root, id, { status: 'in_progress', owner: actor });
+  if (actor !== HUMAN) await updateAgent(root, actor, { task: id });
   record(context, { type: 'task.taken', task: id, text: `took ${id}` });
 }
 

@@ -7,9 +7,13 @@ import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { withTasksLock } from './store.js';
-import { taskFolder } from './task-file.js';
+import { TASK_FILE, taskFolder } from './task-file.js';
 
 const PROGRESS_FILE = 'progress.md';
+export const FINDINGS_FILE = 'findings.md';
+export const HANDOFF_FILE = 'handoff.md';
+/** Anything else in a task's folder is something that it produced. */
+export const OWN_FILES = [TASK_FILE, PROGRESS_FILE, HANDOFF_FILE, 'plan.json'];
 
 export interface Note {
   task: string;
@@ -19,22 +23,26 @@ export interface Note {
 }
 
 export async function addNote(context: Context, id: string, text: string): Promise<Note> {
-  const { root, actor } = context;
-  const note = { task: id, at: isoTime(), actor, text: text.trim() };
-  if (!note.text) throw new DroverError('usage', 'the note is empty', `Try \`drover task note ${id} "What I found"\`.`);
+  if (!text.trim())
+    throw new DroverError('usage', 'the note is empty', `Try \`drover task note ${id} "What I found"\`.`);
 
+  const note = await withTasksLock(context.root, () => appendNote(context, id, text));
+  record(context, { type: 'task.noted', task: id, text: `noted on ${id}: ${oneLine(note.text, 120)}` });
+  return note;
+}
+
+/** The caller holds the tasks lock. */
+export function appendNote({ root, actor }: Context, id: string, text: string): Note {
+  const note = { task: id, at: isoTime(), actor, text: text.trim() };
   const path = join(taskFolder(root, id), PROGRESS_FILE);
   const item = `- ${note.at} ${actor}: ${indent(note.text).trimStart()}\n`;
-  await withTasksLock(root, () =>
-    inFile(path, () =>
-      rewriteText(path, (before = '') => {
-        const gap = before === '' || /[\r\n]$/.test(before) ? '' : '\n';
-        return before + withLineEnds(gap + item, lineEndOf(before));
-      }),
-    ),
-  );
 
-  record(context, { type: 'task.noted', task: id, text: `noted on ${id}: ${oneLine(note.text, 120)}` });
+  inFile(path, () =>
+    rewriteText(path, (before = '') => {
+      const gap = before === '' || /[\r\n]$/.test(before) ? '' : '\n';
+      return before + withLineEnds(gap + item, lineEndOf(before));
+    }),
+  );
   return note;
 }
 

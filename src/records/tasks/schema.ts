@@ -80,6 +80,8 @@ export const FieldsSchema = v.looseObject({
   created: v.optional(text),
   created_by: v.optional(text),
   landed: v.optional(text),
+  /** The message whose answer a held task waits for. */
+  question: v.optional(text),
 });
 
 export const TASK_KEYS: readonly string[] = Object.keys(FieldsSchema.entries);

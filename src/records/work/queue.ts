@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { removeFile } from '../../platform/disk/files.js';
 import { listJson, readJson, writeJson } from '../../platform/disk/json.js';
+import type { Tolerance } from '../../platform/errors.js';
 import { compareText } from '../../platform/text/names.js';
 import { plansPath } from '../project.js';
 
@@ -12,6 +13,8 @@ const EntrySchema = v.object({
   commit: v.pipe(v.string(), v.regex(/^[0-9a-f]{40,64}$/, 'a full commit id')),
   paths: v.array(v.string()),
   submitted: v.string(),
+  /** The agents who have been told that it changes paths of theirs. */
+  told: v.optional(v.array(v.string())),
 });
 
 export type Entry = v.InferOutput<typeof EntrySchema>;
@@ -21,9 +24,9 @@ export function readEntry(root: string, task: string): Entry | undefined {
 }
 
 /** Oldest first. */
-export function readQueue(root: string): Entry[] {
+export function readQueue(root: string, tolerating: Tolerance = (read) => read()): Entry[] {
   return listJson(plansPath(root, 'queue'))
-    .flatMap((task) => readEntry(root, task) ?? [])
+    .flatMap((task) => tolerating(() => readEntry(root, task)) ?? [])
     .sort((a, b) => compareText(a.submitted, b.submitted) || compareText(a.task, b.task));
 }
 

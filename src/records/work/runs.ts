@@ -1,6 +1,8 @@
 /** One launch of an agent: a folder under `live/runs/` with one small file for each thing that happens to it. */
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
+import { writeAtomic } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { randomSuffix } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
@@ -68,4 +70,10 @@ export function readStop(root: string, id: string): Stop | undefined {
 
 export function writeStop(root: string, id: string, reason: string): void {
   writeJson(join(runFolder(root, id), 'stop.json'), { at: isoTime(), reason });
+}
+
+/** True the first time, so that a run's end and cost are logged once however often it is handled. */
+export function markEnded(root: string, id: string): boolean {
+  const path = join(runFolder(root, id), 'ended');
+  return !existsSync(path) && writeAtomic(path, '', { durable: false });
 }

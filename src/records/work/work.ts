@@ -2,8 +2,10 @@
  * What the reconciler knows about a task between its first launch and its clean-up. It is kept out of `task.md`,
  * which people and agents overwrite at will.
  */
+
+import { existsSync } from 'node:fs';
 import * as v from 'valibot';
-import { removeFile } from '../../platform/disk/files.js';
+import { removeFile, writeCache } from '../../platform/disk/files.js';
 import { listJson, readJson, writeJson } from '../../platform/disk/json.js';
 import { livePath } from '../project.js';
 
@@ -18,6 +20,10 @@ const FailureSchema = v.object({
 
 const WorkSchema = v.object({
   task: v.string(),
+  /** The task's `created`, which tells it from a later task with the same id. */
+  created: v.optional(v.string()),
+  /** The task's `run` when it was last started. */
+  command: v.optional(v.string()),
   agent: v.string(),
   branch: v.string(),
   /** Absent when the work is in a worktree that somebody else made. */
@@ -54,6 +60,23 @@ export function writeWork(root: string, work: Work): void {
 
 export function removeWork(root: string, task: string): void {
   removeFile(workPath(root, task));
+}
+
+export function belongsTo(work: Work, task: { created?: string }): boolean {
+  return work.created === undefined || task.created === undefined || work.created === task.created;
+}
+
+/** Outlasts the work record, so that a stale copy of the task's file cannot make it run again. */
+export function rememberLanding(root: string, task: string, commit: string): void {
+  writeCache(livePath(root, 'landed', task), commit);
+}
+
+export function hasLanded(root: string, task: string): boolean {
+  return existsSync(livePath(root, 'landed', task));
+}
+
+export function forgetLanding(root: string, task: string): void {
+  removeFile(livePath(root, 'landed', task));
 }
 
 function workPath(root: string, task: string): string {

@@ -3,7 +3,7 @@ import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { type Entry, removeEntry } from '../../records/work/queue.js';
-import { readWork, type Work, writeWork } from '../../records/work/work.js';
+import { readWork, rememberLanding, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 
 /** Brings the records into line with a target that holds the entry's work. The entry goes last. */
@@ -14,6 +14,7 @@ export function closeTask(engine: Engine, entry: Entry, tip: string): Promise<vo
   return withTasksLock(root, async () => {
     const work = workOf(root, entry);
     writeWork(root, { ...work, landed: tip });
+    rememberLanding(root, id, tip);
     if (!work.landed) {
       const landed = {
         type: 'task.landed',

@@ -1,4 +1,6 @@
 /** Lands one entry: merge onto the target's tip in a private worktree, run the gates there, fast-forward. */
+
+import { isDeepStrictEqual } from 'node:util';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
 import { fastForward } from '../../platform/git/fast-forward.js';
@@ -10,13 +12,17 @@ import {
   identityEnvironment,
   isAncestor,
   tryGit,
+  WITHOUT_HOOKS,
 } from '../../platform/git/git.js';
 import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { readClaims, rulesOf } from '../../records/claims/claims.js';
+import { readConfig } from '../../records/config/config.js';
+import type { Config } from '../../records/config/schema.js';
+import { CONFIG_FILE, HUMAN } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import type { Task } from '../../records/tasks/schema.js';
-import type { Entry } from '../../records/work/queue.js';
+import { type Entry, readEntry } from '../../records/work/queue.js';
 import type { Failure } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { sendBack } from '../runs/attempts.js';
@@ -33,6 +39,10 @@ export async function land(engine: Engine, entry: Entry, despite: string[]): Pro
   const { root, config } = engine;
   const reject = (failure: Omit<Failure, 'of'>, contested?: string[]): Promise<void> =>
     sendBack(engine, workOf(root, entry), { of: entry.submitted, ...failure }, contested);
+
+  if (entry.agent !== HUMAN && entry.paths.includes(CONFIG_FILE)) {
+    return reject({ kind: 'gate', summary: `it changes ${CONFIG_FILE}, which agents may not; undo that`, output: '' });
+  }
 
   for (let round = 0; round < MAX_RESTACKS; round++) {
     const task = readTask(root, entry.task);
@@ -71,7 +81,7 @@ export async function land(engine: Engine, entry: Entry, despite: string[]): Pro
         log: fault.log,
       });
 
-    if (!mayStillLand(engine, entry, despite)) return;
+    if (!mayStillLand(engine, entry, task, despite)) return;
     const result = await fastForward(yardOf(root, config), config.target, tip, candidate);
     if (result.kind === 'done') return closeTask(engine, entry, candidate);
     if (result.kind === 'refused') throw refusal(config.target, result.reason);
@@ -88,12 +98,13 @@ async function merge({ top }: Checkout, entry: Entry, task: Task): Promise<strin
   const message = `Land ${task.id}: ${oneLine(task.title)}`;
   // rerere would replay somebody's old resolution, and drover never picks a side.
   const args = [
+    ...WITHOUT_HOOKS,
     '-c',
     'rerere.enabled=false',
     'merge',
     '--quiet',
     '--ff',
-    '--no-verify',
+
     '--no-edit',
     '-m',
     message,
@@ -119,14 +130,30 @@ async function refuseIfTargetCannotRun(engine: Engine, tip: string, fault: GateF
   throw new DroverError(
     'not_ready',
     reason,
-    `Install what it needs, or correct it with \`drover config set\`. The log is ${fault.log}.`,
+    `Install what it needs, or correct it with \`drover config set\` (\`task set\` for a task's own). The log is ${fault.log}.`,
   );
 }
 
-/** The gates take time, in which the task may have been cancelled or one of its paths claimed. */
-function mayStillLand({ root, config }: Engine, entry: Entry, despite: string[]): boolean {
+/** The gates take time, in which the task may have been cancelled, submitted again or given another gate, or a path claimed. */
+function mayStillLand({ root, config }: Engine, entry: Entry, tested: Task, despite: string[]): boolean {
+  const task = readTask(root, entry.task);
   const claims = claimsInTheWay(entry, readClaims(root), rulesOf(root, config));
-  return readTask(root, entry.task)?.status === 'landing' && claims.every(({ task = '' }) => despite.includes(task));
+
+  return (
+    task?.status === 'landing' &&
+    !(task.written && workOf(root, entry).worktree) &&
+    readEntry(root, entry.task)?.commit === entry.commit &&
+    isDeepStrictEqual(gatesFor(config, tested), gatesFor(readConfigOr(root, config), task)) &&
+    claims.every((claim) => despite.includes(claim.task ?? ''))
+  );
+}
+
+function readConfigOr(root: string, lastGood: Config): Config {
+  try {
+    return readConfig(root);
+  } catch {
+    return lastGood;
+  }
 }
 
 function describeFault({ outcome, gate, exit }: GateFault, timeout: string): string {

@@ -9,9 +9,12 @@ export interface Turn {
   despite: string[];
 }
 
-/** The claims of other tasks and agents on what an entry changes. */
 export function claimsInTheWay(entry: Entry, claims: Claim[], rules: Rules): Claim[] {
-  if (rules.mode === 'warn') return [];
+  return rules.mode === 'warn' ? [] : claimsCrossed(entry, claims, rules);
+}
+
+/** The claims of other tasks and agents on what an entry changes. */
+export function claimsCrossed(entry: Entry, claims: Claim[], rules: Rules): Claim[] {
   return holdersOf(claims, entry.agent, entry.paths, rules).filter((claim) => claim.task !== entry.task);
 }
 

@@ -1,5 +1,5 @@
 /** Turns what is in a task's worktree into an entry of the queue. */
-import { commitAll, unfinishedBusiness } from '../../platform/git/commit.js';
+import { commitAll, leftoversIn } from '../../platform/git/commit.js';
 import { branchTip, changedPaths, resolveCommit } from '../../platform/git/git.js';
 import { clearStaleLocks, ownCheckout } from '../../platform/git/worktrees.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -30,10 +30,12 @@ export async function submit(
 ): Promise<void> {
   const { root, config } = engine;
   const task = readTask(root, work.task);
+  if (task?.problem) return;
   if (!isUnderWay(task)) return putBack(engine, work);
 
   const isOurBranch = work.branch === placeOf(task.id).branch;
   const saved = isOurBranch ? await commitWork(engine, task, summary) : {};
+  if (isOurBranch && work.run && !saved.commit) saved.obstacle ??= 'its worktree was deleted';
   const commit = saved.commit ?? (saved.obstacle ? undefined : await resolveCommit(root, work.branch));
   if (commit === undefined) {
     return sendBack(engine, work, {
@@ -55,7 +57,9 @@ export async function submit(
   }
 
   await withTasksLock(root, () => {
-    if (isUnderWay(readTask(root, task.id))) {
+    const current = readTask(root, task.id);
+    if (current?.problem) return;
+    if (isUnderWay(current)) {
       writeEntry(root, { task: task.id, agent: work.agent, branch: work.branch, commit, paths, submitted: isoTime() });
       updateTask(root, task.id, { status: 'landing' });
       record(
@@ -69,17 +73,18 @@ export async function submit(
 
 /** Commits what was left in the task's worktree. Gives neither a commit nor an obstacle if the worktree is gone. */
 export async function commitWork(
-  { root, config }: Engine,
+  { root, config }: Pick<Engine, 'root' | 'config'>,
   task: Task,
   summary?: string,
 ): Promise<{ commit?: string; obstacle?: string }> {
   const checkout = ownCheckout(yardOf(root, config), worktreePath(root, task.id));
   if (!checkout) return {};
 
-  clearStaleLocks(checkout, placeOf(task.id).branch);
-  const obstacle = await unfinishedBusiness(checkout);
-  if (obstacle) return { obstacle };
+  const { branch } = placeOf(task.id);
+  clearStaleLocks(checkout, branch);
+  const leftovers = await leftoversIn(checkout);
+  if (leftovers.obstacle) return { obstacle: leftovers.obstacle };
 
   const message = [oneLine(task.title), summary, `Drover-Task: ${task.id}`].filter(Boolean).join('\n\n');
-  return { commit: await commitAll(checkout, message, config.worktree.copy) };
+  return { commit: await commitAll(checkout, branch, leftovers, message) };
 }

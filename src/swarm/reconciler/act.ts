@@ -2,16 +2,20 @@ import { toDroverError } from '../../platform/errors.js';
 import { branchTip } from '../../platform/git/git.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
+import { resume } from '../../records/mail/questions.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { keepsClaims, releaseIfIdle } from '../../records/tasks/holding.js';
+import { releaseIfIdle } from '../../records/tasks/holding.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { removeEntry } from '../../records/work/queue.js';
 import { writeFinish } from '../../records/work/runs.js';
 import { readStalls, setStall } from '../../records/work/stalls.js';
+import { hasLanded } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { closeTask } from '../queue/close.js';
 import { land } from '../queue/land.js';
+import { tellOfCrossing } from '../queue/notices.js';
 import { submit } from '../queue/submit.js';
+import { isUnderWay } from '../runs/attempts.js';
 import { cleanUp } from '../runs/clean.js';
 import { settleRun } from '../runs/settle.js';
 import { startRun } from '../runs/start.js';
@@ -60,6 +64,10 @@ async function perform(engine: Engine, action: Action): Promise<void> {
       return land(engine, action.entry, action.despite);
     case 'close':
       return closeTask(engine, action.entry, action.tip ?? (await branchTip(root, config.target)));
+    case 'tell':
+      return tellOfCrossing(engine, action.entry, action.claims);
+    case 'resume':
+      return resume(engine, task, action.answer);
     case 'withdraw':
       return withTasksLock(root, () => withdraw(engine, task));
     case 'move':
@@ -72,14 +80,17 @@ async function perform(engine: Engine, action: Action): Promise<void> {
 }
 
 function withdraw(engine: Engine, task: string): void {
-  if (keepsClaims(readTask(engine.root, task))) return;
+  if (isUnderWay(readTask(engine.root, task))) return;
 
   removeEntry(engine.root, task);
   record(engine, { type: 'task.withdrawn', task, text: `took ${task} out of the queue` });
 }
 
 /** Does nothing if the status has changed since the decision. */
-function move(engine: Engine, { task, from, to, reason }: Extract<Action, { kind: 'move' }>): void {
+function move(engine: Engine, action: Extract<Action, { kind: 'move' }>): void {
+  const { task, from } = action;
+  const isStaleCopy = action.to === 'open' && from !== 'done' && hasLanded(engine.root, task);
+  const { to, reason } = isStaleCopy ? ({ to: 'done', reason: 'it has landed already' } as const) : action;
   const current = readTask(engine.root, task);
   if (current?.status !== from || (from === to && current.written !== 'open')) return;
 

@@ -1,10 +1,12 @@
 /** The reconciler's rules. A snapshot and the time go in, and at most one action for each task comes out. */
+
+import type { Backlog } from '../../records/tasks/backlog.js';
 import { ancestorsOf, isFinished, statusOf } from '../../records/tasks/graph.js';
 import { keepsClaims } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/schema.js';
 import type { Entry } from '../../records/work/queue.js';
-import type { Work } from '../../records/work/work.js';
-import { nextTurn } from '../queue/order.js';
+import { belongsTo, type Work } from '../../records/work/work.js';
+import { claimsCrossed, nextTurn } from '../queue/order.js';
 import { hasEnded } from '../runs/state.js';
 import { STOP_GRACE_MS } from '../runs/stop.js';
 import { type Clock, clockAt } from './clock.js';
@@ -31,8 +33,10 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
   if (!activity.isStopping) {
     const entries = new Map(queue.map((entry) => [entry.task, entry]));
     for (const id of new Set([...entries.keys(), ...backlog.work.keys()])) {
-      propose(tendWork(id, backlog.get(id), backlog.work.get(id), entries.get(id)));
+      propose(tendWork(backlog, id, entries.get(id)));
     }
+    for (const entry of queue) propose(tellCrossed(snapshot, entry));
+    for (const [task, answer] of snapshot.answers) propose({ kind: 'resume', task, answer });
     for (const task of backlog.tasks) propose(tendStatus(snapshot, task, entries.has(task.id)));
     for (const { task } of snapshot.claims ?? []) {
       if (task !== undefined && !keepsClaims(backlog.get(task)) && !backlog.work.get(task)?.run)
@@ -54,7 +58,7 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
 
 function tendRun({ backlog, runs }: Snapshot, work: Work, isStopping: boolean, clock: Clock): Action | undefined {
   const { task: id } = work;
-  const task = backlog.get(id);
+  const task = ownerOf(backlog, id);
   const state = runs.get(id);
   // An invalid file may be half saved, and says nothing about what its author wants.
   if (!state || hasEnded(state)) return task?.problem ? undefined : { kind: 'settle', task: id, work, state };
@@ -74,19 +78,20 @@ function tendRun({ backlog, runs }: Snapshot, work: Work, isStopping: boolean, c
 }
 
 /** Work with no run: on its way into the queue, out of it, or to be cleared away. */
-function tendWork(
-  id: string,
-  task: Task | undefined,
-  work: Work | undefined,
-  entry: Entry | undefined,
-): Action | undefined {
+function tendWork(backlog: Backlog, id: string, entry: Entry | undefined): Action | undefined {
+  const work = backlog.work.get(id);
+  const task = ownerOf(backlog, id);
   if (work?.run !== undefined || task?.problem) return undefined;
   if (work?.landed)
     return entry ? { kind: 'close', task: id, entry, tip: work.landed } : { kind: 'clean', task: id, work };
 
+  // `done` typed on work in the queue may come with changes to its worktree.
+  if (work && task?.status === 'landing' && (!entry || (task.written === 'done' && work.worktree)))
+    return { kind: 'submit', task: id, work };
+
   if (!entry) {
-    if (work && task?.status === 'landing') return { kind: 'submit', task: id, work };
-    return work && (!task || task.status === 'cancelled') ? { kind: 'clean', task: id, work } : undefined;
+    const isSplit = task?.status === 'open' && backlog.children(id).length > 0;
+    return work && (!task || task.status === 'cancelled' || isSplit) ? { kind: 'clean', task: id, work } : undefined;
   }
 
   if (task?.status === 'landing')
@@ -94,7 +99,13 @@ function tendWork(
   if (task?.status === 'in_progress' || task?.status === 'done') {
     return { kind: 'move', task: id, from: task.status, to: 'landing', reason: 'its work is in the queue' };
   }
-  return keepsClaims(task) ? undefined : { kind: 'withdraw', task: id };
+  return { kind: 'withdraw', task: id };
+}
+
+/** The task that some work was done for, unless it has been deleted, or deleted and its id used again. */
+function ownerOf(backlog: Backlog, id: string): Task | undefined {
+  const [task, work] = [backlog.get(id), backlog.work.get(id)];
+  return task && work && !belongsTo(work, task) ? undefined : task;
 }
 
 /** Statuses that follow from other tasks, or that nothing stands behind any more. */
@@ -109,7 +120,7 @@ function tendStatus({ backlog, agents, runs }: Snapshot, task: Task, isQueued: b
   if (cancelled) return { kind: 'move', task: id, from, to: 'cancelled', reason: `${cancelled.id} is cancelled` };
 
   const derived = statusOf(backlog, task);
-  if (derived !== from && (derived === 'done' || derived === 'open')) {
+  if (derived !== from && (derived === 'done' || derived === 'open') && !backlog.work.has(id)) {
     return {
       kind: 'move',
       task: id,
@@ -119,11 +130,17 @@ function tendStatus({ backlog, agents, runs }: Snapshot, task: Task, isQueued: b
     };
   }
 
-  const isAbandoned = from === 'in_progress' && agents.get(owner) && !isQueued && !backlog.work.get(id)?.run;
-  if (isAbandoned && ![...runs.values()].some(({ run }) => run.agent === owner)) {
+  const work = backlog.work.get(id);
+  const isUnbacked = !isQueued && (from === 'in_progress' ? !work?.run : from === 'landing' && !work);
+  if (isUnbacked && agents.get(owner)?.runtime && ![...runs.values()].some(({ run }) => run.agent === owner)) {
     return { kind: 'move', task: id, from, to: 'open', reason: `${owner} is not running` };
   }
   return undefined;
+}
+
+function tellCrossed({ claims = [], rules }: Snapshot, entry: Entry): Action | undefined {
+  const untold = claimsCrossed(entry, claims, rules).filter(({ agent }) => !entry.told?.includes(agent));
+  return untold.length > 0 ? { kind: 'tell', task: entry.task, entry, claims: untold } : undefined;
 }
 
 function nextLanding(

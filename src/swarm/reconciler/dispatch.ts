@@ -1,4 +1,5 @@
 /** Which ready tasks start now, and under which names. */
+
 import { toSafeName } from '../../platform/text/names.js';
 import { pathsCollide } from '../../records/claims/rules.js';
 import type { Config } from '../../records/config/schema.js';
@@ -16,7 +17,10 @@ export function dispatch(
 ): Action[] {
   const { backlog, config, claims, rules } = snapshot;
   const starting = [...busy.values()].filter((action) => action.kind === 'start');
-  const running = [...backlog.work.values()].filter((work) => work.run !== undefined);
+  // A run keeps its slot until its end is understood, since that may show that no other should start.
+  const running = [...backlog.work.values()].filter(
+    ({ task, run }) => run && !clock.isStalled(`task:${task}`, 'settle'),
+  );
   const slots = config.jobs - new Set([...starting, ...running].map(({ task }) => task)).size;
   if (slots <= 0 || clock.isStalled('setup')) return [];
 
@@ -41,7 +45,7 @@ export function dispatch(
 
     // A task that is between attempts keeps its turn on its paths.
     taken.push(...paths);
-    if (!isFree(task.id) || work?.landed || (work?.retry_at && !clock.hasPassed(work.retry_at))) continue;
+    if (!isFree(task.id) || work?.landed || work?.run || (work?.retry_at && !clock.hasPassed(work.retry_at))) continue;
 
     const agent = freeName(runtime, work?.agent, names);
     names.add(agent);
@@ -62,7 +66,7 @@ export function pathsOf({ backlog, rules }: Snapshot, task: Task): string[] {
 
 /** Whether an open task is reserved for a person, or for an agent that drover does not launch. */
 export function isAssigned({ agents }: Snapshot, { owner }: Task): boolean {
-  return owner !== undefined && !agents.get(owner);
+  return owner !== undefined && !agents.get(owner)?.runtime;
 }
 
 /** Work that has begun goes before work that has not. */
@@ -81,7 +85,7 @@ function namesInUse({ backlog, claims = [], queue, agents }: Snapshot): string[]
   const working = [...backlog.work.values()].filter(
     (work) => work.run !== undefined || backlog.get(work.task)?.status === 'held',
   );
-  const others = [...agents].filter(([, isLaunched]) => !isLaunched).map(([name]) => name);
+  const others = [...agents.values()].filter(({ runtime }) => !runtime).map(({ name }) => name);
   return [...[...working, ...queue, ...claims].map(({ agent }) => agent), ...others];
 }
 

@@ -3,6 +3,8 @@ import { listAgents } from '../../records/agents/agents.js';
 import { readClaims, rulesOf } from '../../records/claims/claims.js';
 import { readConfig } from '../../records/config/config.js';
 import type { Config } from '../../records/config/schema.js';
+import type { Message } from '../../records/mail/message.js';
+import { findAnswer } from '../../records/mail/questions.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { closureOf } from '../../records/tasks/graph.js';
 import type { Problem } from '../../records/tasks/schema.js';
@@ -43,15 +45,22 @@ export function observe(root: string, { plan, overrides, lastConfig }: Outlook =
     if (state) runs.set(task, state);
   }
 
+  const answers = new Map<string, Message>();
+  for (const task of backlog.tasks) {
+    const answer = task.status === 'held' ? findAnswer(root, task) : undefined;
+    if (answer) answers.set(task.id, answer);
+  }
+
   return {
+    answers,
     config,
     backlog,
     scope: plan === undefined ? undefined : closureOf(backlog, [plan]),
     runs,
-    queue: readQueue(root),
+    queue: readQueue(root, tolerating),
     claims: tolerating(() => readClaims(root)),
     rules: rulesOf(root, config),
-    agents: new Map(listAgents(root).map(({ name, runtime }) => [name, runtime !== undefined])),
+    agents: new Map(listAgents(root, tolerating).map((agent) => [agent.name, agent])),
     stalls: readStalls(root),
     faults,
   };

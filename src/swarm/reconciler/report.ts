@@ -1,8 +1,10 @@
 /** Says how things stand, and above all what needs a person. */
+
 import { lockOwner } from '../../platform/disk/lock.js';
 import { listSome } from '../../platform/text/names.js';
-import { collisions, describeClaim } from '../../records/claims/rules.js';
-import { lockPath } from '../../records/project.js';
+import { collisions, describeClaim, findConflicts } from '../../records/claims/rules.js';
+import { findQuestion } from '../../records/mail/questions.js';
+import { CLAIMS_FILE, lockPath } from '../../records/project.js';
 import { blockersOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { describeProblem, findProblems } from '../../records/tasks/problems.js';
 import type { Task } from '../../records/tasks/schema.js';
@@ -12,7 +14,7 @@ import type { Snapshot } from './snapshot.js';
 
 /** Something that will not move by itself, why, and what to type. */
 export interface Attention {
-  kind: 'failed' | 'invalid' | 'stalled' | 'held' | 'review';
+  kind: 'failed' | 'invalid' | 'stalled' | 'held' | 'review' | 'question' | 'conflict';
   task?: string;
   reason: string;
   hint: string;
@@ -27,6 +29,7 @@ export interface Waiting {
 export interface Worker {
   agent: string;
   task: string;
+  say?: string;
   /** These are absent for an agent that drover did not launch. */
   runtime?: string;
   attempt?: number;
@@ -81,14 +84,16 @@ export function countTasks(snapshot: Snapshot): Counts {
   return counts;
 }
 
-export function workersOf({ backlog, runs }: Snapshot): Worker[] {
+export function workersOf({ backlog, runs, agents }: Snapshot): Worker[] {
   return backlog.tasks
     .filter((task) => task.status === 'in_progress')
     .map(({ id, owner = 'nobody' }) => {
       const run = runs.get(id)?.run;
+      const agent = run?.agent ?? owner;
       return {
-        agent: run?.agent ?? owner,
+        agent,
         task: id,
+        say: agents.get(agent)?.say,
         runtime: run?.runtime,
         attempt: run?.attempt,
         started: run?.started,
@@ -97,13 +102,18 @@ export function workersOf({ backlog, runs }: Snapshot): Worker[] {
 }
 
 export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
-  const { backlog, scope, stalls, faults } = snapshot;
+  const { backlog, scope, stalls, faults, rules, claims = [] } = snapshot;
   const problems = findProblems(root, backlog);
   const attention: Attention[] = faults.map((fault) => ({
     kind: 'invalid',
     reason: describeProblem(fault),
     hint: fault.hint,
   }));
+
+  for (const [first, second] of rules.mode === 'enforce' ? findConflicts(claims, rules) : []) {
+    const reason = `a conflict in ${CLAIMS_FILE}: ${describeClaim(first)}, and ${describeClaim(second)}`;
+    attention.push({ kind: 'conflict', reason, hint: 'Delete one of the two rows.' });
+  }
 
   for (const [key, stall] of Object.entries(stalls)) {
     const task = key.startsWith('task:') ? key.slice('task:'.length) : undefined;
@@ -115,7 +125,7 @@ export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
     const problem = problems.get(task.id);
     const item = problem
       ? { kind: 'invalid' as const, reason: describeProblem(problem), hint: problem.hint }
-      : stoppedAt(snapshot, task);
+      : (questionOf(root, task) ?? stoppedAt(snapshot, task));
     if (item) attention.push({ task: task.id, ...item });
   }
   return attention;
@@ -127,6 +137,20 @@ export function waitingOf(snapshot: Snapshot, attention: Attention[]): Waiting[]
   return leavesOf(snapshot)
     .filter((task) => !named.has(task.id) && task.status !== 'draft' && !isFinished(statusOf(snapshot.backlog, task)))
     .map((task) => ({ task: task.id, reason: whyWaiting(snapshot, task) }));
+}
+
+function questionOf(root: string, task: Task): Omit<Attention, 'task'> | undefined {
+  const question = task.status === 'held' ? findQuestion(root, task) : undefined;
+  if (!question) return undefined;
+
+  const { id, from, severity, subject, body } = question;
+  const hint = `To answer: \`drover mail reply ${id} -m "..."\`, then \`drover run\`.`;
+  return {
+    kind: 'question',
+    reason: `has a question from ${from} (${severity}): ${subject}`,
+    output: body === subject ? undefined : body,
+    hint,
+  };
 }
 
 function stoppedAt({ backlog }: Snapshot, { id, status }: Task): Omit<Attention, 'task'> | undefined {

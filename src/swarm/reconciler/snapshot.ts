@@ -1,6 +1,8 @@
+import type { Agent } from '../../records/agents/agents.js';
 import type { Rules } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import type { Config } from '../../records/config/schema.js';
+import type { Message } from '../../records/mail/message.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
 import type { Problem, Status } from '../../records/tasks/schema.js';
 import type { Entry } from '../../records/work/queue.js';
@@ -23,8 +25,9 @@ export interface Snapshot {
   /** Undefined while the registry cannot be read: then nothing that needs a claim starts, and nothing lands. */
   claims?: Claim[];
   rules: Rules;
-  /** Agents' names, and whether drover launches them. */
-  agents: Map<string, boolean>;
+  agents: Map<string, Agent>;
+  /** By task: answers to its question that came as a file. */
+  answers: Map<string, Message>;
   stalls: Stalls;
   /** Files other than tasks that cannot be read. */
   faults: Problem[];
@@ -47,6 +50,8 @@ export type Action = { task: string } & (
   | { kind: 'submit'; work: Work }
   | ({ kind: 'land' } & Turn)
   | { kind: 'close'; entry: Entry; tip?: string }
+  | { kind: 'tell'; entry: Entry; claims: Claim[] }
+  | { kind: 'resume'; answer: Message }
   | { kind: 'withdraw' }
   | { kind: 'move'; from: Status; to: Status; reason: string }
   | { kind: 'release' }

@@ -1,8 +1,9 @@
 /** `drover done`: an agent, or a person, says that a task is finished. */
-import { type Checkout, findCheckout } from '../../platform/disk/checkout.js';
+
+import { type Checkout, checkoutAt, findCheckout } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
-import { commitAll, unfinishedBusiness } from '../../platform/git/commit.js';
-import { branchTip, changedPaths, git, gitList } from '../../platform/git/git.js';
+import { leftoversIn } from '../../platform/git/commit.js';
+import { branchTip, changedPaths, git } from '../../platform/git/git.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
@@ -18,7 +19,9 @@ import { refuseInvalid } from '../../records/tasks/task-file.js';
 import { writeEntry } from '../../records/work/queue.js';
 import { readRun, writeFinish } from '../../records/work/runs.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
+import { commitWork } from '../queue/submit.js';
 import { runtimeNamed } from '../runtimes/registry.js';
+import { worktreePath } from './yard.js';
 
 export interface Completion {
   task: string;
@@ -66,9 +69,8 @@ async function finishRun(
   const { root, actor } = context;
   if (actor !== work.agent && actor !== HUMAN) throw heldBy(work.task, work.agent);
 
-  const checkout = findCheckout(work.worktree ?? '');
+  const checkout = checkoutAt(worktreePath(root, work.task));
   if (checkout) {
-    await refuseUnfinished(checkout);
     const { dirty, committed } = await changesIn(checkout, await branchTip(root, config.target));
     const isModel = runtimeNamed(readRun(root, run)?.runtime ?? '').isModel;
     if (isModel && dirty.length + committed.length === 0 && !completion.unchanged) throw nothingChanged();
@@ -83,15 +85,22 @@ async function finishByHand(context: Context, config: Config, completion: Comple
   const { root, actor } = context;
   const { task: id, unchanged } = completion;
   const task = requireFinishable(context, id);
-  const checkout = findCheckout(completion.cwd) ?? findCheckout(root);
+  const tip = await branchTip(root, config.target);
+  const kept = checkoutAt(worktreePath(root, id));
+  const own = findCheckout(completion.cwd) ?? findCheckout(root);
+
+  // Work that drover kept is what is meant, unless the caller has taken the task and committed elsewhere.
+  const isElsewhere =
+    task.status === 'in_progress' &&
+    own &&
+    own.top !== kept?.top &&
+    (await changedPaths(own.top, tip, 'HEAD')).length > 0;
+  const checkout = kept && !isElsewhere ? kept : own;
   if (!checkout) throw new DroverError('usage', 'this is not a worktree', 'Run `drover done` where the work is.');
+  if (checkout === kept) await commitWork({ root, config }, task, completion.summary);
 
-  await refuseUnfinished(checkout);
-  if (checkout.top === readWork(root, id)?.worktree) await commitAll(checkout, task.title, config.worktree.copy);
-
-  const { dirty, committed } = unchanged
-    ? { dirty: [], committed: [] }
-    : await changesIn(checkout, await branchTip(root, config.target));
+  const { dirty, committed } =
+    unchanged && checkout !== kept ? { dirty: [], committed: [] } : await changesIn(checkout, tip);
   if (dirty.length > 0) {
     const hint =
       'Commit first: drover commits nothing in a checkout of yours. If the task needed no change, add --unchanged "the reason".';
@@ -134,16 +143,15 @@ function requireFinishable({ root, actor }: Context, id: string): Task {
   );
 }
 
-async function changesIn({ top }: Checkout, tip: string): Promise<{ dirty: string[]; committed: string[] }> {
-  const status = await gitList(top, ['status', '--porcelain', '--no-renames', '--untracked-files=normal', '-z']);
-  // A team that commits `.plans/` always has changes there, and they are no part of any task.
-  const dirty = status.map((line) => line.slice(3)).filter((path) => !path.startsWith('.plans/'));
-  return { dirty, committed: await changedPaths(top, tip, 'HEAD') };
-}
+async function changesIn(checkout: Checkout, tip: string): Promise<{ dirty: string[]; committed: string[] }> {
+  const { paths, obstacle } = await leftoversIn(checkout);
+  if (obstacle) throw new DroverError('usage', obstacle, 'Mend that, then run `drover done` again.');
 
-async function refuseUnfinished(checkout: Checkout): Promise<void> {
-  const reason = await unfinishedBusiness(checkout);
-  if (reason) throw new DroverError('usage', reason, 'Finish that, then run `drover done` again.');
+  // A team that commits `.plans/` always has changes there, and they are no part of any task.
+  return {
+    dirty: paths.filter((path) => !path.startsWith('.plans/')),
+    committed: await changedPaths(checkout.top, tip, 'HEAD'),
+  };
 }
 
 function nothingChanged(): DroverError {

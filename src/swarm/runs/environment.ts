@@ -1,6 +1,6 @@
 import { delimiter, join } from 'node:path';
 import { readIfPresent, writeAtomic } from '../../platform/disk/files.js';
-import { packagePath } from '../../platform/package.js';
+import { binaryPath } from '../../platform/package.js';
 import { type Environment, neutralEnvironment, quote } from '../../platform/process/shell.js';
 import { livePath } from '../../records/project.js';
 import { taskFolder } from '../../records/tasks/task-file.js';
@@ -31,7 +31,7 @@ export function agentEnvironment(root: string, run: Omit<Run, 'process'>): Envir
 /** Gives a folder whose `drover` is this very installation, however it was started. */
 function installLauncher(root: string): string {
   const folder = livePath(root, 'bin');
-  const script = `#!/bin/sh\nexec ${quote(process.execPath)} ${quote(packagePath('dist', 'drover.cjs'))} "$@"\n`;
+  const script = `#!/bin/sh\nexec ${quote(process.execPath)} ${quote(binaryPath())} "$@"\n`;
   if (readIfPresent(join(folder, 'drover')) !== script) writeAtomic(join(folder, 'drover'), script, { mode: 0o755 });
   return folder;
 }

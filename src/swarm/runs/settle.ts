@@ -1,12 +1,15 @@
 /** Handles the end of a run: its work is submitted, sent back, or kept for later. */
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { signalGroup } from '../../platform/process/liveness.js';
 import { readLogTail } from '../../platform/process/supervised.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
+import { confirmDelivered, isDelivered, pushableMail } from '../../records/mail/inbox.js';
+import type { Context } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { runFolder } from '../../records/work/runs.js';
+import { markEnded, runFolder } from '../../records/work/runs.js';
 import { setStall } from '../../records/work/stalls.js';
 import type { Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
@@ -29,20 +32,23 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
 
   const log = readLog(root, run.id);
   const task = readTask(root, work.task);
-  const ending: Ending = isUnderWay(task)
-    ? endingOf(state, log, task.written === 'done' || task.status === 'landing')
-    : { kind: 'stopped' };
+  if (task?.problem) return;
+
+  const asAgent = { root, actor: run.agent };
+  const ending: Ending =
+    isUnderWay(task) && (finish || !hasMissedAnswer(asAgent, task.id))
+      ? endingOf(state, log, task.written === 'done' || task.status === 'landing')
+      : { kind: 'stopped' };
   const failed = { of: run.id, log: join(folder, 'log') };
   const usage = runtimeNamed(run.runtime).usage?.(log);
   const text =
     ending.kind === 'finished' ? `finished ${run.task}` : `stopped on ${run.task}: ${describe(ending, state)}`;
-  record(
-    { root, actor: run.agent },
-    { type: 'run.ended', task: run.task, run: run.id, text, outcome: ending.kind, ...usage },
-  );
+  if (markEnded(root, run.id))
+    record(asAgent, { type: 'run.ended', task: run.task, run: run.id, text, outcome: ending.kind, ...usage });
 
   switch (ending.kind) {
     case 'finished': {
+      confirmDelivered(asAgent);
       const mustChange = runtimeNamed(run.runtime).isModel && finish?.unchanged === undefined;
       return submit(engine, work, { of: run.id, mustChange, summary: finish?.summary, remark: ending.remark });
     }
@@ -83,7 +89,14 @@ function endingOf({ run, progress, finish, stop }: RunState, log: string, isMark
   return runtime.judge(progress.exit, log);
 }
 
+/** An agent that asks is told to stop. If the answer comes just before it does, its exit 0 is not "finished". */
+function hasMissedAnswer(agent: Context, task: string): boolean {
+  return pushableMail(agent).some(
+    ({ message }) => message.task === task && message.reply_to && !isDelivered(agent, message.id),
+  );
+}
+
 function describe(ending: Exclude<Ending, { kind: 'finished' }>, { stop }: RunState): string {
   if (ending.kind === 'unprepared') return 'its worktree could not be set up';
-  return ending.kind === 'stopped' ? (stop?.reason ?? 'the task was changed') : ending.summary;
+  return ending.kind === 'stopped' ? (stop?.reason ?? 'the task was held or changed') : ending.summary;
 }

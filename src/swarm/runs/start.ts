@@ -3,12 +3,13 @@ import type { Checkout } from '../../platform/disk/checkout.js';
 import { writeAtomic } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { branchTip, identityEnvironment, tryGit } from '../../platform/git/git.js';
+import { madeListOf } from '../../platform/git/given.js';
 import { ensureWorktree, removeWorktree } from '../../platform/git/worktrees.js';
 import { packagePath } from '../../platform/package.js';
 import { findProgram } from '../../platform/process/shell.js';
 import { supervise } from '../../platform/process/supervisor.js';
 import { isoTime } from '../../platform/time.js';
-import { registerLaunched } from '../../records/agents/agents.js';
+import { updateAgent } from '../../records/agents/agents.js';
 import { acquireClaims } from '../../records/claims/claims.js';
 import { record } from '../../records/events/events.js';
 import { openGraph } from '../../records/tasks/backlog.js';
@@ -18,8 +19,9 @@ import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { taskFolder } from '../../records/tasks/task-file.js';
 import { newRunId, runFolder, writeRun } from '../../records/work/runs.js';
 import { setStall } from '../../records/work/stalls.js';
-import { readWork, type Work, writeWork } from '../../records/work/work.js';
+import { forgetLanding, readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
+import { installCommitHook } from '../guards/commit-hook.js';
 import { gatesFor } from '../queue/gate-list.js';
 import { requireRuntime, runtimeNamed } from '../runtimes/registry.js';
 import { putBack } from './attempts.js';
@@ -37,7 +39,7 @@ export interface Assignment {
 interface Taken {
   task: Task;
   work: Work & { run: string };
-  isResumed: boolean;
+  begin: 'new' | 'resume' | 'afresh';
 }
 
 export async function startRun(engine: Engine, assignment: Assignment): Promise<void> {
@@ -46,7 +48,7 @@ export async function startRun(engine: Engine, assignment: Assignment): Promise<
   if (!taken) return;
 
   try {
-    const checkout = await prepareWorktree(engine, taken, assignment.runtime);
+    const checkout = await prepareWorktree(engine, taken);
     if (!engine.signal.aborted && (await launch(engine, taken, assignment.runtime, checkout))) return;
   } catch (error) {
     await putBack(engine, taken.work);
@@ -56,45 +58,56 @@ export async function startRun(engine: Engine, assignment: Assignment): Promise<
 }
 
 /** The work record is the commit point: with a run in it the task is in progress, whatever its file says. */
-function takeForRun({ root }: Engine, { task: id, agent, runtime, paths }: Assignment): Promise<Taken | undefined> {
+function takeForRun(
+  { root, config }: Engine,
+  { task: id, agent, runtime, paths }: Assignment,
+): Promise<Taken | undefined> {
   return withTasksLock(root, async () => {
     const graph = openGraph(root);
     const task = graph.get(id);
     if (!task || !isReady(graph, task)) return undefined;
 
     try {
-      await acquireClaims({ root, actor: agent }, { task: id, paths, lasting: true });
+      await acquireClaims({ root, actor: agent }, { task: id, paths, lasting: true }, config);
     } catch (error) {
       if (error instanceof DroverError && error.code === 'held') return undefined;
       throw error;
     }
 
     const before = readWork(root, id);
-    const place = { agent, branch: placeOf(id).branch, worktree: worktreePath(root, id) };
+    const place = {
+      agent,
+      created: task.created,
+      command: task.run,
+      branch: placeOf(id).branch,
+      worktree: worktreePath(root, id),
+    };
     const work = { task: id, spent: 0, contested: [], ...before, ...place, run: newRunId(), retry_at: undefined };
-    registerLaunched(root, agent, runtime);
+    await updateAgent(root, agent, { runtime, role: task.role, task: id, say: undefined });
     writeWork(root, work);
     updateTask(root, id, { status: 'in_progress', owner: agent });
-    return { task, work, isResumed: before?.worktree !== undefined };
+    forgetLanding(root, id);
+
+    // A command cannot resolve a conflict, nor undo what another command did. It can do its work again from the start.
+    const isStale =
+      task.run !== undefined &&
+      before !== undefined &&
+      (before.failure?.kind === 'conflict' || before.command !== task.run);
+    return { task, work, begin: isStale ? 'afresh' : before?.worktree ? 'resume' : 'new' };
   });
 }
 
-async function prepareWorktree(
-  { root, config }: Engine,
-  { task, work, isResumed }: Taken,
-  runtime: string,
-): Promise<Checkout> {
+async function prepareWorktree({ root, config }: Engine, { task, work, begin }: Taken): Promise<Checkout> {
   const yard = yardOf(root, config);
   const place = placeOf(task.id);
   const tip = await branchTip(root, config.target);
 
-  // A command cannot resolve a conflict, but it can do its work again on what has landed since.
-  if (work.failure?.kind === 'conflict' && !runtimeNamed(runtime).isModel) await removeWorktree(yard, place);
-
+  if (begin === 'afresh') await removeWorktree(yard, place);
   const checkout = await ensureWorktree(yard, place, tip);
   // This catches up a branch that has no commits of its own yet. git refuses any other, which is as it should be.
-  if (isResumed) await tryGit(checkout.top, ['merge', '--quiet', '--ff-only', '--no-autostash', tip]);
+  if (begin === 'resume') await tryGit(checkout.top, ['merge', '--quiet', '--ff-only', '--no-autostash', tip]);
   copyInto(root, config, checkout);
+  await installCommitHook({ root, actor: work.agent }, checkout);
   return checkout;
 }
 
@@ -127,9 +140,13 @@ async function launch(engine: Engine, { task, work }: Taken, runtime: string, ch
   const { setup } = config.worktree;
   const mark = setup === undefined ? undefined : setupMark(checkout, setup);
   const setupFirst =
-    setup && mark && !existsSync(mark) ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark] : [];
+    setup && mark && !existsSync(mark)
+      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, madeListOf(checkout)]
+      : [];
 
-  writeAtomic(promptFile(root, run.id), `${buildPrompt(asAgent, config, task.id)}\n`, { durable: false });
+  writeAtomic(promptFile(root, run.id), `${buildPrompt(asAgent, config, task.id, { deliver: true })}\n`, {
+    durable: false,
+  });
   const { ended } = await supervise({
     folder,
     command: [...setupFirst, found, ...args],

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { readFrom } from '../../platform/disk/files.js';
 import { type Progress, progressOf } from '../../platform/process/supervised.js';
 import { type Finish, type Run, readFinish, readRun, readStop, runFolder, type Stop } from '../../records/work/runs.js';
@@ -22,6 +23,8 @@ export function observeRun(root: string, id: string): RunState | undefined {
   if (!run) return undefined;
 
   const progress = progressOf(runFolder(root, id), run.process);
+  if (progress.state === 'vanished' && existsSync(`${runFolder(root, id)}/unstarted`)) return undefined;
+
   const { foresee } = runtimeNamed(run.runtime);
   const isHopeless = progress.state === 'alive' && foresee?.(readLog(root, id, FORESIGHT_BYTES)) !== undefined;
   return { run, progress, finish: readFinish(root, id), stop: readStop(root, id), isHopeless };

@@ -1,6 +1,9 @@
 /** Claude Code, headless. It can report `subtype: success` for a failure, and exit 0 with every tool denied. */
+
 import { join } from 'node:path';
 import { writeJson } from '../../platform/disk/json.js';
+import { binaryPath } from '../../platform/package.js';
+import { quote } from '../../platform/process/shell.js';
 import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { jsonLines, judgeByExit, type Launch, type Runtime, type Usage, type Verdict } from './runtime.js';
@@ -20,14 +23,18 @@ interface Line {
 
 const GIT_VERBS = ['status', 'diff', 'log', 'show', 'add', 'commit', 'merge', 'mv', 'rm', 'restore'];
 /** Not `task add`, `task set` or `config`: through those a model could have any command run for it. */
-const DROVER_VERBS = ['prime', 'done', 'status', 'log', 'task show', 'task list', 'task note'];
+const DROVER_VERBS = [
+  ...['prime', 'done', 'ask', 'say', 'status', 'log', 'claim', 'mail', 'memory', 'state'],
+  ...['agent list', 'task show', 'task list', 'task note'],
+];
+const HOOK_EVENTS = ['SessionStart', 'PreToolUse', 'PostToolUse', 'PostToolUseFailure', 'Stop'];
 
 export const claude: Runtime = { isModel: true, command, judge, foresee, usage };
 
 function command(launch: Launch): string[] {
   const { settings, task, taskFolder, runFolder } = launch;
   const settingsFile = join(runFolder, 'settings.json');
-  writeJson(settingsFile, { permissions: { allow: allowedTools(launch) } });
+  writeJson(settingsFile, { permissions: { allow: allowedTools(launch) }, hooks: hooks() });
 
   const program = typeof settings.command === 'string' ? [settings.command] : (settings.command ?? ['claude']);
   const model = task.model ?? settings.model;
@@ -39,6 +46,15 @@ function command(launch: Launch): string[] {
     ...(model ? [`--model=${model}`] : []),
     ...(settings.args ?? []),
   ];
+}
+
+function hooks(): Record<string, unknown> {
+  const command = `${quote(process.execPath)} ${quote(binaryPath())} hook claude --prompted`;
+  const matcherOf = (event: string): string | undefined =>
+    event === 'PreToolUse' ? 'Write|Edit|MultiEdit|NotebookEdit' : undefined;
+  return Object.fromEntries(
+    HOOK_EVENTS.map((event) => [event, [{ matcher: matcherOf(event), hooks: [{ type: 'command', command }] }]]),
+  );
 }
 
 function allowedTools({ settings, gates, taskFolder }: Launch): string[] {

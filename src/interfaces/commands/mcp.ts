@@ -1,0 +1,16 @@
+import { oneOf } from '../../platform/text/values.js';
+import { serve } from '../mcp/server.js';
+import { type Command, defineCommand } from './define.js';
+import { typed } from './options.js';
+
+/** The catalog lists this command, so it hands the others in. */
+export const mcpOver = (loadCommands: () => Promise<Command[]>): Command =>
+  defineCommand({
+    name: 'mcp',
+    summary: "Serve drover's commands as MCP tools on standard input and output",
+    example: 'drover mcp --as ada --role lead',
+    isPassive: true,
+    options: { role: typed(oneOf(['worker', 'lead']), "worker or lead; by default the agent's own role") },
+    run: async ({ role }, call) => serve(await loadCommands(), role, call),
+    render: () => '',
+  });

@@ -1,0 +1,35 @@
+import { oneLine, table } from '../../platform/text/terminal.js';
+import type { MailState } from '../../records/mail/history.js';
+import type { Message } from '../../records/mail/message.js';
+import type { Sent } from '../../records/mail/send.js';
+
+export function renderMessage({ id, from, to, subject, sent, task, severity, body }: Message): string {
+  const head = Object.entries({
+    Id: id,
+    From: from,
+    To: to,
+    Sent: sent,
+    Task: task,
+    Severity: severity,
+    Subject: subject,
+  });
+  return [head.flatMap(([name, value]) => (value ? [`${name}: ${oneLine(value)}`] : [])).join('\n'), body]
+    .filter(Boolean)
+    .join('\n\n');
+}
+
+export function renderMailList(messages: (Message & { state: MailState })[]): string {
+  return table(
+    messages.map(({ id, state, from, to, priority, subject }) => [
+      id,
+      state,
+      to ? `${from} -> ${to}` : from,
+      priority < 2 ? 'urgent' : '',
+      oneLine(subject, 80),
+    ]),
+  );
+}
+
+export function renderSent({ id, recipients }: Sent): string {
+  return `Queued ${id} for ${recipients.join(', ')}.`;
+}

@@ -1,0 +1,68 @@
+/** Claims as commands give them. */
+import { DroverError } from '../../platform/errors.js';
+import { readConfig } from '../config/config.js';
+import type { Context } from '../project.js';
+import { releaseClaims, rulesOf } from './claims.js';
+import { type Mark, marksOn } from './marks.js';
+import { readRows } from './registry.js';
+import { collisions, describeClaim, findConflicts, isBinding, pathsCollide } from './rules.js';
+import type { Claim } from './table.js';
+
+export interface ClaimView extends Claim {
+  /** Other agents whose claims overlap this one. Its status is then `conflict`. */
+  conflicts_with?: string[];
+}
+
+export interface PathCheck {
+  path: string;
+  /** Whether the actor may change it. */
+  free: boolean;
+  /** Others' claims on it. */
+  holders: Claim[];
+  marks: Mark[];
+}
+
+export function listClaims(root: string, all: boolean): ClaimView[] {
+  const rows = readRows(root);
+  const conflicts = findConflicts(rows.filter(isBinding), rulesOf(root, readConfig(root)));
+
+  return rows
+    .filter((row) => all || isBinding(row))
+    .map((row) => {
+      const rivals = conflicts
+        .filter((pair) => pair.includes(row))
+        .flatMap((pair) => pair.filter((other) => other !== row));
+      return rivals.length > 0
+        ? { ...row, status: 'conflict', conflicts_with: [...new Set(rivals.map(({ agent }) => agent))] }
+        : row;
+    });
+}
+
+export function checkPaths({ root, actor }: Context, paths: string[]): PathCheck[] {
+  const rows = readRows(root);
+  const rules = rulesOf(root, readConfig(root));
+
+  return paths.map((path) => {
+    const holders = collisions(rows.filter(isBinding), actor, [path], rules);
+    return { path, free: holders.length === 0 || rules.mode === 'warn', holders, marks: marksOn(rows, [path], rules) };
+  });
+}
+
+/** Without paths, all of the actor's claims. With paths, its claims and marks on exactly those; with `force`, anybody's. */
+export async function releasePaths(context: Context, paths: string[], force: boolean): Promise<Claim[]> {
+  const { root, actor } = context;
+  if (paths.length === 0) return releaseClaims(context, (row) => row.agent === actor && isBinding(row));
+
+  const bare = (path: string): string => path.replace(/\/$/, '');
+  const isMeant = (row: Claim, among = paths): boolean =>
+    (force || row.agent === actor) && among.some((path) => bare(path) === bare(row.path));
+  const rows = readRows(root);
+  const rules = rulesOf(root, readConfig(root));
+
+  for (const path of paths.filter((each) => !rows.some((row) => isMeant(row, [each])))) {
+    const near = rows.find((row) => isBinding(row) && pathsCollide(row.path, path, rules));
+    const hint = `To release that: \`drover claim release '${near?.path}'${near?.agent === actor ? '' : ' --force'}\`.`;
+    if (near) throw new DroverError(near.agent === actor ? 'usage' : 'held', describeClaim(near), hint);
+  }
+  return releaseClaims(context, (row) => isMeant(row));
+}

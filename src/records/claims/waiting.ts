@@ -1,0 +1,107 @@
+/** `claim add --wait`. A waiter has rows of its own in the registry, from which any waiter can see a deadlock. */
+import { DroverError } from '../../platform/errors.js';
+import { compareText, listSome } from '../../platform/text/names.js';
+import { isoTime, sleep } from '../../platform/time.js';
+import { readConfig } from '../config/config.js';
+import { record } from '../events/events.js';
+import type { Context } from '../project.js';
+import { acquireClaims, type Granted, type Request, releaseClaims, renewClaims, rulesOf } from './claims.js';
+import { changeRegistry, readRows } from './registry.js';
+import { collisions, isBinding, type Rules, WAITING } from './rules.js';
+import { type Claim, parseTime } from './table.js';
+
+const POLL_MS = 100;
+/** The rows of a waiter that was killed are gone after this long. */
+const ROW_LIFE_MS = 15_000;
+
+/** Waits until the whole request can be granted. When the signal aborts, the last refusal is thrown. */
+export async function waitForClaims(context: Context, request: Request, signal: AbortSignal): Promise<Granted> {
+  const { root, actor } = context;
+  const config = readConfig(root);
+  const rules = rulesOf(root, config);
+  const since = isoTime();
+  const isOwnWait = (row: Claim): boolean => row.agent === actor && row.status === WAITING && row.claimed_at === since;
+  let announced = 0;
+
+  try {
+    for (;;) {
+      const isFree =
+        rules.mode === 'warn' || collisions(readRows(root).filter(isBinding), actor, request.paths, rules).length === 0;
+      try {
+        if (isFree || signal.aborted) return await acquireClaims(context, request, config);
+      } catch (error) {
+        if (!(error instanceof DroverError) || error.code !== 'held' || signal.aborted) throw error;
+      }
+
+      if (Date.now() - announced > ROW_LIFE_MS / 3) {
+        announced = Date.now();
+        const row = { agent: actor, claimed_at: since, status: WAITING, expires: isoTime(announced + ROW_LIFE_MS) };
+        const add = request.paths.map((path) => ({ ...row, path }));
+        await changeRegistry(root, () => ({ each: (old) => (isOwnWait(old) ? undefined : old), add }));
+      }
+      await renewClaims(context);
+      await giveWayIfYoungest(context, rules);
+      await sleep(POLL_MS, signal);
+    }
+  } finally {
+    await releaseClaims(context, isOwnWait);
+  }
+}
+
+/** Each ring of agents that wait for each other's claims, youngest first. */
+export function findDeadlocks(rows: Claim[], rules: Rules): string[][] {
+  const held = rows.filter(isBinding);
+  const waitsFor = new Map<string, string[]>();
+  for (const { agent, path } of rows.filter((row) => row.status === WAITING)) {
+    waitsFor.set(agent, [
+      ...(waitsFor.get(agent) ?? []),
+      ...collisions(held, agent, [path], rules).map((claim) => claim.agent),
+    ]);
+  }
+
+  const reach = (agent: string): Set<string> => {
+    const reached = new Set(waitsFor.get(agent));
+    for (const next of reached) for (const further of waitsFor.get(next) ?? []) reached.add(further);
+    return reached;
+  };
+  // An agent is as old as its first claim.
+  const birth = (agent: string): number =>
+    Math.min(...held.filter((claim) => claim.agent === agent).map((claim) => parseTime(claim.claimed_at) || 0));
+
+  const rings = [...waitsFor.keys()].map((agent) =>
+    [...reach(agent)]
+      .filter((other) => reach(other).has(agent))
+      .sort((a, b) => birth(b) - birth(a) || compareText(b, a)),
+  );
+  return [...new Map(rings.filter((ring) => ring.length > 0).map((ring) => [ring.join(), ring])).values()];
+}
+
+/** Giving way means releasing what the others wait for, in the same write that ends the wait. */
+async function giveWayIfYoungest(context: Context, rules: Rules): Promise<void> {
+  const { root, actor } = context;
+  const ringIn = (rows: Claim[]): string[] | undefined =>
+    findDeadlocks(rows, rules).find(([youngest]) => youngest === actor);
+  if (!ringIn(readRows(root))) return;
+
+  let ring: string[] | undefined;
+  let given: string[] = [];
+  await changeRegistry(root, (rows) => {
+    ring = ringIn(rows);
+    const wanted = rows.filter((row) => row.status === WAITING && row.agent !== actor && ring?.includes(row.agent));
+    const own = rows.filter((row) => row.agent === actor && isBinding(row));
+    given = collisions(
+      own,
+      '',
+      wanted.map((row) => row.path),
+      rules,
+    ).map((claim) => claim.path);
+
+    const ends = (row: Claim): boolean => row.agent === actor && (row.status === WAITING || given.includes(row.path));
+    return ring && { each: (row) => (ends(row) ? undefined : row) };
+  });
+  if (!ring) return;
+
+  const text = `gave way in a deadlock with ${listSome(ring.slice(1))}, and released ${listSome(given)}`;
+  record(context, { type: 'claim.deadlock', text, paths: given });
+  throw new DroverError('deadlock', `${actor} ${text}`, 'Ask for all that you need in one `drover claim add --wait`.');
+}

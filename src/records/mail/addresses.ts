@@ -1,0 +1,70 @@
+import { DroverError } from '../../platform/errors.js';
+import { listSome } from '../../platform/text/names.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import { splitList } from '../../platform/text/values.js';
+import { type Agent, agentExists, agentNames, listAgents } from '../agents/agents.js';
+import { readConfig } from '../config/config.js';
+import { type Context, HUMAN } from '../project.js';
+import { readAllWork } from '../work/work.js';
+import { addressOf, type Box, boxesOf, inboxOf, parseSharedBox } from './boxes.js';
+
+/** The boxes that an address, or several with commas, stands for. A crowd leaves the sender out. */
+export function resolveAddress({ root, actor }: Context, to: string): Box[] {
+  const addresses = splitList(to);
+  const boxes = addresses.flatMap((address) => {
+    const shared = parseSharedBox(address);
+    if (shared) return [shared];
+
+    const names = membersOf(root, [address]);
+    const isDirect = names.length === 1 && names[0] === address.replace(/^@/, '');
+    return names.filter((name) => isDirect || name !== actor).map(inboxOf);
+  });
+
+  if (boxes.length === 0)
+    throw new DroverError('not_found', `nobody else is in ${to}`, '`drover agent list` shows who is here.');
+  return [...new Map(boxes.map((box) => [addressOf(box), box])).values()];
+}
+
+/** Whether an agent is among some addresses. One that names nobody just now is no error here. */
+export function isAmong(root: string, agent: string, addresses: string[]): boolean {
+  return addresses.some((address) => {
+    try {
+      return membersOf(root, [address]).includes(agent);
+    } catch (error) {
+      if (error instanceof DroverError && error.code === 'not_found') return false;
+      throw error;
+    }
+  });
+}
+
+function membersOf(root: string, addresses: string[], within: string[] = []): string[] {
+  return addresses.flatMap((address) => {
+    const name = address.replace(/^@/, '');
+    const isOne = name === HUMAN || agentExists(root, name);
+    if (isOne && name === address) return [name];
+
+    const crowd = address.startsWith('@')
+      ? presentAgents(root).filter(({ role }) => name === 'all' || role === name)
+      : [];
+    if (crowd.length > 0 || address === '@all') return crowd.map((agent) => agent.name);
+
+    const { groups } = readConfig(root).mail;
+    if (Object.hasOwn(groups, name))
+      return within.includes(name) ? [] : membersOf(root, groups[name] ?? [], [...within, name]);
+    if (isOne || boxesOf(root, 'inbox').some((box) => box.name === name)) return [name];
+    throw unknownAddress(root, address, Object.keys(groups));
+  });
+}
+
+/** An agent that drover launches is here only while it has work. Its name alone may never be used again. */
+function presentAgents(root: string): Agent[] {
+  const working = new Set([...readAllWork(root).values()].map((work) => work.agent));
+  return listAgents(root).filter(({ name, runtime }) => runtime === undefined || working.has(name));
+}
+
+function unknownAddress(root: string, address: string, groups: string[]): DroverError {
+  const roles = presentAgents(root).flatMap(({ role }) => (role ? [`@${role}`] : []));
+  const known = [...new Set([HUMAN, ...agentNames(root), '@all', ...roles, ...groups])];
+  const hint = `${didYouMean(address, known)}You can write to ${listSome(known, 12)}, queue:NAME or channel:NAME.`;
+  return new DroverError('not_found', `nobody is called ${address}`, hint);
+}

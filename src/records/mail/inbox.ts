@@ -1,0 +1,154 @@
+/** Reading mail. It takes no lock: of racing readers, only one can move or create a given file. */
+import { constants, copyFileSync, existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { removeFile } from '../../platform/disk/files.js';
+import { DroverError, hasCode } from '../../platform/errors.js';
+import { compareText, randomSuffix } from '../../platform/text/names.js';
+import { sleep } from '../../platform/time.js';
+import { readConfig } from '../config/config.js';
+import { type Context, HUMAN } from '../project.js';
+import { isAmong } from './addresses.js';
+import {
+  type Box,
+  type BoxKind,
+  boxesOf,
+  type Copy,
+  copiesIn,
+  copyAt,
+  deliveryMark,
+  findCopies,
+  inboxOf,
+} from './boxes.js';
+import { type Message, readMessage } from './message.js';
+
+const POLL_MS = 100;
+
+export interface Letter {
+  message: Message;
+  copy: Copy;
+}
+
+export interface Selection {
+  /** Default: the actor's inbox, and the queues and channels that it is a member of. */
+  boxes?: Box[];
+  thread?: string;
+}
+
+/** Most urgent first, then oldest. */
+export function unreadMail(
+  context: Context,
+  { boxes = boxesFor(context, ['channel', 'queue']), thread }: Selection = {},
+): Letter[] {
+  const { root, actor } = context;
+  const isNew = ({ box, id }: Copy): boolean =>
+    box.kind !== 'channel' || !existsSync(copyAt(root, inboxOf(actor), id, true).path);
+
+  return boxes
+    .flatMap((box) => copiesIn(root, box, false).filter(isNew))
+    .flatMap((copy) => {
+      const message = readMessage(copy.path);
+      const isWanted =
+        message &&
+        (thread ?? message.thread) === message.thread &&
+        (copy.box.kind !== 'channel' || message.from !== actor);
+      return isWanted ? [{ message, copy }] : [];
+    })
+    .sort(
+      ({ message: a }, { message: b }) =>
+        a.priority - b.priority || compareText(a.sent, b.sent) || compareText(a.id, b.id),
+    );
+}
+
+export function readNext(context: Context, selection: Selection): Message | undefined {
+  return unreadMail(context, selection).find((letter) => markRead(context, letter))?.message;
+}
+
+/** Any message can be looked at again. Only the actor's own unread copy is thereby read. */
+export function readById(context: Context, name: string): Message {
+  const copies = findCopies(context.root, name);
+  const isOwn = ({ box }: Copy): boolean => box.kind === 'inbox' && box.name === context.actor;
+  const copy = copies.find(isOwn) ?? copies.find(({ box }) => box.kind !== 'inbox') ?? copies[0];
+  const message = copy && readMessage(copy.path);
+
+  const canTake = copy && !copy.isRead && (isOwn(copy) || copy.box.kind !== 'inbox');
+  if (message && (!canTake || markRead(context, { message, copy }) || copy.box.kind === 'channel')) return message;
+  throw new DroverError('empty', `somebody else has just read ${name}`, '`drover mail inbox` shows what is left.');
+}
+
+/** Reads the next message as soon as there is one. Undefined if the signal aborts first. */
+export async function waitForMail(
+  context: Context,
+  selection: Selection,
+  signal: AbortSignal,
+  onPoll: () => Promise<void>,
+): Promise<Message | undefined> {
+  for (;;) {
+    const message = readNext(context, selection);
+    if (message || signal.aborted) return message;
+
+    await onPoll();
+    await sleep(POLL_MS, signal);
+    if (signal.aborted) return undefined;
+  }
+}
+
+/** What may be put before a model unasked. A queue's message is a job, which a reader takes only by choice. */
+export function pushableMail(context: Context): Letter[] {
+  return context.actor === HUMAN ? [] : unreadMail(context, { boxes: boxesFor(context, ['channel']) });
+}
+
+export function isDelivered({ root, actor }: Context, id: string): boolean {
+  return existsSync(deliveryMark(root, actor, id));
+}
+
+/** True for the one caller that is first to deliver the message. */
+export function markDelivered({ root, actor }: Context, id: string): boolean {
+  const mark = deliveryMark(root, actor, id);
+  mkdirSync(dirname(mark), { recursive: true });
+  return winsRace(() => writeFileSync(mark, '', { flag: 'wx' }));
+}
+
+/** Called once a model has finished a turn: it has then seen what it was given. Until then, a restart gives it again. */
+export function confirmDelivered(context: Context): void {
+  for (const letter of pushableMail(context)) if (isDelivered(context, letter.message.id)) markRead(context, letter);
+}
+
+/** True for the one reader that gets it. */
+export function markRead({ root, actor }: Context, { message, copy }: Letter): boolean {
+  const { path } = copyAt(root, inboxOf(actor), copy.id, true);
+  mkdirSync(dirname(path), { recursive: true });
+
+  // A person may drop in a second `note.md`, which must not replace the first.
+  const target =
+    copy.box.kind !== 'channel' && existsSync(path) ? path.replace(/\.md$/, `-${randomSuffix()}.md`) : path;
+  const isMine = winsRace(() =>
+    copy.box.kind === 'channel'
+      ? copyFileSync(copy.path, target, constants.COPYFILE_EXCL)
+      : renameSync(copy.path, target),
+  );
+  if (isMine && message.ephemeral && copy.box.kind !== 'channel') removeFile(target);
+  if (isMine) removeFile(deliveryMark(root, actor, copy.id));
+  return isMine;
+}
+
+/** A queue or channel without configured members is open to every agent. */
+function boxesFor({ root, actor }: Context, kinds: BoxKind[]): Box[] {
+  const shared = kinds.flatMap((kind) => boxesOf(root, kind));
+  const mail = shared.length > 0 ? readConfig(root).mail : undefined;
+
+  const isMember = ({ kind, name }: Box): boolean => {
+    const members = new Map(Object.entries((kind === 'queue' ? mail?.queues : mail?.channels) ?? {})).get(name);
+    return members ? isAmong(root, actor, members) : kind === 'channel' || actor !== HUMAN;
+  };
+  return [inboxOf(actor), ...shared.filter(isMember)];
+}
+
+function winsRace(attempt: () => void): boolean {
+  try {
+    attempt();
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'ENOENT', 'EEXIST')) return false;
+    throw error;
+  }
+}

@@ -1,0 +1,86 @@
+/** Owns the format of a message: Markdown, with front matter that a person dropping a file in may leave out. */
+import { basename } from 'node:path';
+import * as v from 'valibot';
+import { statOf } from '../../platform/disk/files.js';
+import { readText } from '../../platform/disk/text-file.js';
+import { DroverError } from '../../platform/errors.js';
+import { parseMarkdown, renderMarkdown } from '../../platform/text/front-matter.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { check, flag, oneOf, text } from '../../platform/text/values.js';
+import { isoTime } from '../../platform/time.js';
+import { HUMAN } from '../project.js';
+import { DEFAULT_PRIORITY, priority } from '../tasks/schema.js';
+
+export const SEVERITIES = ['critical', 'high', 'medium', 'low'] as const;
+
+const HeadSchema = v.object({
+  from: v.optional(text, HUMAN),
+  /** The address as the sender gave it. */
+  to: v.optional(text),
+  subject: v.optional(text),
+  sent: v.optional(text),
+  priority: v.optional(priority, DEFAULT_PRIORITY),
+  /** The id of the first message of the conversation. */
+  thread: v.optional(text),
+  reply_to: v.optional(text),
+  task: v.optional(text),
+  /** Makes it a question. */
+  severity: v.optional(oneOf(SEVERITIES)),
+  ephemeral: v.optional(flag),
+});
+
+export type Message = v.InferOutput<typeof HeadSchema> & {
+  id: string;
+  subject: string;
+  sent: string;
+  thread: string;
+  body: string;
+};
+
+export function renderMessage({ id, body, thread, ...head }: Message): string {
+  return renderMarkdown({ ...head, thread: thread === id ? undefined : thread }, body);
+}
+
+/** Undefined if the file is gone, or is empty because somebody is still writing it. */
+export function readMessage(path: string): Message | undefined {
+  const stats = statOf(path);
+  if (!stats?.isFile() || stats.size === 0) return undefined;
+
+  const id = basename(path, '.md');
+  const defaults = { id, from: HUMAN, priority: DEFAULT_PRIORITY, sent: isoTime(stats.mtimeMs), thread: id };
+  let source: string | undefined;
+  try {
+    source = readText(path)?.text;
+    if (source === undefined) return undefined;
+
+    const { data, body, lineOf } = parseMarkdown(source, Object.keys(HeadSchema.entries));
+    const head = check(HeadSchema, data, { lineOf });
+    const subject = head.subject ?? subjectOf(body);
+    return {
+      ...defaults,
+      thread: head.reply_to ?? id,
+      ...head,
+      from: head.from.replace(/^@/, ''),
+      subject,
+      body: body.replace(/^\n+/, '').trimEnd(),
+    };
+  } catch (error) {
+    // A fault in the head must not keep the words from their reader.
+    if (!(error instanceof DroverError)) throw error;
+    return {
+      ...defaults,
+      subject: `${basename(path)} is faulty: ${error.message}`,
+      body: source?.trimEnd() ?? `See ${path}. ${error.hint}`,
+    };
+  }
+}
+
+export function subjectOf(body: string): string {
+  return oneLine(
+    body
+      .trim()
+      .split('\n')[0]
+      ?.replace(/^#+\s+/, '') ?? '',
+    80,
+  );
+}

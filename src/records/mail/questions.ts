@@ -1,0 +1,111 @@
+/** A question is a message with a severity. It holds its task, whose `question` key names it, until it is answered. */
+import { DroverError } from '../../platform/errors.js';
+import { isLaunched, LEAD, listAgents } from '../agents/agents.js';
+import { record } from '../events/events.js';
+import { type Context, HUMAN } from '../project.js';
+import { readTask } from '../tasks/backlog.js';
+import { releaseIfIdle } from '../tasks/holding.js';
+import { appendNote } from '../tasks/notes.js';
+import type { Task } from '../tasks/schema.js';
+import { updateTask, withTasksLock } from '../tasks/store.js';
+import { refuseInvalid } from '../tasks/task-file.js';
+import { readWork } from '../work/work.js';
+import { findCopies, inboxOf } from './boxes.js';
+import { readById, unreadMail } from './inbox.js';
+import { type Message, readMessage, SEVERITIES } from './message.js';
+import { compose, type Draft, post, type Sent } from './send.js';
+
+export interface Question {
+  text: string;
+  severity: (typeof SEVERITIES)[number];
+  task?: string;
+  to?: string;
+}
+
+export function ask(context: Context, { text, severity, task: id, to }: Question): Promise<Sent> {
+  const { root, actor } = context;
+  const priority = SEVERITIES.indexOf(severity);
+  const hasLead = listAgents(root).some(({ name, role }) => role === LEAD && name !== actor);
+  const usual = !hasLead ? HUMAN : priority <= SEVERITIES.indexOf('high') ? `${HUMAN},@${LEAD}` : `@${LEAD}`;
+  const { message, boxes } = compose(context, { to: to ?? usual, body: text, priority, severity, task: id });
+
+  return withTasksLock(root, () => {
+    const task = id === undefined ? undefined : readTask(root, id);
+    if (task) refuseUnlessHeldBy(actor, task);
+
+    // The question goes first, so that a crash never leaves a task waiting for one that nobody got.
+    const sent = post(context, message, boxes);
+    if (task) {
+      updateTask(root, task.id, { status: 'held', question: message.id });
+      appendNote(context, task.id, `Asked: ${text}`);
+      record(context, { type: 'task.held', task: task.id, text: `holds ${task.id} for an answer: ${message.subject}` });
+    }
+    return sent;
+  });
+}
+
+/** Sends a message in reply to another. If that one's thread is a question, its task goes on. */
+export async function reply(context: Context, id: string, draft: Omit<Draft, 'to'> & { to?: string }): Promise<Sent> {
+  const answering = readById(context, id);
+  const { message, boxes } = compose(context, { ...draft, to: draft.to ?? answering.from, answering });
+  const sent = post(context, message, boxes);
+
+  if (answering.task !== undefined) await resume(context, answering.task, message);
+  return sent;
+}
+
+/** An answer that is in the asker's inbox, as when it was dropped there as a file. */
+export function findAnswer(root: string, { owner, question }: Task): Message | undefined {
+  if (owner === undefined || question === undefined) return undefined;
+
+  const letters = unreadMail({ root, actor: owner }, { boxes: [inboxOf(owner)], thread: question });
+  return letters.find(({ message }) => message.from !== owner)?.message;
+}
+
+export function findQuestion(root: string, { question }: Task): Message | undefined {
+  try {
+    return question === undefined ? undefined : readMessage(findCopies(root, question)[0]?.path ?? '');
+  } catch (error) {
+    if (error instanceof DroverError) return undefined;
+    throw error;
+  }
+}
+
+/** The answer becomes a note, so that it reaches whoever works on the task next. */
+export function resume(context: Context, id: string, answer: Message): Promise<void> {
+  const { root } = context;
+
+  return withTasksLock(root, async () => {
+    const task = readTask(root, id);
+    if (
+      task?.status !== 'held' ||
+      task.question !== answer.thread ||
+      (answer.from === task.owner && answer.from !== HUMAN)
+    )
+      return;
+
+    const isStillAtWork =
+      task.owner !== undefined && (readWork(root, id)?.run !== undefined || !isLaunched(root, task.owner));
+    appendNote({ root, actor: answer.from }, id, `Answered: ${answer.body || answer.subject}`);
+    updateTask(root, id, {
+      question: undefined,
+      ...(isStillAtWork ? { status: 'in_progress' } : { status: 'open', owner: undefined }),
+    });
+    await releaseIfIdle(context, id);
+    record({ root, actor: answer.from }, { type: 'task.resumed', task: id, text: `answered, and ${id} goes on` });
+  });
+}
+
+function refuseUnlessHeldBy(actor: string, task: Task): void {
+  refuseInvalid(task);
+  if (task.status === 'held' && task.question !== undefined) {
+    throw new DroverError(
+      'held',
+      `${task.id} waits for an answer already`,
+      `Add to it with \`drover mail send TO --reply-to ${task.question}\`.`,
+    );
+  }
+  if (task.status !== 'in_progress' || task.owner !== actor) {
+    throw new DroverError('held', `${actor} does not hold ${task.id}`, 'Ask without --task, or take the task first.');
+  }
+}

@@ -1,0 +1,86 @@
+import { removeFile, writeAtomic } from '../../platform/disk/files.js';
+import { DroverError } from '../../platform/errors.js';
+import { compareText, randomSuffix } from '../../platform/text/names.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { isoTime } from '../../platform/time.js';
+import { readConfig } from '../config/config.js';
+import { record } from '../events/events.js';
+import type { Context } from '../project.js';
+import { DEFAULT_PRIORITY } from '../tasks/schema.js';
+import { resolveAddress } from './addresses.js';
+import { addressOf, type Box, copiesIn, copyAt } from './boxes.js';
+import { type Message, readMessage, renderMessage, subjectOf } from './message.js';
+
+const MAX_BODY_LENGTH = 1_000_000;
+
+export interface Draft
+  extends Partial<Pick<Message, 'subject' | 'body' | 'priority' | 'task' | 'severity' | 'ephemeral'>> {
+  to: string;
+  answering?: Message;
+}
+
+export interface Sent extends Message {
+  recipients: string[];
+}
+
+let lastSentAt = 0;
+
+/** Checks a draft and gives it its id. Nothing is written yet. */
+export function compose(
+  context: Context,
+  { to, answering, body = '', ...head }: Draft,
+): { message: Message; boxes: Box[] } {
+  const subject = oneLine(
+    head.subject ?? (answering ? `Re: ${answering.subject.replace(/^Re: /, '')}` : subjectOf(body)),
+    300,
+  );
+  if (subject === '') throw new DroverError('usage', 'the message is empty', 'Give it -s SUBJECT, -m BODY or both.');
+  if (body.length > MAX_BODY_LENGTH)
+    throw new DroverError('usage', 'the message passes the limit of 1 MB', 'Send the path of a file.');
+
+  // Ids sort by time, and no two from one process tie.
+  lastSentAt = Math.max(Date.now(), lastSentAt + 1);
+  const id = `${lastSentAt.toString(36)}-${randomSuffix()}`;
+  const message = {
+    id,
+    from: context.actor,
+    to,
+    subject,
+    sent: isoTime(lastSentAt),
+    priority: head.priority ?? answering?.priority ?? DEFAULT_PRIORITY,
+    thread: answering?.thread ?? id,
+    reply_to: answering?.id,
+    task: head.task ?? answering?.task,
+    severity: head.severity,
+    ephemeral: head.ephemeral || undefined,
+    body: body.trimEnd(),
+  };
+  return { message, boxes: resolveAddress(context, to) };
+}
+
+/** The file is the message: once it is in `new/`, it is sent. */
+export function post(context: Context, message: Message, boxes: Box[]): Sent {
+  const { root } = context;
+  for (const box of boxes) {
+    const keep = box.kind === 'channel' ? readConfig(root).mail.keep : undefined;
+    writeAtomic(copyAt(root, box, message.id, false).path, renderMessage(message));
+    if (keep !== undefined) applyRetention(root, box, keep);
+  }
+
+  const { id, to, subject, task, ephemeral } = message;
+  if (!ephemeral) record(context, { type: 'mail.sent', task, text: `wrote to ${to}: ${subject}`, message: id });
+  return { ...message, recipients: boxes.map(addressOf) };
+}
+
+export function sendMail(context: Context, draft: Draft): Sent {
+  const { message, boxes } = compose(context, draft);
+  return post(context, message, boxes);
+}
+
+function applyRetention(root: string, channel: Box, keep: number): void {
+  const copies = copiesIn(root, channel, false);
+  if (copies.length <= keep) return;
+
+  const dated = copies.map(({ path }) => ({ path, sent: readMessage(path)?.sent ?? isoTime() }));
+  for (const { path } of dated.sort((a, b) => compareText(b.sent, a.sent)).slice(keep)) removeFile(path);
+}

@@ -1,0 +1,50 @@
+import { findCheckout, primaryOf } from '../../platform/disk/checkout.js';
+import { DroverError } from '../../platform/errors.js';
+import { readHeartbeat } from '../../records/agents/activity.js';
+import { type Agent, checkAgentName, isLaunched, listAgents, updateAgent } from '../../records/agents/agents.js';
+import { record } from '../../records/events/events.js';
+import { DROVER, HUMAN } from '../../records/project.js';
+import { readBacklog } from '../../records/tasks/backlog.js';
+import { keepsClaims } from '../../records/tasks/holding.js';
+import { installCommitHook } from '../guards/commit-hook.js';
+
+const RESERVED_NAMES = [HUMAN, DROVER, 'all'];
+
+export interface AgentView extends Agent {
+  state: 'working' | 'waiting' | 'idle';
+  seen?: string;
+}
+
+/** Joining again changes only what is given. */
+export async function joinAgent(
+  root: string,
+  cwd: string,
+  { name, role, can }: Pick<Agent, 'name' | 'role' | 'can'>,
+): Promise<Agent & { guarded: boolean }> {
+  if (RESERVED_NAMES.includes(checkAgentName(name)) || isLaunched(root, name)) {
+    throw new DroverError('exists', `the name ${name} is drover's own`, 'Choose another.');
+  }
+
+  const context = { root, actor: name };
+  const agent = await updateAgent(root, name, {
+    ...(role ? { role: checkAgentName(role) } : {}),
+    ...(can ? { can } : {}),
+  });
+  record(context, { type: 'agent.joined', text: `joined${agent.role ? ` as ${agent.role}` : ''}` });
+
+  const checkout = findCheckout(cwd);
+  return {
+    ...agent,
+    guarded: checkout !== undefined && primaryOf(checkout) === root && (await installCommitHook(context, checkout)),
+  };
+}
+
+export function viewAgents(root: string): AgentView[] {
+  const held = readBacklog(root).tasks.filter(keepsClaims);
+
+  return listAgents(root).map((agent) => {
+    const task = held.find(({ owner }) => owner === agent.name);
+    const state = !task ? 'idle' : task.status === 'in_progress' ? 'working' : 'waiting';
+    return { ...agent, task: task?.id, state, seen: readHeartbeat(root, agent.name)?.at };
+  });
+}

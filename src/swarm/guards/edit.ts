@@ -1,0 +1,77 @@
+/** Claims as they are enforced on one edit, and on one commit. */
+import { DroverError } from '../../platform/errors.js';
+import { patternCovers } from '../../platform/globs/overlap.js';
+import type { Environment } from '../../platform/process/shell.js';
+import { acquireClaims, readClaims, refusal, rulesOf } from '../../records/claims/claims.js';
+import { diskOf, locatePath } from '../../records/claims/paths.js';
+import { describeClaim, holdersOf, isShared } from '../../records/claims/rules.js';
+import type { Claim } from '../../records/claims/table.js';
+import { readConfig } from '../../records/config/config.js';
+import { record } from '../../records/events/events.js';
+import { CONFIG_FILE, type Context } from '../../records/project.js';
+import { termsFor } from '../../records/tasks/holding.js';
+
+/** Marks a claim that was made by editing, not by asking. */
+export const EDIT_NOTE = 'first edit';
+
+const OURS_ALONE = /^\.plans\/(config\.yaml$|live\/|queue\/)/i;
+const COORDINATION_FILES = /^\.plans\/|^\.claude\/(file-claims\.md|swarm-status\.json)$/i;
+
+/** Throws if the actor may not edit these files, and claims those that are free. Gives any warnings. */
+export async function guardEdit(context: Context, env: Environment, cwd: string, typed: string[]): Promise<string[]> {
+  const { root, actor } = context;
+  const located = typed.flatMap((path) => locatePath(root, cwd, path) ?? []);
+  refuseOurFiles(located);
+
+  const disk = diskOf(root);
+  const files = located.filter((file) => !COORDINATION_FILES.test(file) && !/\p{Cc}/u.test(file));
+  const covering = readClaims(root).filter((claim) => files.some((file) => patternCovers(claim.path, file, disk)));
+  const unowned = files.filter(
+    (file) => !covering.some((claim) => claim.agent === actor && patternCovers(claim.path, file, disk)),
+  );
+  // The usual edit is to a file that the agent holds, and needs neither the config nor the lock.
+  if (unowned.length === 0 && covering.every((claim) => claim.agent === actor)) return [];
+
+  const config = readConfig(root);
+  const rules = rulesOf(root, config);
+  const warnings = judge(context, holdersOf(covering, actor, files, rules), rules.mode, 'an edit');
+
+  const paths = unowned.filter((file) => !isShared(file, rules));
+  if (warnings.length === 0)
+    await acquireClaims(context, { paths, areFiles: true, note: EDIT_NOTE, ...termsFor(context, env) }, config);
+  return warnings;
+}
+
+/** Throws if the actor may not commit these files. Gives any warnings. */
+export function guardCommit(context: Context, files: string[]): string[] {
+  const { root, actor } = context;
+  refuseOurFiles(files);
+
+  const rules = rulesOf(root, readConfig(root));
+  return judge(context, holdersOf(readClaims(root), actor, files, rules), rules.mode, 'a commit');
+}
+
+export function refuseOurFiles(files: string[]): void {
+  const file = files.find((path) => OURS_ALONE.test(path));
+  if (file === undefined) return;
+
+  const what = file.toLowerCase() === CONFIG_FILE ? "drover's config" : 'kept by drover';
+  throw new DroverError(
+    'forbidden',
+    `${file} is ${what}, and agents may not change it`,
+    'If it must change, ask a person: `drover ask "..."`.',
+  );
+}
+
+function judge(context: Context, holders: Claim[], mode: 'enforce' | 'warn', act: string): string[] {
+  if (holders.length === 0) return [];
+
+  const text = `${mode === 'enforce' ? 'was refused' : 'was warned of'} ${act}: ${refusal(holders).reason}`;
+  record(context, {
+    type: mode === 'enforce' ? 'claim.refused' : 'claim.overlapped',
+    text,
+    paths: holders.map(({ path }) => path),
+  });
+  if (mode === 'enforce') throw refusal(holders);
+  return holders.map(describeClaim);
+}

@@ -1,0 +1,32 @@
+import { isSafeName } from '../../platform/text/names.js';
+import { describeClaim } from '../../records/claims/rules.js';
+import type { Claim } from '../../records/claims/table.js';
+import { record } from '../../records/events/events.js';
+import { inboxOf } from '../../records/mail/boxes.js';
+import { compose, post } from '../../records/mail/send.js';
+import { HUMAN } from '../../records/project.js';
+import { type Entry, writeEntry } from '../../records/work/queue.js';
+import type { Engine } from '../engine.js';
+
+/** Tells an entry's author, and each holder, that it changes what they have claimed. */
+export function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): void {
+  const { task, agent } = entry;
+  const subject = `${task} ${engine.config.claims.mode === 'enforce' ? 'waits to land' : 'lands despite a claim'}`;
+  const facts = claims.map(describeClaim).join('; ');
+  const holders = new Map(claims.map((claim) => [claim.agent, claim.task]));
+
+  notify(engine, agent, { task, subject, body: `Your work changes paths that others hold: ${facts}.` });
+  for (const [holder, theirTask] of holders) {
+    const body = `${agent}'s work changes paths that you hold: ${facts}. If you no longer need them: \`drover claim release PATH\`.`;
+    notify(engine, holder, { task: theirTask, subject, body });
+  }
+
+  writeEntry(engine.root, { ...entry, told: [...(entry.told ?? []), ...holders.keys()] });
+  record(engine, { type: 'claim.crossed', task, text: `found that ${subject}: ${facts}` });
+}
+
+/** The name may have been typed into the registry, and be known nowhere else. */
+export function notify(engine: Engine, name: string, notice: { task?: string; subject: string; body: string }): void {
+  const to = isSafeName(name) ? name : HUMAN;
+  post(engine, { ...compose(engine, { ...notice, to: HUMAN }).message, to }, [inboxOf(to)]);
+}
