@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 
 export const BINARY = resolve(import.meta.dirname, '../dist/drover.cjs');
-const ROUNDS = 21;
+const ROUNDS = 29;
 const BODY = 'Implement the change and cover it with tests. '.repeat(4);
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)];
@@ -25,7 +25,7 @@ export function compare(cwd, argsOf, inputOf = () => '') {
   ]).slice(1);
 
   const [node, ms] = [0, 1].map((side) => median(rounds.map((pair) => pair[side])));
-  return { ms, node, ratio: ms / node };
+  return { ms, node, ratio: median(rounds.map(([bare, command]) => command / bare)) };
 }
 
 /** A project in which 30% of the tasks are done, 20% have a need and 60% are ready. */

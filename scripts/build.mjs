@@ -4,8 +4,15 @@ import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { QUICK_COMMANDS } from './quick-commands.mjs';
 
-/** What our dependencies load at start-up and we never use, by importer. */
+const YAML_FUNCTIONS = ['isMap', 'isNode', 'isScalar', 'parseDocument', 'visit'];
+
+/** What would be loaded at start-up and is seldom or never used, by importer. */
 const REPLACEMENTS = [
+  {
+    importer: 'src/platform',
+    name: 'yaml',
+    code: `let yaml; ${YAML_FUNCTIONS.map((name) => `export const ${name} = (...args) => (yaml ??= require('bundle:_yaml')).${name}(...args);`).join('')}`,
+  },
   {
     importer: 'gray-matter',
     name: 'js-yaml',
@@ -49,36 +56,44 @@ const only = (name) => ({
   },
 });
 
-async function bundle(name) {
-  const isQuick = name in QUICK_COMMANDS;
+async function bundle(name, options) {
   const outfile = `dist/bundles/${name}.cjs`;
   await build({
     ...shared,
     entryPoints: ['src/interfaces/cli/main.ts'],
     outfile,
-    plugins: isQuick ? [replace, only(name)] : [replace],
-    // The same code as ES modules, from which what we do not use can be dropped.
-    alias: { yaml: './node_modules/yaml/browser/index.js' },
-    minifyWhitespace: true,
-    minifySyntax: true,
-    minifyIdentifiers: isQuick,
+    external: ['bundle:*'],
+    minify: true,
     lineLimit: 200,
     // The launcher evaluates this as one function expression.
     banner: { js: '(function (require, __dirname) { const module = { exports: {} };' },
     footer: { js: 'return module.exports; })' },
+    ...options,
   });
 
   // The launcher reads Latin-1, which is quicker, and esbuild leaves other characters in regular expressions.
   const escapeCharacter = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   writeFileSync(outfile, readFileSync(outfile, 'utf8').replace(/[\u0080-\uffff]/g, escapeCharacter));
-  execFileSync(process.execPath, ['scripts/compile.mjs', name], { stdio: 'pipe', env: {} });
 }
 
 rmSync('dist', { recursive: true, force: true });
-await Promise.all(['all', ...Object.keys(QUICK_COMMANDS)].map(bundle));
+const quick = Object.keys(QUICK_COMMANDS);
+// The same code as ES modules, from which what we do not use can be dropped.
+const yaml = { contents: `export { ${YAML_FUNCTIONS} } from './node_modules/yaml/browser/index.js';`, resolveDir: '.' };
 
-const launcher = { entryPoints: ['src/interfaces/cli/launcher.ts'], banner: { js: '#!/usr/bin/env node' } };
-await build({ ...shared, ...launcher, outfile: 'dist/drover.cjs' });
+await Promise.all([
+  bundle('all', { plugins: [replace], minify: false, minifyWhitespace: true }),
+  bundle('_yaml', { entryPoints: undefined, stdin: yaml }),
+  ...quick.map((name) => bundle(name, { plugins: [replace, only(name)] })),
+  build({
+    ...shared,
+    entryPoints: ['src/interfaces/cli/launcher.ts'],
+    banner: { js: '#!/usr/bin/env node' },
+    outfile: 'dist/drover.cjs',
+  }),
+]);
 chmodSync('dist/drover.cjs', 0o755);
 
+for (const name of ['all', ...quick])
+  execFileSync(process.execPath, ['scripts/compile.mjs', name], { stdio: 'pipe', env: {} });
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck'], { stdio: ['ignore', 2, 2] });

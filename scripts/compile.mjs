@@ -1,17 +1,15 @@
 // Runs a bundle's commands once in a scratch project, then saves what V8 compiled for them beside the bundle.
-import { closeSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, mkdirSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
-import { Script } from 'node:vm';
+import { join } from 'node:path';
 import { QUICK_COMMANDS } from './quick-commands.mjs';
 
 const [name] = process.argv.slice(2);
 const lines = QUICK_COMMANDS[name] ?? [];
 
-const bundle = resolve(`dist/bundles/${name}.cjs`);
-const script = new Script(readFileSync(bundle, 'latin1'), { filename: bundle });
-const { main } = script.runInThisContext()(createRequire(bundle), dirname(bundle));
+const { load, scripts } = createRequire(import.meta.url)('../dist/drover.cjs');
+const { main } = load(name);
 
 const project = mkdtempSync(join(tmpdir(), 'drover-build-'));
 try {
@@ -27,7 +25,7 @@ try {
     openSync('input', 'r');
     if ((await main([name, ...line.split(' ')])) !== 0) throw new Error(`drover ${name} ${line} failed`);
   }
-  writeFileSync(`${bundle}.cache`, script.createCachedData());
+  for (const [file, script] of scripts) writeFileSync(`${file}.cache`, script.createCachedData());
 } finally {
   rmSync(project, { recursive: true, force: true });
 }

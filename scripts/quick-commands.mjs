@@ -17,6 +17,7 @@ export const QUICK_COMMANDS = {
     ['claude --as ada', edit('src/a.ts')],
     ['claude --as ada', edit('src/a.ts')],
     ['claude --as bob', edit('src/a.ts')],
+    ['claude --as bob', edit('src/b.ts')],
     ['claude --as bob', { hook_event_name: 'PostToolUse' }],
   ],
   state: ['set key 1', 'get key'],

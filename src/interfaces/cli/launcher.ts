@@ -2,16 +2,31 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
 
-const words = process.argv.slice(2);
 const folder = `${import.meta.dirname}/bundles`;
 
-// The small bundles have short names in their stacks.
-const isQuick = /^[a-z]+$/.test(words[0] ?? '') && !process.env.DROVER_DEBUG && existsSync(`${folder}/${words[0]}.cjs`);
-const filename = `${folder}/${isQuick ? words[0] : 'all'}.cjs`;
+/** By file, for the build, which saves what was compiled. */
+export const scripts = new Map<string, Script>();
 
-// Another version of Node refuses the compiled code and compiles the source, which is only slower.
-const cachedData = existsSync(`${filename}.cache`) ? readFileSync(`${filename}.cache`) : undefined;
-const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData });
-const { main }: typeof import('./main.js') = script.runInThisContext()(require, folder);
+/** A bundle loads another, when it first needs it, as `bundle:NAME`. */
+export function load(name: string): typeof import('./main.js') {
+  const filename = `${folder}/${name}.cjs`;
+  // Another version of Node refuses the compiled code and compiles the source, which is only slower.
+  const cachedData = existsSync(`${filename}.cache`) ? readFileSync(`${filename}.cache`) : undefined;
+  const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData });
+  scripts.set(filename, script);
 
-main(words).then((status) => process.exit(status));
+  return script.runInThisContext()(
+    (id: string) => (id.startsWith('bundle:') ? load(id.slice('bundle:'.length)) : require(id)),
+    folder,
+  );
+}
+
+if (require.main === module) {
+  const words = process.argv.slice(2);
+  // The small bundles have short names in their stacks.
+  const isQuick =
+    /^[a-z]+$/.test(words[0] ?? '') && !process.env.DROVER_DEBUG && existsSync(`${folder}/${words[0]}.cjs`);
+  load(isQuick ? String(words[0]) : 'all')
+    .main(words)
+    .then((status) => process.exit(status));
+}

@@ -41,9 +41,9 @@ function partAtOnce(a: string, b: string, disk: Disk): boolean {
   let index = 0;
   while (index < a.length && a[index] === b[index]) index++;
 
-  const [left, right] = [a.slice(0, index + 2), b.slice(0, index + 2)];
-  const differ = index < a.length && index < b.length && fold(a.charAt(index), disk) !== fold(b.charAt(index), disk);
-  return differ && PLAIN_START.test(left) && PLAIN_START.test(right);
+  if (index === a.length || index === b.length) return false;
+  if (disk.ignoresCase && a.charAt(index).toLowerCase() === b.charAt(index).toLowerCase()) return false;
+  return PLAIN_START.test(a.slice(0, index + 2)) && PLAIN_START.test(b.slice(0, index + 2));
 }
 
 function alternativesOf(pattern: string, disk: Disk): Segment[][] {

@@ -62,7 +62,7 @@ export function lineEndOf(text: string): string {
 }
 
 export function splitLines(text: string): string[] {
-  return text.split(/\r\n|\r|\n/);
+  return text.split(text.includes('\r') ? /\r\n|\r|\n/ : '\n');
 }
 
 export function withLineEnds(text: string, lineEnd: string): string {
@@ -70,7 +70,7 @@ export function withLineEnds(text: string, lineEnd: string): string {
 }
 
 export function refuseConflictMarkers(text: string): void {
-  const marker = /^<{7} .*[\r\n][\s\S]*?^={7}\s*$/m.exec(text);
+  const marker = text.includes('<<<<<<<') && /^<{7} .*[\r\n][\s\S]*?^={7}\s*$/m.exec(text);
   if (!marker) return;
 
   const line = splitLines(text.slice(0, marker.index)).length;

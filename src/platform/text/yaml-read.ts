@@ -118,9 +118,9 @@ function findFault(document: Document): Fault | undefined {
   visit(document, {
     Alias(_, alias) {
       const offset = alias.range?.[0] ?? 0;
-      if ((fault && fault.offset <= offset) || alias.resolve(document)) return undefined;
-      fault = { offset, reason: `there is no anchor for *${alias.source}` };
-      return visit.BREAK;
+      if (!(fault && fault.offset <= offset) && !alias.resolve(document)) {
+        fault = { offset, reason: `there is no anchor for *${alias.source}` };
+      }
     },
   });
   return fault;

@@ -1,8 +1,10 @@
 /** Reads and rewrites `.claude/file-claims.md`. */
+
 import { join } from 'node:path';
 import { withLock } from '../../platform/disk/lock.js';
 import { readText, rewriteText } from '../../platform/disk/text-file.js';
 import { inFile } from '../../platform/errors.js';
+import { isoTime } from '../../platform/time.js';
 import { CLAIMS_FILE, lockPath } from '../project.js';
 import { tidyPath } from './paths.js';
 import { hasExpired } from './rules.js';
@@ -30,7 +32,7 @@ export async function changeRegistry(root: string, plan: (rows: Claim[]) => Chan
     const change = plan(liveRows(text));
     if (!change) return text;
 
-    const now = Date.now();
+    const now = isoTime();
     const each = (stored: Claim): Claim | undefined => {
       const claim = tidied(stored);
       const changed = hasExpired(claim, now) ? undefined : change.each ? change.each(claim) : claim;
@@ -46,7 +48,7 @@ function readRegistry(root: string): string {
 }
 
 function liveRows(text: string): Claim[] {
-  const now = Date.now();
+  const now = isoTime();
   return parseRegistry(text)
     .filter((claim) => !hasExpired(claim, now))
     .map(tidied);

@@ -20,8 +20,12 @@ export function isBinding({ status }: Claim): boolean {
   return !NOT_BINDING.includes(status) && !status.startsWith(MARK_PREFIX);
 }
 
-export function hasExpired({ expires }: Claim, now: number): boolean {
-  return expires !== undefined && parseTime(expires) <= now;
+/** Times in our own form compare as text, which spares parsing each row's. */
+export function hasExpired({ expires }: Claim, now: string): boolean {
+  if (expires === undefined) return false;
+  return expires.length === now.length && expires[10] === 'T' && expires.endsWith('Z')
+    ? expires <= now
+    : parseTime(expires) <= Date.parse(now);
 }
 
 export function pathsCollide(a: string, b: string, rules: Rules): boolean {

@@ -1,6 +1,8 @@
 /** Owns the format of the claims registry: one Markdown table, with any text around it. */
+
 import { DroverError } from '../../platform/errors.js';
 import { lineEndOf, refuseConflictMarkers, splitLines } from '../../platform/text/encoding.js';
+import { stripEscapes } from '../../platform/text/terminal.js';
 import { normalizeKey } from '../../platform/text/values.js';
 
 export interface Claim {
@@ -44,6 +46,9 @@ const COLUMN_OF = new Map<string, Column>([
 
 const HEADER = [toLine(Object.values(HEADINGS)), toLine(COLUMNS.map(() => '---'))];
 export const EMPTY_REGISTRY = ['# File claims', '', ...HEADER, ''].join('\n');
+
+const USUAL_ROW =
+  /^\| (\w[\w.-]*) \| ([^\s|`\\-][^\s|`\\]*) \| (\d[\w:.-]+) \| ([a-z_:]+) \| (?:(\w[\w.-]*) | )?\| (?:(\d{4}-[01]\d-[0-3]\dT[\d:]{8}\.\d{3}Z) | )?\| (?:(\w+) | )?\| (?:(\w+(?: \w+)*) | )?\|$/;
 
 interface Table {
   lines: string[];
@@ -121,11 +126,19 @@ function findTable(text: string): Table | undefined {
   }
 
   const columns = columnsOf(lines[header] ?? '');
+  const isUsualLayout = columns.join() === COLUMNS.join();
   const rows: Row[] = [];
   let end = header + 1;
   // Blank lines do not end the table: `echo >>` and hand edits leave them, and a row after one is still a claim.
   for (let index = end; index < lines.length; index++) {
     const line = lines[index] ?? '';
+    const usual = isUsualLayout ? parseUsualRow(line) : undefined;
+    if (usual) {
+      end = index + 1;
+      rows.push({ claim: usual, line: end });
+      continue;
+    }
+
     if (line.trim() === '') continue;
     if (!line.includes('|') || (index > end && !line.trimStart().startsWith('|'))) break;
 
@@ -134,6 +147,22 @@ function findTable(text: string): Table | undefined {
     if (claim) rows.push({ claim, line: end });
   }
   return { lines, header, end, columns, rows };
+}
+
+/** A shortcut for a row exactly as we write it, since the edit hook reads every row on every edit. */
+function parseUsualRow(line: string): Claim | undefined {
+  const cells = USUAL_ROW.exec(line) as [string, string, string, string, string, ...(string | undefined)[]] | null;
+  if (!cells) return undefined;
+  return {
+    agent: cells[1],
+    path: cells[2],
+    claimed_at: cells[3],
+    status: cells[4],
+    task: cells[5],
+    expires: cells[6],
+    lease: cells[7],
+    note: cells[8],
+  };
 }
 
 function parseRow(cells: string[], columns: (Column | undefined)[], line: number): Claim | undefined {
@@ -170,14 +199,13 @@ function parseRow(cells: string[], columns: (Column | undefined)[], line: number
 
 /** Year first, so that day and month cannot be mistaken. Without a zone it is UTC, like every time we write. */
 export function parseTime(text: string): number {
-  if (text.length === 24 && text[10] === 'T' && text.endsWith('Z')) return Date.parse(text);
-
   const [, date, time = '00:00', zone = 'Z'] =
     /^(\d{4}[-/]\d\d[-/]\d\d)(?:[T ]([\d:.]+))? ?(?:UTC|(Z|[+-][\d:]+))?$/i.exec(text) ?? [];
   return Date.parse(`${date?.replaceAll('/', '-')}T${time}${zone}`);
 }
 
-function splitCells(line: string): string[] {
+function splitCells(typed: string): string[] {
+  const line = stripEscapes(typed);
   const cells = line.includes('\\|') ? line.trim().split(/(?<!\\)\|/) : line.trim().split('|');
   return cells.slice(cells[0] === '' ? 1 : 0, cells.at(-1) === '' ? -1 : undefined).map((cell) => cell.trim());
 }

@@ -1,5 +1,7 @@
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { branchOf, checkoutAt } from '../../platform/disk/checkout.js';
+import { readCache, writeCache } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { readText, rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
@@ -9,26 +11,42 @@ import { check, isRecord, keysAt } from '../../platform/text/values.js';
 import { renderValue, setYaml } from '../../platform/text/yaml-edit.js';
 import { keysUnder, parseYaml } from '../../platform/text/yaml-read.js';
 import { record } from '../events/events.js';
-import { CONFIG_FILE, type Context, HUMAN, lockPath } from '../project.js';
+import { CONFIG_FILE, type Context, HUMAN, livePath, lockPath } from '../project.js';
 import { type Config, ConfigSchema } from './schema.js';
 
 const NAMED_BY_USER = ['gates', 'runtimes', 'mail.groups', 'mail.queues', 'mail.channels'];
 
 export function readConfig(root: string): Config {
   return inFile(CONFIG_FILE, () => {
-    const yaml = parseYaml(readText(join(root, CONFIG_FILE))?.text ?? '');
-    const config = check(ConfigSchema, yaml.data, yaml);
+    const text = readText(join(root, CONFIG_FILE))?.text ?? '';
+    // The edit hook needs the config, and cannot afford to load a YAML parser for it.
+    const cached = readCache(cachePath(root));
+    const known = isRecord(cached) && cached.text === text ? v.safeParse(ConfigSchema, cached.data) : undefined;
 
-    // Any other key without a value takes its default. For a gate that would mean landing untested.
-    const emptyGate = keysUnder(yaml, 'gates').find((name) => !Object.hasOwn(config.gates, name));
-    if (emptyGate !== undefined) {
-      const line = yaml.lineOf(['gates', emptyGate]);
-      throw new DroverError('invalid', `the gate ${emptyGate} has no command`, 'Give it one, or delete the line.', {
-        line,
-      });
-    }
+    const config = known?.success ? known.output : parseConfig(root, text);
     return { ...config, target: config.target ?? checkedOutBranch(root) };
   });
+}
+
+function parseConfig(root: string, text: string): v.InferOutput<typeof ConfigSchema> {
+  const yaml = parseYaml(text);
+  const config = check(ConfigSchema, yaml.data, yaml);
+
+  // Any other key without a value takes its default. For a gate that would mean landing untested.
+  const emptyGate = keysUnder(yaml, 'gates').find((name) => !Object.hasOwn(config.gates, name));
+  if (emptyGate !== undefined) {
+    const line = yaml.lineOf(['gates', emptyGate]);
+    throw new DroverError('invalid', `the gate ${emptyGate} has no command`, 'Give it one, or delete the line.', {
+      line,
+    });
+  }
+
+  writeCache(cachePath(root), { text, data: yaml.data });
+  return config;
+}
+
+function cachePath(root: string): string {
+  return livePath(root, 'cache', 'config.json');
 }
 
 /** The value at a dotted key, with defaults filled in. Undefined for a key that is allowed but not set. */
