@@ -9,7 +9,7 @@ export default defineConfig({
     exclude: withAgents ? [] : ['test/agents/**'],
     setupFiles: ['test/support/setup.ts'],
     // A guard against hangs. No test asserts on time.
-    testTimeout: 180_000,
+    testTimeout: Number(process.env.TEST_TIMEOUT ?? 180_000),
     hookTimeout: 60_000,
     maxWorkers: 3,
   },

@@ -26,6 +26,7 @@ export const QUICK_COMMANDS = {
   status: ['--json'],
   done: ['--help'],
   run: ['--help'],
+  watch: ['--help'],
   task: [
     'add First --id first --files src/**',
     'add Second --needs first --json',

@@ -1,22 +1,32 @@
 # Usage: sh supervise.sh FOLDER INPUT COMMAND...
-# Runs COMMAND with its output in FOLDER/log, then writes its status to FOLDER/exit.
+# Runs COMMAND, then writes its status to FOLDER/exit. Its output goes to FOLDER/log, or to the tmux pane if in one.
+word=
 folder=$1
 input=$2
 shift 2
 
 # The launcher says "go" once our pid is on disk. If it dies first, nothing starts.
-read -r word
+if [ -t 1 ]; then
+  tries=0
+  until [ -e "$folder/go" ] || [ $((tries += 1)) -gt 500 ]; do sleep 0.02; done
+  [ -e "$folder/go" ] && word=go
+else
+  read -r word
+fi
 if [ "$word" != go ]; then
   : >"$folder/unstarted"
   exit
 fi
 
 # For observers who cannot see our pid, as from another container.
-while kill -0 $$ && echo >"$folder/heartbeat"; do sleep 10; done &
+while kill -0 $$ && echo >"$folder/heartbeat"; do sleep 10; done >/dev/null 2>&1 &
 
 # A signal to the group is meant for the command. We stay, to record how it ended.
-trap : INT TERM HUP
-"$@" <"$input" >>"$folder/log" 2>&1
+# A hang-up does end us: a program that exits 0 because tmux has gone has not finished its work.
+trap : INT TERM
+[ -t 1 ] || exec >>"$folder/log" 2>&1
+[ "$input" = - ] || exec <"$input"
+"$@"
 echo $? >"$folder/exit"
 
 # Whatever the command left running ends with it.

@@ -6,6 +6,7 @@ const EXIT_STATUS = {
   invalid: 2,
   not_found: 2,
   no_project: 2,
+  no_runtime: 2,
   exists: 2,
   cycle: 2,
   forbidden: 2,

@@ -8,4 +8,6 @@ export interface Engine extends Context {
   signal: AbortSignal;
   /** Asks for another look at the files. */
   wake: () => void;
+  /** Files may be in the middle of being saved. */
+  isWatching: boolean;
 }

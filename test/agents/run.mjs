@@ -3,7 +3,12 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 
-const PACKAGES = { '@anthropic-ai/claude-code': '2.1.353' };
+const PACKAGES = {
+  '@anthropic-ai/claude-code': '2.1.353',
+  '@openai/codex': '0.177.3',
+  '@google/gemini-cli': '0.72.0',
+  'opencode-ai': '1.19.5',
+};
 
 if (process.platform !== 'linux') throw new Error('These tests need Linux network namespaces.');
 

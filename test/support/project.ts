@@ -1,9 +1,11 @@
 // A real repository on the branch `trunk`, under a path with a space and a quote, driven through the built binary.
+
 import { execFileSync, spawn } from 'node:child_process';
 import * as fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
+import { lockOwner } from '../../src/platform/disk/lock.js';
 import { signalGroup } from '../../src/platform/process/liveness.js';
 import { quote } from '../../src/platform/process/shell.js';
 
@@ -50,7 +52,8 @@ export function makeRepository(files = { 'README.md': 'hello\n' }) {
   fs.mkdirSync(root);
 
   const path = (name) => resolve(root, name);
-  const start = (args, options = {}) => launch(process.execPath, [BINARY, ...args], { cwd: root, ...options });
+  const start = (args, options = {}) =>
+    launch(process.execPath, [BINARY, ...args], { cwd: root, env: project.env, ...options });
   const project = {
     root,
     outside,
@@ -124,10 +127,26 @@ export function makeRepository(files = { 'README.md': 'hello\n' }) {
         raised: () => until(() => project.lines(file).length > 0),
       };
     },
+    /** Starts `watch`, and waits until it is following the files. */
+    async watch(...args) {
+      const watcher = start(['watch', ...args]);
+      await until(() => watcher.seen.err.includes('Watching'));
+      return watcher;
+    },
+    env: {},
+    edit: (name, from, to) => project.write(name, project.read(name).replace(from, to)),
+    becomes: (id, status) => until(() => project.statusOf(id) === status),
+    /** Talks to the tmux server of the project's latest run. */
+    tmux: (...args) =>
+      execFileSync('tmux', ['-S', project.runs().findLast((run) => run.pane).pane.socket, ...args], {
+        encoding: 'utf8',
+        stdio: 'pipe',
+      }).trimEnd(),
     runs: () =>
       (project.exists('.plans/live/runs') ? fs.readdirSync(path('.plans/live/runs')) : [])
         .filter((id) => project.exists(`.plans/live/runs/${id}/run.json`))
-        .map((id) => JSON.parse(project.read(`.plans/live/runs/${id}/run.json`))),
+        .map((id) => JSON.parse(project.read(`.plans/live/runs/${id}/run.json`)))
+        .sort((a, b) => a.started.localeCompare(b.started)),
   };
 
   onTestFinished(() => {
@@ -136,7 +155,8 @@ export function makeRepository(files = { 'README.md': 'hello\n' }) {
       ...project.runs().map((run) => run.process),
       ...(project.exists(gate) ? [JSON.parse(project.read(gate))] : []),
     ];
-    for (const leader of leaders) signalGroup(leader, 'SIGKILL');
+    const reconciler = lockOwner(path('.plans/live/locks/reconciler'));
+    for (const leader of [...(reconciler ? [reconciler] : []), ...leaders]) signalGroup(leader, 'SIGKILL');
   });
 
   project.git('init', '-q', '-b', 'trunk');

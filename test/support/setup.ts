@@ -8,9 +8,13 @@ const TOOLS =
   `awk basename bash cat chmod cp cut dirname env git grep head ln ls mkdir mv npm ps rm sed setsid sh sleep sort tail
   tmux touch tr uname wc`.split(/\s+/);
 
-const home = realpathSync(mkdtempSync(join(tmpdir(), 'drover-test-')));
+// Codex will not keep its helpers under the system's temporary folder, and its sandbox lets commands write there.
+const home = realpathSync(mkdtempSync(join(process.env.AGENTS_FOLDER ?? tmpdir(), 'test-')));
+// A socket's path must be short.
+const sockets = mkdtempSync(join(tmpdir(), 'tmux-'));
 const tools = join(home, 'tools');
 mkdirSync(tools);
+mkdirSync(join(home, 'tmp'));
 symlinkSync(process.execPath, join(tools, 'node'));
 for (const tool of TOOLS) {
   const found = (process.env.PATH ?? '').split(':').find((folder) => existsSync(join(folder, tool)));
@@ -23,9 +27,17 @@ const replaceEnvironment = (variables) => {
   for (const name of Object.keys(process.env)) if (!/^(VITEST|AGENTS_FOLDER)/.test(name)) delete process.env[name];
   Object.assign(process.env, variables);
 };
-replaceEnvironment({ HOME: home, TMPDIR: home, PATH: tools, LANG: 'C.UTF-8', GIT_CONFIG_NOSYSTEM: '1' });
+replaceEnvironment({
+  HOME: home,
+  TMPDIR: join(home, 'tmp'),
+  TMUX_TMPDIR: sockets,
+  TERM: 'xterm-256color',
+  PATH: tools,
+  LANG: 'C.UTF-8',
+  GIT_CONFIG_NOSYSTEM: '1',
+});
 
 afterAll(() => {
   replaceEnvironment(original);
-  rmSync(home, { recursive: true, force: true, maxRetries: 5 });
+  for (const folder of [home, sockets]) rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
 });

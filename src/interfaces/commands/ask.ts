@@ -5,6 +5,7 @@ import { ask as sendQuestion } from '../../records/mail/questions.js';
 import type { Sent } from '../../records/mail/send.js';
 import { resolveId } from '../../records/tasks/backlog.js';
 import { currentTask } from '../../records/tasks/holding.js';
+import { refuseIfReplaced } from '../../swarm/runs/replaced.js';
 import { renderMessage, renderSent } from '../render/mail.js';
 import { type Command, defineCommand } from './define.js';
 import { awaitMail } from './mail.js';
@@ -27,6 +28,7 @@ export const ask = defineCommand<typeof options, Sent & { answer?: Message }>({
   options,
   run: async ({ question: text, severity = 'medium', task: name, to, wait, timeout: limit }, call) => {
     const task = name === undefined ? currentTask(call, call.env) : resolveId(call.root, name);
+    refuseIfReplaced(call.root, task, call.env.DROVER_RUN);
     const sent = await sendQuestion(call, { text, severity, task, to });
     if (!wait && !limit) return sent;
 

@@ -16,13 +16,19 @@ const LOOKING_BACK = 'Looking back';
 export const GROUPS: Record<string, Group> = {
   init: { section: RUNNING, summary: 'Set drover up in this repository', load: () => import('./init.js') },
   run: { section: RUNNING, summary: 'Start ready tasks and land their work', load: () => import('./run.js') },
+  watch: { section: RUNNING, summary: 'Stay up, and follow the files', load: () => import('./watch.js') },
+  stop: {
+    section: RUNNING,
+    summary: 'End all that drover started, and keep the work',
+    load: () => import('./stop.js'),
+  },
   status: { section: RUNNING, summary: 'Show who is working and what needs you', load: () => import('./status.js') },
   demo: { section: RUNNING, summary: 'Watch a plan run in a small repository', load: () => import('./demo.js') },
   plan: { section: RECORDS, summary: 'Turn a Markdown plan into tasks', load: () => import('./plan.js') },
   task: { section: RECORDS, summary: 'Add, list, change and take tasks', load: () => import('./task.js') },
   claim: { section: RECORDS, summary: 'Reserve paths and resources', load: () => import('./claim.js') },
   mail: { section: RECORDS, summary: 'Send and read messages', load: () => import('./mail.js') },
-  agent: { section: RECORDS, summary: 'Join and list agents', load: () => import('./agent.js') },
+  agent: { section: RECORDS, summary: 'Start, watch and steer agents', load: () => import('./agent.js') },
   memory: { section: RECORDS, summary: 'Record and search what was learned', load: () => import('./memory.js') },
   state: { section: RECORDS, summary: 'Share versioned values', load: () => import('./state.js') },
   config: { section: RECORDS, summary: 'Read and change settings', load: () => import('./config.js') },
@@ -30,6 +36,7 @@ export const GROUPS: Record<string, Group> = {
   done: { section: AT_WORK, summary: 'Submit your work', load: () => import('./done.js') },
   ask: { section: AT_WORK, summary: 'Ask a question and hold your task', load: () => import('./ask.js') },
   say: { section: AT_WORK, summary: 'Set your one-line status', load: () => import('./say.js') },
+  handoff: { section: AT_WORK, summary: 'Go on in a fresh context', load: () => import('./handoff.js') },
   hook: { section: AT_WORK, summary: "Answer a runtime's or git's hook", load: () => import('./hook.js') },
   mcp: {
     section: AT_WORK,
@@ -37,6 +44,16 @@ export const GROUPS: Record<string, Group> = {
     load: () => import('./mcp.js').then(({ mcpOver }) => ({ commands: [mcpOver(loadAllCommands)] })),
   },
   log: { section: LOOKING_BACK, summary: 'Show who did what', load: () => import('./log.js') },
+  stats: {
+    section: LOOKING_BACK,
+    summary: 'Show cost, cycle time and first-pass rate',
+    load: () => import('./stats.js'),
+  },
+  doctor: {
+    section: LOOKING_BACK,
+    summary: 'Check the set-up, and clear leftovers',
+    load: () => import('./doctor.js'),
+  },
 };
 
 export async function loadAllCommands(): Promise<Command[]> {

@@ -1,7 +1,7 @@
 import { DroverError } from '../../platform/errors.js';
 import { isRecord } from '../../platform/text/values.js';
 import { renderLines, renderValue } from '../../platform/text/yaml-edit.js';
-import { getSetting, readConfig, setSetting } from '../../records/config/config.js';
+import { getSetting, readCurrentConfig, setSetting } from '../../records/config/config.js';
 import { type Command, defineCommand } from './define.js';
 import { positional, prose, required, word } from './options.js';
 
@@ -12,7 +12,7 @@ export const get = defineCommand({
   audience: 'lead',
   isPassive: true,
   options: { key: positional(word('A key, with dots between its parts')) },
-  run: ({ key }, { root }): unknown => (key === undefined ? readConfig(root) : (getSetting(root, key) ?? null)),
+  run: ({ key }, { root }): unknown => (key === undefined ? readCurrentConfig(root) : (getSetting(root, key) ?? null)),
   render: (value) =>
     isRecord(value) ? renderLines(value).join('\n') : typeof value === 'string' ? value : renderValue(value ?? ''),
 });

@@ -4,30 +4,51 @@ import { readStandardInput } from '../../platform/process/stdio.js';
 import { check } from '../../platform/text/values.js';
 import { findRoot, isInitialized } from '../../records/project.js';
 import { guardCommit } from '../../swarm/guards/edit.js';
-import { answerClaude, PayloadSchema, type Reply, type Session } from '../hooks/claude.js';
+import { DIALECTS, type Dialect, type Reply } from '../hooks/dialects.js';
+import { answerEvent, awaitMail, PayloadSchema, type Session } from '../hooks/events.js';
 import { type Call, type Command, defineCommand } from './define.js';
 import { flag } from './options.js';
 
-export const claude = defineCommand({
-  name: 'hook claude',
-  summary: "Answer one of Claude Code's hook events, given on standard input",
-  example: 'drover hook claude < payload.json',
-  isPassive: true,
-  options: { prompted: flag('The session began with its prompt, so do not prime it at start-up') },
-  run: async ({ prompted = false }, call): Promise<Reply> => {
-    try {
-      const payload = check(PayloadSchema, parseJson(readStandardInput().toString()));
-      const there = inProject(call, payload.cwd ?? call.cwd);
-      return there && (await answerClaude(payload, there, prompted));
-    } catch (thrown) {
-      if (!inProject(call, call.cwd)) return undefined;
-      // To Claude Code, exit status 2 means "block", which no fault of ours should.
-      const { message, hint } = toDroverError(thrown);
-      throw new DroverError('failed', message, hint);
-    }
-  },
-  render: (reply) => (reply ? JSON.stringify(reply) : ''),
-});
+/** To Claude Code, exit status 2 means "block", or from a background hook "wake the model with this". */
+const WAKE = 2;
+
+const options = {
+  prompted: flag('The session began with its prompt, so do not prime it at start-up'),
+  await: flag('Wait behind an idle agent until it has mail'),
+};
+
+function hookFor([name, { title, events, reply }]: [string, Dialect]): Command {
+  return defineCommand<typeof options, { reply: Reply; status: number }>({
+    name: `hook ${name}`,
+    summary: `Answer one of ${title}'s hook events, given on standard input`,
+    example: `drover hook ${name} < payload.json`,
+    isPassive: true,
+    options,
+    run: async ({ prompted = false, await: isAwaiting }, call) => {
+      try {
+        const payload = check(PayloadSchema, parseJson(readStandardInput().toString()));
+        const event = payload.hook_event_name;
+        const session = inProject(call, payload.cwd ?? call.cwd);
+        if (!session) return { reply: undefined, status: 0 };
+
+        const answer = await (isAwaiting
+          ? awaitMail(session)
+          : answerEvent({ ...payload, hook_event_name: events.get(event) ?? event }, session, prompted));
+        if (!isAwaiting || name !== 'claude' || !answer.goOn) return { reply: reply(event, answer), status: 0 };
+
+        call.narrate(answer.goOn);
+        return { reply: undefined, status: WAKE };
+      } catch (thrown) {
+        if (!inProject(call, call.cwd)) return { reply: undefined, status: 0 };
+        // No fault of ours may exit with 2.
+        const { message, hint } = toDroverError(thrown);
+        throw new DroverError('failed', message, hint);
+      }
+    },
+    render: (result) => (result.reply ? JSON.stringify(result.reply) : ''),
+    exitStatus: ({ status }) => status,
+  });
+}
 
 export const preCommit = defineCommand({
   name: 'hook pre-commit',
@@ -52,7 +73,7 @@ export const preCommit = defineCommand({
   render: (warnings) => warnings.map((warning) => `drover: warning: ${warning}`).join('\n'),
 });
 
-export const commands: Command[] = [claude, preCommit];
+export const commands: Command[] = [...Object.entries(DIALECTS).map(hookFor), preCommit];
 
 /** Hooks can be left behind where drover is not, and must then do nothing. */
 function inProject({ actor, env }: Call, cwd: string): Session | undefined {

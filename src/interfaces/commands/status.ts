@@ -1,5 +1,5 @@
+import { reportOn } from '../../swarm/reconciler/health.js';
 import { observe } from '../../swarm/reconciler/observe.js';
-import { reportOn } from '../../swarm/reconciler/report.js';
 import { refreshStatusFile } from '../../swarm/reconciler/status-file.js';
 import { renderReport } from '../render/report.js';
 import { type Command, defineCommand } from './define.js';

@@ -1,5 +1,7 @@
 import * as v from 'valibot';
 import { DroverError } from '../../platform/errors.js';
+import { plural } from '../../platform/text/names.js';
+import { archiveTasks } from '../../records/tasks/archive.js';
 import { openGraph, resolveId } from '../../records/tasks/backlog.js';
 import { addTask, setTask } from '../../records/tasks/edit.js';
 import { releaseTask, retryTask, takeNext, takeTask } from '../../records/tasks/holding.js';
@@ -132,7 +134,22 @@ export const retry = defineCommand({
   render: renderTaskLine,
 });
 
-export const commands: Command[] = [add, listAll, show, set, take, release, note, retry];
+export const archive = defineCommand({
+  name: 'task archive',
+  summary: 'Move finished tasks and plans out of the way; needs on them still resolve',
+  example: 'drover task archive',
+  audience: 'lead',
+  options: { ids: positional(list('The tasks or plans; by default all that are finished')) },
+  run: async ({ ids = [] }, call) => ({
+    archived: await archiveTasks(
+      call,
+      ids.map((id) => resolveId(call.root, id)),
+    ),
+  }),
+  render: ({ archived }) => `Archived ${plural(archived.length, 'task')}.`,
+});
+
+export const commands: Command[] = [add, listAll, show, set, take, release, note, retry, archive];
 
 async function change(call: Call, name: string, apply: (id: string) => Promise<void>): Promise<TaskView> {
   const id = resolveId(call.root, name);

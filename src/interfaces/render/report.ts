@@ -1,16 +1,21 @@
 import { plural } from '../../platform/text/names.js';
 import { indent, oneLine, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
-import type { Attention, Counts, Report } from '../../swarm/reconciler/report.js';
+import type { Report } from '../../swarm/reconciler/health.js';
+import type { Counts } from '../../swarm/reconciler/report.js';
 import type { Summary } from '../../swarm/reconciler/run.js';
+import type { Attention } from '../../swarm/reconciler/snapshot.js';
 
 const MOST_ROWS = 20;
 const OUTPUT_LINES = 12;
 
-export function renderReport({ root, target, reconciler, counts, agents, queue, attention }: Report): string {
-  const workers = agents.map(({ agent, task, attempt, started, say = '' }) => [
+export function renderReport(report: Report): string {
+  const { root, target, reconciler, counts, agents, queue, paused, attention, overall_health, recommendations } =
+    report;
+  const workers = agents.map(({ agent, task, state, attempt, started, say = '' }) => [
     agent,
     task,
+    state.replace('_', ' '),
     started ? formatDuration(Date.now() - Date.parse(started)) : '',
     attempt && attempt > 1 ? `attempt ${attempt}` : '',
     say,
@@ -20,13 +25,23 @@ export function renderReport({ root, target, reconciler, counts, agents, queue, 
 
   return paragraphs(
     `${root}/.plans, landing on ${target}\n${driver}${canMove ? ' `drover run` goes on with the work.' : ''}`,
-    renderCounts(counts),
+    `${renderCounts(counts)}. Health: ${overall_health}.`,
     section('Working', workers),
     section(
       'Waiting to land',
       queue.map((task) => [task]),
     ),
+    section(
+      'Paused',
+      paused.map(({ runtime, until, reason }) => [runtime, `until ${until}`, reason]),
+    ),
     renderAttention(attention),
+    section(
+      'Worth a look',
+      recommendations
+        .filter(({ action }) => ['reassign', 'release', 'break_deadlock'].includes(action))
+        .map(({ target: who, reason }) => [who, reason]),
+    ),
   );
 }
 
@@ -62,14 +77,14 @@ function renderCounts({ total, done, ...others }: Counts): string {
   const parts = Object.entries(others).flatMap(([name, count]) =>
     count > 0 ? [`${count} ${name.replace('_', ' ')}`] : [],
   );
-  return total === 0 ? 'No tasks yet.' : [`${done} of ${plural(total, 'task')} done`, ...parts].join(', ');
+  return total === 0 ? 'No tasks yet' : [`${done} of ${plural(total, 'task')} done`, ...parts].join(', ');
 }
 
 function renderAttention(attention: Attention[]): string {
   const items = attention.slice(0, MOST_ROWS).map(({ kind, task, reason, output = '', hint }) => {
     const heading = [task, kind === 'failed' ? `failed: ${reason}` : reason]
       .filter(Boolean)
-      .join(kind === 'invalid' || kind === 'stalled' ? ': ' : ' ');
+      .join(['invalid', 'stalled', 'dialog'].includes(kind) ? ': ' : ' ');
     const tail = output
       .split('\n')
       .filter((line) => line.trim() !== '')

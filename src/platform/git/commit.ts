@@ -1,10 +1,11 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { branchOf, type Checkout } from '../disk/checkout.js';
+import { branchOf, type Checkout, checkoutAt } from '../disk/checkout.js';
 import { statOf } from '../disk/files.js';
 import { listSome } from '../text/names.js';
 import { git, gitList, identityEnvironment, isAncestor, resolveCommit, WITHOUT_HOOKS } from './git.js';
 import { stageWork, uncommittedPaths } from './given.js';
+import { isPublished } from './submodules.js';
 
 export interface Leftovers {
   paths: string[];
@@ -56,6 +57,13 @@ async function findObstacle(checkout: Checkout, paths: string[]): Promise<string
   // git lists an untracked folder as a whole only when it is a repository, of which it would commit just a pointer.
   const nested = paths.find((path) => path.endsWith('/'));
   if (nested) return `${nested} is a git repository of its own; delete its .git, or make it a submodule`;
+
+  for (const path of paths) {
+    const submodule = checkoutAt(join(top, path));
+    if (submodule && ((await uncommittedPaths(submodule)).length > 0 || !(await isPublished(submodule.top)))) {
+      return `the submodule ${path} has changes that its own repository lacks, and nobody could follow a pointer to them`;
+    }
+  }
 
   const suspects = paths.filter((path) => hasConflictMarkers(join(top, path)));
   if (suspects.length === 0) return undefined;

@@ -12,6 +12,8 @@ export interface GitResult {
 export interface GitOptions {
   env?: Environment;
   input?: string;
+  /** Settings for this one command. */
+  config?: Record<string, string>;
 }
 
 /** simple-git refuses, or warns of, any setting that it has not been told to expect. */
@@ -36,7 +38,8 @@ export async function tryGit(cwd: string, args: string[], options: GitOptions = 
   const client = simpleGit({
     baseDir: cwd,
     allowEnvironment: Object.keys(env),
-    allowConfig: [...OWN_CONFIG_KEYS, ...configKeysIn(env)],
+    config: Object.entries(options.config ?? {}).map(([key, value]) => `${key}=${value}`),
+    allowConfig: [...OWN_CONFIG_KEYS, ...Object.keys(options.config ?? {}), ...configKeysIn(env)],
     completion: { onClose: true, onExit: 1000 },
     input: () => options.input,
     errors: (_, result) => {

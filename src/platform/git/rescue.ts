@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
-import type { Checkout } from '../disk/checkout.js';
+import { join, sep } from 'node:path';
+import { type Checkout, checkoutAt } from '../disk/checkout.js';
 import { removeFile } from '../disk/files.js';
 import { DroverError } from '../errors.js';
+import { toSafeName } from '../text/names.js';
 import { isoTime } from '../time.js';
 import { git, gitList, identityEnvironment, isAncestor, resolveCommit } from './git.js';
 import { stageWork, uncommittedPaths } from './given.js';
@@ -24,28 +25,64 @@ export async function rescue(
 ): Promise<string | undefined> {
   const head = checkout && (await resolveCommit(checkout.top, 'HEAD'));
   const parents = [...new Set([head, branchTip])].filter((commit) => commit !== undefined);
-  if (checkout) await refuseNestedRepositories(checkout, false);
-
-  const isDirty = checkout !== undefined && (await uncommittedPaths(checkout)).length > 0;
-  const areSafe = await Promise.all(parents.map((commit) => isAncestor(root, commit, safeRef)));
-  if (!isDirty && areSafe.every(Boolean)) return undefined;
-
-  const tree = isDirty ? await snapshot(checkout) : `${parents[0]}^{tree}`;
-  const lineage = parents.flatMap((parent) => ['-p', parent]);
-  const commit = await git(root, ['commit-tree', '--no-gpg-sign', ...lineage, '-m', `Rescue ${name}`, tree], {
-    env: await identityEnvironment(root),
-  });
-
+  const changes = checkout ? await uncommittedPaths(checkout) : [];
   const ref = `refs/drover/rescue/${name}/${isoTime().replace(/[-:.]/g, '')}`;
+  if (checkout) await rescueSubmodules(root, ref, checkout, changes);
+
+  const areSafe = await Promise.all(parents.map((commit) => isAncestor(root, commit, safeRef)));
+  if (changes.length === 0 && areSafe.every(Boolean)) return undefined;
+
+  const tree = checkout && changes.length > 0 ? await snapshot(checkout) : `${parents[0]}^{tree}`;
+  const commit = await commitTree(root, tree, parents, name);
   await git(root, ['update-ref', ref, commit, '']);
-  if ((await resolveCommit(root, ref)) !== commit) {
-    throw new DroverError(
-      'git_failed',
-      `could not verify ${ref}`,
-      'The worktree is kept. Check the repository with `git fsck`.',
-    );
-  }
+  await verify(root, ref, commit);
   return ref;
+}
+
+/**
+ * A tree holds only a pointer to a repository inside it. A submodule's own commits and edits are fetched into
+ * `<ref>-<path>`. Any other repository may have more to it than we know how to save, and stops the removal.
+ */
+async function rescueSubmodules(root: string, ref: string, outer: Checkout, changes: string[]): Promise<void> {
+  const links = (await gitList(outer.top, ['ls-files', '--stage', '-z'])).filter((entry) => entry.startsWith('160000'));
+  const paths = [
+    ...links.map((entry) => entry.slice(entry.indexOf('\t') + 1)),
+    ...changes.filter((path) => path.endsWith('/')),
+  ];
+
+  for (const path of paths.filter((each) => existsSync(join(outer.top, each, '.git')))) {
+    const inner = checkoutAt(join(outer.top, path));
+    if (!inner?.gitFolder.startsWith(join(outer.gitFolder, 'modules') + sep)) {
+      throw new DroverError(
+        'exists',
+        `${join(outer.top, path)} is a repository of its own, so its worktree is kept`,
+        'Move or delete it, then run again.',
+      );
+    }
+
+    const innerRef = `${ref}-${toSafeName(path)}`;
+    const edits = await uncommittedPaths(inner);
+    await rescueSubmodules(root, innerRef, inner, edits);
+
+    const unpublished = (await git(inner.top, ['rev-list', 'HEAD', '--branches', '--not', '--remotes', '--tags']))
+      .split('\n')
+      .filter(Boolean);
+    if (edits.length === 0 && unpublished.length === 0) continue;
+
+    const tips = (await git(inner.top, ['rev-parse', 'HEAD', '--branches'])).split('\n');
+    const commit = await commitTree(inner.top, await snapshot(inner), [...new Set(tips)], path);
+    await git(inner.top, ['update-ref', 'refs/drover/saved', commit]);
+    await git(root, [
+      'fetch',
+      '--quiet',
+      '--no-tags',
+      '--no-write-fetch-head',
+      '--no-recurse-submodules',
+      inner.top,
+      `refs/drover/saved:${innerRef}`,
+    ]);
+    await verify(root, innerRef, commit);
+  }
 }
 
 /** The working files as a tree, made with a private index so that the worktree's own stays as it is. */
@@ -56,23 +93,21 @@ async function snapshot(checkout: Checkout): Promise<string> {
 
   await git(checkout.top, ['read-tree', 'HEAD'], { env });
   await stageWork(checkout, { env });
-  await refuseNestedRepositories(checkout, true);
   return git(checkout.top, ['write-tree'], { env });
 }
 
-/** A tree holds only a pointer to a repository inside it, so removing that one would lose its commits. */
-async function refuseNestedRepositories(checkout: Checkout, inSnapshot: boolean): Promise<void> {
-  const env = inSnapshot ? { GIT_INDEX_FILE: join(checkout.gitFolder, 'drover-rescue-index') } : {};
-  const nested = (await gitList(checkout.top, ['ls-files', '--stage', '-z'], { env }))
-    .filter((entry) => entry.startsWith('160000'))
-    .map((entry) => join(checkout.top, entry.slice(entry.indexOf('\t') + 1)))
-    .find((path) => existsSync(join(path, '.git')));
+async function commitTree(cwd: string, tree: string, parents: string[], name: string): Promise<string> {
+  const lineage = parents.flatMap((parent) => ['-p', parent]);
+  return git(cwd, ['commit-tree', '--no-gpg-sign', ...lineage, '-m', `Rescue ${name}`, tree], {
+    env: await identityEnvironment(cwd),
+  });
+}
 
-  if (nested) {
-    throw new DroverError(
-      'exists',
-      `${nested} is a repository of its own, so its worktree is kept`,
-      'Move or delete it, then run again.',
-    );
-  }
+async function verify(root: string, ref: string, commit: string): Promise<void> {
+  if ((await resolveCommit(root, ref)) === commit) return;
+  throw new DroverError(
+    'git_failed',
+    `could not verify ${ref}`,
+    'The worktree is kept. Check the repository with `git fsck`.',
+  );
 }

@@ -1,24 +1,43 @@
 /** Reads what a supervisor leaves in its folder. */
+
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readFrom, readIfPresent, statOf } from '../disk/files.js';
+import { listFolder, readFrom, readIfPresent, statOf } from '../disk/files.js';
 import { stripEscapes } from '../text/terminal.js';
-import { type Identity, livenessOf } from './liveness.js';
+import { type Identity, livenessOf, signalGroup } from './liveness.js';
+
+/** Set to the supervisor's folder, and so inherited by all that its command starts. */
+export const FAMILY_VARIABLE = 'DROVER_SUPERVISOR';
 
 /** The supervisor beats every ten seconds. */
 const SILENCE_MS = 60_000;
 
 /** `vanished` means gone without an exit status, as after a kill or a reboot. */
-export type Progress = { state: 'alive' | 'unknown' | 'vanished' } | { state: 'exited'; exit: number };
+export type Progress = { state: 'alive' | 'unknown' | 'vanished' } | { state: 'exited'; exit: number; at: number };
 
 export function progressOf(folder: string, leader: Identity): Progress {
   // Asked first: a supervisor that is dead by now has written all that it ever will.
   const liveness = livenessOf(leader);
   const exit = readExit(folder);
-  if (exit !== undefined) return { state: 'exited', exit };
+  if (exit !== undefined) return { state: 'exited', exit, at: statOf(join(folder, 'exit'))?.mtimeMs ?? 0 };
   if (liveness !== 'unknown') return { state: liveness === 'alive' ? 'alive' : 'vanished' };
 
   const lastSign = (statOf(join(folder, 'heartbeat')) ?? statOf(folder))?.mtimeMs ?? 0;
   return { state: Date.now() - lastSign > SILENCE_MS ? 'vanished' : 'unknown' };
+}
+
+/** Signals the supervisor's process group and, where there is a /proc, any descendant that has left it. */
+export function signalFamily(folder: string, leader: Identity, signal: NodeJS.Signals): void {
+  signalGroup(leader, signal);
+
+  const mark = `${FAMILY_VARIABLE}=${folder}\0`;
+  for (const pid of listFolder('/proc').map(Number)) {
+    try {
+      if (pid && pid !== process.pid && readFileSync(`/proc/${pid}/environ`).includes(mark)) process.kill(pid, signal);
+    } catch {
+      // It is somebody else's, or has just ended.
+    }
+  }
 }
 
 /** The command's exit status, once it has one. */

@@ -1,9 +1,19 @@
-import { mkdirSync } from 'node:fs';
+/**
+ * Starts a command in a process group of its own, under a supervisor that outlives us. The supervisor waits for
+ * our word, and leaves if we die first, so a command is never running without a record of it.
+ */
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { execa } from 'execa';
+import { removeFile } from '../disk/files.js';
+import { withLock } from '../disk/lock.js';
 import { DroverError } from '../errors.js';
 import { packagePath } from '../package.js';
+import { sleep } from '../time.js';
 import { type Identity, identify } from './liveness.js';
-import type { Environment } from './shell.js';
+import { type Environment, quote } from './shell.js';
+import { FAMILY_VARIABLE, readExit, signalFamily } from './supervised.js';
+import { openWindow, type Pane } from './tmux.js';
 
 export interface Supervision {
   /** Receives the files `log` and `exit`. */
@@ -11,28 +21,30 @@ export interface Supervision {
   command: string[];
   cwd: string;
   env: Environment;
+  /** Without one there is no input, or in a window the terminal. */
   inputFile?: string;
   /** Must store the identity on disk. The command starts only after this returns. */
-  record: (leader: Identity) => void;
+  record: (leader: Identity, pane?: Pane) => void;
 }
 
-export interface Supervised {
-  leader: Identity;
-  /** Does not keep this process alive. */
-  ended: Promise<unknown>;
+export interface Window {
+  server: string;
+  name: string;
+  /** Two that both find no session would both try to make it. */
+  lock: string;
 }
 
-/**
- * Starts a command in a process group of its own, under a supervisor that outlives us. The supervisor waits for
- * our word, and leaves if we die first, so a command is never running without a record of it.
- */
-export async function supervise({ folder, command, cwd, env, inputFile, record }: Supervision): Promise<Supervised> {
+/** The pane's own values for these are the right ones. */
+const TERMINAL_VARIABLES = ['TERM', 'TMUX', 'TMUX_PANE'];
+
+/** `ended` does not keep this process alive. */
+export async function supervise(supervision: Supervision): Promise<{ leader: Identity; ended: Promise<unknown> }> {
+  const { folder, command, cwd, inputFile = '/dev/null', record } = supervision;
   mkdirSync(folder, { recursive: true });
 
-  const script = packagePath('templates', 'supervise.sh');
-  const child = execa('/bin/sh', [script, folder, inputFile ?? '/dev/null', ...command], {
+  const child = execa('/bin/sh', [packagePath('templates', 'supervise.sh'), folder, inputFile, ...command], {
     cwd,
-    env: { ...env, PWD: cwd },
+    env: environmentOf(supervision),
     extendEnv: false,
     detached: true,
     cleanup: false,
@@ -52,4 +64,55 @@ export async function supervise({ folder, command, cwd, env, inputFile, record }
     child.unref();
   }
   return { leader, ended: child.then(() => {}) };
+}
+
+/** A tmux command is short and visible to all, so the arguments and environment go through a private file. */
+export async function superviseInWindow(supervision: Supervision, { server, name, lock }: Window): Promise<void> {
+  const { folder, command, cwd, inputFile = '-', record } = supervision;
+  const script = join(folder, 'launch.sh');
+  const variables = Object.entries(environmentOf(supervision))
+    .filter(([key, value]) => value !== undefined && !TERMINAL_VARIABLES.includes(key))
+    .map(([key, value]) => quote(`${key}=${value}`));
+  const terminal = TERMINAL_VARIABLES.map((key) => `"${key}=$${key}"`);
+  const words = ['/bin/sh', packagePath('templates', 'supervise.sh'), folder, inputFile, ...command].map(quote);
+
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(
+    script,
+    `rm -f "$0"\ncd ${quote(cwd)} && exec env -i ${[...terminal, ...variables, ...words].join(' ')}\n`,
+    { mode: 0o600 },
+  );
+  try {
+    const pane = await withLock(lock, () => openWindow(server, name, ['/bin/sh', script], join(folder, 'log')));
+    record(identify(pane.pid), pane);
+    writeFileSync(join(folder, 'go'), '');
+  } catch (error) {
+    removeFile(script);
+    throw error;
+  }
+}
+
+/** Runs to the end, or until the time is up or the signal aborts. Either way, nothing of it is left running. */
+export async function runSupervised(
+  supervision: Supervision,
+  timeoutMs: number,
+  signal: AbortSignal,
+): Promise<{ exit?: number; timedOut: boolean }> {
+  signal.throwIfAborted();
+  const { leader, ended } = await supervise(supervision);
+
+  const waiting = new AbortController();
+  const stopWaiting = (): void => waiting.abort();
+  signal.addEventListener('abort', stopWaiting);
+  void ended.then(stopWaiting);
+  await sleep(signal.aborted ? 0 : timeoutMs, waiting.signal);
+  signal.removeEventListener('abort', stopWaiting);
+
+  signalFamily(supervision.folder, leader, 'SIGKILL');
+  signal.throwIfAborted();
+  return { exit: readExit(supervision.folder), timedOut: !waiting.signal.aborted };
+}
+
+function environmentOf({ env, cwd, folder }: Supervision): Environment {
+  return { ...env, PWD: cwd, [FAMILY_VARIABLE]: folder };
 }

@@ -19,6 +19,8 @@ const AgentSchema = v.object({
   runtime: v.optional(text),
   /** The task that it took last, which it may since have finished. */
   task: v.optional(text),
+  /** Its last launch. An agent with this and no `runtime` was spawned to find its own work. */
+  run: v.optional(text),
   /** Its one-line status. */
   say: v.optional(text),
   joined: v.optional(text),
@@ -64,6 +66,6 @@ export function checkAgentName(name: string): string {
   throw new DroverError('usage', `${JSON.stringify(name)} cannot name an agent`, `Use ${SAFE_NAME_RULE}.`);
 }
 
-function agentPath(root: string, name: string): string {
+export function agentPath(root: string, name: string): string {
   return plansPath(root, 'agents', `${name}.json`);
 }

@@ -16,16 +16,35 @@ import { type Config, ConfigSchema } from './schema.js';
 
 const NAMED_BY_USER = ['gates', 'runtimes', 'mail.groups', 'mail.queues', 'mail.channels'];
 
+let lastGood: { root: string; config: Config } | undefined;
+
+/** The config, or while its file is broken the last good one, so that a typo stops no agent. */
 export function readConfig(root: string): Config {
+  try {
+    return readCurrentConfig(root);
+  } catch (error) {
+    const cached = readCache(cachePath(root));
+    const stored = isRecord(cached) ? v.safeParse(ConfigSchema, cached.data) : undefined;
+    if (stored?.success) return withTarget(root, stored.output);
+    if (lastGood?.root === root) return lastGood.config;
+    throw error;
+  }
+}
+
+export function readCurrentConfig(root: string): Config {
   return inFile(CONFIG_FILE, () => {
     const text = readText(join(root, CONFIG_FILE))?.text ?? '';
     // The edit hook needs the config, and cannot afford to load a YAML parser for it.
     const cached = readCache(cachePath(root));
     const known = isRecord(cached) && cached.text === text ? v.safeParse(ConfigSchema, cached.data) : undefined;
 
-    const config = known?.success ? known.output : parseConfig(root, text);
-    return { ...config, target: config.target ?? checkedOutBranch(root) };
+    lastGood = { root, config: withTarget(root, known?.success ? known.output : parseConfig(root, text)) };
+    return lastGood.config;
   });
+}
+
+function withTarget(root: string, config: v.InferOutput<typeof ConfigSchema>): Config {
+  return { ...config, target: config.target ?? checkedOutBranch(root) };
 }
 
 function parseConfig(root: string, text: string): v.InferOutput<typeof ConfigSchema> {
@@ -51,7 +70,7 @@ function cachePath(root: string): string {
 
 /** The value at a dotted key, with defaults filled in. Undefined for a key that is allowed but not set. */
 export function getSetting(root: string, key: string): unknown {
-  return valueAt(readConfig(root), parseKey(key));
+  return valueAt(readCurrentConfig(root), parseKey(key));
 }
 
 /** Sets one key from typed text; empty text removes it. Nothing is written unless the whole file is then valid. */
@@ -106,7 +125,7 @@ function parseTyped(path: string[], typed: string): unknown {
   if (typed === '') return undefined;
 
   // A shell command may well begin with a bracket or a brace, followed by a space.
-  const isShell = (path[0] === 'gates' && path.length === 2) || path.at(-1) === 'setup';
+  const isShell = (path[0] === 'gates' && path.length === 2) || ['setup', 'teardown'].includes(path.at(-1) ?? '');
   return !isShell && /^(\[.*\]|\{.*\})$/s.test(typed) ? parseYaml(`value: ${typed}`).data.value : typed;
 }
 

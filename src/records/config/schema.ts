@@ -28,6 +28,16 @@ const command = reading<string | string[], string | string[]>(
   },
 );
 
+const amount = v.optional(
+  reading<number, number>('a number above 0', (input) => {
+    const number = Number(String(input).replace(/^\$/, ''));
+    return number > 0 && Number.isFinite(number) ? number : undefined;
+  }),
+);
+
+export const BudgetSchema = v.strictObject({ usd: amount, tokens: amount, minutes: amount });
+export type Budget = v.InferOutput<typeof BudgetSchema>;
+
 const namedLists = v.optional(v.record(v.string(), list), {});
 
 const RuntimeSchema = v.strictObject({
@@ -46,6 +56,17 @@ export const ConfigSchema = v.strictObject({
   jobs: v.optional(wholeNumber(1, 1000), 4),
   attempts: v.optional(wholeNumber(1, 100), 3),
   runtime: v.optional(text, 'claude'),
+  tmux: v.optional(flag, false),
+  silence: v.optional(duration, '10m'),
+  pause: v.optional(duration, '1m'),
+  budget: v.optional(
+    v.strictObject({
+      task: v.optional(BudgetSchema, {}),
+      plan: v.optional(BudgetSchema, {}),
+      day: v.optional(BudgetSchema, {}),
+    }),
+    {},
+  ),
   runtimes: v.optional(v.record(v.string(), RuntimeSchema), {}),
   claims: v.optional(
     v.strictObject({
@@ -65,7 +86,10 @@ export const ConfigSchema = v.strictObject({
     {},
   ),
   prime: v.optional(v.strictObject({ budget: v.optional(wholeNumber(500, 1_000_000), 8000) }), {}),
-  worktree: v.optional(v.strictObject({ copy: v.optional(list, []), setup: v.optional(shellCommand) }), {}),
+  worktree: v.optional(
+    v.strictObject({ copy: v.optional(list, []), setup: v.optional(shellCommand), teardown: v.optional(shellCommand) }),
+    {},
+  ),
   land: v.optional(
     v.strictObject({
       mode: v.optional(oneOf(['local']), 'local'),

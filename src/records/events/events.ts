@@ -52,7 +52,7 @@ export function cursorAtEnd(root: string): Cursor {
 /** The events past the cursor, which is moved on. */
 export function readNewEvents(root: string, cursor: Cursor): Event[] {
   return dayFiles(root)
-    .slice(-2)
+    .filter((file, index, files) => index >= files.length - 2 || !cursor.has(file))
     .flatMap((file) => {
       const offset = cursor.get(file) ?? 0;
       const bytes = readFrom(file, offset);

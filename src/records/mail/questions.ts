@@ -1,4 +1,5 @@
 /** A question is a message with a severity. It holds its task, whose `question` key names it, until it is answered. */
+
 import { DroverError } from '../../platform/errors.js';
 import { isLaunched, LEAD, listAgents } from '../agents/agents.js';
 import { record } from '../events/events.js';
@@ -9,6 +10,7 @@ import { appendNote } from '../tasks/notes.js';
 import type { Task } from '../tasks/schema.js';
 import { updateTask, withTasksLock } from '../tasks/store.js';
 import { refuseInvalid } from '../tasks/task-file.js';
+import { clearSignal, writeSignal } from '../work/runs.js';
 import { readWork } from '../work/work.js';
 import { findCopies, inboxOf } from './boxes.js';
 import { readById, unreadMail } from './inbox.js';
@@ -37,6 +39,8 @@ export function ask(context: Context, { text, severity, task: id, to }: Question
     const sent = post(context, message, boxes);
     if (task) {
       updateTask(root, task.id, { status: 'held', question: message.id });
+      const run = readWork(root, task.id)?.run;
+      if (run !== undefined) writeSignal(root, run, 'question', { id: message.id });
       appendNote(context, task.id, `Asked: ${text}`);
       record(context, { type: 'task.held', task: task.id, text: `holds ${task.id} for an answer: ${message.subject}` });
     }
@@ -86,6 +90,7 @@ export function resume(context: Context, id: string, answer: Message): Promise<v
 
     const isStillAtWork =
       task.owner !== undefined && (readWork(root, id)?.run !== undefined || !isLaunched(root, task.owner));
+    clearSignal(root, readWork(root, id)?.run, 'question');
     appendNote({ root, actor: answer.from }, id, `Answered: ${answer.body || answer.subject}`);
     updateTask(root, id, {
       question: undefined,

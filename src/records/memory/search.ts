@@ -3,6 +3,7 @@ import type { DroverError } from '../../platform/errors.js';
 import { compareText } from '../../platform/text/names.js';
 import { scrubSecrets } from '../../platform/text/secrets.js';
 import { diskOf } from '../claims/paths.js';
+import { readArchive } from '../tasks/archive.js';
 import { readBacklog } from '../tasks/backlog.js';
 import { FINDINGS_FILE, readTaskText } from '../tasks/notes.js';
 import { isAbout, type Memory, readMemories } from './memory.js';
@@ -54,7 +55,7 @@ export function searchMemory(
 }
 
 function readFindings(root: string): Found[] {
-  return readBacklog(root).tasks.flatMap(({ id, title, status, files, owner, created }) => {
+  return [...readBacklog(root).tasks, ...readArchive(root)].flatMap(({ id, title, status, files, owner, created }) => {
     const text = status === 'done' ? scrubSecrets(readTaskText(root, id, FINDINGS_FILE)) : '';
     return text
       ? [{ id, kind: 'finding' as const, title, text, paths: files, task: id, created, created_by: owner }]

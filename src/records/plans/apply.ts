@@ -7,12 +7,13 @@ import { didYouMean } from '../../platform/text/suggest.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
+import { restoreIfArchived } from '../tasks/archive.js';
 import { type Backlog, readBacklog } from '../tasks/backlog.js';
 import { withLinks, withTasks } from '../tasks/graph.js';
 import { refuseCycles } from '../tasks/problems.js';
 import { DEFAULT_PRIORITY, type Fields, type Task } from '../tasks/schema.js';
 import { createTask, updateTask, withTasksLock } from '../tasks/store.js';
-import { taskFolder, toTask } from '../tasks/task-file.js';
+import { taskExists, taskFolder, toTask } from '../tasks/task-file.js';
 import { stepName } from './markdown.js';
 import type { Plan, Step } from './plan.js';
 
@@ -39,8 +40,9 @@ export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promi
   const { root, actor } = context;
 
   return withTasksLock(root, () => {
+    if (!isDryRun) restoreIfArchived(root, plan.parent.id);
     const backlog = readBacklog(root);
-    const steps = linkSteps(plan, backlog);
+    const steps = linkSteps(root, plan, backlog);
     const definitionsPath = join(taskFolder(root, plan.parent.id), 'plan.json');
     const before = readJson(definitionsPath, DefinitionsSchema) ?? {};
     refuseTakenId(plan.parent, backlog, before);
@@ -98,7 +100,7 @@ export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promi
 }
 
 /** The steps and then their parent, with every need and parent as a whole id. */
-function linkSteps({ parent, steps }: Plan, backlog: Backlog): Step[] {
+function linkSteps(root: string, { parent, steps }: Plan, backlog: Backlog): Step[] {
   const byId = new Map<string, Step>();
   for (const step of steps) {
     const twin = byId.get(step.id);
@@ -112,7 +114,7 @@ function linkSteps({ parent, steps }: Plan, backlog: Backlog): Step[] {
   const byTitle = new Map(steps.map((step) => [stepName(step.fields.title ?? ''), step.id]));
   const resolve = (step: Step, key: string, name: string): string => {
     const inPlan = [`${parent.id}.${name}`, name].find((id) => byId.has(id) || id === parent.id);
-    const id = inPlan ?? backlog.get(name)?.id ?? byTitle.get(stepName(name));
+    const id = inPlan ?? (taskExists(root, name) ? name : undefined) ?? byTitle.get(stepName(name));
     if (id !== undefined) return id;
 
     const names = [

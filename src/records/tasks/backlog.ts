@@ -23,7 +23,13 @@ export function readBacklog(root: string): Backlog {
   const scanned = scanTasks(root);
   const work = readAllWork(root);
   const tasks = scanned.map((task) => withWork(task, work.get(task.id))).sort(compareTasks);
-  return { ...graphOf(tasks), tasks, work };
+  const graph = graphOf(tasks);
+
+  const archived = new Map<string, Task | undefined>();
+  for (const { needs } of tasks) {
+    for (const id of needs) if (!graph.get(id) && !archived.has(id)) archived.set(id, readTaskFile(root, id)?.task);
+  }
+  return { ...graph, get: (id) => graph.get(id) ?? archived.get(id), tasks, work };
 }
 
 /** A graph that reads only the files it is asked about. */
@@ -34,7 +40,8 @@ export function openGraph(root: string): Graph {
 
   const everything = (): Backlog => (whole ??= readBacklog(root));
   const get = (id: string): Task | undefined => {
-    if (!read.has(id)) read.set(id, whole || read.size > MAX_SINGLE_READS ? everything().get(id) : readTask(root, id));
+    if (!read.has(id))
+      read.set(id, (whole || read.size > MAX_SINGLE_READS ? everything().get(id) : undefined) ?? readTask(root, id));
     return read.get(id);
   };
   const children = (id: string): Task[] => {

@@ -93,6 +93,13 @@ export function ancestorsOf(graph: Graph, task: Task): Task[] {
   return lineOf(graph, task).slice(1);
 }
 
+/** Parents before their children. */
+export function descendantsOf(graph: Graph, task: Task): Task[] {
+  const family = new Map([[task.id, task]]);
+  for (const id of family.keys()) for (const child of graph.children(id)) family.set(child.id, child);
+  return [...family.values()].slice(1);
+}
+
 /** A task and its ancestors. It ends early at a parent that is missing, or that is in it already. */
 function lineOf(graph: Graph, task: Task): Task[] {
   const line = [task];

@@ -6,9 +6,10 @@ import { isLaunched, readAgent, updateAgent } from '../agents/agents.js';
 import { acquireClaims, releaseClaims } from '../claims/claims.js';
 import { record } from '../events/events.js';
 import { type Context, HUMAN } from '../project.js';
-import { readWork, writeWork } from '../work/work.js';
+import { clearSignal } from '../work/runs.js';
+import { readWork, type Work, writeWork } from '../work/work.js';
 import { openGraph, readBacklog, readTask, requireTask } from './backlog.js';
-import { blockersOf, type Graph, isReady, statusOf } from './graph.js';
+import { blockersOf, descendantsOf, type Graph, isReady, statusOf } from './graph.js';
 import type { Task } from './schema.js';
 import { updateTask, withTasksLock } from './store.js';
 import { refuseInvalid } from './task-file.js';
@@ -20,6 +21,11 @@ const STOPPED: readonly Task['status'][] = ['failed', 'held', 'cancelled'];
 
 export function keepsClaims(task: Task | undefined): boolean {
   return task !== undefined && HOLDING.includes(task.status);
+}
+
+/** Whether a task's claims stand. Parked work is between two runs of one agent. */
+export function isAtWork(task: Task | undefined, work: Work | undefined): boolean {
+  return keepsClaims(task) || work?.run !== undefined || (work?.parked === true && task?.status === 'open');
 }
 
 /** Takes a ready task and claims its files, or does neither. */
@@ -103,12 +109,10 @@ export async function retryTask(context: Context, id: string): Promise<void> {
       );
     }
 
-    const family = [task];
-    for (const member of family) family.push(...graph.children(member.id).filter((child) => !family.includes(child)));
-
-    for (const { id: each } of family.filter((member) => member === task || STOPPED.includes(member.status))) {
+    for (const { id: each } of [task, ...descendantsOf(graph, task).filter(({ status }) => STOPPED.includes(status))]) {
       const work = readWork(root, each);
-      if (work) writeWork(root, { ...work, spent: 0, retry_at: undefined });
+      if (work) writeWork(root, { ...work, spent: 0, retry_at: undefined, handoffs: undefined });
+      clearSignal(root, work?.run, 'question');
       updateTask(root, each, { status: 'open', owner: undefined, question: undefined });
       await releaseIfIdle(context, each);
       record(context, { type: 'task.retried', task: each, text: `reopened ${each}` });
@@ -118,7 +122,7 @@ export async function retryTask(context: Context, id: string): Promise<void> {
 
 /** Frees a task's claims unless somebody is still at work on it. The caller holds the tasks lock. */
 export async function releaseIfIdle(context: Context, id: string): Promise<void> {
-  if (keepsClaims(readTask(context.root, id)) || readWork(context.root, id)?.run) return;
+  if (isAtWork(readTask(context.root, id), readWork(context.root, id))) return;
   await releaseClaims(context, (claim) => claim.task === id);
 }
 
@@ -172,7 +176,7 @@ async function take(context: Context, graph: Graph, id: string): Promise<void> {
   record(context, { type: 'task.taken', task: id, text: `took ${id}` });
 }
 
-function whyNotReady(graph: Graph, task: Task): DroverError {
+export function whyNotReady(graph: Graph, task: Task): DroverError {
   const another = '`drover task take` with no id takes the best ready task.';
   const status = statusOf(graph, task);
   if (status === 'in_progress') return new DroverError('held', `${task.id} is held by ${task.owner ?? HUMAN}`, another);

@@ -7,7 +7,7 @@ import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { withTasksLock } from './store.js';
-import { TASK_FILE, taskFolder } from './task-file.js';
+import { findFolder, TASK_FILE, taskFolder } from './task-file.js';
 
 const PROGRESS_FILE = 'progress.md';
 export const FINDINGS_FILE = 'findings.md';
@@ -34,7 +34,7 @@ export async function addNote(context: Context, id: string, text: string): Promi
 /** The caller holds the tasks lock. */
 export function appendNote({ root, actor }: Context, id: string, text: string): Note {
   const note = { task: id, at: isoTime(), actor, text: text.trim() };
-  const path = join(taskFolder(root, id), PROGRESS_FILE);
+  const path = join(findFolder(root, id) ?? taskFolder(root, id), PROGRESS_FILE);
   const item = `- ${note.at} ${actor}: ${indent(note.text).trimStart()}\n`;
 
   inFile(path, () =>
@@ -49,7 +49,7 @@ export function appendNote({ root, actor }: Context, id: string, text: string): 
 /** A text file in the task's folder, or nothing. One that cannot be read says so, and stops no one. */
 export function readTaskText(root: string, id: string, name: string = PROGRESS_FILE): string {
   try {
-    return withLineEnds(readText(join(taskFolder(root, id), name))?.text ?? '', '\n').trim();
+    return withLineEnds(readText(join(findFolder(root, id) ?? taskFolder(root, id), name))?.text ?? '', '\n').trim();
   } catch (error) {
     if (error instanceof DroverError) return `(${name} is ${error.reason})`;
     throw error;

@@ -1,7 +1,8 @@
 import * as v from 'valibot';
 import { DroverError } from '../../platform/errors.js';
 import { parseGlob } from '../../platform/globs/parse.js';
-import { flag, isRecord, list, oneOf, reading, text, wholeNumber } from '../../platform/text/values.js';
+import { flag, isRecord, list, oneOf, reading, splitList, text, wholeNumber } from '../../platform/text/values.js';
+import { BudgetSchema } from '../config/schema.js';
 
 export const STATUSES = [
   'draft',
@@ -60,6 +61,18 @@ const gates = reading<string | string[] | Record<string, string>, string[] | Rec
   },
 );
 
+/** Keys with amounts, or in one line: `5 usd, 30 minutes`. */
+const budget = v.pipe(
+  v.unknown(),
+  v.transform((input) => {
+    const parts =
+      typeof input === 'string' ? splitList(input).map((part) => /^\$([\d.]+)$|^([\d.]+) ?([a-z]+)$/.exec(part)) : [];
+    if (parts.length === 0 || parts.includes(null)) return input;
+    return Object.fromEntries(parts.map((part) => [part?.[3] ?? 'usd', part?.[1] ?? part?.[2]]));
+  }),
+  BudgetSchema,
+);
+
 /** The keys of `task.md`, in the order in which a new file has them. Other keys are kept and mean nothing to us. */
 export const FieldsSchema = v.looseObject({
   title: v.optional(text),
@@ -76,6 +89,7 @@ export const FieldsSchema = v.looseObject({
   gates: v.optional(gates),
   labels: v.optional(list),
   attempts: v.optional(wholeNumber(1, 100)),
+  budget: v.optional(budget),
   ephemeral: v.optional(flag),
   created: v.optional(text),
   created_by: v.optional(text),
@@ -110,6 +124,7 @@ export interface Task extends Omit<KnownFields, 'status'> {
   /** The keys that we do not know. */
   extra?: Record<string, unknown>;
   problem?: Problem;
+  archived?: true;
 }
 
 function isUsablePattern(pattern: string): boolean {

@@ -28,18 +28,30 @@ export function taskFileName(id: string): string {
   return `.plans/tasks/${id}/${TASK_FILE}`;
 }
 
+export function archiveFolder(root: string, id: string): string {
+  return plansPath(root, 'archive', id);
+}
+
+/** In the backlog or in the archive. */
 export function taskExists(root: string, id: string): boolean {
-  return /^[^./\0][^/\0]{0,254}$/.test(id) && statOf(taskFolder(root, id))?.isDirectory() === true;
+  return findFolder(root, id) !== undefined;
+}
+
+export function findFolder(root: string, id: string): string | undefined {
+  const folders = /^[^./\0][^/\0]{0,254}$/.test(id) ? [taskFolder(root, id), archiveFolder(root, id)] : [];
+  return folders.find((folder) => statOf(folder)?.isDirectory());
 }
 
 /** A file that cannot be read gives a task whose status is `invalid`; only a missing folder gives nothing. */
 export function readTaskFile(root: string, id: string): TaskFile | undefined {
-  if (!taskExists(root, id)) return undefined;
+  const folder = findFolder(root, id);
+  if (folder === undefined) return undefined;
 
   let text: string | undefined;
   try {
-    text = readText(join(root, taskFileName(id)))?.text;
-    return parseTask(id, text);
+    text = readText(join(folder, TASK_FILE))?.text;
+    const { task, body } = parseTask(id, text);
+    return { task: folder === archiveFolder(root, id) ? { ...task, archived: true } : task, body };
   } catch (error) {
     if (!(error instanceof DroverError || hasCode(error, 'EACCES', 'ELOOP'))) throw error;
     return { task: invalidTask(id, toDroverError(error), text ?? ''), body: '' };
@@ -93,7 +105,13 @@ function invalidTask(id: string, error: DroverError, text: string): Task {
 }
 
 /** For commands that would have to write the file, or rely on what it says. */
-export function refuseInvalid({ problem }: Task): void {
+export function refuseInvalid({ id, problem, archived }: Task): void {
+  if (archived)
+    throw new DroverError(
+      'not_ready',
+      `${id} is archived`,
+      'To change it, move its folder from .plans/archive to .plans/tasks.',
+    );
   if (problem)
     throw new DroverError('invalid', problem.message, problem.hint, { file: problem.file, line: problem.line });
 }

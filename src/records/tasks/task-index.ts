@@ -12,7 +12,7 @@ import type { Task } from './schema.js';
 import { readTaskFile, TASK_FILE, tasksFolder } from './task-file.js';
 
 /** Raise this when the same file would parse to a different task. */
-const INDEX_VERSION = 2;
+const INDEX_VERSION = 3;
 /** Up to this many tasks, checking every file costs next to nothing, so the family file is not relied on. */
 const SMALL_BACKLOG = 200;
 /** A process that scans again and again saves the index no more often than this. */
@@ -50,7 +50,7 @@ export function scanTasks(root: string): Task[] {
     }
 
     const task = readTaskFile(root, id)?.task;
-    if (task)
+    if (task && !task.archived)
       entries.set(id, stats && isSettled(stats, now) ? [task, stats.ctimeMs, stats.size, stats.ino] : [task, 0]);
     hasChanged ||= task !== undefined && stats !== undefined;
   }

@@ -1,12 +1,17 @@
-/** One launch of an agent: a folder under `live/runs/` with one small file for each thing that happens to it. */
-import { existsSync } from 'node:fs';
+/**
+ * One launch of an agent: a folder under `live/runs/`. Whatever is said by it or to it is a small file there, so a
+ * late signal from an earlier run can never be taken for one from its successor.
+ */
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { writeAtomic } from '../../platform/disk/files.js';
+import { listFolder, removeFile } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
-import { randomSuffix } from '../../platform/text/names.js';
+import { isSafeName, randomSuffix } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { livePath } from '../project.js';
+
+const text = v.optional(v.string());
+const count = v.optional(v.number());
 
 export const IdentitySchema = v.object({
   pid: v.number(),
@@ -16,28 +21,65 @@ export const IdentitySchema = v.object({
   host: v.string(),
 });
 
+/** What is absent is unknown, which is not the same as nothing. */
+const UsageSchema = v.object({ model: text, cost_usd: count, input_tokens: count, output_tokens: count });
+
+/** A runtime's own conversation, and all that it has used. */
+export const SessionSchema = v.object({ runtime: v.string(), id: v.string(), usage: UsageSchema });
+
 const RunSchema = v.object({
   id: v.string(),
+  /** Empty for an agent that finds its own work. */
   task: v.string(),
   agent: v.string(),
   runtime: v.string(),
+  model: text,
   attempt: v.number(),
   started: v.string(),
+  resumed: v.optional(SessionSchema),
+  dollars_left: count,
   /** A file that exists once `worktree.setup` has passed. */
-  setup_mark: v.optional(v.string()),
+  setup_mark: text,
   /** The supervisor, which leads the run's process group. */
   process: IdentitySchema,
+  pane: v.optional(v.object({ socket: v.string(), id: v.string(), pid: v.number() })),
 });
 
-/** The agent has said that it is done. */
-const FinishSchema = v.object({ at: v.string(), summary: v.optional(v.string()), unchanged: v.optional(v.string()) });
-
-/** The run has been told to end. */
-const StopSchema = v.object({ at: v.string(), reason: v.string() });
+const at = v.string();
+const SIGNALS = {
+  /** It has said that it is done. */
+  finish: v.object({ at, summary: text, unchanged: text }),
+  /** It wants to go on in a fresh context. */
+  handoff: v.object({ at }),
+  /** It has asked this, and has had no answer. */
+  question: v.object({ at, id: v.string() }),
+  /** From its first hook call. `offset` is how long the transcript was by then. */
+  session: v.object({ at, id: v.string(), transcript: text, offset: count }),
+  /** Its turn ended in this error. */
+  error: v.object({ at, text: v.string() }),
+  /** It has been told to end. `status` is the one that a person gave its task. */
+  stop: v.object({
+    at,
+    reason: v.string(),
+    kind: v.optional(v.picklist(['silent', 'unavailable', 'limited'])),
+    hint: text,
+    reset: text,
+    status: text,
+  }),
+  /** It has been asked for a sign of life. */
+  nudge: v.object({ at }),
+  /** It has been woken for this message. */
+  woken: v.object({ at, id: v.string() }),
+  /** It has been told that it went idle without finishing. */
+  reminded: v.object({ at }),
+  /** Its end and its cost are in the event log. */
+  ended: v.object({ at }),
+};
 
 export type Run = v.InferOutput<typeof RunSchema>;
-export type Finish = v.InferOutput<typeof FinishSchema>;
-export type Stop = v.InferOutput<typeof StopSchema>;
+export type Usage = v.InferOutput<typeof UsageSchema>;
+export type Signals = { [Name in keyof typeof SIGNALS]?: v.InferOutput<(typeof SIGNALS)[Name]> };
+export type Signal<Name extends keyof Signals> = Omit<NonNullable<Signals[Name]>, 'at'>;
 
 export function newRunId(): string {
   return `${isoTime().replace(/[-:]|\..*/g, '')}-${randomSuffix(6)}`;
@@ -47,33 +89,34 @@ export function runFolder(root: string, id: string): string {
   return livePath(root, 'runs', id);
 }
 
-/** Undefined means that the run's command never started, and never will. */
-export function readRun(root: string, id: string): Run | undefined {
-  return readJson(join(runFolder(root, id), 'run.json'), RunSchema);
+/** Undefined means that the run's command has not started. */
+export function readRun(root: string, id: string | undefined): Run | undefined {
+  return id !== undefined && isSafeName(id) ? readJson(join(runFolder(root, id), 'run.json'), RunSchema) : undefined;
 }
 
 export function writeRun(root: string, run: Run): void {
   writeJson(join(runFolder(root, run.id), 'run.json'), run);
 }
 
-export function readFinish(root: string, id: string): Finish | undefined {
-  return readJson(join(runFolder(root, id), 'done.json'), FinishSchema);
+export function readSignals(root: string, id: string): Signals {
+  const present = listFolder(runFolder(root, id));
+  const signals = Object.entries(SIGNALS).filter(([name]) => present.includes(`${name}.json`));
+  return Object.fromEntries(signals.map(([name, schema]) => [name, readJson(signalPath(root, id, name), schema)]));
 }
 
-export function writeFinish(root: string, id: string, finish: Omit<Finish, 'at'>): void {
-  writeJson(join(runFolder(root, id), 'done.json'), { at: isoTime(), ...finish });
+export function writeSignal<Name extends keyof Signals>(
+  root: string,
+  id: string,
+  name: Name,
+  signal: Signal<Name>,
+): void {
+  writeJson(signalPath(root, id, name), { at: isoTime(), ...signal });
 }
 
-export function readStop(root: string, id: string): Stop | undefined {
-  return readJson(join(runFolder(root, id), 'stop.json'), StopSchema);
+export function clearSignal(root: string, id: string | undefined, name: keyof Signals): void {
+  if (id !== undefined) removeFile(signalPath(root, id, name));
 }
 
-export function writeStop(root: string, id: string, reason: string): void {
-  writeJson(join(runFolder(root, id), 'stop.json'), { at: isoTime(), reason });
-}
-
-/** True the first time, so that a run's end and cost are logged once however often it is handled. */
-export function markEnded(root: string, id: string): boolean {
-  const path = join(runFolder(root, id), 'ended');
-  return !existsSync(path) && writeAtomic(path, '', { durable: false });
+function signalPath(root: string, id: string, name: string): string {
+  return join(runFolder(root, id), `${name}.json`);
 }

@@ -3,7 +3,6 @@
  * It keeps the reconciler off one task or runtime until its time is up or a person starts `drover run` again.
  */
 import * as v from 'valibot';
-import { removeFile } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { record } from '../events/events.js';
 import { type Context, livePath } from '../project.js';
@@ -27,19 +26,28 @@ export function readStalls(root: string): Stalls {
   return readJson(stallsPath(root), v.record(v.string(), StallSchema)) ?? {};
 }
 
-/** Only the reconciler writes stalls, so they need no lock of their own. */
+/** Without a lock: the worst that a race with `clearStalls` does is to allow one more try. */
 export function setStall(context: Context, key: StallKey, stall: Stall | undefined): void {
   const stalls = readStalls(context.root);
   if (stall || stalls[key]) writeJson(stallsPath(context.root), { ...stalls, [key]: stall });
 
-  if (stall && stall.reason !== stalls[key]?.reason) {
+  if (stall && (stall.reason !== stalls[key]?.reason || (key.startsWith('runtime:') && stall.until))) {
     const task = key.startsWith('task:') ? key.slice('task:'.length) : undefined;
-    record(context, { type: 'stalled', task, text: `cannot go on${task ? ` with ${task}` : ''}: ${stall.reason}` });
+    record(context, {
+      type: 'stalled',
+      task,
+      text: `${stall.until ? `pauses until ${stall.until}` : 'cannot go on'}${task ? ` with ${task}` : ''}: ${stall.reason}`,
+    });
   }
 }
 
+/** A runtime's pause for a limit stays: starting again does not lift the limit. */
 export function clearStalls(root: string): void {
-  removeFile(stallsPath(root));
+  const stalls = Object.entries(readStalls(root));
+  const kept = stalls.filter(
+    ([key, stall]) => key.startsWith('runtime:') && Date.parse(stall?.until ?? '') > Date.now(),
+  );
+  if (kept.length < stalls.length) writeJson(stallsPath(root), Object.fromEntries(kept));
 }
 
 function stallsPath(root: string): string {

@@ -8,11 +8,12 @@ import * as v from 'valibot';
 import { removeFile, writeCache } from '../../platform/disk/files.js';
 import { listJson, readJson, writeJson } from '../../platform/disk/json.js';
 import { livePath } from '../project.js';
+import { IdentitySchema, SessionSchema } from './runs.js';
 
 const FailureSchema = v.object({
   /** The run or the submission that failed, so that it is counted once however often it is handled. */
   of: v.string(),
-  kind: v.picklist(['run', 'empty', 'conflict', 'gate']),
+  kind: v.picklist(['run', 'silent', 'empty', 'conflict', 'gate']),
   summary: v.string(),
   output: v.string(),
   log: v.optional(v.string()),
@@ -30,6 +31,18 @@ const WorkSchema = v.object({
   worktree: v.optional(v.string()),
   /** The run that has been started and whose end has not been handled. */
   run: v.optional(v.string()),
+  /** The process that is starting that run. While it lives, a run that has not begun is not given up. */
+  starter: v.optional(IdentitySchema),
+  /** The task's `files` as claimed, and its `needs` at the start, to tell when either is edited. */
+  files: v.optional(v.array(v.string())),
+  needs: v.optional(v.array(v.string())),
+  /** The conversation that the next run goes on with. */
+  session: v.optional(SessionSchema),
+  /** It keeps its agent and its claims until the next run. */
+  parked: v.optional(v.boolean()),
+  handoffs: v.optional(v.number()),
+  /** What each failed attempt came to. */
+  tried: v.optional(v.array(v.string())),
   /** Failed attempts since the task was last opened by a person. */
   spent: v.number(),
   failure: v.optional(FailureSchema),

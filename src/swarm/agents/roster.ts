@@ -7,11 +7,14 @@ import { DROVER, HUMAN } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { keepsClaims } from '../../records/tasks/holding.js';
 import { installCommitHook } from '../guards/commit-hook.js';
+import { stateOf, type Worker } from '../reconciler/report.js';
+import { observeRun } from '../runs/state.js';
 
 const RESERVED_NAMES = [HUMAN, DROVER, 'all'];
 
 export interface AgentView extends Agent {
-  state: 'working' | 'waiting' | 'idle';
+  /** `waiting` holds a task that is landing or held. */
+  state: Worker['state'] | 'waiting';
   seen?: string;
 }
 
@@ -44,7 +47,9 @@ export function viewAgents(root: string): AgentView[] {
 
   return listAgents(root).map((agent) => {
     const task = held.find(({ owner }) => owner === agent.name);
-    const state = !task ? 'idle' : task.status === 'in_progress' ? 'working' : 'waiting';
+    const run = agent.run === undefined ? undefined : observeRun(root, agent.run);
+    const state =
+      run && !run.ended ? stateOf(run) : !task ? 'idle' : task.status === 'in_progress' ? 'working' : 'waiting';
     return { ...agent, task: task?.id, state, seen: readHeartbeat(root, agent.name)?.at };
   });
 }

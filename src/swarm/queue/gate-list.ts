@@ -7,7 +7,8 @@ export interface Gate {
 }
 
 /** The project's gates and then the task's own. A task can add to them, and never take one away. */
-export function gatesFor(config: Config, { gates = [] }: Task): Gate[] {
+export function gatesFor(config: Config, task: Task | undefined): Gate[] {
+  const gates = task?.gates ?? [];
   const own = Array.isArray(gates)
     ? gates.filter((gate) => !Object.hasOwn(config.gates, gate)).map((command) => [command, command] as const)
     : Object.entries(gates);

@@ -1,20 +1,22 @@
 /** Runs gates in the one worktree that is kept for them, so that dependencies are not installed every time. */
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import * as v from 'valibot';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { listFolder } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { git, gitList } from '../../platform/git/git.js';
+import { updateSubmodules } from '../../platform/git/submodules.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
-import { signalGroup } from '../../platform/process/liveness.js';
 import { neutralEnvironment } from '../../platform/process/shell.js';
-import { readExit, readLogTail } from '../../platform/process/supervised.js';
-import { supervise } from '../../platform/process/supervisor.js';
+import { readExit, readLogTail, signalFamily } from '../../platform/process/supervised.js';
+import { runSupervised, type Supervision } from '../../platform/process/supervisor.js';
 import { slugify } from '../../platform/text/names.js';
-import { parseDuration, sleep } from '../../platform/time.js';
+import { parseDuration } from '../../platform/time.js';
 import { livePath } from '../../records/project.js';
 import { IdentitySchema, newRunId } from '../../records/work/runs.js';
 import type { Engine } from '../engine.js';
+import { reservePorts } from '../runs/ports.js';
 import { copyInto, setupMark, yardOf } from '../runs/yard.js';
 import type { Gate } from './gate-list.js';
 
@@ -36,14 +38,17 @@ const MANIFEST =
 
 /** The gates' worktree, holding exactly `commit` beside whatever git ignores. */
 export async function checkOutForGates({ root, config }: Engine, commit: string): Promise<Checkout> {
-  // A reconciler that was killed leaves its gate running here.
-  const orphan = readJson(processFile(root), IdentitySchema);
-  if (orphan) signalGroup(orphan, 'SIGKILL');
-
+  endOrphanGate(root);
   const checkout = await ensureWorktree(yardOf(root, config), { name: GATES_WORKTREE }, commit);
   await git(checkout.top, ['checkout', '--quiet', '--force', '--detach', commit]);
   await git(checkout.top, ['clean', '--quiet', '--force', '--force', '-d']);
   return checkout;
+}
+
+/** A reconciler that was killed leaves its gate running. */
+export function endOrphanGate(root: string): void {
+  const orphan = readJson(processFile(root), v.object({ ...IdentitySchema.entries, folder: v.string() }));
+  if (orphan && readExit(orphan.folder) === undefined) signalFamily(orphan.folder, orphan, 'SIGKILL');
 }
 
 /** Runs the gates in order on the worktree's HEAD, and gives the first that does not pass. */
@@ -51,6 +56,7 @@ export async function runGates(engine: Engine, checkout: Checkout, gates: Gate[]
   if (gates.length === 0) return undefined;
 
   const commit = await git(checkout.top, ['rev-parse', 'HEAD']);
+  await updateSubmodules(checkout.top, engine.root, true);
   const setupFault = await setUp(engine, checkout);
   if (setupFault) return setupFault;
 
@@ -92,34 +98,27 @@ async function setUp(engine: Engine, checkout: Checkout): Promise<GateFault | un
 
 async function runGate(
   { root, config, signal }: Engine,
-  { top }: Checkout,
+  checkout: Checkout,
   gate: Gate,
 ): Promise<GateFault | undefined> {
-  signal.throwIfAborted();
   const folder = livePath(root, 'gates', `${newRunId()}-${slugify(gate.name, 30)}`);
-  const { leader, ended } = await supervise({
+  const supervision: Supervision = {
     folder,
     command: ['/bin/sh', '-c', gate.command],
-    cwd: top,
-    env: neutralEnvironment(),
-    record: (identity) => writeJson(processFile(root), identity),
-  });
+    cwd: checkout.top,
+    env: { ...neutralEnvironment(), DROVER_PORT: await reservePorts(root, checkout) },
+    record: (identity) => writeJson(processFile(root), { ...identity, folder }),
+  };
 
-  const waiting = new AbortController();
-  const stopWaiting = (): void => waiting.abort();
-  signal.addEventListener('abort', stopWaiting);
-  void ended.then(stopWaiting);
-  await sleep(parseDuration(config.land.timeout) ?? 0, waiting.signal);
-  signal.removeEventListener('abort', stopWaiting);
-
-  signalGroup(leader, 'SIGKILL');
-  signal.throwIfAborted();
-
-  const exit = readExit(folder);
+  const { exit, timedOut } = await runSupervised(supervision, parseDuration(config.land.timeout) ?? 0, signal);
   if (exit === 0) return undefined;
 
-  const withoutExit = waiting.signal.aborted ? 'could_not_run' : 'timed_out';
-  const outcome = exit === undefined ? withoutExit : COULD_NOT_RUN.includes(exit) ? 'could_not_run' : 'failed';
+  const outcome =
+    exit === undefined && timedOut
+      ? 'timed_out'
+      : exit === undefined || COULD_NOT_RUN.includes(exit)
+        ? 'could_not_run'
+        : 'failed';
   return { outcome, gate, exit, output: readLogTail(folder), log: join(folder, 'log') };
 }
 

@@ -18,7 +18,6 @@ import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { readClaims, rulesOf } from '../../records/claims/claims.js';
 import { readConfig } from '../../records/config/config.js';
-import type { Config } from '../../records/config/schema.js';
 import { CONFIG_FILE, HUMAN } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import type { Task } from '../../records/tasks/schema.js';
@@ -143,17 +142,9 @@ function mayStillLand({ root, config }: Engine, entry: Entry, tested: Task, desp
     task?.status === 'landing' &&
     !(task.written && workOf(root, entry).worktree) &&
     readEntry(root, entry.task)?.commit === entry.commit &&
-    isDeepStrictEqual(gatesFor(config, tested), gatesFor(readConfigOr(root, config), task)) &&
+    isDeepStrictEqual(gatesFor(config, tested), gatesFor(readConfig(root), task)) &&
     claims.every((claim) => despite.includes(claim.task ?? ''))
   );
-}
-
-function readConfigOr(root: string, lastGood: Config): Config {
-  try {
-    return readConfig(root);
-  } catch {
-    return lastGood;
-  }
 }
 
 function describeFault({ outcome, gate, exit }: GateFault, timeout: string): string {

@@ -1,25 +1,30 @@
+import { removeFile } from '../../platform/disk/files.js';
 import { toDroverError } from '../../platform/errors.js';
 import { branchTip } from '../../platform/git/git.js';
+import { renderTemplate } from '../../platform/package.js';
 import { isoTime } from '../../platform/time.js';
+import { acquireClaims, releaseClaims, rulesOf } from '../../records/claims/claims.js';
 import { record } from '../../records/events/events.js';
 import { resume } from '../../records/mail/questions.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { removeEntry } from '../../records/work/queue.js';
-import { writeFinish } from '../../records/work/runs.js';
+import { readSignals, writeSignal } from '../../records/work/runs.js';
 import { readStalls, setStall } from '../../records/work/stalls.js';
-import { hasLanded } from '../../records/work/work.js';
+import { hasLanded, readWork, writeWork } from '../../records/work/work.js';
+import { wakeForMail } from '../agents/wake.js';
 import type { Engine } from '../engine.js';
 import { closeTask } from '../queue/close.js';
 import { land } from '../queue/land.js';
-import { tellOfCrossing } from '../queue/notices.js';
+import { notify, tellOfCrossing } from '../queue/notices.js';
 import { submit } from '../queue/submit.js';
 import { isUnderWay } from '../runs/attempts.js';
 import { cleanUp } from '../runs/clean.js';
-import { settleRun } from '../runs/settle.js';
+import { recordEnd, settleRun } from '../runs/settle.js';
 import { startRun } from '../runs/start.js';
 import { killRun, stopRun } from '../runs/stop.js';
+import { alertMark, raiseAlert } from './alerts.js';
 import type { Action } from './snapshot.js';
 
 /** Errors that may pass by themselves get this many tries. Any other waits for a person at once. */
@@ -34,9 +39,12 @@ export async function act(engine: Engine, action: Action): Promise<void> {
     setStall(engine, key, undefined);
   } catch (thrown) {
     // A Ctrl-C reaches git too. The next run does the action again.
-    if (engine.signal.aborted && action.kind === 'land') return;
+    if (engine.signal.aborted && ['land', 'start', 'clean'].includes(action.kind)) return;
 
     const { code, message: reason, hint } = toDroverError(thrown);
+    if (action.kind === 'start' && code === 'no_runtime')
+      return setStall(engine, `runtime:${action.runtime}`, { reason, hint, count: 1 });
+
     const count = (readStalls(engine.root)[key]?.count ?? 0) + 1;
     const until = count < TRIES && PASSING_CODES.includes(code) ? isoTime(Date.now() + count * 1000) : undefined;
     setStall(engine, key, { reason, hint, action: action.kind, count, until });
@@ -49,13 +57,26 @@ async function perform(engine: Engine, action: Action): Promise<void> {
 
   switch (action.kind) {
     case 'start':
-      return startRun(engine, action);
+      return void (await startRun(engine, action));
     case 'finish':
-      return writeFinish(root, action.run.id, {});
+      return writeSignal(root, action.run.id, 'finish', {});
     case 'stop':
-      return stopRun(root, action.run, action.reason);
+      return stopRun(root, action.run, action.why);
     case 'kill':
-      return killRun(action.run);
+      return killRun(root, action.run);
+    case 'nudge':
+      return nudge(engine, action);
+    case 'wake':
+      return void (await wakeForMail(root, config, action.state));
+    case 'reclaim':
+      return withTasksLock(root, () => reclaim(engine, action));
+    case 'retire':
+      killRun(root, action.state.run);
+      return recordEnd(root, action.state, 'stopped', 'has left');
+    case 'alert':
+      return raiseAlert(engine, action.alert);
+    case 'unalert':
+      return removeFile(alertMark(root, action.id));
     case 'settle':
       return settleRun(engine, action.work, action.state);
     case 'submit':
@@ -79,6 +100,23 @@ async function perform(engine: Engine, action: Action): Promise<void> {
   }
 }
 
+function nudge(engine: Engine, { task, run, quiet }: Extract<Action, { kind: 'nudge' }>): void {
+  notify(engine, run.agent, { task, subject: 'Are you still there?', body: renderTemplate('nudge.md', { quiet }) });
+  writeSignal(engine.root, run.id, 'nudge', {});
+}
+
+async function reclaim({ root, config }: Engine, { task, files }: Extract<Action, { kind: 'reclaim' }>): Promise<void> {
+  const work = readWork(root, task);
+  if (!work) return;
+
+  const asAgent = { root, actor: work.agent };
+  const { locate } = rulesOf(root, config);
+  const dropped = (work.files ?? []).map(locate).filter((path) => !files.map(locate).includes(path));
+  await acquireClaims(asAgent, { task, paths: files, lasting: true }, config);
+  await releaseClaims(asAgent, (claim) => claim.task === task && dropped.includes(claim.path));
+  writeWork(root, { ...work, files });
+}
+
 function withdraw(engine: Engine, task: string): void {
   if (isUnderWay(readTask(engine.root, task))) return;
 
@@ -94,6 +132,14 @@ function move(engine: Engine, action: Extract<Action, { kind: 'move' }>): void {
   const current = readTask(engine.root, task);
   if (current?.status !== from || (from === to && current.written !== 'open')) return;
 
-  updateTask(engine.root, task, { status: to, owner: to === 'open' && from !== 'done' ? undefined : current.owner });
+  // The question may have been answered since the decision.
+  const { question } = action;
+  if (question !== undefined && !readSignals(engine.root, readWork(engine.root, task)?.run ?? '').question) return;
+
+  updateTask(engine.root, task, {
+    ...(question === undefined ? {} : { question }),
+    status: to,
+    owner: to === 'open' && from !== 'done' ? undefined : current.owner,
+  });
   record(engine, { type: 'task.moved', task, text: `set ${task} to ${to}: ${reason}`, status: to });
 }

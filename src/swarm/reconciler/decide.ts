@@ -1,20 +1,16 @@
 /** The reconciler's rules. A snapshot and the time go in, and at most one action for each task comes out. */
 
-import type { Backlog } from '../../records/tasks/backlog.js';
 import { ancestorsOf, isFinished, statusOf } from '../../records/tasks/graph.js';
-import { keepsClaims } from '../../records/tasks/holding.js';
+import { isAtWork } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/schema.js';
 import type { Entry } from '../../records/work/queue.js';
-import { belongsTo, type Work } from '../../records/work/work.js';
 import { claimsCrossed, nextTurn } from '../queue/order.js';
 import { hasEnded } from '../runs/state.js';
-import { STOP_GRACE_MS } from '../runs/stop.js';
+import { alertsOf } from './alerts.js';
 import { type Clock, clockAt } from './clock.js';
 import { dispatch } from './dispatch.js';
-import type { Action, Activity, Decision, Snapshot } from './snapshot.js';
-
-/** How long an agent that has said it is done may take to write its last words. */
-const FINISH_GRACE_MS = 10_000;
+import { type Action, type Activity, type Decision, type Snapshot, taskOfWork } from './snapshot.js';
+import { newBlocker, tendRun, wake } from './supervise.js';
 
 export function decide(snapshot: Snapshot, activity: Activity, now: number): Decision {
   const { backlog, queue, runs } = snapshot;
@@ -33,57 +29,53 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
   if (!activity.isStopping) {
     const entries = new Map(queue.map((entry) => [entry.task, entry]));
     for (const id of new Set([...entries.keys(), ...backlog.work.keys()])) {
-      propose(tendWork(backlog, id, entries.get(id)));
+      propose(tendWork(snapshot, id, entries.get(id)));
     }
     for (const entry of queue) propose(tellCrossed(snapshot, entry));
     for (const [task, answer] of snapshot.answers) propose({ kind: 'resume', task, answer });
     for (const task of backlog.tasks) propose(tendStatus(snapshot, task, entries.has(task.id)));
     for (const { task } of snapshot.claims ?? []) {
-      if (task !== undefined && !keepsClaims(backlog.get(task)) && !backlog.work.get(task)?.run)
+      if (task !== undefined && !isAtWork(backlog.get(task), backlog.work.get(task)))
         propose({ kind: 'release', task });
     }
+
+    for (const state of snapshot.standing) {
+      const key = `agent/${state.run.agent}`;
+      propose(hasEnded(state) ? { kind: 'retire', task: key, state } : wake(key, state));
+    }
+
+    const alerts = alertsOf(snapshot);
+    for (const alert of alerts)
+      if (!snapshot.alerted.has(alert.id)) propose({ kind: 'alert', task: `alert/${alert.id}`, alert });
+    for (const id of snapshot.alerted)
+      if (!alerts.some((alert) => alert.id === id)) propose({ kind: 'unalert', task: `alert/${id}`, id });
 
     for (const start of dispatch(snapshot, activity, isFree, clock)) propose(start);
     propose(nextLanding(snapshot, activity, isFree, clock));
   }
 
-  const hasLiveRun = [...runs.values()].some((state) => !hasEnded(state));
+  const hasLiveRun = snapshot.starting.size > 0 || [...runs.values()].some((state) => !hasEnded(state));
+  // Waking an agent that finds its own work is no reason for `run` to stay.
+  const isActing = [...actions.values(), ...activity.busy.values()].some(({ kind }) => kind !== 'wake');
   const wakeAt = clock.earliestWait();
-  const isMoving =
-    actions.size > 0 || activity.busy.size > 0 || hasLiveRun || (wakeAt !== undefined && !activity.isStopping);
+  const isMoving = isActing || hasLiveRun || (wakeAt !== undefined && !activity.isStopping);
   // Starts come first, since a dependent is waiting and a clean-up is not.
   const ordered = [...actions.values()].sort((a, b) => Number(b.kind === 'start') - Number(a.kind === 'start'));
   return { actions: ordered, isMoving, wakeAt };
 }
 
-function tendRun({ backlog, runs }: Snapshot, work: Work, isStopping: boolean, clock: Clock): Action | undefined {
-  const { task: id } = work;
-  const task = ownerOf(backlog, id);
-  const state = runs.get(id);
-  // An invalid file may be half saved, and says nothing about what its author wants.
-  if (!state || hasEnded(state)) return task?.problem ? undefined : { kind: 'settle', task: id, work, state };
-
-  const { run, stop, finish } = state;
-  const stopBecause = (reason: string): Action => ({ kind: 'stop', task: id, run, reason });
-  if (stop) return clock.hasPassed(stop.at, STOP_GRACE_MS) ? { kind: 'kill', task: id, run } : undefined;
-  if (isStopping) return stopBecause('drover was stopped');
-  if (!task) return stopBecause('the task was deleted');
-  if (['cancelled', 'draft', 'failed'].includes(task.status)) return stopBecause(`the task was set to ${task.status}`);
-  if (state.isHopeless) return stopBecause('it cannot succeed');
-  if (finish) return clock.hasPassed(finish.at, FINISH_GRACE_MS) ? stopBecause('it had finished') : undefined;
-  if (task.written === 'done' || task.status === 'landing') return { kind: 'finish', task: id, run };
-  if (task.written === 'open')
-    return { kind: 'move', task: id, from: 'in_progress', to: 'in_progress', reason: `${run.agent} is running on it` };
-  return undefined;
-}
-
 /** Work with no run: on its way into the queue, out of it, or to be cleared away. */
-function tendWork(backlog: Backlog, id: string, entry: Entry | undefined): Action | undefined {
+function tendWork(snapshot: Snapshot, id: string, entry: Entry | undefined): Action | undefined {
+  const { backlog } = snapshot;
   const work = backlog.work.get(id);
-  const task = ownerOf(backlog, id);
+  const task = taskOfWork(backlog, id);
   if (work?.run !== undefined || task?.problem) return undefined;
   if (work?.landed)
     return entry ? { kind: 'close', task: id, entry, tip: work.landed } : { kind: 'clean', task: id, work };
+
+  const blocker = work && task?.status === 'landing' ? newBlocker(snapshot, task, work) : undefined;
+  if (blocker !== undefined)
+    return { kind: 'move', task: id, from: 'landing', to: 'open', reason: `it now needs ${blocker}` };
 
   // `done` typed on work in the queue may come with changes to its worktree.
   if (work && task?.status === 'landing' && (!entry || (task.written === 'done' && work.worktree)))
@@ -100,12 +92,6 @@ function tendWork(backlog: Backlog, id: string, entry: Entry | undefined): Actio
     return { kind: 'move', task: id, from: task.status, to: 'landing', reason: 'its work is in the queue' };
   }
   return { kind: 'withdraw', task: id };
-}
-
-/** The task that some work was done for, unless it has been deleted, or deleted and its id used again. */
-function ownerOf(backlog: Backlog, id: string): Task | undefined {
-  const [task, work] = [backlog.get(id), backlog.work.get(id)];
-  return task && work && !belongsTo(work, task) ? undefined : task;
 }
 
 /** Statuses that follow from other tasks, or that nothing stands behind any more. */

@@ -6,6 +6,7 @@ import type { Config } from '../../records/config/schema.js';
 import { isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { SHELL } from '../runtimes/registry.js';
+import { dollarsLeft, overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
 import type { Action, Activity, Snapshot } from './snapshot.js';
 
@@ -24,38 +25,50 @@ export function dispatch(
   const slots = config.jobs - new Set([...starting, ...running].map(({ task }) => task)).size;
   if (slots <= 0 || clock.isStalled('setup')) return [];
 
-  const taken = [...(claims ?? []).map((claim) => claim.path), ...starting.flatMap((action) => action.paths)];
+  const taken = [...(claims ?? []), ...starting.flatMap(({ task, paths }) => paths.map((path) => ({ task, path })))];
   const names = new Set([...namesInUse(snapshot), ...starting.map((action) => action.agent)]);
   const starts: Action[] = [];
 
   for (const task of candidates(snapshot)) {
-    const work = backlog.work.get(task.id);
+    const { id } = task;
+    const work = backlog.work.get(id);
     const runtime = runtimeOf(config, task);
-    if (
-      busy.get(task.id)?.kind === 'start' ||
-      clock.isStalled(`runtime:${runtime}`) ||
-      clock.isStalled(`task:${task.id}`, 'start')
-    )
-      continue;
+    const isStalled = clock.isStalled(`runtime:${runtime}`) || clock.isStalled(`task:${id}`, 'start');
+    if (isStalled || busy.get(id)?.kind === 'start' || overrunOf(snapshot, task)) continue;
 
     const paths = pathsOf(snapshot, task);
     const collides =
-      rules.mode === 'enforce' && paths.some((path) => taken.some((held) => pathsCollide(path, held, rules)));
+      rules.mode === 'enforce' &&
+      paths.some((path) => taken.some((held) => held.task !== id && pathsCollide(path, held.path, rules)));
     if (collides || (paths.length > 0 && !claims)) continue;
 
     // A task that is between attempts keeps its turn on its paths.
-    taken.push(...paths);
-    if (!isFree(task.id) || work?.landed || work?.run || (work?.retry_at && !clock.hasPassed(work.retry_at))) continue;
+    taken.push(...paths.map((path) => ({ task: id, path })));
+    if (!isFree(id) || work?.landed || work?.run || (work?.retry_at && !clock.hasPassed(work.retry_at))) continue;
 
-    const agent = freeName(runtime, work?.agent, names);
+    // A chain of tasks stays with one agent, whose mail and record then follow the work.
+    const preferred =
+      work?.agent ??
+      task.needs
+        .map((need) => backlog.get(need)?.owner)
+        .findLast((owner) => snapshot.agents.get(owner ?? '')?.runtime === runtime);
+    const agent = work?.parked ? work.agent : freeName(runtime, preferred, names);
     names.add(agent);
-    starts.push({ kind: 'start', task: task.id, agent, runtime, paths });
+    starts.push({
+      kind: 'start',
+      task: id,
+      seen: task,
+      agent,
+      runtime,
+      paths,
+      dollarsLeft: dollarsLeft(snapshot, task),
+    });
     if (starts.length === slots) break;
   }
   return starts;
 }
 
-function runtimeOf(config: Config, task: Task): string {
+export function runtimeOf(config: Config, task: Task): string {
   return task.run === undefined ? (task.runtime ?? config.runtime) : SHELL;
 }
 
@@ -81,15 +94,15 @@ function* candidates(snapshot: Snapshot): Generator<Task> {
 }
 
 /** An agent's name stays taken until its work has landed, since its claims are held under it. */
-function namesInUse({ backlog, claims = [], queue, agents }: Snapshot): string[] {
+export function namesInUse({ backlog, claims = [], queue, agents }: Snapshot): string[] {
   const working = [...backlog.work.values()].filter(
-    (work) => work.run !== undefined || backlog.get(work.task)?.status === 'held',
+    (work) => work.run !== undefined || work.parked || backlog.get(work.task)?.status === 'held',
   );
   const others = [...agents.values()].filter(({ runtime }) => !runtime).map(({ name }) => name);
   return [...[...working, ...queue, ...claims].map(({ agent }) => agent), ...others];
 }
 
-function freeName(runtime: string, preferred: string | undefined, names: Set<string>): string {
+export function freeName(runtime: string, preferred: string | undefined, names: Set<string>): string {
   const stem = `${toSafeName(runtime)}-`;
   if (preferred?.startsWith(stem) && !names.has(preferred)) return preferred;
 

@@ -1,4 +1,4 @@
-/** Observe, decide, act, until nothing more can move. One process does this; any other follows it. */
+/** Observe, decide, act. One process does this; any other follows it. */
 import { type Release, tryLock } from '../../platform/disk/lock.js';
 import { sleep } from '../../platform/time.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
@@ -7,79 +7,123 @@ import { clearStalls } from '../../records/work/stalls.js';
 import { act } from './act.js';
 import { decide } from './decide.js';
 import { type Outlook, observe } from './observe.js';
-import type { Action, Snapshot } from './snapshot.js';
+import type { Action, Decision, Snapshot } from './snapshot.js';
 import { refreshStatusFile } from './status-file.js';
+import { watchProject } from './watcher.js';
 
-/** How often to look with no event to say so: for edits, and for runs that an earlier reconciler started. */
-const RESCAN_MS = 200;
+/** How often to look with no event to say so. `run` has no file events; a watcher lacks them only for time and processes. */
+const RESCAN_MS = { run: 200, busy: 1000, idle: 30_000 };
 /** On a large backlog the rescans are spaced out, to use no more than this share of a core. */
 const RESCAN_SHARE = 0.1;
 
-export interface Reconciling extends Omit<Outlook, 'lastConfig'> {
+export interface Reconciling extends Outlook {
+  /** `run` ends when nothing more can move, `once` when nothing is left to do just now, and `watch` never. */
+  mode: 'run' | 'once' | 'watch';
   /** Stops the agents, keeps their work, and returns. */
   signal: AbortSignal;
   onEvent: (event: Event) => void;
-  /** Another process is the reconciler. */
-  onFollow: () => void;
+  /** Called once, as soon as it is known whether another process is the reconciler. */
+  onStart: (isFollowing: boolean) => void;
 }
 
 export async function reconcile(root: string, options: Reconciling): Promise<Snapshot> {
-  const { signal } = options;
+  const { signal, mode } = options;
   const cursor = cursorAtEnd(root);
-  const busy = new Map<string, Action>();
-  const lastKind = new Map<string, Action['kind']>();
-  const underWay = new Set<Promise<void>>();
+  const crew = createCrew();
   let release: Release | undefined;
-  let snapshot: Snapshot | undefined;
-  let crash: unknown;
+  let settings: string | undefined;
 
   let nap = new AbortController();
   const wake = (): void => nap.abort();
   signal.addEventListener('abort', wake);
+  const watcher = mode === 'watch' ? await watchProject(root, wake) : undefined;
 
   try {
-    for (;;) {
+    for (let isFirst = true; ; isFirst = false) {
       nap = new AbortController();
-      if (crash) throw crash;
-      if (!release) {
-        release = await tryLock(lockPath(root, 'reconciler'));
-        if (release) clearStalls(root);
-        else if (!snapshot) options.onFollow();
-      }
+      release ??= await tryLock(lockPath(root, 'reconciler'));
+      // Starting drover is how a person says that what stalled is worth another try.
+      if (isFirst && mode !== 'once') clearStalls(root);
 
       const began = Date.now();
-      snapshot = observe(root, { ...options, lastConfig: snapshot?.config });
-      const decision = decide(snapshot, { busy, isStopping: signal.aborted }, began);
+      const snapshot = observe(root, options);
+      const decision = decide(snapshot, { busy: crew.busy, isStopping: signal.aborted }, began);
       if (release) refreshStatusFile(root, snapshot);
+      watcher?.follow(snapshot);
+      if (isFirst) options.onStart(!release);
       for (const event of readNewEvents(root, cursor)) options.onEvent(event);
-      if (!decision.isMoving || (!release && signal.aborted)) return snapshot;
 
-      const engine = { root, actor: DROVER, config: snapshot.config, signal, wake };
-      for (const action of release ? decision.actions : []) {
-        // An action that changed nothing is decided again. It then waits for the rescan, or the loop would spin.
-        const isRepeat = lastKind.get(action.task) === action.kind;
-        lastKind.set(action.task, action.kind);
-        busy.set(action.task, action);
-        const acting: Promise<void> = act(engine, action)
-          .catch((error) => {
-            crash = error;
-          })
-          .finally(() => {
-            busy.delete(action.task);
-            underWay.delete(acting);
-            if (!isRepeat) wake();
-          });
-        underWay.add(acting);
+      // So is changing the config.
+      if (release && settings !== undefined && settings !== JSON.stringify(snapshot.config)) {
+        clearStalls(root);
+        wake();
+      } else if (isOver(options, decision, crew.busy.size, release !== undefined)) {
+        return snapshot;
       }
+      settings = JSON.stringify(snapshot.config);
 
-      const rescan = Math.max(RESCAN_MS, (Date.now() - began) / RESCAN_SHARE);
+      const engine = { root, actor: DROVER, config: snapshot.config, signal, wake, isWatching: mode === 'watch' };
+      for (const action of release ? decision.actions : []) crew.start(action, () => act(engine, action), wake);
+
+      const pace = !watcher ? 'run' : decision.isMoving || !release || snapshot.standing.length > 0 ? 'busy' : 'idle';
+      const rescan = Math.max(RESCAN_MS[pace], (Date.now() - began) / RESCAN_SHARE);
       await sleep(Math.min(rescan, (decision.wakeAt ?? Number.POSITIVE_INFINITY) - Date.now()), nap.signal);
       // Lets other actions that are about to finish do so, and share the next look.
       await new Promise(setImmediate);
+      crew.rethrow();
     }
   } finally {
     signal.removeEventListener('abort', wake);
-    await Promise.all(underWay);
+    await crew.finish();
+    await watcher?.close();
     await release?.();
   }
+}
+
+function isOver(
+  { mode, signal }: Reconciling,
+  { actions, isMoving }: Decision,
+  busy: number,
+  isLeading: boolean,
+): boolean {
+  if (!isLeading && (signal.aborted || mode === 'once')) return true;
+  if (mode === 'once' && !signal.aborted) return busy === 0 && actions.every(({ kind }) => kind === 'wake');
+  return !isMoving && (mode !== 'watch' || signal.aborted);
+}
+
+interface Crew {
+  busy: Map<string, Action>;
+  start: (action: Action, perform: () => Promise<void>, onDone: () => void) => void;
+  /** An action throws only when not even its failure could be written down. */
+  rethrow: () => void;
+  finish: () => Promise<unknown>;
+}
+
+/** The actions under way. */
+function createCrew(): Crew {
+  const busy = new Map<string, Action>();
+  const lastKind = new Map<string, Action['kind']>();
+  const underWay = new Set<Promise<void>>();
+  const crashes: unknown[] = [];
+
+  const start: Crew['start'] = (action, perform, onDone) => {
+    // An action that changed nothing is decided again. It then waits for the rescan, or the loop would spin.
+    const isRepeat = lastKind.get(action.task) === action.kind;
+    lastKind.set(action.task, action.kind);
+    busy.set(action.task, action);
+
+    const acting: Promise<void> = perform()
+      .catch((error) => void crashes.push(error))
+      .finally(() => {
+        busy.delete(action.task);
+        underWay.delete(acting);
+        if (!isRepeat) onDone();
+      });
+    underWay.add(acting);
+  };
+
+  const rethrow = (): void => {
+    if (crashes.length > 0) throw crashes[0];
+  };
+  return { busy, start, rethrow, finish: () => Promise.all(underWay) };
 }

@@ -1,7 +1,12 @@
-import { DroverError } from '../../platform/errors.js';
+import { listFolder } from '../../platform/disk/files.js';
+import { DroverError, type Tolerance } from '../../platform/errors.js';
+import { livenessOf } from '../../platform/process/liveness.js';
+import { readHeartbeat } from '../../records/agents/activity.js';
 import { listAgents } from '../../records/agents/agents.js';
-import { readClaims, rulesOf } from '../../records/claims/claims.js';
-import { readConfig } from '../../records/config/config.js';
+import { rulesOf } from '../../records/claims/claims.js';
+import { readRows } from '../../records/claims/registry.js';
+import { isBinding } from '../../records/claims/rules.js';
+import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Config } from '../../records/config/schema.js';
 import type { Message } from '../../records/mail/message.js';
 import { findAnswer } from '../../records/mail/questions.js';
@@ -10,22 +15,22 @@ import { closureOf } from '../../records/tasks/graph.js';
 import type { Problem } from '../../records/tasks/schema.js';
 import { readQueue } from '../../records/work/queue.js';
 import { readStalls } from '../../records/work/stalls.js';
-import { observeRun, type RunState } from '../runs/state.js';
+import { hasEnded, observeRun, type RunState } from '../runs/state.js';
+import { alertMark } from './alerts.js';
 import type { Snapshot } from './snapshot.js';
+import { readSpending } from './spending.js';
 
 export interface Outlook {
   /** Start only this task, what is under it and what it needs. */
   plan?: string;
   /** From the command line; they win over the config file. */
-  overrides?: Partial<Pick<Config, 'jobs' | 'runtime'>>;
-  /** Used while the config file cannot be read. */
-  lastConfig?: Config;
+  overrides?: Partial<Pick<Config, 'jobs' | 'runtime' | 'tmux'>>;
 }
 
 /** Synchronous, so that no action of this process can finish halfway through it. */
-export function observe(root: string, { plan, overrides, lastConfig }: Outlook = {}): Snapshot {
+export function observe(root: string, { plan, overrides = {} }: Outlook = {}): Snapshot {
   const faults: Problem[] = [];
-  const tolerating = <T>(read: () => T): T | undefined => {
+  const tolerating: Tolerance = (read) => {
     try {
       return read();
     } catch (error) {
@@ -35,14 +40,22 @@ export function observe(root: string, { plan, overrides, lastConfig }: Outlook =
     }
   };
 
-  const stored = lastConfig ? (tolerating(() => readConfig(root)) ?? lastConfig) : readConfig(root);
-  const config = { ...stored, jobs: overrides?.jobs ?? stored.jobs, runtime: overrides?.runtime ?? stored.runtime };
+  const stored = tolerating(() => readCurrentConfig(root)) ?? readConfig(root);
+  const { jobs = stored.jobs, runtime = stored.runtime, tmux = stored.tmux } = overrides;
+  const config = { ...stored, jobs, runtime, tmux };
   const backlog = readBacklog(root);
+  const agents = listAgents(root, tolerating);
+  const rows = tolerating(() => readRows(root));
 
   const runs = new Map<string, RunState>();
-  for (const { task, run } of backlog.work.values()) {
+  const starting = new Set<string>();
+  for (const { task, run, starter } of backlog.work.values()) {
+    // Asked first: once the starter is dead, it has launched all that it ever will.
+    const isAnothers =
+      run !== undefined && starter !== undefined && starter.pid !== process.pid && livenessOf(starter) === 'alive';
     const state = run === undefined ? undefined : observeRun(root, run);
     if (state) runs.set(task, state);
+    else if (isAnothers) starting.add(task);
   }
 
   const answers = new Map<string, Message>();
@@ -51,17 +64,25 @@ export function observe(root: string, { plan, overrides, lastConfig }: Outlook =
     if (answer) answers.set(task.id, answer);
   }
 
+  const standing = agents.flatMap(
+    ({ run, runtime: launched }) => (run !== undefined && !launched && observeRun(root, run)) || [],
+  );
+  const hasBudget =
+    Object.values(config.budget).some((budget) => Object.keys(budget).length > 0) ||
+    backlog.tasks.some((task) => task.budget);
+
   return {
-    answers,
-    config,
-    backlog,
+    ...{ config, backlog, runs, starting, answers, faults },
     scope: plan === undefined ? undefined : closureOf(backlog, [plan]),
-    runs,
+    standing: standing.filter((state) => !hasEnded(state) || !state.ended),
     queue: readQueue(root, tolerating),
-    claims: tolerating(() => readClaims(root)),
+    rows: rows ?? [],
+    claims: rows?.filter(isBinding),
     rules: rulesOf(root, config),
-    agents: new Map(listAgents(root, tolerating).map((agent) => [agent.name, agent])),
+    agents: new Map(agents.map((agent) => [agent.name, agent])),
+    heartbeats: new Map(agents.map(({ name }) => [name, readHeartbeat(root, name)?.at])),
     stalls: readStalls(root),
-    faults,
+    alerted: new Set(listFolder(alertMark(root))),
+    spending: hasBudget ? readSpending(root, backlog, [...runs.values(), ...standing]) : undefined,
   };
 }

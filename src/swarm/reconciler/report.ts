@@ -1,25 +1,19 @@
 /** Says how things stand, and above all what needs a person. */
 
-import { lockOwner } from '../../platform/disk/lock.js';
 import { listSome } from '../../platform/text/names.js';
+import { isoTime } from '../../platform/time.js';
 import { collisions, describeClaim, findConflicts } from '../../records/claims/rules.js';
 import { findQuestion } from '../../records/mail/questions.js';
-import { CLAIMS_FILE, lockPath } from '../../records/project.js';
+import { CLAIMS_FILE } from '../../records/project.js';
 import { blockersOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { describeProblem, findProblems } from '../../records/tasks/problems.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { claimsInTheWay } from '../queue/order.js';
+import type { RunState } from '../runs/state.js';
+import { alertsOf } from './alerts.js';
+import { overrunOf } from './budgets.js';
 import { isAssigned, pathsOf } from './dispatch.js';
-import type { Snapshot } from './snapshot.js';
-
-/** Something that will not move by itself, why, and what to type. */
-export interface Attention {
-  kind: 'failed' | 'invalid' | 'stalled' | 'held' | 'review' | 'question' | 'conflict';
-  task?: string;
-  reason: string;
-  hint: string;
-  output?: string;
-}
+import type { Attention, Snapshot } from './snapshot.js';
 
 export interface Waiting {
   task: string;
@@ -30,6 +24,9 @@ export interface Worker {
   agent: string;
   task: string;
   say?: string;
+  /** `unknown` runs where we cannot see it. `dead` and `ended` wait for the reconciler. */
+  state: 'starting' | 'working' | 'idle' | 'needs_you' | 'unknown' | 'dead' | 'ended';
+  last_update?: string;
   /** These are absent for an agent that drover did not launch. */
   runtime?: string;
   attempt?: number;
@@ -37,30 +34,6 @@ export interface Worker {
 }
 
 export type Counts = Record<Exclude<Task['status'], 'open'> | 'ready' | 'blocked' | 'total', number>;
-
-export interface Report {
-  root: string;
-  target: string;
-  /** The reconciler's process id, if one is running. */
-  reconciler: number | null;
-  /** Of tasks without children, which are the work. */
-  counts: Counts;
-  agents: Worker[];
-  queue: string[];
-  attention: Attention[];
-}
-
-export function reportOn(root: string, snapshot: Snapshot): Report {
-  return {
-    root,
-    target: snapshot.config.target,
-    reconciler: lockOwner(lockPath(root, 'reconciler'))?.pid ?? null,
-    counts: countTasks(snapshot),
-    agents: workersOf(snapshot),
-    queue: snapshot.queue.map((entry) => entry.task),
-    attention: attentionOf(root, snapshot),
-  };
-}
 
 export function countTasks(snapshot: Snapshot): Counts {
   const counts = {
@@ -84,41 +57,43 @@ export function countTasks(snapshot: Snapshot): Counts {
   return counts;
 }
 
-export function workersOf({ backlog, runs, agents }: Snapshot): Worker[] {
+export function workersOf({ backlog, runs, agents, heartbeats }: Snapshot): Worker[] {
   return backlog.tasks
     .filter((task) => task.status === 'in_progress')
-    .map(({ id, owner = 'nobody' }) => {
-      const run = runs.get(id)?.run;
-      const agent = run?.agent ?? owner;
+    .map(({ id: task, owner = 'nobody' }) => {
+      const state = runs.get(task);
+      const agent = state?.run.agent ?? owner;
+      const say = agents.get(agent)?.say;
+      if (!state) return { agent, task, say, state: 'working', last_update: heartbeats.get(agent) };
+
+      const { runtime, attempt, started } = state.run;
       return {
         agent,
-        task: id,
-        say: agents.get(agent)?.say,
-        runtime: run?.runtime,
-        attempt: run?.attempt,
-        started: run?.started,
+        task,
+        say,
+        state: stateOf(state),
+        last_update: isoTime(state.lastSign),
+        runtime,
+        attempt,
+        started,
       };
     });
 }
 
+export function stateOf({ progress, dialog, phase }: RunState): Worker['state'] {
+  if (progress.state !== 'alive')
+    return ({ unknown: 'unknown', vanished: 'dead', exited: 'ended' } as const)[progress.state];
+  return dialog ? 'needs_you' : phase === 'waiting' ? 'working' : phase;
+}
+
 export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
-  const { backlog, scope, stalls, faults, rules, claims = [] } = snapshot;
+  const { backlog, scope, rules, claims = [] } = snapshot;
   const problems = findProblems(root, backlog);
-  const attention: Attention[] = faults.map((fault) => ({
-    kind: 'invalid',
-    reason: describeProblem(fault),
-    hint: fault.hint,
-  }));
+  const attention: Attention[] = alertsOf(snapshot).map(({ id: _, ...alert }) => alert);
 
   for (const [first, second] of rules.mode === 'enforce' ? findConflicts(claims, rules) : []) {
     const reason = `a conflict in ${CLAIMS_FILE}: ${describeClaim(first)}, and ${describeClaim(second)}`;
     attention.push({ kind: 'conflict', reason, hint: 'Delete one of the two rows.' });
-  }
-
-  for (const [key, stall] of Object.entries(stalls)) {
-    const task = key.startsWith('task:') ? key.slice('task:'.length) : undefined;
-    if (stall && !stall.until)
-      attention.push({ kind: 'stalled', task, reason: stall.reason, hint: `${stall.hint} Then \`drover run\`.` });
   }
 
   for (const task of backlog.tasks.filter(({ id }) => scope?.has(id) ?? true)) {
@@ -195,9 +170,18 @@ function whyWaiting(snapshot: Snapshot, task: Task): string {
   const blockers = blockersOf(backlog, task);
   if (blockers.length > 0)
     return `waits for ${listSome(blockers.map((id) => `${id} (${backlog.get(id)?.status ?? 'missing'})`))}`;
+  if (overrunOf(snapshot, task)) return 'is over budget';
   if (isAssigned(snapshot, task)) return `is assigned to ${task.owner}`;
 
-  const [claim] = rules.mode === 'enforce' ? collisions(claims, '', pathsOf(snapshot, task), rules) : [];
+  const [claim] =
+    rules.mode === 'enforce'
+      ? collisions(
+          claims.filter((held) => held.task !== task.id),
+          '',
+          pathsOf(snapshot, task),
+          rules,
+        )
+      : [];
   return claim ? `waits: ${describeClaim(claim)}` : 'is ready';
 }
 

@@ -1,10 +1,14 @@
-/** One `drover run`, from its checks to its summary. */
+/** One `drover run` or `watch`, from its checks to its summary. */
+
+import { DroverError } from '../../platform/errors.js';
 import { branchTip } from '../../platform/git/git.js';
-import { readConfig } from '../../records/config/config.js';
+import { findProgram } from '../../platform/process/shell.js';
+import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
 import { requireRuntime } from '../runtimes/registry.js';
 import { type Reconciling, reconcile } from './loop.js';
-import { type Attention, attentionOf, type Counts, countTasks, type Waiting, waitingOf } from './report.js';
+import { attentionOf, type Counts, countTasks, type Waiting, waitingOf } from './report.js';
+import type { Attention } from './snapshot.js';
 
 export interface Summary {
   target: string;
@@ -17,7 +21,11 @@ export interface Summary {
 }
 
 export async function runToEnd(root: string, options: Reconciling): Promise<Summary> {
-  const config = readConfig(root);
+  // Somebody who has just typed `run` should hear of a broken config. A watcher goes on with the last good one.
+  const config = options.mode === 'run' ? readCurrentConfig(root) : readConfig(root);
+  if ((options.overrides?.tmux ?? config.tmux) && !findProgram('tmux', process.env)) {
+    throw new DroverError('not_found', 'tmux is not installed', 'Install it, or run without tmux.');
+  }
   await branchTip(root, config.target);
   if (options.overrides?.runtime !== undefined) requireRuntime(config, options.overrides.runtime);
 

@@ -1,15 +1,20 @@
 /** The two ways in which work goes back to its task: having spent an attempt, or not. */
+
+import { renderTemplate } from '../../platform/package.js';
 import { oneLine } from '../../platform/text/terminal.js';
+import { check } from '../../platform/text/values.js';
 import { isoTime } from '../../platform/time.js';
-import { isLaunched } from '../../records/agents/agents.js';
+import { isLaunched, LEAD, listAgents } from '../../records/agents/agents.js';
 import { record } from '../../records/events/events.js';
+import { HUMAN } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
-import type { Task } from '../../records/tasks/schema.js';
+import { status as statusSchema, type Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { removeEntry } from '../../records/work/queue.js';
 import { type Failure, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
+import { notify } from '../queue/notices.js';
 
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 5 * 60_000;
@@ -19,12 +24,13 @@ export function isUnderWay(task: Task | undefined): task is Task {
   return task?.status === 'in_progress' || task?.status === 'landing';
 }
 
-/** Opens the task again with its work kept and no attempt spent. */
-export function putBack(engine: Engine, work: Work): Promise<void> {
+/** Opens the task again, or restores a status that a stale copy has overwritten. No attempt is spent. */
+export function putBack(engine: Engine, work: Work, status = 'open'): Promise<void> {
   const { root } = engine;
 
   return withTasksLock(root, async () => {
-    if (isUnderWay(readTask(root, work.task))) updateTask(root, work.task, { status: 'open', owner: undefined });
+    if (isUnderWay(readTask(root, work.task)))
+      updateTask(root, work.task, { status: check(statusSchema, status), owner: undefined });
     writeWork(root, { ...work, run: undefined });
     await releaseIfIdle(engine, work.task);
   });
@@ -41,10 +47,12 @@ export function sendBack(engine: Engine, work: Work, failure: Failure, contested
     const spent = work.failure?.of === failure.of ? work.spent : work.spent + 1;
     const isLast = spent >= limit;
     const pause = failure.kind === 'run' ? Math.min(FIRST_PAUSE_MS * 2 ** (spent - 1), LONGEST_PAUSE_MS) : 0;
+    const tried = [...(work.tried ?? []).slice(0, spent - 1), failure.summary];
     const counted = {
       ...work,
       spent,
       failure,
+      tried,
       interrupted: undefined,
       contested: [...new Set([...work.contested, ...contested])],
     };
@@ -66,6 +74,7 @@ export function sendBack(engine: Engine, work: Work, failure: Failure, contested
     await releaseIfIdle(engine, id);
 
     const text = `${isLast ? `gave up on ${id}` : `sent ${id} back`} after attempt ${spent} of ${limit}: ${oneLine(failure.summary, 200)}`;
+    if (isLast && task) escalate(engine, task, counted);
     record(engine, {
       type: isLast ? 'task.failed' : 'task.returned',
       task: id,
@@ -74,4 +83,20 @@ export function sendBack(engine: Engine, work: Work, failure: Failure, contested
       attempt: spent,
     });
   });
+}
+
+/** Tells the lead, or else a person, what was tried. */
+function escalate(engine: Engine, { id, title }: Task, { tried = [], failure, branch }: Work): void {
+  const leads = listAgents(engine.root)
+    .filter(({ role }) => role === LEAD)
+    .map(({ name }) => name);
+  const body = renderTemplate('failed.md', {
+    id,
+    title,
+    branch,
+    output: failure?.output,
+    tried: tried.map((summary, index) => `${index + 1}. ${summary}`).join('\n'),
+  });
+  for (const name of leads.length > 0 ? leads : [HUMAN])
+    notify(engine, name, { task: id, subject: `${id} has failed`, body });
 }

@@ -1,16 +1,22 @@
-import { removeWorktree } from '../../platform/git/worktrees.js';
+import { join } from 'node:path';
+import { ownCheckout, type Place, removeWorktree } from '../../platform/git/worktrees.js';
+import { neutralEnvironment } from '../../platform/process/shell.js';
+import { runSupervised } from '../../platform/process/supervisor.js';
 import { record } from '../../records/events/events.js';
 import { markRead, pushableMail } from '../../records/mail/inbox.js';
-import { DROVER } from '../../records/project.js';
+import { DROVER, livePath } from '../../records/project.js';
+import { newRunId } from '../../records/work/runs.js';
 import { removeWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
+import { reservePorts } from './ports.js';
 import { placeOf, yardOf } from './yard.js';
+
+const TEARDOWN_MS = 5 * 60_000;
 
 /** Removes the worktree and branch of a task that has landed, been cancelled or been deleted. */
 export async function cleanUp(engine: Engine, { task, agent, worktree }: Work): Promise<void> {
-  const { root, config } = engine;
-  const ref = worktree === undefined ? undefined : await removeWorktree(yardOf(root, config), placeOf(task));
-  if (ref) record(engine, { type: 'work.rescued', task, text: `saved the unlanded work of ${task} as ${ref}`, ref });
+  const { root } = engine;
+  if (worktree !== undefined) await dismantle(engine, placeOf(task), task);
 
   // The agent's name will be used again, by one to whom these notices mean nothing.
   const asAgent = { root, actor: agent };
@@ -18,4 +24,33 @@ export async function cleanUp(engine: Engine, { task, agent, worktree }: Work): 
     if (letter.message.from === DROVER && letter.message.task === task) markRead(asAgent, letter);
   }
   removeWork(root, task);
+}
+
+/** Runs `worktree.teardown`, whose failure is only reported, and then rescues and removes the worktree. */
+export async function dismantle(engine: Engine, place: Place, task?: string): Promise<void> {
+  const { root, config, signal } = engine;
+  const yard = yardOf(root, config);
+  const checkout = ownCheckout(yard, join(yard.folder, place.name));
+
+  if (checkout && config.worktree.teardown !== undefined) {
+    const folder = livePath(root, 'gates', `${newRunId()}-teardown`);
+    const env = { ...neutralEnvironment(), DROVER_TASK: task, DROVER_PORT: await reservePorts(root, checkout) };
+    const command = ['/bin/sh', '-c', config.worktree.teardown];
+    const { exit } = await runSupervised(
+      { folder, command, cwd: checkout.top, env, record: () => {} },
+      TEARDOWN_MS,
+      signal,
+    );
+    if (exit !== 0)
+      record(engine, { type: 'teardown.failed', task, text: `could not tear ${place.name} down; see ${folder}/log` });
+  }
+
+  const ref = await removeWorktree(yard, place);
+  if (ref)
+    record(engine, {
+      type: 'work.rescued',
+      task,
+      text: `saved the unlanded work of ${task ?? place.name} as ${ref}`,
+      ref,
+    });
 }

@@ -17,10 +17,11 @@ import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { refuseInvalid } from '../../records/tasks/task-file.js';
 import { writeEntry } from '../../records/work/queue.js';
-import { readRun, writeFinish } from '../../records/work/runs.js';
+import { readRun, writeSignal } from '../../records/work/runs.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
 import { commitWork } from '../queue/submit.js';
 import { runtimeNamed } from '../runtimes/registry.js';
+import { refuseIfReplaced } from './replaced.js';
 import { worktreePath } from './yard.js';
 
 export interface Completion {
@@ -38,17 +39,7 @@ export type Completed = 'submitted' | 'done';
 
 export async function finishTask(context: Context, config: Config, completion: Completion): Promise<Completed> {
   const work = readWork(context.root, completion.task);
-  if (
-    completion.run !== undefined &&
-    completion.run !== work?.run &&
-    readRun(context.root, completion.run)?.task === completion.task
-  ) {
-    throw new DroverError(
-      'held',
-      `this run no longer holds ${completion.task}`,
-      'Stop here. Your work so far is kept.',
-    );
-  }
+  refuseIfReplaced(context.root, completion.task, completion.run);
 
   const completed = work?.run
     ? await finishRun(context, config, work, work.run, completion)
@@ -76,7 +67,7 @@ async function finishRun(
     if (isModel && dirty.length + committed.length === 0 && !completion.unchanged) throw nothingChanged();
   }
 
-  writeFinish(root, run, { summary: completion.summary, unchanged: completion.unchanged });
+  writeSignal(root, run, 'finish', { summary: completion.summary, unchanged: completion.unchanged });
   return 'submitted';
 }
 

@@ -17,12 +17,15 @@ export function agentEnvironment(root: string, run: Omit<Run, 'process'>): Envir
     // Set when drover itself is run from Claude Code, and makes another one refuse to start.
     CLAUDECODE: undefined,
     PATH: [installLauncher(root), inherited.PATH].filter(Boolean).join(delimiter),
+    // A headless agent is not in the user's tmux, even if drover is.
+    TMUX: undefined,
+    TMUX_PANE: undefined,
     GIT_EDITOR: 'true',
     DROVER_ROOT: root,
     DROVER_AGENT: run.agent,
     DROVER_RUN: run.id,
-    DROVER_TASK: run.task,
-    DROVER_TASK_DIR: taskFolder(root, run.task),
+    DROVER_TASK: run.task || undefined,
+    DROVER_TASK_DIR: run.task ? taskFolder(root, run.task) : undefined,
     DROVER_ATTEMPT: String(run.attempt),
     DROVER_PROMPT_FILE: promptFile(root, run.id),
   };

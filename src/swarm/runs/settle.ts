@@ -1,92 +1,185 @@
 /** Handles the end of a run: its work is submitted, sent back, or kept for later. */
-
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { signalGroup } from '../../platform/process/liveness.js';
 import { readLogTail } from '../../platform/process/supervised.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import { confirmDelivered, isDelivered, pushableMail } from '../../records/mail/inbox.js';
+import { ask } from '../../records/mail/questions.js';
 import type { Context } from '../../records/project.js';
-import { readTask } from '../../records/tasks/backlog.js';
-import { markEnded, runFolder } from '../../records/work/runs.js';
+import { openGraph, readTask } from '../../records/tasks/backlog.js';
+import { ancestorsOf } from '../../records/tasks/graph.js';
+import type { Task } from '../../records/tasks/schema.js';
+import { runFolder, writeSignal } from '../../records/work/runs.js';
 import { setStall } from '../../records/work/stalls.js';
 import type { Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { commitWork, submit } from '../queue/submit.js';
 import { runtimeNamed } from '../runtimes/registry.js';
-import type { Verdict } from '../runtimes/runtime.js';
+import { judgeByExit, sum, type Verdict } from '../runtimes/runtime.js';
 import { isUnderWay, putBack, sendBack } from './attempts.js';
-import { type RunState, readLog } from './state.js';
+import { noteCrash, noteSuccess, noteTrouble } from './pauses.js';
+import { type RunState, readLog, usageOf } from './state.js';
+import { killRun } from './stop.js';
 
-type Ending = Verdict | { kind: 'stopped' } | { kind: 'unprepared' };
+type Ending = Verdict | { kind: 'stopped' | 'silent' | 'handoff' | 'unprepared'; summary: string };
+
+/** Past this many, each handoff spends an attempt. */
+const FREE_HANDOFFS = 10;
 
 export async function settleRun(engine: Engine, work: Work, state: RunState | undefined): Promise<void> {
   if (!state) return putBack(engine, work);
 
   const { root } = engine;
   const { run, finish } = state;
-  const folder = runFolder(root, run.id);
+  const runtime = runtimeNamed(run.runtime);
+  const asAgent = { root, actor: run.agent };
   // An agent can outlive a supervisor that was killed, and the next run must have the worktree to itself.
-  signalGroup(run.process, 'SIGKILL');
+  killRun(root, run);
 
-  const log = readLog(root, run.id);
   const task = readTask(root, work.task);
   if (task?.problem) return;
 
-  const asAgent = { root, actor: run.agent };
-  const ending: Ending =
-    isUnderWay(task) && (finish || !hasMissedAnswer(asAgent, task.id))
-      ? endingOf(state, log, task.written === 'done' || task.status === 'landing')
-      : { kind: 'stopped' };
-  const failed = { of: run.id, log: join(folder, 'log') };
-  const usage = runtimeNamed(run.runtime).usage?.(log);
-  const text =
-    ending.kind === 'finished' ? `finished ${run.task}` : `stopped on ${run.task}: ${describe(ending, state)}`;
-  if (markEnded(root, run.id))
-    record(asAgent, { type: 'run.ended', task: run.task, run: run.id, text, outcome: ending.kind, ...usage });
+  const ending = endingOf(root, state, task);
+  recordEnd(
+    root,
+    state,
+    ending.kind,
+    ending.kind === 'finished' ? `finished ${run.task}` : `stopped on ${run.task}: ${ending.summary}`,
+  );
+
+  const folder = runFolder(root, run.id);
+  const failure = {
+    of: run.id,
+    kind: 'run',
+    log: join(folder, 'log'),
+    output: run.pane && runtime.waking ? '' : readLogTail(folder),
+  } as const;
+  const resumable = { ...work, interrupted: true, session: sessionOf(root, state) };
+  const afresh = { ...work, session: undefined };
 
   switch (ending.kind) {
-    case 'finished': {
+    case 'finished':
       confirmDelivered(asAgent);
-      const mustChange = runtimeNamed(run.runtime).isModel && finish?.unchanged === undefined;
-      return submit(engine, work, { of: run.id, mustChange, summary: finish?.summary, remark: ending.remark });
-    }
+      noteSuccess(engine, run);
+      return submit(engine, afresh, {
+        of: run.id,
+        mustChange: runtime.isModel && finish?.unchanged === undefined,
+        summary: finish?.summary,
+        remark: ending.remark,
+      });
     case 'failed':
+      // The session may be what is broken. That is worth one start without it.
+      if (run.resumed) return putBack(engine, afresh);
+      if (runtime.isModel) noteCrash(engine, run, ending.summary);
       // What a last attempt leaves is put on its branch, where a person will look for it.
       if (task && work.spent + 1 >= (task.attempts ?? engine.config.attempts))
         await commitWork(engine, task, 'Unfinished.');
-      return sendBack(engine, work, {
-        ...failed,
-        kind: 'run',
-        summary: ending.summary,
-        output: ending.output ?? readLogTail(folder),
+      return sendBack(engine, afresh, { ...failure, summary: ending.summary, output: ending.output ?? failure.output });
+    case 'silent':
+      if (work.failure?.kind !== 'silent')
+        return sendBack(engine, afresh, { ...failure, kind: 'silent', summary: ending.summary });
+      await ask(asAgent, {
+        task: work.task,
+        severity: 'high',
+        text: `${work.task} has gone silent in two runs, and is stopped. What should its agent do differently?`,
       });
+      return putBack(engine, { ...afresh, failure: undefined, interrupted: true });
+    case 'handoff': {
+      const handoffs = (work.handoffs ?? 0) + 1;
+      if (handoffs <= FREE_HANDOFFS) return putBack(engine, { ...afresh, handoffs, parked: true, interrupted: true });
+      return sendBack(engine, afresh, {
+        ...failure,
+        summary: `handed off more than ${FREE_HANDOFFS} times without finishing`,
+      });
+    }
+    case 'limited':
     case 'unavailable':
-      setStall(engine, `runtime:${run.runtime}`, { reason: ending.summary, hint: ending.hint, count: 1 });
-      return putBack(engine, work);
+      noteTrouble(engine, run, ending);
+      return putBack(engine, { ...resumable, parked: ending.kind === 'limited' });
     case 'unprepared': {
       const reason = `worktree.setup failed: ${oneLine(readLogTail(folder, 300))}`;
       setStall(engine, 'setup', {
         reason,
-        hint: `Read ${failed.log}, and mend it with \`drover config set worktree.setup COMMAND\`.`,
+        hint: `Read ${failure.log}, and mend it with \`drover config set worktree.setup COMMAND\`.`,
         count: 1,
       });
       return putBack(engine, work);
     }
     case 'stopped':
-      return putBack(engine, { ...work, interrupted: true });
+      return putBack(engine, resumable, state.stop?.status);
   }
 }
 
-function endingOf({ run, progress, finish, stop }: RunState, log: string, isMarkedDone: boolean): Ending {
-  if (finish || isMarkedDone) return { kind: 'finished' };
+/** Logs a run's end with what it used, once. Budgets and `stats` add these events up. */
+export function recordEnd(root: string, state: RunState, outcome: string, text: string): void {
+  const { run, ended, progress } = state;
+  if (ended) return;
 
+  const graph = openGraph(root);
+  const task = graph.get(run.task);
+  const endedAt =
+    progress.state === 'exited' ? progress.at : progress.state === 'vanished' ? state.lastSign : Date.now();
+  const usage = runtimeNamed(run.runtime).isModel
+    ? usageOf(root, state)
+    : { cost_usd: 0, input_tokens: 0, output_tokens: 0 };
+
+  record(
+    { root, actor: run.agent },
+    {
+      ...{ type: 'run.ended', task: run.task || undefined, run: run.id, text, outcome, runtime: run.runtime },
+      ...{
+        ...usage,
+        model: usage.model ?? run.model,
+        seconds: Math.max(0, Math.round(endedAt - Date.parse(run.started))) / 1000,
+      },
+      under: task?.parent === undefined ? undefined : ancestorsOf(graph, task).map(({ id }) => id),
+    },
+  );
+  writeSignal(root, run.id, 'ended', {});
+}
+
+function endingOf(root: string, state: RunState, task: Task | undefined): Ending {
+  const { run, progress, finish, handoff, stop } = state;
   const runtime = runtimeNamed(run.runtime);
-  if (stop) return runtime.foresee?.(log) ?? { kind: 'stopped' };
-  if (progress.state !== 'exited') return { kind: 'failed', summary: 'was killed, or its machine went down' };
-  if (run.setup_mark !== undefined && !existsSync(run.setup_mark)) return { kind: 'unprepared' };
-  return runtime.judge(progress.exit, log);
+  const stopped = { kind: 'stopped', summary: stop?.reason ?? 'the task was held or changed' } as const;
+
+  if (!isUnderWay(task) || stop?.status) return stopped;
+  if (finish || task.written === 'done' || task.status === 'landing') return { kind: 'finished' };
+  if (handoff) return { kind: 'handoff', summary: 'it handed off to a fresh context' };
+  if (stop?.kind === 'silent') return { kind: 'silent', summary: stop.reason };
+  if (stop?.kind) return { kind: stop.kind, summary: stop.reason, hint: stop.hint ?? '', reset: stop.reset };
+  if (stop) return stopped;
+  if (progress.state !== 'exited')
+    return { kind: 'failed', summary: 'was killed, or its terminal or machine went down' };
+  if (run.setup_mark !== undefined && !existsSync(run.setup_mark))
+    return { kind: 'unprepared', summary: 'its worktree could not be set up' };
+
+  const log = readLog(root, run.id);
+  const verdict = run.pane && runtime.waking ? judgeByExit(progress.exit) : runtime.judge(progress.exit, log);
+  if (
+    verdict.kind === 'failed' &&
+    (usageOf(root, state).cost_usd ?? 0) >= (run.dollars_left ?? Number.POSITIVE_INFINITY)
+  ) {
+    return { kind: 'stopped', summary: 'its budget ran out' };
+  }
+  return verdict.kind === 'finished' && hasMissedAnswer({ root, actor: run.agent }, run.task) ? stopped : verdict;
+}
+
+/** The conversation to go on with, if the model has said anything in it. */
+function sessionOf(root: string, state: RunState): Work['session'] {
+  const { run, session } = state;
+  const { sessionOf: find } = runtimeNamed(run.runtime);
+  const id = find && (session?.id ?? find(readLog(root, run.id)));
+  const [used, earlier] = [usageOf(root, state), run.resumed?.usage ?? {}];
+  if (id === undefined || !used.output_tokens) return run.resumed;
+
+  const total = (key: 'cost_usd' | 'input_tokens' | 'output_tokens'): number => sum([used[key], earlier[key]]);
+  return {
+    runtime: run.runtime,
+    id,
+    usage: { cost_usd: total('cost_usd'), input_tokens: total('input_tokens'), output_tokens: total('output_tokens') },
+  };
 }
 
 /** An agent that asks is told to stop. If the answer comes just before it does, its exit 0 is not "finished". */
@@ -94,9 +187,4 @@ function hasMissedAnswer(agent: Context, task: string): boolean {
   return pushableMail(agent).some(
     ({ message }) => message.task === task && message.reply_to && !isDelivered(agent, message.id),
   );
-}
-
-function describe(ending: Exclude<Ending, { kind: 'finished' }>, { stop }: RunState): string {
-  if (ending.kind === 'unprepared') return 'its worktree could not be set up';
-  return ending.kind === 'stopped' ? (stop?.reason ?? 'the task was held or changed') : ending.summary;
 }

@@ -1,72 +1,89 @@
-import { existsSync } from 'node:fs';
+/** Takes a task for an agent, gives it a worktree, and launches. */
+import { join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
-import { writeAtomic } from '../../platform/disk/files.js';
+import { statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
-import { branchTip, identityEnvironment, tryGit } from '../../platform/git/git.js';
-import { madeListOf } from '../../platform/git/given.js';
-import { ensureWorktree, removeWorktree } from '../../platform/git/worktrees.js';
-import { packagePath } from '../../platform/package.js';
-import { findProgram } from '../../platform/process/shell.js';
-import { supervise } from '../../platform/process/supervisor.js';
-import { isoTime } from '../../platform/time.js';
+import { branchTip, tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
+import { ensureWorktree } from '../../platform/git/worktrees.js';
+import { identify } from '../../platform/process/liveness.js';
+import { sleep } from '../../platform/time.js';
 import { updateAgent } from '../../records/agents/agents.js';
-import { acquireClaims } from '../../records/claims/claims.js';
-import { record } from '../../records/events/events.js';
+import { acquireClaims, releaseClaims } from '../../records/claims/claims.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
-import { taskFolder } from '../../records/tasks/task-file.js';
-import { newRunId, runFolder, writeRun } from '../../records/work/runs.js';
-import { setStall } from '../../records/work/stalls.js';
+import { taskFileName } from '../../records/tasks/task-file.js';
+import { newRunId } from '../../records/work/runs.js';
 import { forgetLanding, readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
-import { installCommitHook } from '../guards/commit-hook.js';
-import { gatesFor } from '../queue/gate-list.js';
-import { requireRuntime, runtimeNamed } from '../runtimes/registry.js';
+import { requireRuntime } from '../runtimes/registry.js';
 import { putBack } from './attempts.js';
-import { agentEnvironment, promptFile } from './environment.js';
-import { buildPrompt } from './prompt.js';
-import { copyInto, placeOf, setupMark, worktreePath, yardOf } from './yard.js';
+import { dismantle } from './clean.js';
+import { launchRun } from './launch.js';
+import { placeOf, worktreePath, yardOf } from './yard.js';
 
 export interface Assignment {
   task: string;
+  /** The task as it was when this was decided. */
+  seen: Task;
   agent: string;
   runtime: string;
   paths: string[];
+  model?: string;
+  dollarsLeft?: number;
 }
 
 interface Taken {
-  task: Task;
   work: Work & { run: string };
   begin: 'new' | 'resume' | 'afresh';
 }
 
-export async function startRun(engine: Engine, assignment: Assignment): Promise<void> {
-  requireRuntime(engine.config, assignment.runtime);
-  const taken = await takeForRun(engine, assignment);
-  if (!taken) return;
+/** Under a watcher, a file that was changed this recently may not be whole yet. */
+const QUIET_MS = 100;
 
+/** False if the task has changed, or its paths were taken, since the decision. */
+export async function startRun(engine: Engine, assignment: Assignment): Promise<boolean> {
+  const { seen: task, agent, runtime, dollarsLeft } = assignment;
+  requireRuntime(engine.config, runtime);
+  if (engine.isWatching && !(await staysQuiet(join(engine.root, taskFileName(task.id))))) return false;
+
+  const taken = await takeForRun(engine, assignment);
+  if (!taken) return false;
+
+  const { work } = taken;
+  const attempt = work.spent + 1;
+  const run = {
+    id: work.run,
+    agent,
+    runtime,
+    attempt,
+    model: assignment.model ?? task.model,
+    resumed: work.session?.runtime === runtime ? work.session : undefined,
+  };
+  const text = `${work.interrupted ? 'resumed' : 'started'} ${task.id}${attempt > 1 ? ` (attempt ${attempt})` : ''}`;
   try {
     const checkout = await prepareWorktree(engine, taken);
-    if (!engine.signal.aborted && (await launch(engine, taken, assignment.runtime, checkout))) return;
+    engine.signal.throwIfAborted();
+    await launchRun(engine, { run, task, checkout, text, dollarsLeft });
+    return true;
   } catch (error) {
-    await putBack(engine, taken.work);
+    await putBack(engine, work);
     throw error;
   }
-  await putBack(engine, taken.work);
 }
 
 /** The work record is the commit point: with a run in it the task is in progress, whatever its file says. */
-function takeForRun(
-  { root, config }: Engine,
-  { task: id, agent, runtime, paths }: Assignment,
-): Promise<Taken | undefined> {
+function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: Assignment): Promise<Taken | undefined> {
+  const { root, config } = engine;
+
   return withTasksLock(root, async () => {
     const graph = openGraph(root);
     const task = graph.get(id);
-    if (!task || !isReady(graph, task)) return undefined;
+    if (!task || !isReady(graph, task) || JSON.stringify(task) !== JSON.stringify(seen)) return undefined;
 
+    const before = readWork(root, id);
+    if (before && before.agent !== agent) await releaseClaims(engine, (claim) => claim.task === id);
     try {
       await acquireClaims({ root, actor: agent }, { task: id, paths, lasting: true }, config);
     } catch (error) {
@@ -74,16 +91,18 @@ function takeForRun(
       throw error;
     }
 
-    const before = readWork(root, id);
-    const place = {
-      agent,
-      created: task.created,
-      command: task.run,
-      branch: placeOf(id).branch,
-      worktree: worktreePath(root, id),
+    const work = {
+      ...{ task: id, spent: 0, contested: [], ...before, retry_at: undefined, parked: undefined },
+      ...{ created: task.created, command: task.run, files: task.files, needs: task.needs },
+      ...{
+        agent,
+        branch: placeOf(id).branch,
+        worktree: worktreePath(root, id),
+        run: newRunId(),
+        starter: identify(process.pid),
+      },
     };
-    const work = { task: id, spent: 0, contested: [], ...before, ...place, run: newRunId(), retry_at: undefined };
-    await updateAgent(root, agent, { runtime, role: task.role, task: id, say: undefined });
+    await updateAgent(root, agent, { runtime, role: task.role, task: id, run: work.run, say: undefined });
     writeWork(root, work);
     updateTask(root, id, { status: 'in_progress', owner: agent });
     forgetLanding(root, id);
@@ -93,72 +112,25 @@ function takeForRun(
       task.run !== undefined &&
       before !== undefined &&
       (before.failure?.kind === 'conflict' || before.command !== task.run);
-    return { task, work, begin: isStale ? 'afresh' : before?.worktree ? 'resume' : 'new' };
+    return { work, begin: isStale ? 'afresh' : before?.worktree ? 'resume' : 'new' };
   });
 }
 
-async function prepareWorktree({ root, config }: Engine, { task, work, begin }: Taken): Promise<Checkout> {
-  const yard = yardOf(root, config);
-  const place = placeOf(task.id);
+async function prepareWorktree(engine: Engine, { work, begin }: Taken): Promise<Checkout> {
+  const { root, config } = engine;
+  const place = placeOf(work.task);
   const tip = await branchTip(root, config.target);
+  if (begin === 'afresh') await dismantle(engine, place);
 
-  if (begin === 'afresh') await removeWorktree(yard, place);
-  const checkout = await ensureWorktree(yard, place, tip);
+  const checkout = await ensureWorktree(yardOf(root, config), place, tip);
   // This catches up a branch that has no commits of its own yet. git refuses any other, which is as it should be.
-  if (begin === 'resume') await tryGit(checkout.top, ['merge', '--quiet', '--ff-only', '--no-autostash', tip]);
-  copyInto(root, config, checkout);
-  await installCommitHook({ root, actor: work.agent }, checkout);
+  if (begin === 'resume')
+    await tryGit(checkout.top, [...WITHOUT_HOOKS, 'merge', '--quiet', '--ff-only', '--no-autostash', tip]);
   return checkout;
 }
 
-/** False if the runtime's program is not there. */
-async function launch(engine: Engine, { task, work }: Taken, runtime: string, checkout: Checkout): Promise<boolean> {
-  const { root, config } = engine;
-  const run = { id: work.run, task: task.id, agent: work.agent, runtime, attempt: work.spent + 1, started: isoTime() };
-  const asAgent = { root, actor: run.agent };
-  const folder = runFolder(root, run.id);
-  const env = { ...agentEnvironment(root, run), ...(await identityEnvironment(root)) };
-
-  const [program = '', ...args] = runtimeNamed(runtime).command({
-    task,
-    settings: config.runtimes[runtime] ?? {},
-    gates: gatesFor(config, task).map((gate) => gate.command),
-    taskFolder: taskFolder(root, task.id),
-    runFolder: folder,
-  });
-  const found = findProgram(program, env, [checkout.top, root]);
-  if (!found) {
-    const hint = `Install it or make it executable, or give its path: \`drover config set runtimes.${runtime}.command PATH\`.`;
-    setStall(engine, `runtime:${runtime}`, {
-      reason: `the runtime ${runtime} cannot start: ${program} is not found`,
-      hint,
-      count: 1,
-    });
-    return false;
-  }
-
-  const { setup } = config.worktree;
-  const mark = setup === undefined ? undefined : setupMark(checkout, setup);
-  const setupFirst =
-    setup && mark && !existsSync(mark)
-      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, madeListOf(checkout)]
-      : [];
-
-  writeAtomic(promptFile(root, run.id), `${buildPrompt(asAgent, config, task.id, { deliver: true })}\n`, {
-    durable: false,
-  });
-  const { ended } = await supervise({
-    folder,
-    command: [...setupFirst, found, ...args],
-    cwd: checkout.top,
-    env,
-    inputFile: promptFile(root, run.id),
-    record: (leader) => {
-      writeRun(root, { ...run, setup_mark: mark, process: leader });
-      const text = `${work.interrupted ? 'resumed' : 'started'} ${task.id}${run.attempt > 1 ? ` (attempt ${run.attempt})` : ''}`;
-      record(asAgent, { type: 'run.started', task: task.id, run: run.id, text, runtime, attempt: run.attempt });
-    },
-  });
-  void ended.then(engine.wake);
-  return true;
+async function staysQuiet(path: string): Promise<boolean> {
+  const changed = statOf(path)?.ctimeMs ?? 0;
+  await sleep(Math.min(QUIET_MS, changed + QUIET_MS - Date.now()));
+  return statOf(path)?.ctimeMs === changed;
 }

@@ -1,33 +1,67 @@
+/** How a run stands: its process, its last sign of life, what it has said, and what is on its screen. */
 import { existsSync } from 'node:fs';
-import { readFrom } from '../../platform/disk/files.js';
+import { join } from 'node:path';
+import { readFrom, statOf } from '../../platform/disk/files.js';
 import { type Progress, progressOf } from '../../platform/process/supervised.js';
-import { type Finish, type Run, readFinish, readRun, readStop, runFolder, type Stop } from '../../records/work/runs.js';
+import { capturePane } from '../../platform/process/tmux.js';
+import { readHeartbeat } from '../../records/agents/activity.js';
+import { isDelivered, pushableMail } from '../../records/mail/inbox.js';
+import { type Run, readRun, readSignals, runFolder, type Signals, type Usage } from '../../records/work/runs.js';
+import { dialogOn } from '../runtimes/dialogs.js';
 import { runtimeNamed } from '../runtimes/registry.js';
+import type { Trouble } from '../runtimes/runtime.js';
 
 /** A runtime's last word is one line of its log, which can hold a whole answer. */
 const VERDICT_BYTES = 1024 * 1024;
-const FORESIGHT_BYTES = 4096;
+const FORESIGHT_BYTES = 16_384;
+const USAGE_BYTES = 256 * 1024 * 1024;
 
-export interface RunState {
+export interface RunState extends Signals {
   run: Run;
   progress: Progress;
-  finish?: Finish;
-  stop?: Stop;
-  /** Its runtime sees in the log that it will not succeed. */
-  isHopeless: boolean;
+  lastSign: number;
+  /** `starting` has given no sign yet, `waiting` is inside a tool call, and `idle` has ended its turn. */
+  phase: 'starting' | 'working' | 'waiting' | 'idle';
+  /** What it will not get over. */
+  trouble?: Trouble;
+  /** The question on its screen that only a person should answer. */
+  dialog?: string;
+  /** The newest message that no hook has handed over, for an interface that has to be woken from outside. */
+  undelivered?: string;
 }
+
+const usages = new Map<string, { size: number; usage: Usage }>();
 
 /** Undefined for a run whose command never started. */
 export function observeRun(root: string, id: string): RunState | undefined {
   const run = readRun(root, id);
   if (!run) return undefined;
 
-  const progress = progressOf(runFolder(root, id), run.process);
-  if (progress.state === 'vanished' && existsSync(`${runFolder(root, id)}/unstarted`)) return undefined;
+  const folder = runFolder(root, id);
+  const progress = progressOf(folder, run.process);
+  if (progress.state === 'vanished' && existsSync(join(folder, 'unstarted'))) return undefined;
 
-  const { foresee } = runtimeNamed(run.runtime);
-  const isHopeless = progress.state === 'alive' && foresee?.(readLog(root, id, FORESIGHT_BYTES)) !== undefined;
-  return { run, progress, finish: readFinish(root, id), stop: readStop(root, id), isHopeless };
+  const signals = readSignals(root, id);
+  const state = { run, progress, ...signals, ...signsOfLife(root, run) };
+  if (progress.state !== 'alive') return state;
+
+  const { explain, foresee, waking } = runtimeNamed(run.runtime);
+  const screen = run.pane && waking ? (capturePane(run.pane)?.screen ?? '') : undefined;
+  const trouble =
+    (signals.error && explain?.(signals.error.text)) || foresee?.(screen ?? readLog(root, id, FORESIGHT_BYTES));
+
+  const asAgent = { root, actor: run.agent };
+  const mail =
+    screen !== undefined && waking?.by !== 'hook' ? pushableMail(asAgent).map(({ message }) => message.id) : [];
+  return {
+    ...state,
+    trouble,
+    dialog: screen && dialogOn(screen),
+    undelivered: mail
+      .filter((each) => !isDelivered(asAgent, each))
+      .sort()
+      .at(-1),
+  };
 }
 
 export function hasEnded({ progress }: RunState): boolean {
@@ -35,5 +69,36 @@ export function hasEnded({ progress }: RunState): boolean {
 }
 
 export function readLog(root: string, id: string, bytes: number = VERDICT_BYTES): string {
-  return readFrom(`${runFolder(root, id)}/log`, -bytes).toString();
+  return readFrom(join(runFolder(root, id), 'log'), -bytes).toString();
+}
+
+/** What the run has used so far, by its runtime's own account. An interface keeps that in its transcript. */
+export function usageOf(root: string, { run, session }: RunState): Usage {
+  const { usage, waking } = runtimeNamed(run.runtime);
+  const isTranscript = run.pane !== undefined && waking !== undefined;
+  const path = isTranscript ? session?.transcript : join(runFolder(root, run.id), 'log');
+  const size = path === undefined ? 0 : (statOf(path)?.size ?? 0);
+  if (!usage || path === undefined || size === 0) return {};
+
+  const known = usages.get(run.id);
+  if (known?.size === size) return known.usage;
+
+  const start = Math.max(size - USAGE_BYTES, isTranscript ? (session?.offset ?? 0) : 0);
+  const counted = usage(readFrom(path, start).toString(), run.resumed?.usage ?? {});
+  if (usages.size > 1000) usages.clear();
+  usages.set(run.id, { size, usage: counted });
+  return counted;
+}
+
+function signsOfLife(root: string, run: Run): Pick<RunState, 'lastSign' | 'phase'> {
+  const heartbeat = readHeartbeat(root, run.agent);
+  const beat = heartbeat?.run === run.id ? heartbeat : undefined;
+  const log = statOf(join(runFolder(root, run.id), 'log'));
+  // An interface redraws itself while it is stuck, so its output counts only where no hook tells us better.
+  const output = log?.size && !(run.pane && beat && runtimeNamed(run.runtime).waking) ? log.mtimeMs : 0;
+  const lastSign = Math.max(Date.parse(run.started), beat ? Date.parse(beat.at) : 0, output);
+
+  const isSettingUp = run.setup_mark !== undefined && !existsSync(run.setup_mark);
+  if (isSettingUp || (!beat && !output)) return { lastSign, phase: 'starting' };
+  return { lastSign, phase: beat?.doing === 'PreToolUse' ? 'waiting' : beat?.doing === 'Stop' ? 'idle' : 'working' };
 }

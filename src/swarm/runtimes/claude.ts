@@ -1,16 +1,29 @@
-/** Claude Code, headless. It can report `subtype: success` for a failure, and exit 0 with every tool denied. */
-
+/** Claude Code. It can report `subtype: success` for a failure, and exit 0 with every tool denied. */
 import { join } from 'node:path';
 import { writeJson } from '../../platform/disk/json.js';
-import { binaryPath } from '../../platform/package.js';
-import { quote } from '../../platform/process/shell.js';
 import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
-import { jsonLines, judgeByExit, type Launch, type Runtime, type Usage, type Verdict } from './runtime.js';
+import type { Usage } from '../../records/work/runs.js';
+import { allowedCommands, hookCommand } from './permissions.js';
+import {
+  jsonLines,
+  judgeByExit,
+  type Launch,
+  option,
+  programOf,
+  type Runtime,
+  sum,
+  type Trouble,
+  type Verdict,
+} from './runtime.js';
+import { troubleIn } from './trouble.js';
+
+type Tokens = Record<string, number | undefined>;
 
 interface Line {
   type?: string;
   subtype?: string;
+  session_id?: string;
   error_status?: number;
   is_error?: boolean;
   result?: string;
@@ -18,100 +31,100 @@ interface Line {
   api_error_status?: number | null;
   permission_denials?: { tool_name: string; tool_input?: { command?: string; file_path?: string } }[];
   total_cost_usd?: number;
-  usage?: Record<string, number>;
+  usage?: Tokens;
+  message?: { id?: string; model?: string; usage?: Tokens };
 }
 
-const GIT_VERBS = ['status', 'diff', 'log', 'show', 'add', 'commit', 'merge', 'mv', 'rm', 'restore'];
-/** Not `task add`, `task set` or `config`: through those a model could have any command run for it. */
-const DROVER_VERBS = [
-  ...['prime', 'done', 'ask', 'say', 'status', 'log', 'claim', 'mail', 'memory', 'state'],
-  ...['agent list', 'task show', 'task list', 'task note'],
+const HOOK_EVENTS = [
+  'SessionStart',
+  'UserPromptSubmit',
+  'PreToolUse',
+  'PostToolUse',
+  'PostToolUseFailure',
+  'Stop',
+  'StopFailure',
 ];
-const HOOK_EVENTS = ['SessionStart', 'PreToolUse', 'PostToolUse', 'PostToolUseFailure', 'Stop'];
+const WEEK_SECONDS = 7 * 86_400;
 
-export const claude: Runtime = { isModel: true, command, judge, foresee, usage };
+export const claude: Runtime = {
+  isModel: true,
+  launch,
+  judge,
+  explain,
+  foresee,
+  usage,
+  sessionOf: (log) => jsonLines<Line>(log).find((line) => line.session_id)?.session_id,
+  waking: { by: 'hook' },
+};
 
-function command(launch: Launch): string[] {
-  const { settings, task, taskFolder, runFolder } = launch;
+function launch(request: Launch): { command: string[] } {
+  const { settings, model, notesFolder, runFolder, firstMessage, session, dollarsLeft } = request;
   const settingsFile = join(runFolder, 'settings.json');
-  writeJson(settingsFile, { permissions: { allow: allowedTools(launch) }, hooks: hooks() });
-
-  const program = typeof settings.command === 'string' ? [settings.command] : (settings.command ?? ['claude']);
-  const model = task.model ?? settings.model;
-  return [
-    ...program,
-    ...['--print', '--output-format', 'stream-json', '--verbose'],
-    ...['--permission-mode', settings.skip_permissions ? 'bypassPermissions' : 'dontAsk'],
-    ...['--add-dir', taskFolder, '--settings', settingsFile],
-    ...(model ? [`--model=${model}`] : []),
-    ...(settings.args ?? []),
+  const allow = [
+    'Edit(./**)',
+    `Edit(/${notesFolder.replace(/[*?[\]\\]/g, '\\$&')}/**)`,
+    ...allowedCommands(request).flatMap((allowed) => [`Bash(${allowed})`, `Bash(${allowed} *)`]),
+    ...(settings.allow ?? []),
   ];
+  writeJson(settingsFile, { permissions: { allow }, hooks: hooks(firstMessage !== undefined) });
+
+  const headless = ['--print', '--output-format=stream-json', '--verbose', ...option('--max-budget-usd', dollarsLeft)];
+  const command = [
+    ...programOf(settings, 'claude'),
+    ...['--permission-mode', settings.skip_permissions ? 'bypassPermissions' : 'dontAsk'],
+    ...[
+      '--add-dir',
+      notesFolder,
+      '--settings',
+      settingsFile,
+      ...option('--model', model),
+      ...option('--resume', session),
+    ],
+    ...(settings.args ?? []),
+    ...(firstMessage === undefined ? headless : ['--', firstMessage]),
+  ];
+  return { command };
 }
 
-function hooks(): Record<string, unknown> {
-  const command = `${quote(process.execPath)} ${quote(binaryPath())} hook claude --prompted`;
-  const matcherOf = (event: string): string | undefined =>
-    event === 'PreToolUse' ? 'Write|Edit|MultiEdit|NotebookEdit' : undefined;
+function hooks(isInteractive: boolean): Record<string, unknown> {
+  const answer = { type: 'command', command: hookCommand('claude --prompted') };
+  // This one stays in the background, and its exit starts a turn without a key being pressed.
+  const awaitMail = {
+    type: 'command',
+    command: hookCommand('claude --await'),
+    asyncRewake: true,
+    timeout: WEEK_SECONDS,
+  };
   return Object.fromEntries(
-    HOOK_EVENTS.map((event) => [event, [{ matcher: matcherOf(event), hooks: [{ type: 'command', command }] }]]),
+    HOOK_EVENTS.map((event) => [
+      event,
+      [{ hooks: event === 'Stop' && isInteractive ? [answer, awaitMail] : [answer] }],
+    ]),
   );
 }
 
-function allowedTools({ settings, gates, taskFolder }: Launch): string[] {
-  // Claude Code checks each part of a compound command by itself. A star in a rule would widen it.
-  const gateParts = gates.flatMap((gate) => gate.split(/&&|\|\||[;|\n]/)).map((part) => part.trim());
-  const commands = [
-    ...GIT_VERBS.map((verb) => `git ${verb}`),
-    ...DROVER_VERBS.map((verb) => `drover ${verb}`),
-    ...gateParts.filter((part) => part !== '' && !part.includes('*')),
-  ];
-
-  return [
-    'Edit(./**)',
-    `Edit(/${taskFolder.replace(/[*?[\]\\]/g, '\\$&')}/**)`,
-    ...commands.flatMap((allowed) => [`Bash(${allowed})`, `Bash(${allowed} *)`]),
-    ...(settings.allow ?? []),
-  ];
-}
-
 function judge(exit: number, log: string): Verdict {
-  const result = resultOf(log);
+  const result = jsonLines<Line>(log).findLast((line) => line.type === 'result');
   if (!result)
     return foresee(log) ?? (exit === 0 ? { kind: 'failed', summary: 'ended without a result' } : judgeByExit(exit));
   if (!result.is_error && exit === 0) return { kind: 'finished', remark: remarkOn(result) };
 
   const text = oneLine(result.result ?? result.errors?.join('; ') ?? result.subtype ?? '', 300);
-  return (
-    unavailable(result.api_error_status ?? undefined, text) ?? {
-      kind: 'failed',
-      summary: `Claude Code failed: ${text}`,
-      output: '',
-    }
-  );
+  const status =
+    result.api_error_status && !text.includes(String(result.api_error_status)) ? ` (${result.api_error_status})` : '';
+  return explain(text + status) ?? { kind: 'failed', summary: `Claude Code failed: ${text}`, output: '' };
+}
+
+function explain(text: string): Trouble | undefined {
+  return troubleIn('Claude Code', 'Log in with `claude /login`, or set a valid ANTHROPIC_API_KEY.', text);
 }
 
 /** Claude Code retries a refused login for minutes. One refusal may be a token that it can refresh; two are not. */
-function foresee(log: string): Verdict | undefined {
+function foresee(log: string): Trouble | undefined {
   const last = jsonLines<Line>(log).slice(-2);
   const isRefused =
     last.length === 2 && last.every((line) => line.subtype === 'api_retry' && line.error_status === 401);
-  return isRefused ? unavailable(401, 'the API answered 401') : undefined;
-}
-
-function unavailable(status: number | undefined, text: string): Verdict | undefined {
-  const verdict = (problem: string, hint: string): Verdict => ({
-    kind: 'unavailable',
-    summary: `Claude Code ${problem}: ${text}`,
-    hint,
-  });
-
-  if (status === 401 || status === 403 || /not logged in|\/login/i.test(text)) {
-    return verdict('has a login problem', 'Log in with `claude /login`, or set a valid ANTHROPIC_API_KEY.');
-  }
-  if (/credit balance/i.test(text)) return verdict('is out of credit', 'Add credit to the account.');
-  if (status === 429 || status === 529 || /usage limit/i.test(text))
-    return verdict('is rate limited', 'Wait for the limit to reset.');
-  return undefined;
+  return isRefused ? explain('the API answered 401') : undefined;
 }
 
 function remarkOn({ result = '', permission_denials: denials = [] }: Line): string {
@@ -122,23 +135,24 @@ function remarkOn({ result = '', permission_denials: denials = [] }: Line): stri
   return [result, denied.length > 0 ? advice : ''].filter(Boolean).join('\n');
 }
 
-function usage(log: string): Usage {
-  const result = resultOf(log);
-  if (!result?.usage) return {};
+/** Only the result has a cost, which is the whole session's. Until there is one, each message has its own tokens. */
+function usage(log: string, earlier: Usage): Usage {
+  const lines = jsonLines<Line>(log);
+  const result = lines.findLast((line) => line.type === 'result');
+  const messages = [
+    ...new Map(
+      lines.flatMap(({ type, message }) => (type === 'assistant' && message ? [[message.id, message] as const] : [])),
+    ).values(),
+  ];
+  const counts = result?.usage ? [result.usage] : messages.flatMap((message) => (message.usage ? [message.usage] : []));
+  if (counts.length === 0) return {};
 
-  const {
-    input_tokens = 0,
-    cache_creation_input_tokens = 0,
-    cache_read_input_tokens = 0,
-    output_tokens,
-  } = result.usage;
+  const total = (...keys: string[]): number => sum(counts.flatMap((tokens) => keys.map((key) => tokens[key])));
   return {
-    cost_usd: result.total_cost_usd,
-    input_tokens: input_tokens + cache_creation_input_tokens + cache_read_input_tokens,
-    output_tokens,
+    model: messages.find(({ model }) => model && !model.startsWith('<'))?.model,
+    cost_usd:
+      result?.total_cost_usd === undefined ? undefined : Math.max(0, result.total_cost_usd - (earlier.cost_usd ?? 0)),
+    input_tokens: total('input_tokens', 'cache_creation_input_tokens', 'cache_read_input_tokens'),
+    output_tokens: total('output_tokens'),
   };
-}
-
-function resultOf(log: string): Line | undefined {
-  return jsonLines<Line>(log).findLast((line) => line.type === 'result');
 }

@@ -1,36 +1,18 @@
 import { DroverError } from '../../platform/errors.js';
-import { type Environment, findProgram, quote } from '../../platform/process/shell.js';
+import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import type { Config } from '../../records/config/schema.js';
 import { claude } from './claude.js';
-import { judgeByExit, type Runtime } from './runtime.js';
+import { codex } from './codex.js';
+import { custom, shell } from './command.js';
+import { gemini } from './gemini.js';
+import { opencode } from './opencode.js';
+import type { Runtime } from './runtime.js';
 
 export const SHELL = 'shell';
 
 /** Each is named after its program. `init` prefers the first that is installed. */
-const AGENT_RUNTIMES = new Map<string, Runtime>([['claude', claude]]);
-
-const shell: Runtime = {
-  isModel: false,
-  command: ({ task }) => {
-    if (task.run !== undefined) return ['/bin/sh', '-c', task.run];
-    throw new DroverError(
-      'invalid',
-      `${task.id} has no command for the shell`,
-      `Give it one: \`drover task set ${task.id} run=COMMAND\`.`,
-    );
-  },
-  judge: judgeByExit,
-};
-
-const custom: Runtime = {
-  isModel: true,
-  command: ({ settings: { command = [], args = [] } }) => {
-    if (typeof command !== 'string') return [...command, ...args];
-    return quote(command) === command ? [command, ...args] : ['/bin/sh', '-c', [command, ...args.map(quote)].join(' ')];
-  },
-  judge: judgeByExit,
-};
+const AGENT_RUNTIMES = new Map<string, Runtime>(Object.entries({ claude, codex, gemini, opencode }));
 
 /** Any name that is not built in is a custom command. */
 export function runtimeNamed(name: string): Runtime {
@@ -43,7 +25,7 @@ export function requireRuntime(config: Config, name: string): Runtime {
   if (known.includes(name)) return runtimeNamed(name);
 
   const hint = `${didYouMean(name, known)}Use one of ${known.join(', ')}, or define it: \`drover config set runtimes.${name}.command ./program\`.`;
-  throw new DroverError('not_found', `there is no runtime ${name}`, hint);
+  throw new DroverError('no_runtime', `there is no runtime ${name}`, hint);
 }
 
 export function detectRuntime(env: Environment): string | undefined {

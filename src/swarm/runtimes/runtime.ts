@@ -1,40 +1,67 @@
+import type { Environment } from '../../platform/process/shell.js';
 import type { RuntimeSettings } from '../../records/config/schema.js';
 import type { Task } from '../../records/tasks/schema.js';
+import type { Usage } from '../../records/work/runs.js';
 
 export interface Launch {
-  task: Task;
+  root: string;
+  /** Absent for an agent that finds its own work. */
+  task?: Task;
   settings: RuntimeSettings;
+  model?: string;
+  env: Environment;
   /** The commands that the work will have to pass, which the agent should be able to run itself. */
   gates: string[];
-  taskFolder: string;
+  /** Where, beside its worktree, the agent may write files. */
+  notesFolder: string;
   /** For any file that the runtime needs. Nothing may be written into the worktree. */
   runFolder: string;
+  gitFolders: { own: string; common: string };
+  /** Set when its interactive interface is wanted, which takes this as an argument. Else it comes on standard input. */
+  firstMessage?: string;
+  /** A session of its own to go on with. */
+  session?: string;
+  dollarsLeft?: number;
 }
 
-export interface Usage {
-  cost_usd?: number;
-  input_tokens?: number;
-  output_tokens?: number;
+/** No task could do better just now, so no attempt is spent. A limit passes by itself; anything else needs a person. */
+export interface Trouble {
+  kind: 'unavailable' | 'limited';
+  summary: string;
+  hint: string;
+  reset?: string;
 }
 
 export type Verdict =
-  | { kind: 'finished'; remark?: string }
-  | { kind: 'failed'; summary: string; output?: string }
-  /** No task could do better just now, so no attempt is spent. */
-  | { kind: 'unavailable'; summary: string; hint: string };
+  { kind: 'finished'; remark?: string } | { kind: 'failed'; summary: string; output?: string } | Trouble;
+
+/** How an idle interface learns that it has mail. */
+export type Waking =
+  | { by: 'hook' }
+  | { by: 'command'; args: (session: string, text: string) => string[] }
+  /** The last resort, for when the screen shows this sign of an empty input line. */
+  | { by: 'typing'; emptyInput: RegExp };
 
 /** The program behind an agent. */
 export interface Runtime {
   /** A model must explain itself when it changes nothing, and can resolve a conflict. A command just runs again. */
   isModel: boolean;
-  /** The program and its arguments. The prompt comes on standard input. */
-  command: (launch: Launch) => string[];
-  /** What an exit means, given the end of the log. */
+  launch: (launch: Launch) => { command: string[]; env?: Environment };
+  /** What the exit of a headless run means, given the end of its log. */
   judge: (exit: number, log: string) => Verdict;
-  /** Trouble that a run still going will not get over, so that there is no need to sit out its retries. */
-  foresee?: (log: string) => Verdict | undefined;
-  usage?: (log: string) => Usage;
+  /** What an error means that a hook has reported. */
+  explain?: (text: string) => Trouble | undefined;
+  /** Trouble that a run will not get over, from the end of its log or its screen, so that its retries need not be sat out. */
+  foresee?: (output: string) => Trouble | undefined;
+  /** From its log or transcript. `earlier` is what the session had used before it was resumed. */
+  usage?: (log: string, earlier: Usage) => Usage;
+  sessionOf?: (log: string) => string | undefined;
+  /** Only a runtime with an interactive interface has this. */
+  waking?: Waking;
 }
+
+/** EX_TEMPFAIL, by which a custom runtime says that it is rate limited. */
+export const TRY_LATER = 75;
 
 export function judgeByExit(exit: number): Verdict {
   if (exit === 0) return { kind: 'finished' };
@@ -42,6 +69,14 @@ export function judgeByExit(exit: number): Verdict {
     kind: 'failed',
     summary: exit > 128 && exit < 160 ? `ended by signal ${exit - 128}` : `exited with status ${exit}`,
   };
+}
+
+export function programOf({ command }: RuntimeSettings, name: string): string[] {
+  return typeof command === 'string' ? [command] : (command ?? [name]);
+}
+
+export function option(name: string, value: string | number | undefined): string[] {
+  return value === undefined ? [] : [`${name}=${value}`];
 }
 
 /** The lines of a log that are JSON objects. */
@@ -53,4 +88,8 @@ export function jsonLines<Line>(log: string): Line[] {
       return [];
     }
   });
+}
+
+export function sum(numbers: (number | undefined)[]): number {
+  return numbers.reduce<number>((total, number) => total + (number ?? 0), 0);
 }

@@ -9,7 +9,7 @@ import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { renderLines } from '../../platform/text/yaml-edit.js';
 import { EMPTY_REGISTRY } from '../../records/claims/table.js';
-import { checkedOutBranch, readConfig } from '../../records/config/config.js';
+import { checkedOutBranch, readCurrentConfig } from '../../records/config/config.js';
 import { detectGates } from '../../records/config/detect.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
@@ -56,7 +56,7 @@ export async function initProject(context: Context, env: Environment): Promise<I
     return fresh !== undefined && createIfMissing(join(root, CONFIG_FILE), fresh);
   });
 
-  const config = readConfig(root);
+  const config = readCurrentConfig(root);
   if (created) record(context, { type: 'project.created', text: `set drover up to land on ${config.target}` });
   refreshStatusFile(root, observe(root));
 

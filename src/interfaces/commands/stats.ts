@@ -1,0 +1,43 @@
+import { table } from '../../platform/text/terminal.js';
+import { oneOf } from '../../platform/text/values.js';
+import { formatDuration } from '../../platform/time.js';
+import { GROUPINGS, type Stats, statsBy } from '../../swarm/review/stats.js';
+import { type Command, defineCommand } from './define.js';
+import { typed } from './options.js';
+
+const HEADINGS = ['', 'runs', 'done', 'failed', 'cost', 'tokens', 'agent time', 'cycle time', 'first pass'];
+
+export const stats = defineCommand({
+  name: 'stats',
+  summary: 'Show cost, cycle time and first-pass rate',
+  example: 'drover stats --by plan',
+  audience: 'lead',
+  isPassive: true,
+  options: { by: typed(oneOf(GROUPINGS), `${GROUPINGS.join(', ')}; agent by default`) },
+  run: ({ by = 'agent' }, { root }) => statsBy(root, by),
+  render: (rows) => (rows.length > 0 ? table([HEADINGS, ...rows.map(toRow)]) : 'No runs yet.'),
+});
+
+export const commands: Command[] = [stats];
+
+function toRow({
+  name,
+  runs,
+  done,
+  failed,
+  cost_usd,
+  unknown_cost_runs,
+  tokens,
+  minutes,
+  cycle_seconds,
+  first_pass_rate,
+}: Stats): string[] {
+  return [
+    ...[name, runs, done, failed].map(String),
+    cost_usd === null ? 'unknown' : `$${cost_usd.toFixed(2)}${unknown_cost_runs > 0 ? ' + unknown' : ''}`,
+    String(tokens ?? 'unknown'),
+    formatDuration(minutes * 60_000),
+    cycle_seconds === null ? '-' : formatDuration(cycle_seconds * 1000),
+    first_pass_rate === null ? '-' : `${Math.round(first_pass_rate * 100)}%`,
+  ];
+}

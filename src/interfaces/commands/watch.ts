@@ -1,0 +1,43 @@
+import { DroverError } from '../../platform/errors.js';
+import { detachWatcher } from '../../swarm/reconciler/control.js';
+import { runToEnd, type Summary } from '../../swarm/reconciler/run.js';
+import { renderSummary } from '../render/report.js';
+import { type Command, defineCommand } from './define.js';
+import { flag } from './options.js';
+import { engineOptions, narration, prepare } from './run.js';
+
+const options = {
+  once: flag('Do what can be done now and return; agents that it starts go on'),
+  detach: flag('Go on in the background; `drover stop` ends it'),
+  ...engineOptions,
+};
+
+export const watch = defineCommand<typeof options, Summary | { pid: number; log: string }>({
+  name: 'watch',
+  summary: 'Stay up, and follow the files: start what is ready and land what passes',
+  example: 'drover watch --detach --jobs 6',
+  isPassive: true,
+  isInterruptible: ({ detach }) => !detach,
+  options,
+  run: async ({ once, detach, ...overrides }, call) => {
+    if (once && detach) throw new DroverError('usage', '--once and --detach do not go together', 'Give one of them.');
+
+    await prepare(call);
+    if (detach)
+      return detachWatcher(
+        call.root,
+        Object.entries(overrides).map(([name, value]) => `--${name}=${value}`),
+      );
+    return runToEnd(call.root, {
+      mode: once ? 'once' : 'watch',
+      overrides,
+      ...narration(call, once ? undefined : 'Watching. Ctrl-C stops the agents and keeps their work.'),
+    });
+  },
+  render: (result) =>
+    'pid' in result
+      ? `Watching, as process ${result.pid}. Its log is ${result.log}. \`drover stop\` ends it.`
+      : renderSummary(result),
+});
+
+export const commands: Command[] = [watch];

@@ -1,0 +1,164 @@
+/** A tmux server of our own. It reads no config, so the user's sessions, plugins and key bindings play no part. */
+import { execa, execaSync } from 'execa';
+import { DroverError } from '../errors.js';
+import { sleep } from '../time.js';
+import { type Environment, neutralEnvironment, quote } from './shell.js';
+
+const SESSION = 'drover';
+const PANE_FORMAT = '#{pane_id} #{pane_pid} #{session_last_attached}.#{session_attached} #{@agent}';
+
+/** A pane's id is never matched by prefix. It is used again by the next server, so its pid is checked too. */
+export interface Pane {
+  socket: string;
+  id: string;
+  pid: number;
+}
+
+export interface PaneInfo extends Pane {
+  agent: string;
+  /** When somebody was last attached to the session, or now if somebody is. */
+  attendedAt: number;
+}
+
+/** The window's command is run directly: no shell starts, and nothing is typed. */
+export async function openWindow(server: string, name: string, command: string[], log: string): Promise<Pane> {
+  const window = ['-d', '-P', '-F', '#{pane_id} #{pane_pid} #{socket_path}', '-n', name, '-c', '/'];
+  const inSession = await tryTmux(['-L', server, 'new-window', '-t', `=${SESSION}:`, ...window, ...command]);
+  const first = [
+    '-L',
+    server,
+    '-f',
+    '/dev/null',
+    'new-session',
+    '-s',
+    SESSION,
+    '-x',
+    '160',
+    '-y',
+    '48',
+    ...window,
+    ...command,
+  ];
+  const [, id = '', pid, socket = ''] = /^(\S+) (\d+) (.*)$/.exec(inSession ?? (await tmux(first))) ?? [];
+
+  // tmux expands formats and times in this command.
+  const pipe = `exec cat >> ${quote(log)}`.replace(/[#%]/g, '$&$&');
+  await tmux([
+    '-S',
+    socket,
+    'pipe-pane',
+    '-t',
+    id,
+    pipe,
+    ';',
+    'set',
+    '-p',
+    '-t',
+    id,
+    '@agent',
+    name,
+    ';',
+    'set',
+    '-g',
+    'mouse',
+    'on',
+  ]);
+  return { socket, id, pid: Number(pid) };
+}
+
+export async function listPanes(server: string): Promise<PaneInfo[]> {
+  const listing = await tryTmux(['-L', server, 'list-panes', '-a', '-F', `${PANE_FORMAT} #{socket_path}`]);
+  return (listing ?? '').split('\n').flatMap(parsePane);
+}
+
+/** What is on the screen. Undefined if the pane is gone, or tmux cannot say. */
+export function capturePane(pane: Pane): { screen: string; attendedAt: number } | undefined {
+  const args = [
+    '-S',
+    pane.socket,
+    'display',
+    '-p',
+    '-t',
+    pane.id,
+    `${PANE_FORMAT} -`,
+    ';',
+    'capture-pane',
+    '-p',
+    '-J',
+    '-t',
+    pane.id,
+  ];
+  const { stdout = '' } = execaSync('tmux', args, { ...options(), timeout: 5000 });
+  const [head = '', ...lines] = stdout.split('\n');
+
+  const [info] = parsePane(head);
+  return info?.pid === pane.pid
+    ? {
+        screen: lines
+          .map((line) => line.trimEnd())
+          .join('\n')
+          .trimEnd(),
+        attendedAt: info.attendedAt,
+      }
+    : undefined;
+}
+
+/** A bracketed paste, a pause, then Enter: the one way that every agent CLI takes as a submitted message. */
+export async function typeInto({ socket, id }: Pane, text: string, isStillSafe: () => boolean): Promise<void> {
+  await tmux(['-S', socket, 'load-buffer', '-b', id, '-', ';', 'paste-buffer', '-p', '-d', '-b', id, '-t', id], text);
+  await sleep(300);
+  if (isStillSafe()) await tmux(['-S', socket, 'send-keys', '-t', id, 'Enter']);
+}
+
+export async function killPane({ socket, id }: Pane): Promise<void> {
+  await tryTmux(['-S', socket, 'kill-pane', '-t', id]);
+}
+
+/** Shows the panes in one window until the person detaches, then gives each its own window again. */
+export async function attach(panes: PaneInfo[]): Promise<void> {
+  const [first, ...others] = panes;
+  if (!first) return;
+
+  const on = (...args: string[]): Promise<string | undefined> => tryTmux(['-S', first.socket, ...args]);
+  for (const { id } of others)
+    await on('join-pane', '-d', '-s', id, '-t', first.id, ';', 'select-layout', '-t', first.id, 'tiled');
+  await on('set', '-g', 'pane-border-format', ' #{@agent} ', ';', 'set', '-g', 'pane-border-status', 'top');
+  await on('select-window', '-t', first.id, ';', 'select-pane', '-t', first.id);
+
+  const { failed, stderr } = await execa('tmux', ['-S', first.socket, 'attach', '-t', `=${SESSION}`], {
+    ...options(),
+    stdin: 'inherit',
+    stdout: 'inherit',
+  });
+  for (const { id, agent } of others) await on('break-pane', '-d', '-s', id, '-n', agent);
+  if (failed && stderr)
+    throw new DroverError(
+      'failed',
+      `tmux could not attach: ${stderr}`,
+      'Run this in a terminal, or use `drover agent peek NAME`.',
+    );
+}
+
+function parsePane(line: string): PaneInfo[] {
+  const [, id, pid, last, attached, agent = '', socket = ''] =
+    /^(%\d+) (\d+) (\d*)\.(\d+) (\S*) (.*)$/.exec(line) ?? [];
+  return id
+    ? [{ socket, id, pid: Number(pid), agent, attendedAt: Number(attached) > 0 ? Date.now() : Number(last) * 1000 }]
+    : [];
+}
+
+async function tmux(args: string[], input = ''): Promise<string> {
+  const { failed, stdout, stderr, code } = await execa('tmux', args, { ...options(), input });
+  if (!failed) return stdout;
+  if (code === 'ENOENT')
+    throw new DroverError('not_found', 'tmux is not installed', 'Install it, or run without tmux.');
+  throw new DroverError('failed', `tmux failed: ${stderr}`, 'Try again; `drover doctor` checks tmux.');
+}
+
+function tryTmux(args: string[]): Promise<string | undefined> {
+  return tmux(args).catch(() => undefined);
+}
+
+function options(): { env: Environment; extendEnv: false; reject: false } {
+  return { env: { ...neutralEnvironment(), TMUX: undefined, TMUX_PANE: undefined }, extendEnv: false, reject: false };
+}

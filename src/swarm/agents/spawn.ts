@@ -1,0 +1,169 @@
+/** `agent spawn`: one agent in a tmux window, on a task or free to find its own. */
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { removeFile } from '../../platform/disk/files.js';
+import { withLock } from '../../platform/disk/lock.js';
+import { DroverError } from '../../platform/errors.js';
+import { branchTip } from '../../platform/git/git.js';
+import { ensureWorktree, type Place } from '../../platform/git/worktrees.js';
+import { readLogTail } from '../../platform/process/supervised.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { sleep } from '../../platform/time.js';
+import { agentPath, checkAgentName, LEAD, updateAgent } from '../../records/agents/agents.js';
+import { type Context, DROVER, HUMAN, lockPath, yardPath } from '../../records/project.js';
+import { requireTask } from '../../records/tasks/backlog.js';
+import { isReady } from '../../records/tasks/graph.js';
+import { whyNotReady } from '../../records/tasks/holding.js';
+import { newRunId, type Run, readRun, runFolder } from '../../records/work/runs.js';
+import { readWork } from '../../records/work/work.js';
+import type { Engine } from '../engine.js';
+import { dollarsLeft, overrunOf } from '../reconciler/budgets.js';
+import { freeName, namesInUse, pathsOf, runtimeOf } from '../reconciler/dispatch.js';
+import { observe } from '../reconciler/observe.js';
+import type { Snapshot } from '../reconciler/snapshot.js';
+import { cleanUp, dismantle } from '../runs/clean.js';
+import { launchRun } from '../runs/launch.js';
+import { recordEnd } from '../runs/settle.js';
+import { startRun } from '../runs/start.js';
+import { hasEnded, observeRun } from '../runs/state.js';
+import { endRun } from '../runs/stop.js';
+import { yardOf } from '../runs/yard.js';
+import { requireRuntime } from '../runtimes/registry.js';
+
+export interface Spawning {
+  name?: string;
+  task?: string;
+  runtime?: string;
+  model?: string;
+  role?: string;
+  prompt?: string;
+}
+
+/** A program that exits with an error within this time never really started. */
+const FIRST_BREATH_MS = 700;
+
+export function standingPlace(name: string): Required<Place> {
+  return { name: `_agent-${name}`, branch: `drover/agent/${name}` };
+}
+
+export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSignal): Promise<Run> {
+  const { root } = context;
+
+  return withLock(lockPath(root, 'spawn'), async () => {
+    const snapshot = observe(root, { overrides: { tmux: true, runtime: spawning.runtime } });
+    const { config, backlog } = snapshot;
+    const task = spawning.task === undefined ? undefined : requireTask(backlog, spawning.task);
+    const runtime =
+      task?.run === undefined
+        ? (spawning.runtime ?? (task ? runtimeOf(config, task) : config.runtime))
+        : runtimeOf(config, task);
+    const taken = new Set([...namesInUse(snapshot), ...(task ? [] : snapshot.agents.keys())]);
+    const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken));
+    requireRuntime(config, runtime);
+    refuseSpawn(context, snapshot, name, task !== undefined);
+
+    const engine = { root, actor: DROVER, config, signal, wake: () => {}, isWatching: false };
+    if (!task) return spawnStanding(engine, snapshot, { ...spawning, name, runtime });
+
+    const overrun = overrunOf(snapshot, task);
+    if (!isReady(backlog, task)) throw whyNotReady(backlog, task);
+    if (overrun) throw new DroverError('not_ready', overrun.reason, overrun.hint);
+
+    try {
+      const assignment = {
+        task: task.id,
+        seen: task,
+        agent: name,
+        runtime,
+        paths: pathsOf(snapshot, task),
+        dollarsLeft: dollarsLeft(snapshot, task),
+      };
+      const run = (await startRun(engine, { ...assignment, model: spawning.model }))
+        ? readRun(root, readWork(root, task.id)?.run)
+        : undefined;
+      if (run) return run;
+      throw new DroverError(
+        'held',
+        `${task.id}, or one of its files, is held by somebody else`,
+        '`drover claim list` shows by whom.',
+      );
+    } catch (error) {
+      const work = readWork(root, task.id);
+      if (work && work.run === undefined && !backlog.work.has(task.id)) await cleanUp(engine, work);
+      if (!snapshot.agents.has(name)) removeFile(agentPath(root, name));
+      throw error;
+    }
+  });
+}
+
+/** Its worktree stays, for when it is spawned again. */
+export async function endStanding(root: string, run: Run, reason: string): Promise<void> {
+  await endRun(root, run, reason);
+  const state = observeRun(root, run.id);
+  if (state) recordEnd(root, state, 'stopped', `stopped: ${reason}`);
+}
+
+/** It has a worktree and branch of its own, and takes and submits tasks as an agent that joined does. */
+async function spawnStanding(
+  engine: Engine,
+  { agents }: Snapshot,
+  spawning: Spawning & { name: string; runtime: string },
+): Promise<Run> {
+  const { root, config } = engine;
+  const { name, runtime, model, role, prompt } = spawning;
+  const place = standingPlace(name);
+  const isNew = !existsSync(join(yardPath(root), place.name));
+  const id = newRunId();
+
+  try {
+    const checkout = await ensureWorktree(yardOf(root, config), place, await branchTip(root, config.target));
+    await updateAgent(root, name, { run: id, ...(role ? { role } : {}) });
+    await launchRun(engine, {
+      run: { id, agent: name, runtime, model, attempt: 1 },
+      checkout,
+      text: 'started, with no task',
+      request: prompt,
+    });
+
+    await sleep(FIRST_BREATH_MS);
+    const state = observeRun(root, id);
+    if (state && (!hasEnded(state) || (state.progress.state === 'exited' && state.progress.exit === 0)))
+      return state.run;
+    throw new DroverError(
+      'failed',
+      `${runtime} ended at once: ${oneLine(readLogTail(runFolder(root, id), 400))}`,
+      'Mend that, and spawn it again.',
+    );
+  } catch (error) {
+    if (isNew) await dismantle(engine, place);
+    if (!agents.has(name)) removeFile(agentPath(root, name));
+    throw error;
+  }
+}
+
+function refuseSpawn({ actor }: Context, snapshot: Snapshot, name: string, hasTask: boolean): void {
+  const { agents, config, runs, standing } = snapshot;
+  const live = [...runs.values(), ...standing].filter((state) => !hasEnded(state));
+  const known = agents.get(name);
+
+  if (actor !== HUMAN && agents.get(actor)?.role !== LEAD) {
+    throw new DroverError('forbidden', 'only a person or a lead may spawn agents', 'Ask one with `drover ask`.');
+  }
+  if (live.length >= config.jobs) {
+    throw new DroverError(
+      'not_ready',
+      `${live.length} agents are running, which is all that jobs allows`,
+      'Stop one, or raise it with `drover config set jobs N`.',
+    );
+  }
+
+  const isOtherKind = known !== undefined && (known.runtime !== undefined) !== hasTask;
+  if (
+    [HUMAN, DROVER].includes(name) ||
+    isOtherKind ||
+    live.some(({ run }) => run.agent === name) ||
+    (hasTask && namesInUse(snapshot).includes(name))
+  ) {
+    throw new DroverError('held', `the name ${name} is in use`, 'Choose another, or give none.');
+  }
+}

@@ -1,0 +1,32 @@
+/** Which files wake the reconciler. */
+import { join, relative } from 'node:path';
+import { TEMPORARY_ENDING } from '../../platform/disk/files.js';
+import { CLAIMS_FILE, livePath, plansPath } from '../../records/project.js';
+import { tasksFolder } from '../../records/tasks/task-file.js';
+import { runFolder } from '../../records/work/runs.js';
+import type { Snapshot } from './snapshot.js';
+
+/** Tasks and runs are followed folder by folder. The rest of these is history, or of no concern to the reconciler. */
+const IGNORED = /^(tasks|live|events|archive|memory|state|inboxes\/.*\/cur)(\/|$)/;
+
+export async function watchProject(
+  root: string,
+  wake: () => void,
+): Promise<{ follow: (snapshot: Snapshot) => void; close: () => Promise<void> }> {
+  const { watchFiles } = await import('../../platform/disk/watch.js');
+  const isIgnored = (path: string): boolean =>
+    path.endsWith(TEMPORARY_ENDING) || IGNORED.test(relative(plansPath(root), path));
+  const watcher = await watchFiles([plansPath(root), join(root, CLAIMS_FILE)], isIgnored, wake);
+  const tasks = tasksFolder(root);
+
+  return {
+    close: watcher.close,
+    follow: ({ backlog, runs }) =>
+      watcher.follow([
+        tasks,
+        livePath(root),
+        ...[...runs.values()].map(({ run }) => runFolder(root, run.id)),
+        ...backlog.tasks.map(({ id }) => `${tasks}/${id}`),
+      ]),
+  };
+}

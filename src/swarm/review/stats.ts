@@ -1,0 +1,109 @@
+/** Cost, cycle time and first-pass rate, from the event log. */
+import { compareText } from '../../platform/text/names.js';
+import { type Event, readEvents } from '../../records/events/events.js';
+import { HUMAN } from '../../records/project.js';
+import { openGraph } from '../../records/tasks/backlog.js';
+import { ancestorsOf } from '../../records/tasks/graph.js';
+import type { Charge } from '../reconciler/spending.js';
+import { sum } from '../runtimes/runtime.js';
+
+export const GROUPINGS = ['agent', 'task', 'plan', 'model', 'person', 'label'] as const;
+export type Grouping = (typeof GROUPINGS)[number];
+
+/** Null is unknown. A sum covers the runs that reported it, and `unknown_cost_runs` counts those that gave no cost. */
+export interface Stats {
+  name: string;
+  runs: number;
+  done: number;
+  failed: number;
+  cost_usd: number | null;
+  unknown_cost_runs: number;
+  tokens: number | null;
+  minutes: number;
+  /** The median, from a task's first start to its landing. */
+  cycle_seconds: number | null;
+  /** The share of tasks that ended without ever being sent back. */
+  first_pass_rate: number | null;
+}
+
+interface Story {
+  began?: string;
+  ended?: Event;
+  /** The run, or the taking, that the outcome is credited to. */
+  last?: Charge;
+  wasReturned?: boolean;
+}
+
+const ENDINGS = ['task.landed', 'task.done', 'task.failed'];
+
+export function statsBy(root: string, grouping: Grouping): Stats[] {
+  const events: Charge[] = readEvents(root, Number.POSITIVE_INFINITY, () => true);
+  const graph = openGraph(root);
+  const namesOf = ({ task: id, actor, model, runtime }: Charge): string[] => {
+    const task = id === undefined ? undefined : graph.get(id);
+    const names = {
+      agent: () => [actor],
+      task: () => (id ? [id] : []),
+      plan: () =>
+        task
+          ? ancestorsOf(graph, task)
+              .slice(-1)
+              .map((plan) => plan.id)
+          : [],
+      model: () => (model || runtime ? [String(model ?? runtime)] : []),
+      person: () => [task?.created_by ?? HUMAN],
+      label: () => task?.labels ?? [],
+    }[grouping]();
+    return names.length > 0 ? names : ['(none)'];
+  };
+
+  const groups = new Map<string, { charges: Charge[]; stories: Story[] }>();
+  const groupOf = (name: string): { charges: Charge[]; stories: Story[] } =>
+    groups.get(name) ?? groups.set(name, { charges: [], stories: [] }).get(name) ?? groupOf(name);
+
+  for (const charge of events.filter(({ type }) => type === 'run.ended'))
+    for (const name of namesOf(charge)) groupOf(name).charges.push(charge);
+  for (const story of storiesIn(events))
+    for (const name of story.ended && story.last ? namesOf(story.last) : []) groupOf(name).stories.push(story);
+
+  return [...groups]
+    .map(([name, { charges, stories }]) => summarize(name, charges, stories))
+    .sort((a, b) => compareText(a.name, b.name));
+}
+
+function storiesIn(events: Charge[]): Story[] {
+  const stories = new Map<string | undefined, Story>();
+  for (const event of events) {
+    const { type, task, at } = event;
+    const story = stories.get(task) ?? {};
+    if (type === 'run.started' || type === 'task.taken') story.began ??= at;
+    if (type === 'run.ended' || type === 'task.taken') story.last = event;
+    if (type === 'task.returned' || type === 'task.failed') story.wasReturned = true;
+    if (ENDINGS.includes(type)) story.ended = event;
+    stories.set(task, story);
+  }
+  return [...stories.values()];
+}
+
+function summarize(name: string, charges: Charge[], stories: Story[]): Stats {
+  const costs = charges.flatMap(({ cost_usd }) => cost_usd ?? []);
+  const tokens = charges.flatMap(({ input_tokens, output_tokens }) => [input_tokens ?? [], output_tokens ?? []].flat());
+  const done = stories.filter(({ ended }) => ended?.type !== 'task.failed');
+  const cycles = done
+    .flatMap(({ began, ended }) => (began && ended ? [(Date.parse(ended.at) - Date.parse(began)) / 1000] : []))
+    .sort((a, b) => a - b);
+
+  return {
+    name,
+    runs: charges.length,
+    done: done.length,
+    failed: stories.length - done.length,
+    cost_usd: costs.length > 0 ? Number(sum(costs).toFixed(6)) : null,
+    unknown_cost_runs: charges.length - costs.length,
+    tokens: tokens.length > 0 ? sum(tokens) : null,
+    minutes: Number((sum(charges.map(({ seconds }) => seconds)) / 60).toFixed(2)),
+    cycle_seconds: cycles[Math.floor(cycles.length / 2)] ?? null,
+    first_pass_rate:
+      stories.length > 0 ? stories.filter(({ wasReturned }) => !wasReturned).length / stories.length : null,
+  };
+}

@@ -1,0 +1,116 @@
+/** Starts a runtime in a worktree that is ready for it. */
+import { existsSync } from 'node:fs';
+import type { Checkout } from '../../platform/disk/checkout.js';
+import { writeAtomic } from '../../platform/disk/files.js';
+import { DroverError } from '../../platform/errors.js';
+import { identityEnvironment } from '../../platform/git/git.js';
+import { madeListOf } from '../../platform/git/given.js';
+import { updateSubmodules } from '../../platform/git/submodules.js';
+import { packagePath } from '../../platform/package.js';
+import { findProgram } from '../../platform/process/shell.js';
+import { type Supervision, supervise, superviseInWindow } from '../../platform/process/supervisor.js';
+import { shortHash } from '../../platform/text/names.js';
+import { isoTime } from '../../platform/time.js';
+import { record } from '../../records/events/events.js';
+import { lockPath } from '../../records/project.js';
+import type { Task } from '../../records/tasks/schema.js';
+import { taskFolder, tasksFolder } from '../../records/tasks/task-file.js';
+import { type Run, runFolder, writeRun } from '../../records/work/runs.js';
+import type { Engine } from '../engine.js';
+import { installCommitHook } from '../guards/commit-hook.js';
+import { gatesFor } from '../queue/gate-list.js';
+import { runtimeNamed } from '../runtimes/registry.js';
+import { agentEnvironment, promptFile } from './environment.js';
+import { reservePorts } from './ports.js';
+import { buildPrompt } from './prompt.js';
+import { copyInto, setupMark } from './yard.js';
+
+export interface Departure {
+  run: Pick<Run, 'id' | 'agent' | 'runtime' | 'attempt' | 'model' | 'resumed'>;
+  task?: Task;
+  checkout: Checkout;
+  /** For the event log: "started login.table". */
+  text: string;
+  /** Added to the prompt. */
+  request?: string;
+  dollarsLeft?: number;
+}
+
+/** One argument can be 128 KB on Linux. */
+const LONGEST_MESSAGE = 100_000;
+
+export function tmuxServerOf(root: string): string {
+  return `drover-${shortHash(root)}`;
+}
+
+export async function launchRun(
+  engine: Engine,
+  { run: planned, task, checkout, text, request, dollarsLeft }: Departure,
+): Promise<void> {
+  const { root, config } = engine;
+  const runtime = runtimeNamed(planned.runtime);
+  const settings = config.runtimes[planned.runtime] ?? {};
+  const run = { ...planned, task: task?.id ?? '', model: planned.model ?? settings.model, started: isoTime() };
+  const asAgent = { root, actor: run.agent };
+  const folder = runFolder(root, run.id);
+
+  copyInto(root, config, checkout);
+  await updateSubmodules(checkout.top, root, false);
+  await installCommitHook(asAgent, checkout);
+  const env = {
+    ...agentEnvironment(root, run),
+    ...(await identityEnvironment(root)),
+    DROVER_PORT: await reservePorts(root, checkout),
+  };
+
+  const prompt = [buildPrompt(asAgent, config, task?.id, { deliver: true }), request].filter(Boolean).join('\n\n');
+  const isInteractive = config.tmux && runtime.waking !== undefined;
+  const message = Buffer.byteLength(prompt) > LONGEST_MESSAGE ? 'Run `drover prime`, and do what it says.' : prompt;
+  writeAtomic(promptFile(root, run.id), `${prompt}\n`, { durable: false });
+
+  const launch = runtime.launch({
+    ...{ root, task, settings, env, dollarsLeft, model: run.model, session: run.resumed?.id, runFolder: folder },
+    gates: gatesFor(config, task).map((gate) => gate.command),
+    notesFolder: task ? taskFolder(root, task.id) : tasksFolder(root),
+    gitFolders: { own: checkout.gitFolder, common: checkout.commonFolder },
+    firstMessage: isInteractive ? message : undefined,
+  });
+  const [program = '', ...args] = launch.command;
+  const found = findProgram(program, env, [checkout.top, root]);
+  if (!found) throw missingProgram(run.runtime, program);
+
+  const { setup } = config.worktree;
+  const mark = setup === undefined ? undefined : setupMark(checkout, setup);
+  const setupFirst =
+    setup && mark && !existsSync(mark)
+      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, madeListOf(checkout)]
+      : [];
+
+  const supervision: Supervision = {
+    folder,
+    command: [...setupFirst, found, ...args],
+    cwd: checkout.top,
+    env: { ...env, ...launch.env },
+    inputFile: isInteractive ? undefined : promptFile(root, run.id),
+    record: (leader, pane) => {
+      writeRun(root, { ...run, dollars_left: dollarsLeft, setup_mark: mark, process: leader, pane });
+      record(asAgent, {
+        type: 'run.started',
+        task: task?.id,
+        run: run.id,
+        text,
+        runtime: run.runtime,
+        attempt: run.attempt,
+      });
+    },
+  };
+
+  if (config.tmux)
+    await superviseInWindow(supervision, { server: tmuxServerOf(root), name: run.agent, lock: lockPath(root, 'tmux') });
+  else void (await supervise(supervision)).ended.then(engine.wake);
+}
+
+function missingProgram(runtime: string, program: string): DroverError {
+  const hint = `Install it or make it executable, or give its path: \`drover config set runtimes.${runtime}.command PATH\`.`;
+  return new DroverError('no_runtime', `the runtime ${runtime} cannot start: ${program} is not found`, hint);
+}

@@ -1,0 +1,77 @@
+/** When a runtime, and not a task, is what keeps failing. The counts are on disk, so a restart resets no bound. */
+import * as v from 'valibot';
+import { readJson, writeJson } from '../../platform/disk/json.js';
+import { isoTime, parseDuration } from '../../platform/time.js';
+import { livePath } from '../../records/project.js';
+import type { Run } from '../../records/work/runs.js';
+import { readStalls, setStall } from '../../records/work/stalls.js';
+import type { Engine } from '../engine.js';
+import type { Trouble } from '../runtimes/runtime.js';
+
+/** Pauses in a row, after which a limit that never clears goes to a person. */
+const MOST_PAUSES = 8;
+const LONGEST_PAUSE_MS = 2 * 3_600_000;
+/** Launches in a row, of more than one task, that may die this young before the breaker opens. */
+const MOST_CRASHES = 6;
+const YOUNG_MS = 60_000;
+
+const StreaksSchema = v.record(v.string(), v.object({ pauses: v.number(), crashes: v.array(v.string()) }));
+type Streak = v.InferOutput<typeof StreaksSchema>[string];
+
+export function noteTrouble(engine: Engine, { runtime }: Run, { kind, summary: reason, hint, reset }: Trouble): void {
+  const key = `runtime:${runtime}` as const;
+  if (kind === 'unavailable') {
+    setStall(engine, key, { reason, hint, count: 1 });
+    return;
+  }
+
+  // Runs that meet one limit together make one pause.
+  const current = readStalls(engine.root)[key];
+  if (current && (current.until === undefined || Date.parse(current.until) > Date.now())) return;
+
+  const { pauses: count } = changeStreak(engine, runtime, (streak) => ({ ...streak, pauses: streak.pauses + 1 }));
+  const backoff = Math.min((parseDuration(engine.config.pause) ?? 0) * 2 ** (count - 1), LONGEST_PAUSE_MS);
+  const until = reset !== undefined && Date.parse(reset) > Date.now() ? reset : isoTime(Date.now() + backoff);
+  setStall(
+    engine,
+    key,
+    count > MOST_PAUSES
+      ? { reason: `${reason} (after ${MOST_PAUSES} pauses)`, hint, count }
+      : { reason, hint, count, until },
+  );
+}
+
+export function noteCrash(engine: Engine, { runtime, task, started }: Run, summary: string): void {
+  const isYoung = Date.now() - Date.parse(started) < YOUNG_MS;
+  const { crashes } = changeStreak(engine, runtime, (streak) => ({
+    ...streak,
+    crashes: isYoung ? [...streak.crashes, task].slice(-MOST_CRASHES) : [],
+  }));
+  if (crashes.length < MOST_CRASHES || new Set(crashes).size === 1) return;
+
+  const reason = `${MOST_CRASHES} launches of ${runtime} in a row failed at once, so no more are made; the last ${summary}`;
+  setStall(engine, `runtime:${runtime}`, {
+    reason,
+    hint: `Read \`drover task show ${task}\`, and mend the runtime.`,
+    count: 1,
+  });
+}
+
+export function noteSuccess(engine: Engine, { runtime }: Run): void {
+  if (readJson(streaksPath(engine), StreaksSchema)?.[runtime]) changeStreak(engine, runtime, () => undefined);
+}
+
+function changeStreak<Next extends Streak | undefined>(
+  engine: Engine,
+  runtime: string,
+  change: (streak: Streak) => Next,
+): Next {
+  const streaks = readJson(streaksPath(engine), StreaksSchema) ?? {};
+  const next = change(streaks[runtime] ?? { pauses: 0, crashes: [] });
+  writeJson(streaksPath(engine), { ...streaks, [runtime]: next });
+  return next;
+}
+
+function streaksPath({ root }: Engine): string {
+  return livePath(root, 'streaks.json');
+}

@@ -1,0 +1,136 @@
+/** Codex. Its commands run in its own sandbox, so its permission is a list of folders that may be written. */
+import { createHash } from 'node:crypto';
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { plansPath } from '../../records/project.js';
+import type { Usage } from '../../records/work/runs.js';
+import { hookCommand } from './permissions.js';
+import {
+  jsonLines,
+  judgeByExit,
+  type Launch,
+  option,
+  programOf,
+  type Runtime,
+  type Trouble,
+  type Verdict,
+} from './runtime.js';
+import { troubleIn } from './trouble.js';
+
+interface Tokens {
+  input_tokens?: number;
+  output_tokens?: number;
+}
+
+interface Line {
+  type?: string;
+  thread_id?: string;
+  usage?: Tokens;
+  error?: { message?: string };
+  item?: { type?: string; text?: string };
+  /** In a transcript. */
+  payload?: { info?: { total_token_usage?: Tokens } };
+}
+
+const HOOK_EVENTS = {
+  SessionStart: 'session_start',
+  UserPromptSubmit: 'user_prompt_submit',
+  PreToolUse: 'pre_tool_use',
+  PostToolUse: 'post_tool_use',
+  Stop: 'stop',
+};
+const HOOK_SECONDS = 60;
+/** What an agent's own `drover` commands write. Not the config, nor `.claude/`, whose settings can run commands. */
+const PLANS_FOLDERS = [
+  'tasks',
+  'agents',
+  'events',
+  'inboxes',
+  'memory',
+  'state',
+  'live/locks',
+  'live/heartbeats',
+  'live/delivered',
+];
+
+export const codex: Runtime = {
+  isModel: true,
+  launch,
+  judge,
+  // Its interface marks an error with a square.
+  foresee: (screen) =>
+    explain(
+      screen
+        .split('\n')
+        .filter(Boolean)
+        .slice(-8)
+        .findLast((line) => line.startsWith('■')) ?? '',
+    ),
+  usage,
+  sessionOf: (log) => jsonLines<Line>(log).find((line) => line.thread_id)?.thread_id,
+  waking: { by: 'command', args: (session, text) => ['queue', '--thread', session, '--message', text] },
+};
+
+function launch({ root, settings, model, runFolder, gitFolders, firstMessage, session }: Launch): {
+  command: string[];
+} {
+  const gitParts = ['objects', 'refs/heads/drover', 'logs/refs/heads/drover'].map((part) =>
+    join(gitFolders.common, part),
+  );
+  const writable = [...PLANS_FOLDERS.map((name) => plansPath(root, name)), runFolder, gitFolders.own, ...gitParts];
+  for (const folder of writable) mkdirSync(folder, { recursive: true });
+
+  const sandbox = ['--sandbox=workspace-write', ...writable.flatMap((folder) => ['--add-dir', folder])];
+  const shared = [
+    ...(settings.skip_permissions ? ['--dangerously-bypass-approvals-and-sandbox'] : sandbox),
+    ...option('--model', model),
+    ...hooks(),
+    ...(settings.args ?? []),
+  ];
+  const program = programOf(settings, 'codex');
+  if (firstMessage === undefined)
+    return { command: [...program, 'exec', '--json', ...shared, ...(session ? ['resume', session] : []), '-'] };
+
+  // Sessions that share its daemon all get the environment of the first.
+  const interactive = ['--no-daemon', ...(settings.skip_permissions ? [] : ['--ask-for-approval=never']), ...shared];
+  return {
+    command: [...program, ...(session ? ['resume', ...interactive, session] : interactive), '--', firstMessage],
+  };
+}
+
+/** Codex skips a hook whose hash it has not been given. Ours are named for this launch, and no other hook is. */
+function hooks(): string[] {
+  const command = hookCommand('codex --prompted');
+  const handler = `[{hooks=[{type="command",command=${JSON.stringify(command)},timeout=${HOOK_SECONDS}}]}]`;
+
+  const trust = Object.values(HOOK_EVENTS).map((label) => {
+    const identity = { event_name: label, hooks: [{ async: false, command, timeout: HOOK_SECONDS, type: 'command' }] };
+    return `"/<session-flags>/config.toml:${label}:0:0"={trusted_hash="sha256:${createHash('sha256').update(JSON.stringify(identity)).digest('hex')}"}`;
+  });
+  return [
+    ...Object.keys(HOOK_EVENTS).map((event) => `hooks.${event}=${handler}`),
+    `hooks.state={${trust.join(',')}}`,
+  ].flatMap((setting) => ['-c', setting]);
+}
+
+function judge(exit: number, log: string): Verdict {
+  const lines = jsonLines<Line>(log);
+  const error = lines.findLast((line) => line.type === 'turn.failed')?.error?.message;
+  if (error !== undefined) return explain(error) ?? { kind: 'failed', summary: `Codex failed: ${error}`, output: '' };
+  return exit === 0
+    ? { kind: 'finished', remark: lines.findLast(({ item }) => item?.type === 'agent_message')?.item?.text }
+    : judgeByExit(exit);
+}
+
+function explain(text: string): Trouble | undefined {
+  return troubleIn('Codex', 'Log in with `codex login`.', text);
+}
+
+/** Its counts are the whole session's, and it gives no cost. */
+function usage(log: string, earlier: Usage): Usage {
+  const tokens = jsonLines<Line>(log)
+    .map((line) => line.usage ?? line.payload?.info?.total_token_usage)
+    .findLast(Boolean);
+  const since = (key: keyof Tokens): number => Math.max(0, (tokens?.[key] ?? 0) - (earlier[key] ?? 0));
+  return tokens ? { input_tokens: since('input_tokens'), output_tokens: since('output_tokens') } : {};
+}

@@ -1,0 +1,96 @@
+/** Gemini CLI. It takes hooks only from settings files that are the user's or root's, so a launch can pass none. */
+import { join } from 'node:path';
+import { writeAtomic } from '../../platform/disk/files.js';
+import type { Usage } from '../../records/work/runs.js';
+import { allowedCommands } from './permissions.js';
+import {
+  jsonLines,
+  judgeByExit,
+  type Launch,
+  option,
+  programOf,
+  type Runtime,
+  type Trouble,
+  type Verdict,
+} from './runtime.js';
+import { troubleIn } from './trouble.js';
+
+interface Line {
+  type?: string;
+  session_id?: string;
+  model?: string;
+  status?: string;
+  error?: { message?: string };
+  stats?: { input_tokens?: number; output_tokens?: number };
+}
+
+const NO_LOGIN = 41;
+
+export const gemini: Runtime = {
+  isModel: true,
+  launch,
+  judge,
+  foresee,
+  usage,
+  sessionOf: (log) => jsonLines<Line>(log).find((line) => line.type === 'init')?.session_id,
+  waking: { by: 'typing', emptyInput: /^[│\s]*[>*] +Type your message/m },
+};
+
+function launch(request: Launch): { command: string[] } {
+  const { settings, model, notesFolder, runFolder, firstMessage, session } = request;
+  const policy = join(runFolder, 'policy.toml');
+  const prefixes = JSON.stringify([...allowedCommands(request), ...(settings.allow ?? [])]);
+  writeAtomic(
+    policy,
+    `[[rule]]\ntoolName = "run_shell_command"\ncommandPrefix = ${prefixes}\ndecision = "allow"\npriority = 100\n`,
+  );
+
+  const command = [
+    ...programOf(settings, 'gemini'),
+    ...[
+      `--approval-mode=${settings.skip_permissions ? 'yolo' : 'auto_edit'}`,
+      `--policy=${policy}`,
+      `--include-directories=${notesFolder}`,
+    ],
+    ...[...option('--model', model), ...option('--resume', session), ...(settings.args ?? [])],
+    // Headless, it cannot ask whether a new worktree is trusted, and would only exit.
+    ...(firstMessage === undefined
+      ? ['--skip-trust', '--output-format=stream-json']
+      : [`--prompt-interactive=${firstMessage}`]),
+  ];
+  return { command };
+}
+
+function judge(exit: number, log: string): Verdict {
+  const result = jsonLines<Line>(log).findLast((line) => line.type === 'result');
+  const error =
+    exit === NO_LOGIN
+      ? 'not logged in'
+      : result?.status === 'error'
+        ? (result.error?.message ?? 'an error')
+        : undefined;
+  if (error === undefined) return judgeByExit(exit);
+  return explain(error) ?? { kind: 'failed', summary: `Gemini CLI failed: ${error}`, output: '' };
+}
+
+/** It retries a 429 for minutes, and says so only in words. */
+function foresee(output: string): Trouble | undefined {
+  const lastWords = output.slice(output.lastIndexOf('\n{"type"') + 1);
+  return explain(/^(?:Attempt [2-9] failed|✕ \[API Error).*/m.exec(lastWords)?.[0] ?? '');
+}
+
+function explain(text: string): Trouble | undefined {
+  return troubleIn('Gemini CLI', 'Run `gemini` and log in, or set a valid GEMINI_API_KEY.', text);
+}
+
+function usage(log: string): Usage {
+  const lines = jsonLines<Line>(log);
+  const stats = lines.findLast((line) => line.stats)?.stats;
+  return stats
+    ? {
+        model: lines.find((line) => line.model)?.model,
+        input_tokens: stats.input_tokens,
+        output_tokens: stats.output_tokens,
+      }
+    : {};
+}
