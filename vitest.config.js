@@ -11,6 +11,6 @@ export default defineConfig({
     // A guard against hangs. No test asserts on time.
     testTimeout: Number(process.env.TEST_TIMEOUT ?? 180_000),
     hookTimeout: 60_000,
-    maxWorkers: 3,
+    maxWorkers: withAgents ? 2 : 3,
   },
 });

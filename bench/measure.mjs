@@ -29,7 +29,7 @@ export function compare(cwd, argsOf, inputOf = () => '') {
 }
 
 /** A project in which 30% of the tasks are done, 20% have a need and 60% are ready. */
-export async function withProject(size, use) {
+export async function withProject(size, use, unfinished = 'open') {
   const folder = mkdtempSync(join(tmpdir(), 'drover-bench-'));
   const root = join(folder, 'repo');
   const env = { PATH: process.env.PATH, HOME: folder };
@@ -43,7 +43,7 @@ export async function withProject(size, use) {
     run(process.execPath, BINARY, 'init');
 
     for (let number = 1; number <= size; number++) {
-      const status = [1, 2, 3].includes(number % 10) ? 'done' : 'open';
+      const status = [1, 2, 3].includes(number % 10) ? 'done' : unfinished;
       const needs = [4, 8].includes(number % 10) ? `needs: [t-${number - 1}]\n` : '';
       mkdirSync(join(root, `.plans/tasks/t-${number}`));
       writeFileSync(

@@ -1,6 +1,8 @@
 // Prints each command's time as a multiple of `node -e 0`, beside its target. `--check` exits 1 on a miss.
+// Any other argument chooses a part: tasks, coordination or watcher.
 import { cpus } from 'node:os';
 import { compare, crowd, withProject } from './measure.mjs';
+import { measureWatcher } from './watcher.mjs';
 
 const SIZES = [100, 1000, 10_000];
 /** Ready tasks that nothing needs: three in every ten. */
@@ -15,6 +17,9 @@ const COMMANDS = [
   { name: 'task take', args: () => ['task', 'take', '--as', 'ada'] },
 ];
 
+const parts = process.argv.slice(2).filter((word) => !word.startsWith('--'));
+const chosen = (part, cases) => (parts.length === 0 || parts.includes(part) ? cases : []);
+
 let misses = 0;
 function report(name, size, figure, value, target, unit) {
   const isMiss = target !== undefined && value > target;
@@ -28,7 +33,7 @@ function reportRatio(name, size, { ms, node, ratio }, target) {
 }
 
 console.log(`Node ${process.version}, ${cpus().length} cores, ${cpus()[0]?.model}\n`);
-for (const size of process.argv.includes('--coordination') ? [] : SIZES) {
+for (const size of chosen('tasks', SIZES)) {
   await withProject(size, (root) => {
     for (const { name, args, target, targets } of COMMANDS) {
       reportRatio(
@@ -41,7 +46,7 @@ for (const size of process.argv.includes('--coordination') ? [] : SIZES) {
   });
 }
 
-for (const isCrowded of [false, true]) {
+for (const isCrowded of chosen('coordination', [false, true])) {
   await withProject(100, (root) => {
     if (isCrowded) crowd(root);
     const size = isCrowded ? 'crowded' : 'empty';
@@ -84,6 +89,18 @@ for (const isCrowded of [false, true]) {
       2.5,
     );
   });
+}
+
+for (const size of chosen('watcher', [100, 10_000])) {
+  const { launchMs, corePercent, megabytes } = await withProject(
+    size,
+    (root, env) => measureWatcher(root, env, size === 10_000),
+    'draft',
+  );
+  report('saved to launched', size, `${launchMs.toFixed(0)} ms`, launchMs, 500, ' ms');
+  if (megabytes === undefined) continue;
+  report('idle watcher, processor', size, `${corePercent.toFixed(2)}% of a core`, corePercent, 2, '%');
+  report('idle watcher, memory', size, `${megabytes.toFixed(0)} MB`, megabytes, 200, ' MB');
 }
 
 if (misses > 0 && process.argv.includes('--check')) process.exit(1);

@@ -37,7 +37,12 @@ const { status } = spawnSync(
   [...namespaces, 'sh', '-c', 'ip link set lo up && "$@"; exit $?', 'sh', ...vitest],
   {
     stdio: 'inherit',
-    env: { PATH: `${process.env.PATH}:/usr/sbin:/sbin`, NO_COLOR: '1', AGENTS_FOLDER: folder },
+    env: {
+      PATH: `${process.env.PATH}:/usr/sbin:/sbin`,
+      NO_COLOR: '1',
+      TEST_TIMEOUT: process.env.TEST_TIMEOUT,
+      AGENTS_FOLDER: folder,
+    },
   },
 );
 process.exit(status ?? 1);

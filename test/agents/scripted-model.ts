@@ -1,9 +1,11 @@
 // A stand-in for a model's API on loopback. It shows what a CLI does and what reaches the model, not how a model thinks.
+
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { networkInterfaces } from 'node:os';
 import { text as readBody } from 'node:stream/consumers';
 import { onTestFinished } from 'vitest';
+import { APIS } from './model-apis.js';
 
 /**
  * `script` gets `{ turn, said }`: how often the model has spoken in this conversation, and all that it has been told.
@@ -16,24 +18,27 @@ export async function scriptedModel(script) {
   const heard = [];
   const server = createServer(async (request, response) => {
     const body = JSON.parse((await readBody(request)) || '{}');
-    if (!/\/messages(\?|$)/.test(request.url)) return response.writeHead(404).end('{}');
+    const api = APIS.find(({ path }) => path.test(request.url.split('?')[0]));
+    if (!api) return response.writeHead(404).end('{}');
 
-    const said = textsIn(body.messages).join('\n');
-    const turn = body.messages.filter((message) => message.role === 'assistant').length;
-    const isMainLoop = body.tools?.length > 0;
+    const conversation = api.conversation(body);
+    const said = textsIn(conversation).join('\n');
+    // A CLI also asks for titles and the like. Only its main loop offers tools, which Codex does among its input.
+    const isMainLoop = body.tools?.length > 0 || body.input !== undefined;
     if (isMainLoop) heard.push(said);
 
-    const step = (isMainLoop && (await script({ turn, said }))) || { text: 'Finished.' };
+    const step = (isMainLoop && (await script({ turn: api.turn(conversation), said }))) || { text: 'Finished.' };
     if (step.status) {
-      const error = { type: step.type ?? 'api_error', message: step.message };
+      const error = { type: step.type ?? 'api_error', code: step.status, message: step.message };
       return response
-        .writeHead(step.status, { 'content-type': 'application/json', ...step.headers })
+        .writeHead(step.status, { 'content-type': 'application/json' })
         .end(JSON.stringify({ type: 'error', error }));
     }
 
     response.writeHead(200, { 'content-type': 'text/event-stream' });
-    for (const event of messageEvents(step, body.model, heard.length))
-      response.write(`event: ${event.type}\ndata: ${JSON.stringify(event)}\n\n`);
+    for (const event of api.events(step, heard.length, body)) {
+      response.write(`${event.type ? `event: ${event.type}\n` : ''}data: ${JSON.stringify(event)}\n\n`);
+    }
     return response.end();
   });
 
@@ -51,22 +56,4 @@ export async function scriptedModel(script) {
 
 function textsIn(value) {
   return typeof value === 'string' ? [value] : Object.values(value ?? {}).flatMap(textsIn);
-}
-
-function messageEvents({ text, tool, input }, model, number) {
-  const block = tool ? { type: 'tool_use', id: `toolu_${number}`, name: tool, input: {} } : { type: 'text', text: '' };
-  const delta = tool ? { type: 'input_json_delta', partial_json: JSON.stringify(input) } : { type: 'text_delta', text };
-  const usage = { input_tokens: 1000, output_tokens: 50 };
-
-  return [
-    {
-      type: 'message_start',
-      message: { id: `msg_${number}`, type: 'message', role: 'assistant', model, content: [], usage },
-    },
-    { type: 'content_block_start', index: 0, content_block: block },
-    { type: 'content_block_delta', index: 0, delta },
-    { type: 'content_block_stop', index: 0 },
-    { type: 'message_delta', delta: { stop_reason: tool ? 'tool_use' : 'end_turn' }, usage },
-    { type: 'message_stop' },
-  ];
 }

@@ -15,6 +15,7 @@ import { watchProject } from './watcher.js';
 const RESCAN_MS = { run: 200, busy: 1000, idle: 30_000 };
 /** On a large backlog the rescans are spaced out, to use no more than this share of a core. */
 const RESCAN_SHARE = 0.1;
+const SLOW_LOOK_MS = 50;
 
 export interface Reconciling extends Outlook {
   /** `run` ends when nothing more can move, `once` when nothing is left to do just now, and `watch` never. */
@@ -63,10 +64,16 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       settings = JSON.stringify(snapshot.config);
 
       const engine = { root, actor: DROVER, config: snapshot.config, signal, wake, isWatching: mode === 'watch' };
-      for (const action of release ? decision.actions : []) crew.start(action, () => act(engine, action), wake);
+      const started = (release ? decision.actions : []).map((action) =>
+        crew.start(action, () => act(engine, action), wake),
+      );
+
+      // A look blocks this process. Where looks are slow, the actions get a head start on the next one.
+      const lookMs = Date.now() - began;
+      if (lookMs > SLOW_LOOK_MS) await Promise.race([Promise.all(started), sleep(2 * lookMs)]);
 
       const pace = !watcher ? 'run' : decision.isMoving || !release || snapshot.standing.length > 0 ? 'busy' : 'idle';
-      const rescan = Math.max(RESCAN_MS[pace], (Date.now() - began) / RESCAN_SHARE);
+      const rescan = Math.max(RESCAN_MS[pace], lookMs / RESCAN_SHARE);
       await sleep(Math.min(rescan, (decision.wakeAt ?? Number.POSITIVE_INFINITY) - Date.now()), nap.signal);
       // Lets other actions that are about to finish do so, and share the next look.
       await new Promise(setImmediate);
@@ -93,7 +100,7 @@ function isOver(
 
 interface Crew {
   busy: Map<string, Action>;
-  start: (action: Action, perform: () => Promise<void>, onDone: () => void) => void;
+  start: (action: Action, perform: () => Promise<void>, onDone: () => void) => Promise<void>;
   /** An action throws only when not even its failure could be written down. */
   rethrow: () => void;
   finish: () => Promise<unknown>;
@@ -120,6 +127,7 @@ function createCrew(): Crew {
         if (!isRepeat) onDone();
       });
     underWay.add(acting);
+    return acting;
   };
 
   const rethrow = (): void => {

@@ -24,7 +24,8 @@ interface Line {
   stats?: { input_tokens?: number; output_tokens?: number };
 }
 
-const NO_LOGIN = 41;
+/** 41 is its own. The others are HTTP statuses, of which an exit status keeps the low byte. */
+const EXIT_MEANINGS: Record<number, string> = { 41: 'not logged in', 145: '401', 147: '403', 173: '429' };
 
 export const gemini: Runtime = {
   isModel: true,
@@ -63,13 +64,9 @@ function launch(request: Launch): { command: string[] } {
 
 function judge(exit: number, log: string): Verdict {
   const result = jsonLines<Line>(log).findLast((line) => line.type === 'result');
-  const error =
-    exit === NO_LOGIN
-      ? 'not logged in'
-      : result?.status === 'error'
-        ? (result.error?.message ?? 'an error')
-        : undefined;
-  if (error === undefined) return judgeByExit(exit);
+  const failure = result?.status === 'error' ? (result.error?.message ?? 'an error') : undefined;
+  const error = [EXIT_MEANINGS[exit], failure].filter(Boolean).join(' ');
+  if (!error) return judgeByExit(exit);
   return explain(error) ?? { kind: 'failed', summary: `Gemini CLI failed: ${error}`, output: '' };
 }
 
