@@ -25,6 +25,7 @@ export const QUICK_COMMANDS = {
   prime: ['--as ada'],
   status: ['--json'],
   done: ['--help'],
+  queue: ['list'],
   run: ['--help'],
   watch: ['--help'],
   task: [

@@ -15,6 +15,12 @@ export const CONFIG_FILE = '.plans/config.yaml';
 export const CLAIMS_FILE = '.claude/file-claims.md';
 export const STATUS_FILE = '.claude/swarm-status.json';
 
+export const COORDINATION_PATHS = ['.plans', CLAIMS_FILE, STATUS_FILE];
+
+export function isCoordinationFile(path: string): boolean {
+  return COORDINATION_PATHS.some((ours) => path === ours || path.startsWith(`${ours}/`));
+}
+
 /** Where a change is made, and by whom. */
 export interface Context {
   root: string;

@@ -1,3 +1,4 @@
+import { readConfig } from '../records/config/config.js';
 import type { Config } from '../records/config/schema.js';
 import type { Context } from '../records/project.js';
 
@@ -10,4 +11,9 @@ export interface Engine extends Context {
   wake: () => void;
   /** Files may be in the middle of being saved. */
   isWatching: boolean;
+}
+
+/** For a command that carries out one action itself. */
+export function engineFor({ root, actor }: Context, config: Config = readConfig(root)): Engine {
+  return { root, actor, config, signal: new AbortController().signal, wake: () => {}, isWatching: false };
 }

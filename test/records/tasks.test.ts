@@ -177,7 +177,7 @@ describe('the index', () => {
     utimesSync(file, atime, mtime);
     expect(await title()).toBe('two');
 
-    for (const damage of ['{', '[3,7,null,["x"]]']) {
+    for (const damage of ['{', '[4,7,null,["x"]]']) {
       project.write('.plans/live/cache/tasks.json', damage);
       expect(await title()).toBe('two');
     }

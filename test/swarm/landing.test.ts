@@ -7,7 +7,7 @@ describe('gates', () => {
     const project = await makeProject((p) => ({
       ...p.bot('grep -q "^wanted good" "$DROVER_PROMPT_FILE" && echo good > a || echo bad > a'),
       gates: {
-        test: `grep -q good a || { echo wanted good; exit 1; }; git rev-parse HEAD >> ${p.flag('passed').file}`,
+        test: `grep -qs bad a && { echo wanted good; exit 1; }; [ ! -e a ] || git rev-parse HEAD >> ${p.flag('passed').file}`,
       },
     }));
     project.task('a');
@@ -54,7 +54,7 @@ describe('gates', () => {
     const project = await makeProject((p) => ({
       attempts: 1,
       land: { timeout: '2s' },
-      gates: { test: `sleep 600 & echo $! > ${p.flag('child').file}; wait` },
+      gates: { test: `[ -e a ] || exit 0; sleep 600 & echo $! > ${p.flag('child').file}; wait` },
     }));
     project.task('a', { run: 'touch a' });
 
@@ -167,7 +167,7 @@ describe("the user's checkout", () => {
 
 describe('work done by hand', () => {
   test('is submitted with `done`, comes back to its owner if it fails, and is done only once it has landed', async () => {
-    const project = await makeProject({ gates: { test: 'grep -q good a' } });
+    const project = await makeProject({ gates: { test: '! grep -qs bad a' } });
     project.task('a');
     await project.json('task', 'take', 'a', '--as', 'ada');
     project.git('switch', '-c', 'ada');
@@ -191,7 +191,7 @@ describe('work done by hand', () => {
   });
 
   test('`status: done` on a failed task submits what was mended in its worktree', async () => {
-    const project = await makeProject({ attempts: 1, gates: { test: 'grep -q good a' } });
+    const project = await makeProject({ attempts: 1, gates: { test: '! grep -qs bad a' } });
     project.task('a', { run: 'echo bad > a' });
     project.task('b', { needs: ['a'], run: 'cp a b' });
     await project.run();

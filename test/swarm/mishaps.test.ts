@@ -16,7 +16,7 @@ test('an agent that switches to the target gets nothing onto it untested', async
 });
 
 test("`done` on a failed task submits its kept worktree, not the caller's branch", async () => {
-  const project = await makeProject({ attempts: 1, gates: { test: 'grep -q good a' } });
+  const project = await makeProject({ attempts: 1, gates: { test: '! grep -qs bad a' } });
   project.task('a', { run: 'echo bad > a' });
   await project.run();
   project.git('switch', '-c', 'wip');

@@ -26,7 +26,9 @@ if (require.main === module) {
   // The small bundles have short names in their stacks.
   const isQuick =
     /^[a-z]+$/.test(words[0] ?? '') && !process.env.DROVER_DEBUG && existsSync(`${folder}/${words[0]}.cjs`);
-  load(isQuick ? String(words[0]) : 'all')
+  // The other `task` commands need git, and are left out of its small bundle.
+  const needsAll = words[0] === 'task' && !/^(add|list|show|set|take|release|note|retry|archive)$/.test(words[1] ?? '');
+  load(isQuick && !needsAll ? String(words[0]) : 'all')
     .main(words)
     .then((status) => process.exit(status));
 }

@@ -40,12 +40,15 @@ async function dispatch(typed: string[]): Promise<number> {
       `${didYouMean(name, Object.keys(GROUPS))}See \`drover --help\`.`,
     );
 
-  const { commands } = await group.load();
+  const commands = [...(await group.load()).commands];
   const single = commands.find((command) => command.name === name);
   if (single) return execute(single, words);
 
   const [verb = '', ...rest] = commandFirst(words);
-  const command = commands.find((each) => each.name === `${name} ${verb}`);
+  const isMeant = (each: Command): boolean => each.name === `${name} ${verb}`;
+  if (!commands.some(isMeant)) commands.push(...((await group.loadRest?.())?.commands ?? []));
+
+  const command = commands.find(isMeant);
   if (command) return execute(command, rest);
   if (HELP_WORDS.includes(verb)) return show(renderGroupHelp(name, commands));
 
@@ -59,9 +62,16 @@ async function execute(command: Command, words: string[]): Promise<number> {
   if (help) return show(await renderCommandHelp(command));
 
   const signal = command.isInterruptible?.(input) ? abortOnInterrupt() : undefined;
-  const result = await invoke(command, input, { as, narrate, signal });
-  if (json) printJson(result);
-  else print(command.render(result));
+  let hasEmitted = false;
+  const emit = (part: unknown[]): void => {
+    hasEmitted = true;
+    if (json) for (const item of part) printJson(item);
+    else print(command.render(part));
+  };
+
+  const result = await invoke(command, input, { as, narrate, emit, signal });
+  if (json && !hasEmitted) printJson(result);
+  else if (!hasEmitted) print(command.render(result));
   return command.exitStatus?.(result) ?? 0;
 }
 

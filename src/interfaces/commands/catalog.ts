@@ -5,6 +5,8 @@ export interface Group {
   section: string;
   summary: string;
   load: () => Promise<{ commands: Command[] }>;
+  /** Those of its commands that are slow to load. */
+  loadRest?: Group['load'];
 }
 
 const RUNNING = 'Running';
@@ -25,10 +27,16 @@ export const GROUPS: Record<string, Group> = {
   status: { section: RUNNING, summary: 'Show who is working and what needs you', load: () => import('./status.js') },
   demo: { section: RUNNING, summary: 'Watch a plan run in a small repository', load: () => import('./demo.js') },
   plan: { section: RECORDS, summary: 'Turn a Markdown plan into tasks', load: () => import('./plan.js') },
-  task: { section: RECORDS, summary: 'Add, list, change and take tasks', load: () => import('./task.js') },
+  task: {
+    section: RECORDS,
+    summary: 'Add, list, change and take tasks',
+    load: () => import('./task.js'),
+    loadRest: () => import('./review.js'),
+  },
   claim: { section: RECORDS, summary: 'Reserve paths and resources', load: () => import('./claim.js') },
   mail: { section: RECORDS, summary: 'Send and read messages', load: () => import('./mail.js') },
   agent: { section: RECORDS, summary: 'Start, watch and steer agents', load: () => import('./agent.js') },
+  queue: { section: RECORDS, summary: 'See and steer what waits to land', load: () => import('./queue.js') },
   memory: { section: RECORDS, summary: 'Record and search what was learned', load: () => import('./memory.js') },
   state: { section: RECORDS, summary: 'Share versioned values', load: () => import('./state.js') },
   config: { section: RECORDS, summary: 'Read and change settings', load: () => import('./config.js') },
@@ -44,6 +52,16 @@ export const GROUPS: Record<string, Group> = {
     load: () => import('./mcp.js').then(({ mcpOver }) => ({ commands: [mcpOver(loadAllCommands)] })),
   },
   log: { section: LOOKING_BACK, summary: 'Show who did what', load: () => import('./log.js') },
+  diff: {
+    section: LOOKING_BACK,
+    summary: "Show a task's code, or what has changed in the plans",
+    load: () => import('./diff.js'),
+  },
+  undo: {
+    section: LOOKING_BACK,
+    summary: 'Revert a landing, or restore a worktree or task',
+    load: () => import('./undo.js'),
+  },
   stats: {
     section: LOOKING_BACK,
     summary: 'Show cost, cycle time and first-pass rate',
@@ -57,6 +75,8 @@ export const GROUPS: Record<string, Group> = {
 };
 
 export async function loadAllCommands(): Promise<Command[]> {
-  const modules = await Promise.all(Object.values(GROUPS).map((group) => group.load()));
+  const modules = await Promise.all(
+    Object.values(GROUPS).flatMap(({ load, loadRest }) => [load(), ...(loadRest ? [loadRest()] : [])]),
+  );
   return modules.flatMap((module) => module.commands);
 }

@@ -19,12 +19,14 @@ export interface CallOptions {
   env?: Environment;
   /** Receives progress and warnings, a line at a time. */
   narrate?: (line: string) => void;
+  /** Receives each part of a result that comes over time, as that of `log` with `follow` does. */
+  emit?: (part: unknown[]) => void;
   /** Ends a command that waits, as Ctrl-C does. */
   signal?: AbortSignal;
 }
 
 /** Reading `root` is what refuses a command outside a project. */
-export interface Call extends Context, Required<Omit<CallOptions, 'as'>> {}
+export interface Call extends Context, Required<Omit<CallOptions, 'as' | 'emit'>>, Pick<CallOptions, 'emit'> {}
 
 export type Audience = 'worker' | 'lead';
 
@@ -87,12 +89,20 @@ function parseInput<O extends Options>({ name, options }: Command<O, unknown>, i
   }
 }
 
-function createCall({ cwd = process.cwd(), env = process.env, as, narrate = () => {}, signal }: CallOptions): Call {
+function createCall({
+  cwd = process.cwd(),
+  env = process.env,
+  as,
+  narrate = () => {},
+  emit,
+  signal,
+}: CallOptions): Call {
   let root: string | undefined;
   return {
     cwd,
     env,
     narrate,
+    emit,
     actor: checkAgentName((as ?? (env.DROVER_AGENT || HUMAN)).replace(/^@/, '')),
     get signal(): AbortSignal {
       signal ??= new AbortController().signal;

@@ -43,7 +43,7 @@ export const init = defineCommand<typeof options, Partial<Initialized> & { claud
 
 export const commands: Command[] = [init];
 
-export function renderChoices({ root, created, target, runtime, gates, setup }: Initialized): string {
+export function renderChoices({ root, created, restored, target, runtime, gates, setup }: Initialized): string {
   const gateRows = Object.entries(gates).map(([name, command]) => [`gate ${name}`, command]);
   const rows = [
     ['target', target],
@@ -51,5 +51,6 @@ export function renderChoices({ root, created, target, runtime, gates, setup }: 
     ...(gateRows.length > 0 ? gateRows : [['gates', 'none']]),
     ...(setup ? [['setup', setup]] : []),
   ];
-  return `drover is ${created ? 'now' : 'already'} set up in ${root}. From ${CONFIG_FILE}:\n${indent(table(rows))}`;
+  const how = restored ? `restored from ${restored}` : `${created ? 'now' : 'already'} set up`;
+  return `drover is ${how} in ${root}. From ${CONFIG_FILE}:\n${indent(table(rows))}`;
 }

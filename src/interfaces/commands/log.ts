@@ -1,27 +1,54 @@
-import { type Event, readEvents } from '../../records/events/events.js';
-import { resolveId } from '../../records/tasks/backlog.js';
-import { renderEvent } from '../render/events.js';
+import { DroverError } from '../../platform/errors.js';
+import { requirePath } from '../../records/claims/paths.js';
+import { type Event, followEvents, readEvents } from '../../records/events/events.js';
+import { eventFilter } from '../../records/events/filter.js';
+import { readBacklog, resolveId } from '../../records/tasks/backlog.js';
+import { familyOf } from '../../swarm/history/diff.js';
+import { type ReleaseNotes, releaseNotes } from '../../swarm/history/summary.js';
+import { renderEvent, renderReleaseNotes } from '../render/events.js';
 import { type Command, defineCommand } from './define.js';
-import { count, word } from './options.js';
+import { count, flag, positional, word } from './options.js';
 
-export const log = defineCommand({
+const options = {
+  id: positional(word('The same as --task')),
+  task: word('Only events of this task, or of this plan and its tasks'),
+  actor: word('Only what this agent or person did'),
+  path: word('Only claims and landings that touch this file, folder or glob'),
+  limit: count(1, 10_000_000, 'How many of the newest events; 1000 by default'),
+  follow: { ...flag('Go on printing events as they happen; with --json, one to a line'), short: 'f' },
+  summary: flag('Write release notes for the plan, or for all tasks'),
+};
+
+export const log = defineCommand<typeof options, Event[] | ReleaseNotes>({
   name: 'log',
   summary: 'Show who did what, oldest first',
-  example: 'drover log --task login.table',
+  example: 'drover log --follow --task login',
   audience: 'lead',
   isPassive: true,
-  options: {
-    task: word('Only events of this task, or of this plan and its tasks'),
-    actor: word('Only what this agent or person did'),
-    limit: count(1, 10_000_000, 'How many of the newest events; 1000 by default'),
+  isInterruptible: ({ follow }) => follow === true,
+  options,
+  run: async ({ id, task = id, actor, path, limit = 1000, follow, summary }, { root, cwd, signal, emit }) => {
+    const family = task === undefined ? undefined : familyOf(root, resolveId(root, task));
+    if (summary) return releaseNotes(root, family?.[0]?.title ?? 'Changes', family ?? readBacklog(root).tasks);
+
+    const accept = eventFilter(root, {
+      actor,
+      tasks: family?.map((member) => member.id),
+      path: path && requirePath(root, cwd, path),
+    });
+    if (!follow) return readEvents(root, limit, accept);
+    if (!emit)
+      throw new DroverError(
+        'usage',
+        'there is nowhere to follow the log to',
+        'Leave `follow` out, or pass an `emit` function.',
+      );
+
+    for await (const event of followEvents(root, limit, accept, signal)) emit([event]);
+    return [];
   },
-  run: ({ task, actor, limit = 1000 }, { root }) => {
-    const id = task === undefined ? undefined : resolveId(root, task);
-    const isOfTask = (event: Event): boolean =>
-      id === undefined || event.task === id || String(event.task).startsWith(`${id}.`);
-    return readEvents(root, limit, (event) => isOfTask(event) && (actor === undefined || event.actor === actor));
-  },
-  render: (events) => events.map(renderEvent).join('\n') || 'No such events.',
+  render: (result) =>
+    Array.isArray(result) ? result.map(renderEvent).join('\n') || 'No such events.' : renderReleaseNotes(result),
 });
 
 export const commands: Command[] = [log];

@@ -18,7 +18,7 @@ import { renderApplied, variables } from './plan.js';
 const NEEDS_A_PERSON = 4;
 const INTERRUPTED = 130;
 /** Bookkeeping that the log keeps, and that would bury the progress. */
-const QUIET_EVENTS = ['claim.released', 'task.submitted'];
+const QUIET_EVENTS = ['claim.released', 'task.submitted', 'task.taken'];
 
 export const engineOptions = {
   jobs: count(1, 1000, 'How many agents work at once'),
@@ -85,7 +85,7 @@ export async function prepare(call: Call): Promise<void> {
   }
 
   if (!isInitialized(root)) {
-    const initialized = await initProject({ root, actor }, env);
+    const initialized = await initProject({ root, actor }, env, false);
     narrate([renderChoices(initialized), ...initialized.warnings.map((warning) => `warning: ${warning}`)].join('\n'));
   } else if (Object.keys(readConfig(call.root).gates).length === 0) {
     narrate(`warning: ${NO_GATE_WARNING}`);

@@ -1,5 +1,6 @@
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Event } from '../../records/events/events.js';
+import type { ReleaseNotes } from '../../swarm/history/summary.js';
 
 /** In local time, without the date, for what is happening now. */
 export function renderLiveEvent({ at, actor, text }: Event): string {
@@ -8,4 +9,17 @@ export function renderLiveEvent({ at, actor, text }: Event): string {
 
 export function renderEvent({ at, actor, text }: Event): string {
   return `${at.slice(0, 19)}Z  ${actor} ${oneLine(text)}`;
+}
+
+export function renderReleaseNotes({ title, changes, unfinished }: ReleaseNotes): string {
+  const done = changes.map(
+    ({ title: what, commit, summary }) =>
+      `- ${oneLine(what)} (${commit.slice(0, 7)})${summary ? `\n  ${summary}` : ''}`,
+  );
+  const left = unfinished.map(({ title: what, status }) => `- ${oneLine(what)} (${status})`);
+  return [
+    `# ${oneLine(title)}`,
+    done.join('\n') || 'Nothing has landed.',
+    ...(left.length > 0 ? ['## Not yet landed', left.join('\n')] : []),
+  ].join('\n\n');
 }

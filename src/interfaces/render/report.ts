@@ -82,7 +82,7 @@ function renderCounts({ total, done, ...others }: Counts): string {
 
 function renderAttention(attention: Attention[]): string {
   const items = attention.slice(0, MOST_ROWS).map(({ kind, task, reason, output = '', hint }) => {
-    const heading = [task, kind === 'failed' ? `failed: ${reason}` : reason]
+    const heading = [reason.startsWith(`${task} `) ? undefined : task, kind === 'failed' ? `failed: ${reason}` : reason]
       .filter(Boolean)
       .join(['invalid', 'stalled', 'dialog'].includes(kind) ? ': ' : ' ');
     const tail = output

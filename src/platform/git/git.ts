@@ -11,13 +11,15 @@ export interface GitResult {
 
 export interface GitOptions {
   env?: Environment;
-  input?: string;
+  input?: string | Buffer;
+  /** Ends git if it prints nothing for this long. */
+  silenceMs?: number;
   /** Settings for this one command. */
   config?: Record<string, string>;
 }
 
 /** simple-git refuses, or warns of, any setting that it has not been told to expect. */
-const OWN_CONFIG_KEYS = ['commit.gpgsign', 'core.hooksPath', 'extensions.worktreeConfig', 'rerere.enabled'];
+const OWN_CONFIG_KEYS = ['commit.gpgsign', 'core.hooksPath', 'extensions.worktreeConfig'];
 export const WITHOUT_HOOKS = ['-c', 'core.hooksPath=/dev/null'];
 const FALLBACK_IDENTITY = { name: 'drover', email: 'drover@localhost' };
 
@@ -42,6 +44,7 @@ export async function tryGit(cwd: string, args: string[], options: GitOptions = 
     allowConfig: [...OWN_CONFIG_KEYS, ...Object.keys(options.config ?? {}), ...configKeysIn(env)],
     completion: { onClose: true, onExit: 1000 },
     input: () => options.input,
+    timeout: options.silenceMs === undefined ? undefined : { block: options.silenceMs },
     errors: (_, result) => {
       status = result.exitCode ?? -1;
       errors = Buffer.concat(result.stdErr).toString().trim();

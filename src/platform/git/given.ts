@@ -1,9 +1,11 @@
 /** Files that were put into a worktree for its agent. They are no part of the work, and may be secret. */
+
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Checkout } from '../disk/checkout.js';
 import { readIfPresent, statOf } from '../disk/files.js';
 import { type GitOptions, git, gitList } from './git.js';
+import { scratchCommit, withScratchFolder } from './trees.js';
 
 /** Where `templates/setup.sh` lists what setup made. Those files become work once the agent changes them. */
 export function madeListOf({ gitFolder }: Checkout): string {
@@ -35,6 +37,21 @@ export async function stageWork(checkout: Checkout, options: GitOptions = {}): P
   );
   const input = added.flatMap((path) => (given.has(path) ? [`${path}\0`] : [])).join('');
   if (input) await git(top, ['update-index', '--force-remove', '-z', '--stdin'], { ...options, input });
+}
+
+/** The working files as a tree, made with a private index so that the worktree's own stays as it is. */
+export function snapshot(checkout: Checkout): Promise<string> {
+  return withScratchFolder(async (folder) => {
+    const env = { GIT_INDEX_FILE: join(folder, 'index') };
+    await git(checkout.top, ['read-tree', 'HEAD'], { env });
+    await stageWork(checkout, { env });
+    return git(checkout.top, ['write-tree'], { env });
+  });
+}
+
+/** A commit of a worktree's files as they are now, on no branch. */
+export async function commitAsItStands(checkout: Checkout): Promise<string> {
+  return scratchCommit(checkout.top, await snapshot(checkout), 'HEAD');
 }
 
 function givenFiles(checkout: Checkout): Set<string> {

@@ -1,12 +1,11 @@
 import { existsSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { type Checkout, checkoutAt } from '../disk/checkout.js';
-import { removeFile } from '../disk/files.js';
 import { DroverError } from '../errors.js';
 import { toSafeName } from '../text/names.js';
 import { isoTime } from '../time.js';
 import { git, gitList, identityEnvironment, isAncestor, resolveCommit } from './git.js';
-import { stageWork, uncommittedPaths } from './given.js';
+import { snapshot, uncommittedPaths } from './given.js';
 
 interface Repository {
   root: string;
@@ -83,17 +82,6 @@ async function rescueSubmodules(root: string, ref: string, outer: Checkout, chan
     ]);
     await verify(root, innerRef, commit);
   }
-}
-
-/** The working files as a tree, made with a private index so that the worktree's own stays as it is. */
-async function snapshot(checkout: Checkout): Promise<string> {
-  const index = join(checkout.gitFolder, 'drover-rescue-index');
-  const env = { GIT_INDEX_FILE: index };
-  removeFile(`${index}.lock`);
-
-  await git(checkout.top, ['read-tree', 'HEAD'], { env });
-  await stageWork(checkout, { env });
-  return git(checkout.top, ['write-tree'], { env });
 }
 
 async function commitTree(cwd: string, tree: string, parents: string[], name: string): Promise<string> {

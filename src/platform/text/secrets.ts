@@ -25,3 +25,8 @@ export function scrubSecrets(text: string): string {
   const shaped = Object.values(SHAPES).reduce((rest, shape) => rest.replace(shape, REDACTED), text);
   return SETTINGS.reduce((rest, setting) => rest.replace(setting, `$1${REDACTED}`), shaped);
 }
+
+/** Only the sure shapes, since a gate that cries wolf gets switched off. */
+export function secretKindIn(line: string): string[] {
+  return Object.entries(SHAPES).flatMap(([kind, shape]) => (line.search(shape) >= 0 ? [kind] : []));
+}

@@ -150,3 +150,9 @@ export function keysAt(schema: object, path: string[]): string[] {
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
+
+/** `500KB` or `5 MB` in bytes, counting in 1024s. A bare number is bytes. */
+export function parseSize(typed: string): number | undefined {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([kmg])?(?:i?b)?$/i.exec(typed) ?? [];
+  return amount === undefined ? undefined : Number(amount) * 1024 ** ' kmg'.indexOf(unit.toLowerCase() || ' ');
+}

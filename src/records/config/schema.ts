@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { duration, flag, list, oneOf, reading, text, wholeNumber } from '../../platform/text/values.js';
+import { duration, flag, list, oneOf, parseSize, reading, text, wholeNumber } from '../../platform/text/values.js';
 import { FORMAT_VERSION } from '../project.js';
 
 const branch = v.pipe(
@@ -37,6 +37,10 @@ const amount = v.optional(
 
 export const BudgetSchema = v.strictObject({ usd: amount, tokens: amount, minutes: amount });
 export type Budget = v.InferOutput<typeof BudgetSchema>;
+
+const size = reading<string, string>('a size, such as 500KB or 5MB', (input) =>
+  typeof input === 'string' && parseSize(input) ? input : undefined,
+);
 
 const namedLists = v.optional(v.record(v.string(), list), {});
 
@@ -92,10 +96,20 @@ export const ConfigSchema = v.strictObject({
   ),
   land: v.optional(
     v.strictObject({
-      mode: v.optional(oneOf(['local']), 'local'),
+      mode: v.optional(oneOf(['local', 'push']), 'local'),
+      remote: v.optional(branch, 'origin'),
+      squash: v.optional(flag, false),
+      checks: v.optional(
+        v.strictObject({
+          secrets: v.optional(flag, false),
+          conflict_markers: v.optional(flag, false),
+          max_file_size: v.optional(size),
+        }),
+        {},
+      ),
       /** The most entries that one run of the gates may cover. */
       batch: v.optional(wholeNumber(1, 1000), 8),
-      approve: v.optional(v.pipe(flag, v.value(false, 'false (this version cannot wait for approval)')), false),
+      approve: v.optional(flag, false),
       timeout: v.optional(duration, '30m'),
     }),
     {},

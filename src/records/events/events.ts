@@ -1,7 +1,7 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { listFolder, readFrom, statOf } from '../../platform/disk/files.js';
-import { isoTime } from '../../platform/time.js';
+import { isoTime, sleep } from '../../platform/time.js';
 import { type Context, plansPath } from '../project.js';
 
 export interface Event {
@@ -43,6 +43,22 @@ export function readEvents(root: string, limit: number, accept: (event: Event) =
     if (events.length >= limit) return events.slice(-limit);
   }
   return events;
+}
+
+/** The newest `limit` events, and then each new one, until the signal aborts. */
+export async function* followEvents(
+  root: string,
+  limit: number,
+  accept: (event: Event) => boolean,
+  signal: AbortSignal,
+): AsyncGenerator<Event> {
+  const cursor: Cursor = new Map();
+  yield* readNewEvents(root, cursor).filter(accept).slice(-limit);
+
+  while (!signal.aborted) {
+    await sleep(100, signal);
+    yield* readNewEvents(root, cursor).filter(accept);
+  }
 }
 
 export function cursorAtEnd(root: string): Cursor {

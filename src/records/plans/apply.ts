@@ -33,7 +33,7 @@ const DefinitionsSchema = v.record(v.string(), v.record(v.string(), v.unknown())
 type Definitions = v.InferOutput<typeof DefinitionsSchema>;
 
 /** These say how far a task has come, so a plan gives only their first value. */
-const PROGRESS_KEYS = ['status', 'owner', 'created', 'created_by', 'landed'];
+const PROGRESS_KEYS = ['status', 'owner', 'created', 'created_by', 'landed', 'landed_on'];
 
 /** Checks the whole plan, then adds and updates its tasks. It never reopens one. Applying it again mends a crash. */
 export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promise<Applied> {

@@ -17,7 +17,7 @@ const MAX_STEPS = 20_000;
 const SLUG_LENGTH = 60;
 const LIST_KEYS = ['needs', 'files', 'labels'];
 /** Given in the front matter, these are defaults for every step. */
-const INHERITED_KEYS = ['priority', 'runtime', 'model', 'role', 'attempts', 'gates', 'labels'];
+const INHERITED_KEYS = ['priority', 'runtime', 'model', 'role', 'attempts', 'approve', 'gates', 'labels'];
 
 const RoleSchema = v.strictObject({ prompt: v.optional(text), runtime: v.optional(text), model: v.optional(text) });
 const HeadSchema = v.looseObject({

@@ -66,7 +66,7 @@ export function readTask(root: string, id: string): Task | undefined {
 
 /** A task with a run is in progress, and one with unlanded work is not done, whatever was typed into its file. */
 function withWork(task: Task, work: Work | undefined): Task {
-  if (!work || work.landed || !belongsTo(work, task)) return task;
+  if (!work || work.closed || !belongsTo(work, task)) return task;
   if (task.status === 'done') return { ...task, status: work.run ? 'in_progress' : 'landing', written: 'done' };
   if (task.status === 'open' && work.run) return { ...task, status: 'in_progress', owner: work.agent, written: 'open' };
   return task;
@@ -83,6 +83,16 @@ export function resolveId(root: string, name: string): string {
   if (first !== undefined)
     throw new DroverError('usage', `${name} could be ${listSome(matches)}`, 'Type more of the id.');
   throw unknownTask(name, ids);
+}
+
+/** Undefined where `resolveId` would find no task. */
+export function findId(root: string, name: string): string | undefined {
+  try {
+    return resolveId(root, name);
+  } catch (error) {
+    if (error instanceof DroverError && error.code === 'not_found') return undefined;
+    throw error;
+  }
 }
 
 export function requireTask(graph: Graph, id: string): Task {

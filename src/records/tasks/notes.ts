@@ -55,3 +55,12 @@ export function readTaskText(root: string, id: string, name: string = PROGRESS_F
     throw error;
   }
 }
+
+/** With its author in front: "ada: Added the table". */
+export function lastNote(root: string, id: string): string {
+  return (
+    readTaskText(root, id)
+      .split(/^- \d{4}-\S+ /m)
+      .at(-1) ?? ''
+  ).trim();
+}

@@ -86,6 +86,10 @@ export const FieldsSchema = v.looseObject({
   runtime: v.optional(text),
   model: v.optional(text),
   run: v.optional(text),
+  /** The work exists already, on this branch. */
+  branch: v.optional(text),
+  reverts: v.optional(list),
+  approve: v.optional(flag),
   gates: v.optional(gates),
   labels: v.optional(list),
   attempts: v.optional(wholeNumber(1, 100)),
@@ -93,7 +97,9 @@ export const FieldsSchema = v.looseObject({
   ephemeral: v.optional(flag),
   created: v.optional(text),
   created_by: v.optional(text),
+  /** The target went from `landed_on` to `landed` by this task's change. */
   landed: v.optional(text),
+  landed_on: v.optional(text),
   /** The message whose answer a held task waits for. */
   question: v.optional(text),
 });

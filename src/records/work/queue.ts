@@ -1,23 +1,47 @@
+import { existsSync } from 'node:fs';
 import * as v from 'valibot';
-import { removeFile } from '../../platform/disk/files.js';
+import { removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { listJson, readJson, writeJson } from '../../platform/disk/json.js';
 import type { Tolerance } from '../../platform/errors.js';
 import { compareText } from '../../platform/text/names.js';
-import { plansPath } from '../project.js';
+import { livePath, plansPath } from '../project.js';
+
+const commit = v.pipe(v.string(), v.regex(/^[0-9a-f]{40,64}$/, 'a full commit id'));
 
 const EntrySchema = v.object({
   task: v.string(),
   agent: v.string(),
+  model: v.optional(v.string()),
   branch: v.string(),
-  /** Pinned: what happens to the branch afterwards changes nothing. */
-  commit: v.pipe(v.string(), v.regex(/^[0-9a-f]{40,64}$/, 'a full commit id')),
+  /** Pinned: commits that the branch gets afterwards do not land. */
+  commit,
+  /** The target's commit that the work began from. */
+  base: v.optional(commit),
   paths: v.array(v.string()),
   submitted: v.string(),
+  /** Who approved this very commit. */
+  approved_by: v.optional(v.string()),
   /** The agents who have been told that it changes paths of theirs. */
   told: v.optional(v.array(v.string())),
 });
 
+/** One entry's place in a stack: the target goes from `base` to `landed` by its change alone. */
+const LayerSchema = v.object({ task: v.string(), commit, base: commit, landed: commit });
+
+const ProgressSchema = v.object({
+  /** Entries that failed the gates together, among which the culprit is being looked for. */
+  suspects: v.optional(v.array(v.string()), []),
+  /** The stack last put to the gates. After a crash, git says whether it landed. */
+  stack: v.optional(v.array(LayerSchema), []),
+  /** How many stacks in a row were thrown away because the target moved. */
+  restacks: v.optional(v.number(), 0),
+  /** A commit of the target on which the project's gates, or just `gate`, are known to pass. */
+  green: v.optional(v.object({ commit, gates: v.string(), gate: v.optional(v.string()) })),
+});
+
 export type Entry = v.InferOutput<typeof EntrySchema>;
+export type Layer = v.InferOutput<typeof LayerSchema>;
+export type QueueProgress = v.InferOutput<typeof ProgressSchema>;
 
 export function readEntry(root: string, task: string): Entry | undefined {
   return readJson(entryPath(root, task), EntrySchema);
@@ -36,6 +60,24 @@ export function writeEntry(root: string, entry: Entry): void {
 
 export function removeEntry(root: string, task: string): void {
   removeFile(entryPath(root, task));
+}
+
+export function readProgress(root: string): QueueProgress {
+  return readJson(livePath(root, 'queue.json'), ProgressSchema) ?? { suspects: [], stack: [], restacks: 0 };
+}
+
+/** Only the reconciler calls this. */
+export function updateProgress(root: string, changes: Partial<QueueProgress>): void {
+  writeJson(livePath(root, 'queue.json'), { ...readProgress(root), ...changes });
+}
+
+export function isPaused(root: string): boolean {
+  return existsSync(plansPath(root, 'queue', 'paused'));
+}
+
+export function setPaused(root: string, paused: boolean): void {
+  if (paused) writeAtomic(plansPath(root, 'queue', 'paused'), 'Nothing lands while this file exists.\n');
+  else removeFile(plansPath(root, 'queue', 'paused'));
 }
 
 function entryPath(root: string, task: string): string {

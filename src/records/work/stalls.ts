@@ -2,7 +2,9 @@
  * A stall is trouble that is nobody's failed attempt: a gate that cannot run, a login that has lapsed.
  * It keeps the reconciler off one task or runtime until its time is up or a person starts `drover run` again.
  */
+
 import * as v from 'valibot';
+import { stampOf, statOf } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { record } from '../events/events.js';
 import { type Context, livePath } from '../project.js';
@@ -16,19 +18,27 @@ const StallSchema = v.object({
   count: v.number(),
   /** Without one, it waits for a person. */
   until: v.optional(v.string()),
+  /** It also ends as soon as one of these files no longer has its stamp. */
+  stamps: v.optional(v.record(v.string(), v.string())),
 });
 
 export type Stall = v.InferOutput<typeof StallSchema>;
-export type StallKey = `task:${string}` | `runtime:${string}` | 'setup';
+export type StallKey = `task:${string}` | `runtime:${string}` | 'setup' | 'queue';
 export type Stalls = Partial<Record<StallKey, Stall>>;
 
 export function readStalls(root: string): Stalls {
+  const holds = (stall: Stall | undefined): boolean =>
+    Object.entries(stall?.stamps ?? {}).every(([path, stamp]) => stampOf(statOf(path)) === stamp);
+  return Object.fromEntries(Object.entries(readAll(root)).filter(([, stall]) => holds(stall)));
+}
+
+function readAll(root: string): Stalls {
   return readJson(stallsPath(root), v.record(v.string(), StallSchema)) ?? {};
 }
 
 /** Without a lock: the worst that a race with `clearStalls` does is to allow one more try. */
 export function setStall(context: Context, key: StallKey, stall: Stall | undefined): void {
-  const stalls = readStalls(context.root);
+  const stalls = readAll(context.root);
   if (stall || stalls[key]) writeJson(stallsPath(context.root), { ...stalls, [key]: stall });
 
   if (stall && (stall.reason !== stalls[key]?.reason || (key.startsWith('runtime:') && stall.until))) {
@@ -43,7 +53,7 @@ export function setStall(context: Context, key: StallKey, stall: Stall | undefin
 
 /** A runtime's pause for a limit stays: starting again does not lift the limit. */
 export function clearStalls(root: string): void {
-  const stalls = Object.entries(readStalls(root));
+  const stalls = Object.entries(readAll(root));
   const kept = stalls.filter(
     ([key, stall]) => key.startsWith('runtime:') && Date.parse(stall?.until ?? '') > Date.now(),
   );

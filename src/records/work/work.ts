@@ -13,7 +13,8 @@ import { IdentitySchema, SessionSchema } from './runs.js';
 const FailureSchema = v.object({
   /** The run or the submission that failed, so that it is counted once however often it is handled. */
   of: v.string(),
-  kind: v.picklist(['run', 'silent', 'empty', 'conflict', 'gate']),
+  kind: v.picklist(['run', 'silent', 'empty', 'conflict', 'gate', 'gone', 'rejected']),
+  outcome: v.optional(v.picklist(['failed', 'timed_out', 'could_not_run'])),
   summary: v.string(),
   output: v.string(),
   log: v.optional(v.string()),
@@ -51,8 +52,12 @@ const WorkSchema = v.object({
   interrupted: v.optional(v.boolean()),
   /** Paths on which the task met a conflict. Its next attempt claims them too, so that it does not meet another. */
   contested: v.array(v.string()),
-  /** The target's tip once the work was on it. */
-  landed: v.optional(v.string()),
+  /** The target's commit that its worktree began from. */
+  base: v.optional(v.string()),
+  model: v.optional(v.string()),
+  approve: v.optional(v.boolean()),
+  /** The work up to `commit` is on the target, which it took from `base` to `landed` unless it changed nothing. */
+  closed: v.optional(v.object({ commit: v.string(), base: v.optional(v.string()), landed: v.optional(v.string()) })),
 });
 
 export type Work = v.InferOutput<typeof WorkSchema>;
@@ -80,8 +85,8 @@ export function belongsTo(work: Work, task: { created?: string }): boolean {
 }
 
 /** Outlasts the work record, so that a stale copy of the task's file cannot make it run again. */
-export function rememberLanding(root: string, task: string, commit: string): void {
-  writeCache(livePath(root, 'landed', task), commit);
+export function rememberLanding(root: string, task: string): void {
+  writeCache(livePath(root, 'landed', task), true);
 }
 
 export function hasLanded(root: string, task: string): boolean {

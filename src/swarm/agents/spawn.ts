@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { removeFile } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
-import { branchTip } from '../../platform/git/git.js';
 import { ensureWorktree, type Place } from '../../platform/git/worktrees.js';
 import { readLogTail } from '../../platform/process/supervised.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -16,7 +15,8 @@ import { isReady } from '../../records/tasks/graph.js';
 import { whyNotReady } from '../../records/tasks/holding.js';
 import { newRunId, type Run, readRun, runFolder } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
-import type { Engine } from '../engine.js';
+import { type Engine, engineFor } from '../engine.js';
+import { targetTip } from '../queue/target.js';
 import { dollarsLeft, overrunOf } from '../reconciler/budgets.js';
 import { freeName, namesInUse, pathsOf, runtimeOf } from '../reconciler/dispatch.js';
 import { observe } from '../reconciler/observe.js';
@@ -62,7 +62,7 @@ export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSi
     requireRuntime(config, runtime);
     refuseSpawn(context, snapshot, name, task !== undefined);
 
-    const engine = { root, actor: DROVER, config, signal, wake: () => {}, isWatching: false };
+    const engine = { ...engineFor({ root, actor: DROVER }, config), signal };
     if (!task) return spawnStanding(engine, snapshot, { ...spawning, name, runtime });
 
     const overrun = overrunOf(snapshot, task);
@@ -116,7 +116,7 @@ async function spawnStanding(
   const id = newRunId();
 
   try {
-    const checkout = await ensureWorktree(yardOf(root, config), place, await branchTip(root, config.target));
+    const checkout = await ensureWorktree(yardOf(root, config), place, await targetTip(root, config));
     await updateAgent(root, name, { run: id, ...(role ? { role } : {}) });
     await launchRun(engine, {
       run: { id, agent: name, runtime, model, attempt: 1 },

@@ -8,14 +8,13 @@ import { describeClaim, holdersOf, isShared } from '../../records/claims/rules.j
 import type { Claim } from '../../records/claims/table.js';
 import { readConfig } from '../../records/config/config.js';
 import { record } from '../../records/events/events.js';
-import { CONFIG_FILE, type Context } from '../../records/project.js';
+import { CONFIG_FILE, type Context, isCoordinationFile } from '../../records/project.js';
 import { termsFor } from '../../records/tasks/holding.js';
 
 /** Marks a claim that was made by editing, not by asking. */
 export const EDIT_NOTE = 'first edit';
 
 const OURS_ALONE = /^\.plans\/(config\.yaml$|live\/|queue\/)/i;
-const COORDINATION_FILES = /^\.plans\/|^\.claude\/(file-claims\.md|swarm-status\.json)$/i;
 
 /** Throws if the actor may not edit these files, and claims those that are free. Gives any warnings. */
 export async function guardEdit(context: Context, env: Environment, cwd: string, typed: string[]): Promise<string[]> {
@@ -24,7 +23,7 @@ export async function guardEdit(context: Context, env: Environment, cwd: string,
   refuseOurFiles(located);
 
   const disk = diskOf(root);
-  const files = located.filter((file) => !COORDINATION_FILES.test(file) && !/\p{Cc}/u.test(file));
+  const files = located.filter((file) => !isCoordinationFile(file) && !/\p{Cc}/u.test(file));
   const covering = readClaims(root).filter((claim) => files.some((file) => patternCovers(claim.path, file, disk)));
   const unowned = files.filter(
     (file) => !covering.some((claim) => claim.agent === actor && patternCovers(claim.path, file, disk)),

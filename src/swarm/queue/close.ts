@@ -1,43 +1,65 @@
 import { record } from '../../records/events/events.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
+import { appendNote } from '../../records/tasks/notes.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
-import { type Entry, removeEntry } from '../../records/work/queue.js';
+import { type Entry, type Layer, readEntry, removeEntry } from '../../records/work/queue.js';
 import { readWork, rememberLanding, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 
 /** Brings the records into line with a target that holds the entry's work. The entry goes last. */
-export function closeTask(engine: Engine, entry: Entry, tip: string): Promise<void> {
+export function closeTask(
+  engine: Engine,
+  entry: Entry,
+  layer: Pick<Layer, 'base' | 'landed'> | undefined,
+): Promise<void> {
   const { root, config } = engine;
-  const { task: id, paths } = entry;
+  const { task: id, paths, agent } = entry;
+  const change = layer?.base === layer?.landed ? undefined : layer;
 
   return withTasksLock(root, async () => {
+    if (!readEntry(root, id) && !change) return;
+
     const work = workOf(root, entry);
-    writeWork(root, { ...work, landed: tip });
-    rememberLanding(root, id, tip);
-    if (!work.landed) {
-      const landed = {
-        type: 'task.landed',
-        text: `landed ${id} on ${config.target} at ${tip.slice(0, 7)}`,
-        commit: tip,
-        paths,
-      };
-      record(engine, {
-        task: id,
-        agent: entry.agent,
-        ...(paths.length > 0 ? landed : { type: 'task.done', text: `closed ${id}: nothing to land` }),
-      });
-    }
+    writeWork(root, { ...work, closed: { commit: entry.commit, base: change?.base, landed: change?.landed } });
+    rememberLanding(root, id);
 
     const task = readTask(root, id);
     if (task?.problem) return;
-    if (task) updateTask(root, id, { status: 'done', landed: paths.length > 0 ? tip : undefined });
-    await releaseIfIdle(engine, id);
+    if (task) updateTask(root, id, { status: 'done', landed: change?.landed, landed_on: change?.base });
+    for (const undone of task?.reverts ?? []) markUndone(engine, undone, id);
     removeEntry(root, id);
+
+    if (change)
+      record(engine, {
+        type: 'task.landed',
+        task: id,
+        agent,
+        text: `landed ${id} on ${config.target} at ${change.landed.slice(0, 7)}`,
+        commit: change.landed,
+        paths,
+      });
+    else record(engine, { type: 'task.done', task: id, agent, text: `closed ${id}: nothing to land` });
+    await releaseIfIdle(engine, id);
   });
 }
 
 /** An entry can outlive its work record, which is kept on one machine only. */
 export function workOf(root: string, { task, agent, branch }: Entry): Work {
   return readWork(root, task) ?? { task, agent, branch, spent: 0, contested: [] };
+}
+
+/** Cancelled, so that nothing starts it again unasked and nothing builds on it. */
+function markUndone(engine: Engine, id: string, by: string): void {
+  const task = readTask(engine.root, id);
+  if (task?.status !== 'done' || task.archived) return;
+
+  updateTask(engine.root, id, { status: 'cancelled', landed: undefined, landed_on: undefined });
+  appendNote(engine, id, `Reverted by ${by}. It had landed as ${task.landed_on}..${task.landed}.`);
+  record(engine, {
+    type: 'task.moved',
+    task: id,
+    text: `set ${id} to cancelled: it was reverted`,
+    status: 'cancelled',
+  });
 }

@@ -1,164 +1,215 @@
-/** Lands one entry: merge onto the target's tip in a private worktree, run the gates there, fast-forward. */
-
+/** One round of the queue: stack a batch on the target's tip, run the gates once, and fast-forward to what passed. */
+import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import type { Checkout } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
-import { fastForward } from '../../platform/git/fast-forward.js';
-import {
-  branchTip,
-  git,
-  gitFailure,
-  gitList,
-  identityEnvironment,
-  isAncestor,
-  tryGit,
-  WITHOUT_HOOKS,
-} from '../../platform/git/git.js';
+import { isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { readClaims, rulesOf } from '../../records/claims/claims.js';
 import { readConfig } from '../../records/config/config.js';
-import { CONFIG_FILE, HUMAN } from '../../records/project.js';
+import { record } from '../../records/events/events.js';
+import { CONFIG_FILE, HUMAN, isCoordinationFile } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import type { Task } from '../../records/tasks/schema.js';
-import { type Entry, readEntry } from '../../records/work/queue.js';
-import type { Failure } from '../../records/work/work.js';
+import { type Entry, isPaused, type Layer, readEntry, readProgress, updateProgress } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
-import { sendBack } from '../runs/attempts.js';
-import { yardOf } from '../runs/yard.js';
+import { type Gate, gatesFor } from '../gates/list.js';
+import { checkOutForGates, runGates } from '../gates/run.js';
+import { placeOf } from '../runs/yard.js';
+import { awaitsApproval, needsApproval, repin } from './approval.js';
+import { gatesKey, holdBack, reject, settleFault } from './blame.js';
 import { closeTask, workOf } from './close.js';
-import { type Gate, gatesFor } from './gate-list.js';
-import { checkOutForGates, type GateFault, runGates } from './gates.js';
-import { claimsInTheWay } from './order.js';
+import { claimsInTheWay, type Turn } from './order.js';
+import { afterGates } from './policy.js';
+import { describeConflict, stackEntry } from './stack.js';
+import { advanceTarget, filesInTheWay, freshTip } from './target.js';
 
-const MAX_RESTACKS = 10;
+interface Candidate extends Turn {
+  task: Task;
+}
 
-/** `despite` names tasks whose claims the entry may pass, because they are waiting for it in turn. */
-export async function land(engine: Engine, entry: Entry, despite: string[]): Promise<void> {
+/** In a row. Each is a run of the gates thrown away. */
+const MOST_RESTACKS = 10;
+
+export async function land(engine: Engine, batch: Turn[]): Promise<void> {
   const { root, config } = engine;
-  const reject = (failure: Omit<Failure, 'of'>, contested?: string[]): Promise<void> =>
-    sendBack(engine, workOf(root, entry), { of: entry.submitted, ...failure }, contested);
+  const tip = await freshTip(root, config);
+  const { members, layers } = await buildStack(engine, tip, await admit(engine, tip, batch));
+  const top = layers.at(-1)?.landed;
+  if (top === undefined) return;
 
-  if (entry.agent !== HUMAN && entry.paths.includes(CONFIG_FILE)) {
-    return reject({ kind: 'gate', summary: `it changes ${CONFIG_FILE}, which agents may not; undo that`, output: '' });
+  const ids = layers.map(({ task }) => task);
+  const gates = gatesOf(engine, members);
+  updateProgress(root, { stack: layers });
+  if (gates.length > 0)
+    record(engine, { type: 'queue.testing', text: `runs the gates on ${listSome(ids)}`, tasks: ids, commit: top });
+
+  const fault = gates.length > 0 ? await runGates(engine, await checkOutForGates(engine, top), gates) : undefined;
+  const sequel = afterGates(ids, readProgress(root).suspects, fault === undefined);
+  if (fault) {
+    updateProgress(root, { suspects: sequel.suspects, stack: [] });
+    return settleFault(
+      engine,
+      tip,
+      fault,
+      members.map(({ entry }) => entry),
+      sequel.blame !== undefined,
+    );
   }
 
-  for (let round = 0; round < MAX_RESTACKS; round++) {
+  if (isPaused(root) || !(await areUnchanged(engine, members))) return;
+  const result = await advanceTarget(root, config, tip, top);
+  if (result.kind === 'moved') return noteRestack(engine);
+  if (result.kind === 'refused') throw refusal(engine, result.reason);
+
+  for (const [index, { entry }] of members.entries()) await closeTask(engine, entry, layers[index]);
+  updateProgress(root, {
+    suspects: sequel.suspects,
+    stack: [],
+    restacks: 0,
+    green: { commit: top, gates: gatesKey(config) },
+  });
+}
+
+/** Settles whatever needs no gate to settle, and gives the rest. */
+async function admit(engine: Engine, tip: string, batch: Turn[]): Promise<Candidate[]> {
+  const { root, config } = engine;
+  const { stack } = readProgress(root);
+  const landing = (entry: Entry): string[] =>
+    entry.paths.filter((path) => entry.agent === HUMAN || !isCoordinationFile(path));
+  const { top, files } = await filesInTheWay(
+    root,
+    config,
+    batch.flatMap(({ entry }) => landing(entry)),
+  );
+  const admitted: Candidate[] = [];
+
+  for (const turn of batch) {
+    const { entry } = turn;
     const task = readTask(root, entry.task);
-    if (task?.status !== 'landing') return;
+    if (task?.status !== 'landing') continue;
 
-    const tip = await branchTip(root, config.target);
     // After a crash between the fast-forward and the records, git knows what the files do not.
-    if (entry.paths.length > 0 && (await isAncestor(root, entry.commit, tip))) return closeTask(engine, entry, tip);
+    const layer = stack.find((each) => each.task === entry.task && each.commit === entry.commit);
+    const blocked = landing(entry).filter((path) => files.has(path));
+    const head = await resolveCommit(root, entry.branch);
 
-    const checkout = await checkOutForGates(engine, tip);
-    const conflicts = entry.paths.length > 0 ? await merge(checkout, entry, task) : [];
-    if (conflicts.length > 0) {
-      const since = await git(root, [
-        'log',
-        '--format=%h %s',
-        '-10',
-        `${entry.commit}..${tip}`,
-        '--',
-        ...conflicts.slice(0, 50).map((path) => `:(literal)${path}`),
-      ]);
-      const summary = `conflicts with ${config.target} in ${listSome(conflicts)}`;
-      return reject(
-        { kind: 'conflict', summary, output: `Conflicts:\n${conflicts.join('\n')}\n\nLanded there since:\n${since}` },
-        conflicts,
-      );
-    }
-
-    const candidate = await git(checkout.top, ['rev-parse', 'HEAD']);
-    const fault = await runGates(engine, checkout, gatesFor(config, task));
-    if (fault?.outcome === 'could_not_run') await refuseIfTargetCannotRun(engine, tip, fault);
-    if (fault)
-      return reject({
-        kind: 'gate',
-        summary: describeFault(fault, config.land.timeout),
-        output: fault.output,
-        log: fault.log,
+    if (layer && layer.landed !== layer.base && (await isAncestor(root, layer.landed, tip))) {
+      await closeTask(engine, entry, layer);
+    } else if (
+      (!head && entry.branch !== placeOf(task.id).branch) ||
+      (head !== entry.commit && !(await resolveCommit(root, entry.commit)))
+    ) {
+      await reject(engine, entry, {
+        kind: 'gone',
+        summary: `its branch ${entry.branch} is gone`,
+        output: `It was at ${entry.commit}.`,
       });
-
-    if (!mayStillLand(engine, entry, task, despite)) return;
-    const result = await fastForward(yardOf(root, config), config.target, tip, candidate);
-    if (result.kind === 'done') return closeTask(engine, entry, candidate);
-    if (result.kind === 'refused') throw refusal(config.target, result.reason);
+    } else if (entry.agent !== HUMAN && entry.paths.includes(CONFIG_FILE)) {
+      await reject(engine, entry, {
+        kind: 'gate',
+        summary: `it changes ${CONFIG_FILE}, which agents may not; undo that`,
+        output: '',
+      });
+    } else if (head && head !== entry.commit && needsApproval(config, task, workOf(root, entry))) {
+      await repin(engine, entry, head);
+    } else if (blocked.length > 0) {
+      const reason = `it would overwrite your uncommitted ${listSome(blocked)}`;
+      holdBack(
+        engine,
+        entry,
+        reason,
+        'Commit or move that; drover never touches it.',
+        blocked.map((path) => join(top, path)),
+      );
+    } else {
+      admitted.push({ ...turn, task });
+    }
   }
+  return admitted;
+}
+
+async function buildStack(
+  engine: Engine,
+  tip: string,
+  candidates: Candidate[],
+): Promise<{ members: Candidate[]; layers: Layer[] }> {
+  const members: Candidate[] = [];
+  const layers: Layer[] = [];
+
+  for (const candidate of candidates) {
+    const { entry, task } = candidate;
+    const base = layers.at(-1)?.landed ?? tip;
+    const stacked = await stackEntry(engine, base, entry, task).catch((error) => {
+      if (!(error instanceof DroverError) || !error.reason.includes('unrelated histories')) throw error;
+      return {
+        kind: 'refused',
+        failure: { kind: 'gone', summary: 'it shares no history with the target', output: '' },
+      } as const;
+    });
+
+    if (stacked.kind === 'refused') {
+      await reject(engine, entry, stacked.failure);
+    } else if (stacked.kind === 'conflict') {
+      // A conflict with an entry that may never land is not yet its author's trouble. It waits for the next round.
+      if (base === tip)
+        await reject(engine, entry, await describeConflict(engine, tip, entry, stacked.paths), stacked.paths);
+    } else if (stacked.commit === tip && !task.gates) {
+      await closeTask(engine, entry, undefined);
+    } else {
+      members.push(candidate);
+      layers.push({ task: entry.task, commit: entry.commit, base, landed: stacked.commit });
+    }
+  }
+  return { members, layers };
+}
+
+/** The project's gates, and then every member's own. */
+function gatesOf({ config }: Engine, members: Candidate[]): Gate[] {
+  return [
+    ...new Map(
+      members.flatMap(({ task }) => gatesFor(config, task)).map((gate) => [`${gate.name}\n${gate.command}`, gate]),
+    ).values(),
+  ];
+}
+
+/** The gates take time. Every condition for landing is asked again after them. */
+async function areUnchanged({ root, config }: Engine, members: Candidate[]): Promise<boolean> {
+  const now = readConfig(root);
+  const [claims, rules] = [readClaims(root), rulesOf(root, now)];
+  if (now.target !== config.target || !isDeepStrictEqual(now.land, config.land)) return false;
+
+  for (const { entry, task: tested, despite } of members) {
+    const [task, current, work] = [readTask(root, entry.task), readEntry(root, entry.task), workOf(root, entry)];
+    if (task?.status !== 'landing' || (task.written && work.worktree) || current?.commit !== entry.commit) return false;
+    if (!isDeepStrictEqual(gatesFor(config, tested), gatesFor(now, task)) || awaitsApproval(now, task, work, current))
+      return false;
+    if (claimsInTheWay(entry, claims, rules).some((claim) => !despite.includes(claim.task ?? ''))) return false;
+    if (needsApproval(now, task, work) && ((await resolveCommit(root, entry.branch)) ?? entry.commit) !== entry.commit)
+      return false;
+  }
+  return true;
+}
+
+function noteRestack(engine: Engine): void {
+  const { root, config } = engine;
+  const restacks = readProgress(root).restacks + 1;
+  updateProgress(root, { restacks: restacks % MOST_RESTACKS });
+  record(engine, { type: 'queue.restacked', text: `starts again, since ${config.target} moved during the gates` });
+  if (restacks < MOST_RESTACKS) return;
   throw new DroverError(
     'not_ready',
-    `${config.target} moved during each of ${MAX_RESTACKS} runs of the gates`,
+    `${config.target} moved during each of ${MOST_RESTACKS} runs of the gates`,
     'Stop what keeps committing to it.',
   );
 }
 
-/** Gives the paths that conflict. */
-async function merge({ top }: Checkout, entry: Entry, task: Task): Promise<string[]> {
-  const message = `Land ${task.id}: ${oneLine(task.title)}`;
-  // rerere would replay somebody's old resolution, and drover never picks a side.
-  const args = [
-    ...WITHOUT_HOOKS,
-    '-c',
-    'rerere.enabled=false',
-    'merge',
-    '--quiet',
-    '--ff',
-
-    '--no-edit',
-    '-m',
-    message,
-    entry.commit,
-  ];
-  const result = await tryGit(top, args, { env: await identityEnvironment(top) });
-  if (result.status === 0) return [];
-
-  const conflicts = await gitList(top, ['diff', '--name-only', '--diff-filter=U', '-z']);
-  if (conflicts.length === 0) throw gitFailure(top, ['merge'], result);
-  return conflicts;
-}
-
-/** A gate that cannot run is the entry's fault only if it can run without the entry, which then broke it. */
-async function refuseIfTargetCannotRun(engine: Engine, tip: string, fault: GateFault): Promise<void> {
-  const isSetup = fault.gate.name === 'worktree.setup';
-  const gate: Gate = isSetup ? { name: 'nothing', command: ':' } : fault.gate;
-  const onTarget =
-    fault.exit === undefined ? fault : await runGates(engine, await checkOutForGates(engine, tip), [gate]);
-  if (onTarget?.outcome !== 'could_not_run') return;
-
-  const reason = `${describeFault(fault, '')}: ${oneLine(fault.output.slice(-200))}`;
-  throw new DroverError(
-    'not_ready',
-    reason,
-    `Install what it needs, or correct it with \`drover config set\` (\`task set\` for a task's own). The log is ${fault.log}.`,
-  );
-}
-
-/** The gates take time, in which the task may have been cancelled, submitted again or given another gate, or a path claimed. */
-function mayStillLand({ root, config }: Engine, entry: Entry, tested: Task, despite: string[]): boolean {
-  const task = readTask(root, entry.task);
-  const claims = claimsInTheWay(entry, readClaims(root), rulesOf(root, config));
-
-  return (
-    task?.status === 'landing' &&
-    !(task.written && workOf(root, entry).worktree) &&
-    readEntry(root, entry.task)?.commit === entry.commit &&
-    isDeepStrictEqual(gatesFor(config, tested), gatesFor(readConfig(root), task)) &&
-    claims.every((claim) => despite.includes(claim.task ?? ''))
-  );
-}
-
-function describeFault({ outcome, gate, exit }: GateFault, timeout: string): string {
-  const name = gate.name === gate.command ? `\`${gate.command}\`` : `${gate.name} (\`${gate.command}\`)`;
-  if (outcome === 'timed_out') return `the gate ${name} timed out after ${timeout}`;
-  return outcome === 'failed' ? `the gate ${name} failed with status ${exit}` : `the gate ${name} could not run`;
-}
-
-function refusal(target: string, reason: string): DroverError {
+function refusal({ config }: Engine, reason: string): DroverError {
   // An editor's own `git status` holds the index for a moment, which is worth another try.
   const code = reason.includes('.lock') ? 'locked' : 'not_ready';
   return new DroverError(
     code,
-    `it passed the gates, but ${target} cannot move: ${oneLine(reason)}`,
-    'Commit or move what is in the way; drover never touches it.',
+    `the gates passed, but ${config.target} cannot move: ${oneLine(reason)}`,
+    'Clear what is in the way; drover never forces it.',
   );
 }

@@ -5,10 +5,10 @@ import { record } from '../../records/events/events.js';
 import { inboxOf } from '../../records/mail/boxes.js';
 import { compose, post } from '../../records/mail/send.js';
 import { HUMAN } from '../../records/project.js';
-import { type Entry, writeEntry } from '../../records/work/queue.js';
+import { type Entry, readEntry, writeEntry } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
 
-/** Tells an entry's author, and each holder, that it changes what they have claimed. */
+/** Tells an entry's author, and each holder, that it changes what they have claimed. The caller holds the tasks lock. */
 export function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): void {
   const { task, agent } = entry;
   const subject = `${task} ${engine.config.claims.mode === 'enforce' ? 'waits to land' : 'lands despite a claim'}`;
@@ -21,7 +21,8 @@ export function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): v
     notify(engine, holder, { task: theirTask, subject, body });
   }
 
-  writeEntry(engine.root, { ...entry, told: [...(entry.told ?? []), ...holders.keys()] });
+  const current = readEntry(engine.root, task);
+  if (current) writeEntry(engine.root, { ...current, told: [...(entry.told ?? []), ...holders.keys()] });
   record(engine, { type: 'claim.crossed', task, text: `found that ${subject}: ${facts}` });
 }
 

@@ -1,4 +1,4 @@
-/** Which entry lands next. Nothing here reads the disk. */
+/** Which entries may land. Nothing here reads the disk. */
 import { holdersOf, type Rules } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import type { Entry } from '../../records/work/queue.js';
@@ -19,20 +19,21 @@ export function claimsCrossed(entry: Entry, claims: Claim[], rules: Rules): Clai
 }
 
 /**
- * The oldest entry that no claim holds back. Where entries hold back only each other, the oldest of those goes,
+ * The entries that no claim holds back, in order. Where entries hold back only each other, the oldest of those goes,
  * and the merge decides whether the changes really clash.
  */
-export function nextTurn(entries: Entry[], claims: Claim[], rules: Rules): Turn | undefined {
-  const waiting = new Map<string, Turn>();
-  for (const entry of entries) {
-    const despite = claimsInTheWay(entry, claims, rules).map((claim) => claim.task ?? '');
-    if (despite.length === 0) return { entry, despite };
-    waiting.set(entry.task, { entry, despite });
-  }
+export function freeTurns(entries: Entry[], claims: Claim[], rules: Rules): Turn[] {
+  const turns = entries.map((entry) => ({
+    entry,
+    despite: claimsInTheWay(entry, claims, rules).map((claim) => claim.task ?? ''),
+  }));
+  const free = turns.filter(({ despite }) => despite.length === 0);
+  if (free.length > 0) return free;
 
+  const waiting = new Map(turns.map((turn) => [turn.entry.task, turn]));
   for (let size = -1; size !== waiting.size; ) {
     size = waiting.size;
     for (const [task, { despite }] of waiting) if (despite.some((holder) => !waiting.has(holder))) waiting.delete(task);
   }
-  return waiting.values().next().value;
+  return [...waiting.values()].slice(0, 1);
 }

@@ -1,10 +1,12 @@
 /** Turns what is in a task's worktree into an entry of the queue. */
+
 import { commitAll, leftoversIn } from '../../platform/git/commit.js';
-import { branchTip, changedPaths, resolveCommit } from '../../platform/git/git.js';
+import { changedPaths, git, resolveCommit } from '../../platform/git/git.js';
 import { clearStaleLocks, ownCheckout } from '../../platform/git/worktrees.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
+import { isCoordinationFile } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
@@ -13,6 +15,8 @@ import { type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { isUnderWay, putBack, sendBack } from '../runs/attempts.js';
 import { placeOf, worktreePath, yardOf } from '../runs/yard.js';
+import { attribute, type Credit, withTrailers } from './attribution.js';
+import { targetTip } from './target.js';
 
 export interface Submission {
   /** Names this try, should it fail. */
@@ -34,7 +38,7 @@ export async function submit(
   if (!isUnderWay(task)) return putBack(engine, work);
 
   const isOurBranch = work.branch === placeOf(task.id).branch;
-  const saved = isOurBranch ? await commitWork(engine, task, summary) : {};
+  const saved = isOurBranch ? await commitWork(engine, task, work, summary) : {};
   if (isOurBranch && work.run && !saved.commit) saved.obstacle ??= 'its worktree was deleted';
   const commit = saved.commit ?? (saved.obstacle ? undefined : await resolveCommit(root, work.branch));
   if (commit === undefined) {
@@ -46,8 +50,8 @@ export async function submit(
     });
   }
 
-  const paths = await changedPaths(root, await branchTip(root, config.target), commit);
-  if (paths.length === 0 && mustChange) {
+  const paths = await changedPaths(root, await targetTip(root, config), commit);
+  if (paths.every(isCoordinationFile) && mustChange) {
     return sendBack(engine, work, {
       of,
       kind: 'empty',
@@ -60,7 +64,16 @@ export async function submit(
     const current = readTask(root, task.id);
     if (current?.problem) return;
     if (isUnderWay(current)) {
-      writeEntry(root, { task: task.id, agent: work.agent, branch: work.branch, commit, paths, submitted: isoTime() });
+      writeEntry(root, {
+        task: task.id,
+        agent: work.agent,
+        model: work.model,
+        branch: work.branch,
+        commit,
+        base: work.base,
+        paths,
+        submitted: isoTime(),
+      });
       updateTask(root, task.id, { status: 'landing' });
       record(
         { root, actor: work.agent },
@@ -75,6 +88,7 @@ export async function submit(
 export async function commitWork(
   { root, config }: Pick<Engine, 'root' | 'config'>,
   task: Task,
+  credit: Credit & { base?: string },
   summary?: string,
 ): Promise<{ commit?: string; obstacle?: string }> {
   const checkout = ownCheckout(yardOf(root, config), worktreePath(root, task.id));
@@ -85,6 +99,14 @@ export async function commitWork(
   const leftovers = await leftoversIn(checkout);
   if (leftovers.obstacle) return { obstacle: leftovers.obstacle };
 
-  const message = [oneLine(task.title), summary, `Drover-Task: ${task.id}`].filter(Boolean).join('\n\n');
-  return { commit: await commitAll(checkout, branch, leftovers, message) };
+  const message = withTrailers([oneLine(task.title), summary].filter(Boolean).join('\n\n'), credit);
+  const head = await commitAll(checkout, branch, leftovers, message);
+  const commit = await attribute(
+    root,
+    head,
+    [await targetTip(root, config), ...(credit.base ? [credit.base] : [])],
+    credit,
+  );
+  if (commit !== head) await git(checkout.top, ['update-ref', 'HEAD', commit, head]);
+  return { commit };
 }

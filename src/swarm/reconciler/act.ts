@@ -1,6 +1,5 @@
 import { removeFile } from '../../platform/disk/files.js';
 import { toDroverError } from '../../platform/errors.js';
-import { branchTip } from '../../platform/git/git.js';
 import { renderTemplate } from '../../platform/package.js';
 import { isoTime } from '../../platform/time.js';
 import { acquireClaims, releaseClaims, rulesOf } from '../../records/claims/claims.js';
@@ -15,17 +14,18 @@ import { readStalls, setStall } from '../../records/work/stalls.js';
 import { hasLanded, readWork, writeWork } from '../../records/work/work.js';
 import { wakeForMail } from '../agents/wake.js';
 import type { Engine } from '../engine.js';
+import { submitBranch } from '../queue/branches.js';
 import { closeTask } from '../queue/close.js';
 import { land } from '../queue/land.js';
 import { notify, tellOfCrossing } from '../queue/notices.js';
+import { scout } from '../queue/scout.js';
 import { submit } from '../queue/submit.js';
-import { isUnderWay } from '../runs/attempts.js';
 import { cleanUp } from '../runs/clean.js';
 import { recordEnd, settleRun } from '../runs/settle.js';
 import { startRun } from '../runs/start.js';
 import { killRun, stopRun } from '../runs/stop.js';
 import { alertMark, raiseAlert } from './alerts.js';
-import type { Action } from './snapshot.js';
+import { type Action, stallKeyOf } from './snapshot.js';
 
 /** Errors that may pass by themselves get this many tries. Any other waits for a person at once. */
 const TRIES = 3;
@@ -33,7 +33,7 @@ const PASSING_CODES = ['git_failed', 'locked', 'failed'];
 
 /** Carries an action out. If it fails, that kind of action is stalled for its task and for no other. */
 export async function act(engine: Engine, action: Action): Promise<void> {
-  const key = `task:${action.task}` as const;
+  const key = stallKeyOf(action);
   try {
     await perform(engine, action);
     setStall(engine, key, undefined);
@@ -82,11 +82,17 @@ async function perform(engine: Engine, action: Action): Promise<void> {
     case 'submit':
       return submit(engine, action.work, { of: isoTime(), mustChange: false });
     case 'land':
-      return land(engine, action.entry, action.despite);
-    case 'close':
-      return closeTask(engine, action.entry, action.tip ?? (await branchTip(root, config.target)));
+      return land(engine, action.batch);
+    case 'enqueue':
+      return submitBranch(engine, action.seen);
+    case 'scout':
+      return scout(engine, action.works);
+    case 'close': {
+      const { base, landed } = action.work?.closed ?? {};
+      return closeTask(engine, action.entry, base && landed ? { base, landed } : undefined);
+    }
     case 'tell':
-      return tellOfCrossing(engine, action.entry, action.claims);
+      return withTasksLock(root, () => tellOfCrossing(engine, action.entry, action.claims));
     case 'resume':
       return resume(engine, task, action.answer);
     case 'withdraw':
@@ -118,7 +124,7 @@ async function reclaim({ root, config }: Engine, { task, files }: Extract<Action
 }
 
 function withdraw(engine: Engine, task: string): void {
-  if (isUnderWay(readTask(engine.root, task))) return;
+  if (['in_progress', 'review', 'landing'].includes(readTask(engine.root, task)?.status ?? '')) return;
 
   removeEntry(engine.root, task);
   record(engine, { type: 'task.withdrawn', task, text: `took ${task} out of the queue` });

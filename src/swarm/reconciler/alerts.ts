@@ -42,6 +42,12 @@ export function alertsOf(snapshot: Snapshot): Alert[] {
       });
   }
 
+  for (const { task, commit } of snapshot.queue) {
+    const hint = `See \`drover diff ${task}\`, then \`drover task approve ${task}\` or \`reject\`.`;
+    if (backlog.get(task)?.status === 'review')
+      alerts.set(task + commit, { kind: 'review', task, reason: `${task} waits for approval`, hint });
+  }
+
   for (const task of spending ? backlog.tasks : []) {
     const overrun = (scope?.has(task.id) ?? true) && isReady(backlog, task) ? overrunOf(snapshot, task) : undefined;
     if (overrun) alerts.set(overrun.key, { kind: 'budget', reason: overrun.reason, hint: overrun.hint });

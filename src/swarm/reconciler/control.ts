@@ -12,7 +12,7 @@ import { sleep } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
 import { type Context, livePath, lockPath } from '../../records/project.js';
 import { endStanding } from '../agents/spawn.js';
-import { endOrphanGate } from '../queue/gates.js';
+import { endOrphanGate } from '../gates/run.js';
 import { tmuxServerOf } from '../runs/launch.js';
 import { hasEnded } from '../runs/state.js';
 import { reconcile } from './loop.js';

@@ -1,24 +1,29 @@
 /** The reconciler's rules. A snapshot and the time go in, and at most one action for each task comes out. */
 
-import { ancestorsOf, isFinished, statusOf } from '../../records/tasks/graph.js';
-import { isAtWork } from '../../records/tasks/holding.js';
+import { ancestorsOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
+import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/schema.js';
 import type { Entry } from '../../records/work/queue.js';
-import { claimsCrossed, nextTurn } from '../queue/order.js';
+import { awaitsApproval } from '../queue/approval.js';
+import { claimsCrossed, freeTurns } from '../queue/order.js';
+import { nextBatch } from '../queue/policy.js';
+import { SCOUT_EVERY_MS } from '../queue/scout.js';
 import { hasEnded } from '../runs/state.js';
 import { alertsOf } from './alerts.js';
 import { type Clock, clockAt } from './clock.js';
 import { dispatch } from './dispatch.js';
-import { type Action, type Activity, type Decision, type Snapshot, taskOfWork } from './snapshot.js';
+import { type Action, type Activity, type Decision, QUEUE, type Snapshot, stallKeyOf, taskOfWork } from './snapshot.js';
 import { newBlocker, tendRun, wake } from './supervise.js';
 
 export function decide(snapshot: Snapshot, activity: Activity, now: number): Decision {
   const { backlog, queue, runs } = snapshot;
   const clock = clockAt(now, snapshot.stalls);
   const actions = new Map<string, Action>();
-  const isFree = (task: string): boolean => !activity.busy.has(task) && !actions.has(task);
+  const landing = activity.busy.get(QUEUE);
+  const inBatch = new Set(landing?.kind === 'land' ? landing.batch.map(({ entry }) => entry.task) : []);
+  const isFree = (task: string): boolean => !activity.busy.has(task) && !actions.has(task) && !inBatch.has(task);
   const propose = (action: Action | undefined): void => {
-    if (action && isFree(action.task) && !clock.isStalled(`task:${action.task}`, action.kind))
+    if (action && isFree(action.task) && !clock.isStalled(stallKeyOf(action), action.kind))
       actions.set(action.task, action);
   };
 
@@ -44,14 +49,16 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
       propose(hasEnded(state) ? { kind: 'retire', task: key, state } : wake(key, state));
     }
 
+    for (const start of dispatch(snapshot, activity, isFree, clock)) propose(start);
+    propose(nextLanding(snapshot, isFree, clock));
+    propose(nextScouting(snapshot, clock));
+
     const alerts = alertsOf(snapshot);
     for (const alert of alerts)
       if (!snapshot.alerted.has(alert.id)) propose({ kind: 'alert', task: `alert/${alert.id}`, alert });
-    for (const id of snapshot.alerted)
-      if (!alerts.some((alert) => alert.id === id)) propose({ kind: 'unalert', task: `alert/${id}`, id });
-
-    for (const start of dispatch(snapshot, activity, isFree, clock)) propose(start);
-    propose(nextLanding(snapshot, activity, isFree, clock));
+    // An entry that is being tried again may well meet the same trouble, which is no news.
+    const ended = isFree(QUEUE) ? [...snapshot.alerted].filter((id) => !alerts.some((alert) => alert.id === id)) : [];
+    for (const id of ended) propose({ kind: 'unalert', task: `alert/${id}`, id });
   }
 
   const hasLiveRun = snapshot.starting.size > 0 || [...runs.values()].some((state) => !hasEnded(state));
@@ -70,8 +77,7 @@ function tendWork(snapshot: Snapshot, id: string, entry: Entry | undefined): Act
   const work = backlog.work.get(id);
   const task = taskOfWork(backlog, id);
   if (work?.run !== undefined || task?.problem) return undefined;
-  if (work?.landed)
-    return entry ? { kind: 'close', task: id, entry, tip: work.landed } : { kind: 'clean', task: id, work };
+  if (work?.closed) return entry ? { kind: 'close', task: id, entry, work } : { kind: 'clean', task: id, work };
 
   const blocker = work && task?.status === 'landing' ? newBlocker(snapshot, task, work) : undefined;
   if (blocker !== undefined)
@@ -86,6 +92,10 @@ function tendWork(snapshot: Snapshot, id: string, entry: Entry | undefined): Act
     return work && (!task || task.status === 'cancelled' || isSplit) ? { kind: 'clean', task: id, work } : undefined;
   }
 
+  if (task?.status === 'review') return undefined;
+  if (task?.status === 'landing' && awaitsApproval(snapshot.config, task, work, entry)) {
+    return { kind: 'move', task: id, from: 'landing', to: 'review', reason: 'it needs approval' };
+  }
   if (task?.status === 'landing')
     return entry.paths.length === 0 && !task.gates ? { kind: 'close', task: id, entry } : undefined;
   if (task?.status === 'in_progress' || task?.status === 'done') {
@@ -116,6 +126,9 @@ function tendStatus({ backlog, agents, runs }: Snapshot, task: Task, isQueued: b
     };
   }
 
+  if (task.branch !== undefined && !isQueued && isReady(backlog, task))
+    return { kind: 'enqueue', task: id, seen: task };
+
   const work = backlog.work.get(id);
   const isUnbacked = !isQueued && (from === 'in_progress' ? !work?.run : from === 'landing' && !work);
   if (isUnbacked && agents.get(owner)?.runtime && ![...runs.values()].some(({ run }) => run.agent === owner)) {
@@ -129,20 +142,36 @@ function tellCrossed({ claims = [], rules }: Snapshot, entry: Entry): Action | u
   return untold.length > 0 ? { kind: 'tell', task: entry.task, entry, claims: untold } : undefined;
 }
 
-function nextLanding(
-  snapshot: Snapshot,
-  { busy }: Activity,
-  isFree: (task: string) => boolean,
-  clock: Clock,
-): Action | undefined {
-  const { backlog, queue, claims, rules } = snapshot;
-  if (!claims || [...busy.values()].some((action) => action.kind === 'land')) return undefined;
+function nextLanding(snapshot: Snapshot, isFree: (task: string) => boolean, clock: Clock): Action | undefined {
+  const { backlog, queue, claims, rules, progress, config } = snapshot;
+  if (!claims || snapshot.isPaused || !isFree(QUEUE)) return undefined;
 
-  const isDue = ({ task }: Entry): boolean =>
-    backlog.get(task)?.status === 'landing' &&
-    !backlog.work.get(task)?.run &&
-    isFree(task) &&
-    !clock.isStalled(`task:${task}`, 'land');
-  const turn = nextTurn(queue.filter(isDue), claims, rules);
-  return turn && { kind: 'land', task: turn.entry.task, ...turn };
+  const isDue = (entry: Entry): boolean => {
+    const [task, work] = [backlog.get(entry.task), backlog.work.get(entry.task)];
+    const isWaiting =
+      task?.status === 'landing' && !work?.run && !work?.closed && !awaitsApproval(config, task, work, entry);
+    return isWaiting && isFree(entry.task) && !clock.isStalled(`task:${entry.task}`, 'land');
+  };
+  const turns = freeTurns(queue.filter(isDue), claims, rules);
+  const ids = nextBatch(
+    turns.map(({ entry }) => entry.task),
+    progress.suspects,
+    config.land.batch,
+  );
+  return ids.length > 0
+    ? { kind: 'land', task: QUEUE, batch: turns.filter(({ entry }) => ids.includes(entry.task)) }
+    : undefined;
+}
+
+/** Only runs that have been going for a while can have changed anything, or have time to act on a warning. */
+function nextScouting({ backlog, runs, scoutAt = '' }: Snapshot, clock: Clock): Action | undefined {
+  const live = [...runs.values()].filter((state) => !hasEnded(state));
+  const works = [...backlog.work.values()].filter(
+    (work) => work.worktree && !work.closed && keepsClaims(backlog.get(work.task)),
+  );
+  const isDue =
+    works.length > 1 &&
+    live.some(({ run }) => clock.hasPassed(run.started, SCOUT_EVERY_MS)) &&
+    clock.hasPassed(scoutAt);
+  return isDue ? { kind: 'scout', task: 'scout/', works } : undefined;
 }

@@ -44,7 +44,7 @@ export function dispatch(
 
     // A task that is between attempts keeps its turn on its paths.
     taken.push(...paths.map((path) => ({ task: id, path })));
-    if (!isFree(id) || work?.landed || work?.run || (work?.retry_at && !clock.hasPassed(work.retry_at))) continue;
+    if (!isFree(id) || work?.closed || work?.run || (work?.retry_at && !clock.hasPassed(work.retry_at))) continue;
 
     // A chain of tasks stays with one agent, whose mail and record then follow the work.
     const preferred =
@@ -88,7 +88,7 @@ function* candidates(snapshot: Snapshot): Generator<Task> {
   for (const hasBegun of [true, false]) {
     for (const task of backlog.tasks) {
       const isWanted = backlog.work.has(task.id) === hasBegun && (scope?.has(task.id) ?? true);
-      if (isWanted && isReady(backlog, task) && !isAssigned(snapshot, task)) yield task;
+      if (isWanted && task.branch === undefined && isReady(backlog, task) && !isAssigned(snapshot, task)) yield task;
     }
   }
 }

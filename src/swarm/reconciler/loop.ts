@@ -1,9 +1,11 @@
 /** Observe, decide, act. One process does this; any other follows it. */
+
 import { type Release, tryLock } from '../../platform/disk/lock.js';
 import { sleep } from '../../platform/time.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
 import { DROVER, lockPath } from '../../records/project.js';
 import { clearStalls } from '../../records/work/stalls.js';
+import { type Keeper, keepHistory } from '../history/keeper.js';
 import { act } from './act.js';
 import { decide } from './decide.js';
 import { type Outlook, observe } from './observe.js';
@@ -32,6 +34,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   const cursor = cursorAtEnd(root);
   const crew = createCrew();
   let release: Release | undefined;
+  let history: Keeper | undefined;
   let settings: string | undefined;
 
   let nap = new AbortController();
@@ -43,6 +46,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
     for (let isFirst = true; ; isFirst = false) {
       nap = new AbortController();
       release ??= await tryLock(lockPath(root, 'reconciler'));
+      if (release) history ??= await keepHistory(root);
       // Starting drover is how a person says that what stalled is worth another try.
       if (isFirst && mode !== 'once') clearStalls(root);
 
@@ -50,6 +54,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       const snapshot = observe(root, options);
       const decision = decide(snapshot, { busy: crew.busy, isStopping: signal.aborted }, began);
       if (release) refreshStatusFile(root, snapshot);
+      history?.look(snapshot.backlog.tasks);
       watcher?.follow(snapshot);
       if (isFirst) options.onStart(!release);
       for (const event of readNewEvents(root, cursor)) options.onEvent(event);
@@ -82,6 +87,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   } finally {
     signal.removeEventListener('abort', wake);
     await crew.finish();
+    await history?.close();
     await watcher?.close();
     await release?.();
   }

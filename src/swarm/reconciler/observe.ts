@@ -13,8 +13,9 @@ import { findAnswer } from '../../records/mail/questions.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { closureOf } from '../../records/tasks/graph.js';
 import type { Problem } from '../../records/tasks/schema.js';
-import { readQueue } from '../../records/work/queue.js';
+import { isPaused, readProgress, readQueue } from '../../records/work/queue.js';
 import { readStalls } from '../../records/work/stalls.js';
+import { nextScouting } from '../queue/scout.js';
 import { hasEnded, observeRun, type RunState } from '../runs/state.js';
 import { alertMark } from './alerts.js';
 import type { Snapshot } from './snapshot.js';
@@ -76,6 +77,9 @@ export function observe(root: string, { plan, overrides = {} }: Outlook = {}): S
     scope: plan === undefined ? undefined : closureOf(backlog, [plan]),
     standing: standing.filter((state) => !hasEnded(state) || !state.ended),
     queue: readQueue(root, tolerating),
+    progress: readProgress(root),
+    isPaused: isPaused(root),
+    scoutAt: nextScouting(root),
     rows: rows ?? [],
     claims: rows?.filter(isBinding),
     rules: rulesOf(root, config),

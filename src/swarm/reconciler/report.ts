@@ -8,7 +8,7 @@ import { CLAIMS_FILE } from '../../records/project.js';
 import { blockersOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { describeProblem, findProblems } from '../../records/tasks/problems.js';
 import type { Task } from '../../records/tasks/schema.js';
-import { claimsInTheWay } from '../queue/order.js';
+import { standingOf } from '../queue/view.js';
 import type { RunState } from '../runs/state.js';
 import { alertsOf } from './alerts.js';
 import { overrunOf } from './budgets.js';
@@ -128,16 +128,20 @@ function questionOf(root: string, task: Task): Omit<Attention, 'task'> | undefin
   };
 }
 
-function stoppedAt({ backlog }: Snapshot, { id, status }: Task): Omit<Attention, 'task'> | undefined {
+function stoppedAt(
+  { backlog, queue }: Snapshot,
+  { id, status, branch: given }: Task,
+): Omit<Attention, 'task'> | undefined {
   const { failure, worktree, branch } = backlog.work.get(id) ?? {};
-  const again = `\`drover task retry ${id}\`, then \`drover run\`.`;
+  const isQueued = queue.some((entry) => entry.task === id);
+  const again = `\`drover ${given ? 'queue' : 'task'} retry ${id}\`, then \`drover run\`.`;
 
   if (status === 'held') return { kind: 'held', reason: 'is held for a person', hint: `To go on: ${again}` };
-  if (status === 'review')
+  if (status === 'review' && !isQueued)
     return {
       kind: 'review',
       reason: 'waits for a review',
-      hint: `To accept it: \`drover task set ${id} status=done\`.`,
+      hint: `See \`drover diff ${id}\`, then \`drover done ${id}\`.`,
     };
   if (status !== 'failed') return undefined;
 
@@ -159,12 +163,8 @@ function whyWaiting(snapshot: Snapshot, task: Task): string {
 
   if (task.status === 'landing') {
     const entry = queue.find((each) => each.task === task.id);
-    const [claim] = entry ? claimsInTheWay(entry, claims, rules) : [];
-    return claim
-      ? `waits to land: ${describeClaim(claim)}`
-      : entry || work
-        ? 'waits to land'
-        : 'is marked as landing, but nothing was submitted';
+    if (!entry && !work) return 'is marked as landing, but nothing was submitted';
+    return ['waits to land', entry && standingOf(snapshot, entry).reason].filter(Boolean).join(': ');
   }
 
   const blockers = blockersOf(backlog, task);

@@ -1,10 +1,10 @@
 /** One `drover run` or `watch`, from its checks to its summary. */
 
 import { DroverError } from '../../platform/errors.js';
-import { branchTip } from '../../platform/git/git.js';
 import { findProgram } from '../../platform/process/shell.js';
 import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
+import { checkAccess } from '../queue/target.js';
 import { requireRuntime } from '../runtimes/registry.js';
 import { type Reconciling, reconcile } from './loop.js';
 import { attentionOf, type Counts, countTasks, type Waiting, waitingOf } from './report.js';
@@ -26,7 +26,7 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
   if ((options.overrides?.tmux ?? config.tmux) && !findProgram('tmux', process.env)) {
     throw new DroverError('not_found', 'tmux is not installed', 'Install it, or run without tmux.');
   }
-  await branchTip(root, config.target);
+  await checkAccess(root, config);
   if (options.overrides?.runtime !== undefined) requireRuntime(config, options.overrides.runtime);
 
   const finished: Event[] = [];

@@ -5,9 +5,9 @@ import type { Budget, Config } from '../../records/config/schema.js';
 import type { Message } from '../../records/mail/message.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
 import type { Problem, Status, Task } from '../../records/tasks/schema.js';
-import type { Entry } from '../../records/work/queue.js';
+import type { Entry, QueueProgress } from '../../records/work/queue.js';
 import type { Run, Signal } from '../../records/work/runs.js';
-import type { Stalls } from '../../records/work/stalls.js';
+import type { StallKey, Stalls } from '../../records/work/stalls.js';
 import { belongsTo, type Work } from '../../records/work/work.js';
 import type { Turn } from '../queue/order.js';
 import type { Assignment } from '../runs/start.js';
@@ -26,6 +26,10 @@ export interface Snapshot {
   /** The runs of agents that were spawned without a task. */
   standing: RunState[];
   queue: Entry[];
+  progress: QueueProgress;
+  isPaused: boolean;
+  /** When work in flight is next due to be tried for conflicts. */
+  scoutAt?: string;
   /** Every live row of the registry, marks and waiters too. */
   rows: Claim[];
   /** Undefined while the registry cannot be read: then nothing that needs a claim starts, and nothing lands. */
@@ -92,8 +96,10 @@ export type Action = { task: string } & (
   | { kind: 'kill'; run: Run }
   | { kind: 'settle'; work: Work; state?: RunState }
   | { kind: 'submit'; work: Work }
-  | ({ kind: 'land' } & Turn)
-  | { kind: 'close'; entry: Entry; tip?: string }
+  | { kind: 'land'; batch: Turn[] }
+  | { kind: 'enqueue'; seen: Task }
+  | { kind: 'scout'; works: Work[] }
+  | { kind: 'close'; entry: Entry; work?: Work }
   | { kind: 'tell'; entry: Entry; claims: Claim[] }
   | { kind: 'resume'; answer: Message }
   | { kind: 'withdraw' }
@@ -101,6 +107,12 @@ export type Action = { task: string } & (
   | { kind: 'release' }
   | { kind: 'clean'; work: Work }
 );
+
+export const QUEUE = 'queue/';
+
+export function stallKeyOf({ task }: Pick<Action, 'task'>): StallKey {
+  return task === QUEUE ? 'queue' : `task:${task}`;
+}
 
 export interface Decision {
   actions: Action[];

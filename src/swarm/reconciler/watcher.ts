@@ -1,9 +1,11 @@
 /** Which files wake the reconciler. */
-import { join, relative } from 'node:path';
+
+import { dirname, join, relative } from 'node:path';
 import { TEMPORARY_ENDING } from '../../platform/disk/files.js';
 import { CLAIMS_FILE, livePath, plansPath } from '../../records/project.js';
 import { tasksFolder } from '../../records/tasks/task-file.js';
 import { runFolder } from '../../records/work/runs.js';
+import { targetFile } from '../queue/target.js';
 import type { Snapshot } from './snapshot.js';
 
 /** Tasks and runs are followed folder by folder. The rest of these is history, or of no concern to the reconciler. */
@@ -21,10 +23,11 @@ export async function watchProject(
 
   return {
     close: watcher.close,
-    follow: ({ backlog, runs }) =>
+    follow: ({ backlog, runs, config }) =>
       watcher.follow([
         tasks,
         livePath(root),
+        dirname(targetFile(root, config)),
         ...[...runs.values()].map(({ run }) => runFolder(root, run.id)),
         ...backlog.tasks.map(({ id }) => `${tasks}/${id}`),
       ]),

@@ -12,6 +12,7 @@ import { releaseIfIdle } from '../../records/tasks/holding.js';
 import { withTasksLock } from '../../records/tasks/store.js';
 import { readAllWork } from '../../records/work/work.js';
 import { standingPlace } from '../agents/spawn.js';
+import { engineFor } from '../engine.js';
 import { staleClaimsOf } from '../reconciler/health.js';
 import { observe } from '../reconciler/observe.js';
 import { attentionOf } from '../reconciler/report.js';
@@ -34,7 +35,7 @@ interface Diagnosis extends Finding {
   fix?: () => Promise<unknown>;
 }
 
-const OLDEST_GIT = [2, 36];
+const OLDEST_GIT = [2, 38];
 const FIX_HINT = '`drover doctor --fix` mends this.';
 
 export async function examine(context: Context, env: Environment, shouldFix: boolean): Promise<Finding[]> {
@@ -167,7 +168,7 @@ async function orphans(context: Context, { config, agents }: Snapshot): Promise<
     .split('\n')
     .filter(Boolean);
   const folders = listFolder(yardPath(root));
-  const engine = { ...context, config, signal: new AbortController().signal, wake: () => {}, isWatching: false };
+  const engine = engineFor({ root, actor: context.actor }, config);
 
   return [...new Set([...folders, ...branches])]
     .filter((name) => !isInUse(name))

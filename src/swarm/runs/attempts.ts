@@ -6,7 +6,7 @@ import { check } from '../../platform/text/values.js';
 import { isoTime } from '../../platform/time.js';
 import { isLaunched, LEAD, listAgents } from '../../records/agents/agents.js';
 import { record } from '../../records/events/events.js';
-import { HUMAN } from '../../records/project.js';
+import { DROVER, HUMAN } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
 import { status as statusSchema, type Task } from '../../records/tasks/schema.js';
@@ -29,8 +29,15 @@ export function putBack(engine: Engine, work: Work, status = 'open'): Promise<vo
   const { root } = engine;
 
   return withTasksLock(root, async () => {
-    if (isUnderWay(readTask(root, work.task)))
+    if (isUnderWay(readTask(root, work.task))) {
       updateTask(root, work.task, { status: check(statusSchema, status), owner: undefined });
+      record(engine, {
+        type: 'task.moved',
+        task: work.task,
+        text: `set ${work.task} to ${status}, with its work kept`,
+        status,
+      });
+    }
     writeWork(root, { ...work, run: undefined });
     await releaseIfIdle(engine, work.task);
   });
@@ -59,8 +66,8 @@ export function sendBack(engine: Engine, work: Work, failure: Failure, contested
 
     // The count is stored first, and the run and the entry go last, so that a crash repeats this and nothing else.
     writeWork(root, counted);
-    if (isUnderWay(task)) {
-      const isOurs = isLaunched(root, work.agent);
+    const isOurs = isLaunched(root, work.agent);
+    if ((task?.status === 'review' && failure.kind === 'rejected') || isUnderWay(task)) {
       updateTask(
         root,
         id,
@@ -74,7 +81,14 @@ export function sendBack(engine: Engine, work: Work, failure: Failure, contested
     await releaseIfIdle(engine, id);
 
     const text = `${isLast ? `gave up on ${id}` : `sent ${id} back`} after attempt ${spent} of ${limit}: ${oneLine(failure.summary, 200)}`;
-    if (isLast && task) escalate(engine, task, counted);
+    // One of our agents hears of it in its next prompt.
+    if (!isOurs)
+      notify(engine, work.agent === DROVER ? HUMAN : work.agent, {
+        task: id,
+        subject: `${id} did not land`,
+        body: `${failure.summary}\n\n${failure.output}`,
+      });
+    if (isLast && task && task.branch === undefined) escalate(engine, task, counted);
     record(engine, {
       type: isLast ? 'task.failed' : 'task.returned',
       task: id,

@@ -12,7 +12,7 @@ import type { Config } from '../../records/config/schema.js';
 import { isAbout, readMemories } from '../../records/memory/memory.js';
 import type { Context } from '../../records/project.js';
 import { ancestorsOf, type Graph } from '../../records/tasks/graph.js';
-import { FINDINGS_FILE, HANDOFF_FILE, OWN_FILES, readTaskText } from '../../records/tasks/notes.js';
+import { FINDINGS_FILE, HANDOFF_FILE, lastNote, OWN_FILES, readTaskText } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { readTaskFile, taskFolder } from '../../records/tasks/task-file.js';
 
@@ -79,12 +79,8 @@ function fairShare(lengths: number[], budget: number): number {
 
 function describeNeed(root: string, graph: Graph, id: string, length: number): string {
   const need = graph.get(id);
-  const lastNote =
-    readTaskText(root, id)
-      .split(/^- \d{4}-\S+ /m)
-      .at(-1) ?? '';
   const files = listFolder(taskFolder(root, id)).filter((name) => !OWN_FILES.includes(name));
-  const produced = [lastNote.trim(), readTaskText(root, id, FINDINGS_FILE)].filter(Boolean).join('\n');
+  const produced = [lastNote(root, id), readTaskText(root, id, FINDINGS_FILE)].filter(Boolean).join('\n');
 
   const heading = `- ${id}: ${need?.title ?? ''}${need?.landed ? ` (commit ${need.landed.slice(0, 7)})` : ''}`;
   const where =

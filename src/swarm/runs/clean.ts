@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { tryGit } from '../../platform/git/git.js';
 import { ownCheckout, type Place, removeWorktree } from '../../platform/git/worktrees.js';
 import { neutralEnvironment } from '../../platform/process/shell.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
@@ -9,14 +10,15 @@ import { newRunId } from '../../records/work/runs.js';
 import { removeWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { reservePorts } from './ports.js';
-import { placeOf, yardOf } from './yard.js';
+import { placeOf, UNDO_BRANCHES, yardOf } from './yard.js';
 
 const TEARDOWN_MS = 5 * 60_000;
 
 /** Removes the worktree and branch of a task that has landed, been cancelled or been deleted. */
-export async function cleanUp(engine: Engine, { task, agent, worktree }: Work): Promise<void> {
+export async function cleanUp(engine: Engine, { task, agent, worktree, branch, closed }: Work): Promise<void> {
   const { root } = engine;
-  if (worktree !== undefined) await dismantle(engine, placeOf(task), task);
+  if (worktree !== undefined) await dismantle(engine, placeOf(task), task, closed?.commit);
+  if (closed && branch.startsWith(UNDO_BRANCHES)) await tryGit(root, ['update-ref', '-d', `refs/heads/${branch}`]);
 
   // The agent's name will be used again, by one to whom these notices mean nothing.
   const asAgent = { root, actor: agent };
@@ -27,9 +29,10 @@ export async function cleanUp(engine: Engine, { task, agent, worktree }: Work): 
 }
 
 /** Runs `worktree.teardown`, whose failure is only reported, and then rescues and removes the worktree. */
-export async function dismantle(engine: Engine, place: Place, task?: string): Promise<void> {
+export async function dismantle(engine: Engine, place: Place, task?: string, landed?: string): Promise<void> {
   const { root, config, signal } = engine;
-  const yard = yardOf(root, config);
+  // A commit that was squashed is on the target in all but name.
+  const yard = { ...yardOf(root, config), ...(landed ? { safeRef: landed } : {}) };
   const checkout = ownCheckout(yard, join(yard.folder, place.name));
 
   if (checkout && config.worktree.teardown !== undefined) {

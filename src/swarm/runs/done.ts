@@ -3,12 +3,12 @@
 import { type Checkout, checkoutAt, findCheckout } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
 import { leftoversIn } from '../../platform/git/commit.js';
-import { branchTip, changedPaths, git } from '../../platform/git/git.js';
+import { changedPaths, git } from '../../platform/git/git.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
-import { type Context, HUMAN } from '../../records/project.js';
+import { type Context, HUMAN, isCoordinationFile } from '../../records/project.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
@@ -20,6 +20,7 @@ import { writeEntry } from '../../records/work/queue.js';
 import { readRun, writeSignal } from '../../records/work/runs.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
 import { commitWork } from '../queue/submit.js';
+import { targetTip } from '../queue/target.js';
 import { runtimeNamed } from '../runtimes/registry.js';
 import { refuseIfReplaced } from './replaced.js';
 import { worktreePath } from './yard.js';
@@ -62,7 +63,7 @@ async function finishRun(
 
   const checkout = checkoutAt(worktreePath(root, work.task));
   if (checkout) {
-    const { dirty, committed } = await changesIn(checkout, await branchTip(root, config.target));
+    const { dirty, committed } = await changesIn(checkout, await targetTip(root, config));
     const isModel = runtimeNamed(readRun(root, run)?.runtime ?? '').isModel;
     if (isModel && dirty.length + committed.length === 0 && !completion.unchanged) throw nothingChanged();
   }
@@ -76,7 +77,7 @@ async function finishByHand(context: Context, config: Config, completion: Comple
   const { root, actor } = context;
   const { task: id, unchanged } = completion;
   const task = requireFinishable(context, id);
-  const tip = await branchTip(root, config.target);
+  const tip = await targetTip(root, config);
   const kept = checkoutAt(worktreePath(root, id));
   const own = findCheckout(completion.cwd) ?? findCheckout(root);
 
@@ -88,7 +89,7 @@ async function finishByHand(context: Context, config: Config, completion: Comple
     (await changedPaths(own.top, tip, 'HEAD')).length > 0;
   const checkout = kept && !isElsewhere ? kept : own;
   if (!checkout) throw new DroverError('usage', 'this is not a worktree', 'Run `drover done` where the work is.');
-  if (checkout === kept) await commitWork({ root, config }, task, completion.summary);
+  if (checkout === kept) await commitWork({ root, config }, task, { task: id, agent: actor }, completion.summary);
 
   const { dirty, committed } =
     unchanged && checkout !== kept ? { dirty: [], committed: [] } : await changesIn(checkout, tip);
@@ -100,6 +101,7 @@ async function finishByHand(context: Context, config: Config, completion: Comple
   if (committed.length === 0 && !unchanged && actor !== HUMAN) throw nothingChanged();
 
   const commit = await git(checkout.top, ['rev-parse', 'HEAD']);
+  const base = await git(checkout.top, ['merge-base', tip, commit]);
   const branch = (await git(checkout.top, ['branch', '--show-current'])) || commit;
 
   return withTasksLock(root, async () => {
@@ -113,7 +115,7 @@ async function finishByHand(context: Context, config: Config, completion: Comple
     }
 
     writeWork(root, { task: id, spent: 0, contested: [], ...before, agent: actor, branch });
-    writeEntry(root, { task: id, agent: actor, branch, commit, paths: committed, submitted: isoTime() });
+    writeEntry(root, { task: id, agent: actor, branch, commit, base, paths: committed, submitted: isoTime() });
     updateTask(root, id, { status: 'landing', owner: actor });
     record(context, { type: 'task.submitted', task: id, text: `submitted ${id}`, commit });
     return 'submitted';
@@ -140,7 +142,7 @@ async function changesIn(checkout: Checkout, tip: string): Promise<{ dirty: stri
 
   // A team that commits `.plans/` always has changes there, and they are no part of any task.
   return {
-    dirty: paths.filter((path) => !path.startsWith('.plans/')),
+    dirty: paths.filter((path) => !isCoordinationFile(path)),
     committed: await changedPaths(checkout.top, tip, 'HEAD'),
   };
 }

@@ -6,8 +6,9 @@ import type { Context } from '../../records/project.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
 import { readTaskFile, refuseInvalid, taskFolder } from '../../records/tasks/task-file.js';
 import { readWork } from '../../records/work/work.js';
-import { gatesFor } from '../queue/gate-list.js';
+import { gatesFor } from '../gates/list.js';
 import { brief } from './briefing.js';
+import { targetRef } from './yard.js';
 
 export interface Occasion {
   /** The text goes straight to a model, so the mail in it is delivered. */
@@ -45,7 +46,7 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
     attempts: String(task.attempts ?? config.attempts),
     failure: work?.failure?.summary,
     output: work?.failure?.output,
-    conflict: work?.failure?.kind === 'conflict' ? 'yes' : undefined,
+    conflict: work?.failure?.kind === 'conflict' ? targetRef(config).replace(/^refs\/\w+\//, '') : undefined,
     resumed: work?.interrupted ? 'yes' : undefined,
     files: task.files.join(', '),
     gates: gatesFor(config, task)

@@ -56,7 +56,7 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
     output: run.pane && runtime.waking ? '' : readLogTail(folder),
   } as const;
   const resumable = { ...work, interrupted: true, session: sessionOf(root, state) };
-  const afresh = { ...work, session: undefined };
+  const afresh = { ...work, session: undefined, model: usageOf(root, state).model ?? run.model ?? run.runtime };
 
   switch (ending.kind) {
     case 'finished':
@@ -74,7 +74,7 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
       if (runtime.isModel) noteCrash(engine, run, ending.summary);
       // What a last attempt leaves is put on its branch, where a person will look for it.
       if (task && work.spent + 1 >= (task.attempts ?? engine.config.attempts))
-        await commitWork(engine, task, 'Unfinished.');
+        await commitWork(engine, task, afresh, 'Unfinished.');
       return sendBack(engine, afresh, { ...failure, summary: ending.summary, output: ending.output ?? failure.output });
     case 'silent':
       if (work.failure?.kind !== 'silent')

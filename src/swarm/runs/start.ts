@@ -1,14 +1,16 @@
 /** Takes a task for an agent, gives it a worktree, and launches. */
+
 import { join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
-import { branchTip, tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
+import { tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { identify } from '../../platform/process/liveness.js';
 import { sleep } from '../../platform/time.js';
 import { updateAgent } from '../../records/agents/agents.js';
 import { acquireClaims, releaseClaims } from '../../records/claims/claims.js';
+import { record } from '../../records/events/events.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
@@ -17,6 +19,7 @@ import { taskFileName } from '../../records/tasks/task-file.js';
 import { newRunId } from '../../records/work/runs.js';
 import { forgetLanding, readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
+import { targetTip } from '../queue/target.js';
 import { requireRuntime } from '../runtimes/registry.js';
 import { putBack } from './attempts.js';
 import { dismantle } from './clean.js';
@@ -93,7 +96,7 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
 
     const work = {
       ...{ task: id, spent: 0, contested: [], ...before, retry_at: undefined, parked: undefined },
-      ...{ created: task.created, command: task.run, files: task.files, needs: task.needs },
+      ...{ created: task.created, command: task.run, files: task.files, needs: task.needs, approve: task.approve },
       ...{
         agent,
         branch: placeOf(id).branch,
@@ -106,6 +109,7 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
     writeWork(root, work);
     updateTask(root, id, { status: 'in_progress', owner: agent });
     forgetLanding(root, id);
+    record({ root, actor: agent }, { type: 'task.taken', task: id, text: `took ${id}` });
 
     // A command cannot resolve a conflict, nor undo what another command did. It can do its work again from the start.
     const isStale =
@@ -119,8 +123,9 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
 async function prepareWorktree(engine: Engine, { work, begin }: Taken): Promise<Checkout> {
   const { root, config } = engine;
   const place = placeOf(work.task);
-  const tip = await branchTip(root, config.target);
-  if (begin === 'afresh') await dismantle(engine, place);
+  const tip = await targetTip(root, config);
+  if (begin === 'afresh') await dismantle(engine, place, work.task);
+  if (begin !== 'resume') writeWork(root, Object.assign(work, { base: tip }));
 
   const checkout = await ensureWorktree(yardOf(root, config), place, tip);
   // This catches up a branch that has no commits of its own yet. git refuses any other, which is as it should be.

@@ -9,8 +9,14 @@ import { shortHash, toSafeName } from '../../platform/text/names.js';
 import type { Config } from '../../records/config/schema.js';
 import { lockPath, yardPath } from '../../records/project.js';
 
+export const UNDO_BRANCHES = 'drover/undo/';
+
+export function targetRef({ target, land }: Config): string {
+  return land.mode === 'push' ? `refs/remotes/${land.remote}/${target}` : `refs/heads/${target}`;
+}
+
 export function yardOf(root: string, config: Config): Yard {
-  return { root, folder: yardPath(root), lock: lockPath(root, 'worktrees'), safeRef: `refs/heads/${config.target}` };
+  return { root, folder: yardPath(root), lock: lockPath(root, 'worktrees'), safeRef: targetRef(config) };
 }
 
 export function placeOf(task: string): Required<Place> {

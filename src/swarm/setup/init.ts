@@ -4,6 +4,7 @@ import { checkoutAt } from '../../platform/disk/checkout.js';
 import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { rewriteText } from '../../platform/disk/text-file.js';
+import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { splitLines } from '../../platform/text/encoding.js';
@@ -24,6 +25,8 @@ import {
   STATUS_FILE,
 } from '../../records/project.js';
 import { tasksFolder } from '../../records/tasks/task-file.js';
+import { HISTORY_REF } from '../history/branch.js';
+import { findHistory, restoreFrom } from '../history/restore.js';
 import { observe } from '../reconciler/observe.js';
 import { refreshStatusFile } from '../reconciler/status-file.js';
 import { detectRuntime, SHELL } from '../runtimes/registry.js';
@@ -32,6 +35,8 @@ export interface Initialized {
   root: string;
   /** False if the project had a config already, which is then left as it is. */
   created: boolean;
+  /** The ref from which `.plans/` was brought back. */
+  restored?: string;
   target: string;
   runtime: string;
   gates: Record<string, string>;
@@ -43,10 +48,12 @@ export const NO_GATE_WARNING =
   'There is no gate, so work will land untested. Add one: `drover config set gates.test "COMMAND"`.';
 
 /** Makes whatever is missing, and changes no tracked file. */
-export async function initProject(context: Context, env: Environment): Promise<Initialized> {
+export async function initProject(context: Context, env: Environment, isAsked = true): Promise<Initialized> {
   const { root } = context;
+  const wasInitialized = isInitialized(root);
+  const restored = wasInitialized ? undefined : await restore(root, isAsked);
   const fresh = isInitialized(root) ? undefined : chooseConfig(root, env);
-  await hideFromGit(root, fresh !== undefined);
+  await hideFromGit(root, !wasInitialized);
 
   const created = await withLock(lockPath(root, 'config'), () => {
     const createIfMissing = (path: string, content: string): boolean => !existsSync(path) && writeAtomic(path, content);
@@ -64,12 +71,29 @@ export async function initProject(context: Context, env: Environment): Promise<I
   return {
     root,
     created,
+    restored,
     target,
     runtime,
     gates,
     setup: worktree.setup,
     warnings: await warningsFor(root, config, env),
   };
+}
+
+/** A remote's history holds somebody else's commands, so only an `init` that was typed takes it. */
+async function restore(root: string, isAsked: boolean): Promise<string | undefined> {
+  const ref = await findHistory(root);
+  if (ref === undefined) return undefined;
+  if (ref !== HISTORY_REF && !isAsked) {
+    throw new DroverError(
+      'no_project',
+      `${ref} has tasks and commands from elsewhere`,
+      'Run `drover init` to bring them here, and look them over before `drover run`.',
+    );
+  }
+
+  await restoreFrom(root, ref);
+  return ref;
 }
 
 function chooseConfig(root: string, env: Environment): string {

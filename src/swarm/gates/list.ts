@@ -14,3 +14,9 @@ export function gatesFor(config: Config, task: Task | undefined): Gate[] {
     : Object.entries(gates);
   return [...Object.entries(config.gates), ...own].map(([name, command]) => ({ name, command }));
 }
+
+/** Whether a task names the gate among its own, be it also one of the project's. */
+export function isOwnGate(task: Task | undefined, { name }: Gate): boolean {
+  const gates = task?.gates ?? [];
+  return Array.isArray(gates) ? gates.includes(name) : Object.hasOwn(gates, name);
+}

@@ -18,7 +18,7 @@ import { IdentitySchema, newRunId } from '../../records/work/runs.js';
 import type { Engine } from '../engine.js';
 import { reservePorts } from '../runs/ports.js';
 import { copyInto, setupMark, yardOf } from '../runs/yard.js';
-import type { Gate } from './gate-list.js';
+import type { Gate } from './list.js';
 
 export interface GateFault {
   outcome: 'failed' | 'timed_out' | 'could_not_run';
@@ -28,6 +28,7 @@ export interface GateFault {
   log: string;
 }
 
+export const SETUP_GATE = 'worktree.setup';
 /** A task's id cannot begin with an underscore. */
 const GATES_WORKTREE = '_gates';
 /** The shell's own statuses for "cannot execute" and "not found". */
@@ -87,7 +88,7 @@ async function setUp(engine: Engine, checkout: Checkout): Promise<GateFault | un
 
   for (const old of listFolder(gitFolder).filter((name) => name.startsWith('drover-setup-')))
     rmSync(join(gitFolder, old));
-  const fault = await runGate(engine, checkout, { name: 'worktree.setup', command: setup });
+  const fault = await runGate(engine, checkout, { name: SETUP_GATE, command: setup });
   if (fault) return { ...fault, outcome: 'could_not_run' };
 
   // What git does not ignore is cleaned away before the next landing, and then setup has to run again.

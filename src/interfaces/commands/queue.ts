@@ -1,0 +1,95 @@
+import { table } from '../../platform/text/terminal.js';
+import { record } from '../../records/events/events.js';
+import { setPaused } from '../../records/work/queue.js';
+import { engineFor } from '../../swarm/engine.js';
+import { addBranch, dropEntry, retryEntry } from '../../swarm/queue/branches.js';
+import { type EntryView, viewQueue } from '../../swarm/queue/view.js';
+import { observe } from '../../swarm/reconciler/observe.js';
+import { type Call, type Command, defineCommand } from './define.js';
+import { positional, prose, required, word } from './options.js';
+
+const entry = required(positional(word('Its task or its branch')));
+
+export const add = defineCommand({
+  name: 'queue add',
+  summary: 'Put any branch in the queue, at the commit that it has now; `drover run` lands it',
+  example: 'drover queue add fix/login',
+  audience: 'lead',
+  options: {
+    branch: required(positional(word('A local or remote-tracking branch'))),
+    title: prose('What it does, for the commit that lands it'),
+  },
+  run: async ({ branch, title }, call) => view(call, await addBranch(engineFor(call), branch, title ? { title } : {})),
+  render: (added) => renderEntries([added]),
+});
+
+export const listAll = defineCommand({
+  name: 'queue list',
+  summary: 'List what waits to land, and why',
+  example: 'drover queue list',
+  audience: 'lead',
+  isPassive: true,
+  options: {},
+  run: (_, { root }) => viewQueue(observe(root)),
+  render: renderEntries,
+});
+
+export const retry = defineCommand({
+  name: 'queue retry',
+  summary: 'Try an entry again that waits, failed or was dropped',
+  example: 'drover queue retry fix/login',
+  audience: 'lead',
+  options: { entry },
+  run: async (input, call) => view(call, await retryEntry(engineFor(call), input.entry)),
+  render: (retried) => renderEntries([retried]),
+});
+
+export const drop = defineCommand({
+  name: 'queue drop',
+  summary: 'Take an entry out of the queue; its branch stays',
+  example: 'drover queue drop fix/login',
+  audience: 'lead',
+  options: { entry },
+  run: async (input, call) => ({ id: await dropEntry(call, input.entry) }),
+  render: ({ id }) => `Dropped ${id}. \`drover queue retry ${id}\` puts it back.`,
+});
+
+export const pause = switchTo(true, 'pause', 'Let nothing land; agents go on working');
+export const resume = switchTo(false, 'resume', 'Let the queue go on');
+
+export const commands: Command[] = [add, listAll, retry, drop, pause, resume];
+
+function switchTo(paused: boolean, verb: string, summary: string): Command<Record<never, never>, { paused: boolean }> {
+  return defineCommand({
+    name: `queue ${verb}`,
+    summary,
+    example: `drover queue ${verb}`,
+    audience: 'lead',
+    options: {},
+    run: (_, call) => {
+      setPaused(call.root, paused);
+      record(call, { type: `queue.${verb}d`, text: `${verb}d the queue` });
+      return { paused };
+    },
+    render: () => `The queue is ${verb}d.`,
+  });
+}
+
+/** A watcher may have landed it already. */
+function view({ root }: Call, id: string): EntryView {
+  return viewQueue(observe(root)).find((each) => each.id === id) ?? { id, status: 'queued' };
+}
+
+function renderEntries(entries: EntryView[]): string {
+  return (
+    table(
+      entries.map(({ id, status, branch = '', commit = '', reason = '' }) => [
+        id,
+        status,
+        branch,
+        commit.slice(0, 7),
+        reason,
+      ]),
+    ) || 'The queue is empty.'
+  );
+}

@@ -1,0 +1,40 @@
+/** The two `task` commands that need git. They are apart so that the others stay quick to load. */
+import { openGraph, resolveId } from '../../records/tasks/backlog.js';
+import { viewById } from '../../records/tasks/view.js';
+import { engineFor } from '../../swarm/engine.js';
+import { approve as approveWork, rejectWork } from '../../swarm/queue/approval.js';
+import { renderTaskLine } from '../render/tasks.js';
+import { type Command, defineCommand } from './define.js';
+import { positional, prose, required, word } from './options.js';
+
+const id = required(positional(word('The task: its id, or a unique prefix')));
+
+export const approve = defineCommand({
+  name: 'task approve',
+  summary: "Let somebody else's work land, at the commit that it has now",
+  example: 'drover task approve add-login',
+  audience: 'lead',
+  options: { id },
+  run: async (input, call) => {
+    const task = resolveId(call.root, input.id);
+    await approveWork(engineFor(call), task);
+    return viewById(openGraph(call.root), task);
+  },
+  render: renderTaskLine,
+});
+
+export const reject = defineCommand({
+  name: 'task reject',
+  summary: 'Send work in the queue back to its author',
+  example: 'drover task reject add-login "Hash the password"',
+  audience: 'lead',
+  options: { id, reason: positional(prose('What must change')) },
+  run: async (input, call) => {
+    const task = resolveId(call.root, input.id);
+    await rejectWork(engineFor(call), task, input.reason ?? 'No reason was given.');
+    return viewById(openGraph(call.root), task);
+  },
+  render: renderTaskLine,
+});
+
+export const commands: Command[] = [approve, reject];

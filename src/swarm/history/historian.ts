@@ -1,0 +1,144 @@
+/**
+ * Commits the coordination files. Versions are noted as they pass and written a batch at a time. If the process dies
+ * in between, the next one finds the same events and the last version of each file, so only detail is lost.
+ */
+import { readCache, stampOf, writeCache } from '../../platform/disk/files.js';
+import { withLock } from '../../platform/disk/lock.js';
+import { resolveCommit } from '../../platform/git/git.js';
+import { type Cursor, cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
+import { CLAIMS_FILE, livePath, lockPath } from '../../records/project.js';
+import type { Task } from '../../records/tasks/schema.js';
+import { readTaskFile } from '../../records/tasks/task-file.js';
+import { accountFor, pathsOfEvent, type Version } from './accounts.js';
+import { appendCommits, blobId, HISTORY_REF, readTree } from './branch.js';
+import { contentFor, filesAt, isEphemeralTask } from './files.js';
+
+export interface Historian {
+  /** Notes what new events have changed, and the files of tasks that differ from last time. */
+  glance: (tasks: Task[]) => void;
+  /** Whether there is anything to commit. */
+  isBehind: () => boolean;
+  /** With `sweep`, every file is looked at first. */
+  commit: (sweep: boolean) => Promise<void>;
+}
+
+interface Books {
+  tip: string | undefined;
+  cursor: Cursor;
+  /** Each file's blob id as last noted, and its stamp where it has been read. */
+  ids: Map<string, string>;
+  stamps: Map<string, string>;
+  events: Event[];
+  versions: Version[];
+}
+
+export async function openHistory(root: string): Promise<Historian> {
+  let books = await openBooks(root);
+  let seen = new Map<string, Task>();
+
+  const glance = (tasks: Task[]): void => {
+    const changed = tasks.filter((task) => seen.get(task.id) !== task).map(({ id }) => `.plans/tasks/${id}`);
+    const isFirst = seen.size === 0;
+    seen = new Map(tasks.map((task) => [task.id, task]));
+    note(root, books, isFirst ? ['.plans', CLAIMS_FILE] : changed);
+  };
+
+  const commit = (sweep: boolean): Promise<void> =>
+    withLock(lockPath(root, 'history'), async () => {
+      const hasMoved = (await resolveCommit(root, HISTORY_REF)) !== books.tip;
+      if (hasMoved) books = await openBooks(root);
+      note(root, books, sweep || hasMoved ? ['.plans', CLAIMS_FILE] : []);
+
+      const cursor = [...books.cursor];
+      const accounts = accountFor(
+        books.events.splice(0),
+        books.versions.splice(0),
+        (task) => readTaskFile(root, task)?.task.owner,
+      );
+      try {
+        if (accounts.length > 0) await appendCommits(root, books.tip, accounts);
+      } catch (error) {
+        books = await openBooks(root);
+        throw error;
+      }
+      if (accounts.length > 0) books.tip = await resolveCommit(root, HISTORY_REF);
+      writeCache(
+        cursorPath(root),
+        cursor.map(([file, offset]) => [file.slice(root.length), offset]),
+      );
+    });
+
+  return { glance, commit, isBehind: () => books.events.length + books.versions.length > 0 };
+}
+
+/** For a command that is about to read the history. */
+export async function bringHistoryUpToDate(root: string): Promise<void> {
+  await (await openHistory(root)).commit(true);
+}
+
+async function openBooks(root: string): Promise<Books> {
+  const tip = await resolveCommit(root, HISTORY_REF);
+  const stored = readCache(cursorPath(root));
+  const saved = Array.isArray(stored)
+    ? new Map<string, number>(stored.map(([file, offset]) => [root + file, offset]))
+    : undefined;
+  return {
+    tip,
+    cursor: tip === undefined ? new Map() : (saved ?? cursorAtEnd(root)),
+    ids: await readTree(root, tip),
+    stamps: new Map(),
+    events: [],
+    versions: [],
+  };
+}
+
+/** Events are read again after the files, so that a write is not taken for a hand edit because its event was late. */
+function note(root: string, books: Books, paths: string[]): void {
+  let wanted = paths;
+  for (let round = 0; round < 3; round++) {
+    for (const path of new Set(wanted)) noteFiles(root, books, path);
+
+    const events = readNewEvents(root, books.cursor).filter(({ task }) => !isEphemeralTask(root, task));
+    books.events = books.events.concat(events);
+    wanted = events.flatMap(pathsOfEvent);
+    if (events.length === 0) return;
+  }
+  for (const path of new Set(wanted)) noteFiles(root, books, path);
+}
+
+function noteFiles(root: string, { ids, stamps, versions }: Books, scope: string): void {
+  const present = filesAt(root, scope);
+  const forget = (path: string): void => {
+    if (ids.delete(path)) versions.push({ path, at: Date.now(), isNew: false });
+  };
+
+  for (const [path, stats] of present) {
+    if (stamps.get(path) === stampOf(stats)) continue;
+    // A file changed within the last tick of the disk's clock could change again and keep its stamp.
+    if (Date.now() - stats.ctimeMs > 20) stamps.set(path, stampOf(stats));
+
+    const content = contentFor(root, path);
+    const id = content && blobId(content, ids.get(path));
+    if (id === undefined) forget(path);
+    if (id === undefined || id === ids.get(path)) continue;
+
+    versions.push({ path, content, at: Math.floor(stats.ctimeMs), isNew: !ids.has(path) });
+    ids.set(path, id);
+  }
+
+  // A task's folder loses files only when it goes whole, which a sweep notices.
+  const mayHaveLost = scope.startsWith('.plans/tasks/')
+    ? []
+    : /\.\w+$/.test(scope.slice(1))
+      ? [scope]
+      : [...ids.keys()].filter((path) => path.startsWith(`${scope}/`));
+  for (const path of mayHaveLost) {
+    if (present.has(path)) continue;
+    forget(path);
+    stamps.delete(path);
+  }
+}
+
+function cursorPath(root: string): string {
+  return livePath(root, 'history.json');
+}

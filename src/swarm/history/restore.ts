@@ -1,0 +1,38 @@
+/** Brings `.plans/` back from its history, after `git clean -fdx` or in a fresh clone. */
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { git, resolveCommit } from '../../platform/git/git.js';
+import { withScratchFolder } from '../../platform/git/trees.js';
+import { CONFIG_FILE } from '../../records/project.js';
+import { HISTORY_BRANCH, HISTORY_REF, readTree } from './branch.js';
+import { hasHistory } from './files.js';
+
+/** The local branch, or else a remote's. */
+export async function findHistory(root: string): Promise<string | undefined> {
+  if (await resolveCommit(root, HISTORY_REF)) return HISTORY_REF;
+
+  const remotes = (await git(root, ['for-each-ref', '--format=%(refname)', `refs/remotes/*/${HISTORY_BRANCH}`]))
+    .split('\n')
+    .filter(Boolean);
+  return remotes.find((ref) => ref.startsWith('refs/remotes/origin/')) ?? remotes[0];
+}
+
+/** Replaces no file that is there. The config comes last, so that a kill leaves the project still to be restored. */
+export async function restoreFrom(root: string, ref: string): Promise<number> {
+  if (ref !== HISTORY_REF) await git(root, ['update-ref', HISTORY_REF, ref, '']);
+  const missing = [...(await readTree(root, HISTORY_REF)).keys()].filter(
+    (path) => hasHistory(path) && !existsSync(join(root, path)),
+  );
+  const ordered = missing.sort((a, b) => Number(a === CONFIG_FILE) - Number(b === CONFIG_FILE));
+  if (ordered.length === 0) return 0;
+
+  await withScratchFolder(async (folder) => {
+    const options = { env: { GIT_INDEX_FILE: join(folder, 'index') }, config: { 'core.autocrlf': 'false' } };
+    await git(root, ['read-tree', HISTORY_REF], options);
+    await git(root, ['checkout-index', '-z', '--stdin'], {
+      ...options,
+      input: ordered.map((path) => `${path}\0`).join(''),
+    });
+  });
+  return ordered.length;
+}

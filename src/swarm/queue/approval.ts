@@ -1,0 +1,99 @@
+/** An approval is of one commit, by somebody who did not make it. */
+import { DroverError } from '../../platform/errors.js';
+import { changedPaths, resolveCommit } from '../../platform/git/git.js';
+import { isoTime } from '../../platform/time.js';
+import type { Config } from '../../records/config/schema.js';
+import { record } from '../../records/events/events.js';
+import type { Context } from '../../records/project.js';
+import { readTask } from '../../records/tasks/backlog.js';
+import { appendNote } from '../../records/tasks/notes.js';
+import type { Task } from '../../records/tasks/schema.js';
+import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { type Entry, readEntry, writeEntry } from '../../records/work/queue.js';
+import type { Work } from '../../records/work/work.js';
+import type { Engine } from '../engine.js';
+import { sendBack } from '../runs/attempts.js';
+import { workOf } from './close.js';
+import { targetTip } from './target.js';
+
+/** The work record remembers `approve` from the start, since an agent can edit its own task. */
+export function needsApproval(config: Config, task: Task, work: Work | undefined): boolean {
+  return config.land.approve || task.approve === true || work?.approve === true;
+}
+
+export function awaitsApproval(config: Config, task: Task, work: Work | undefined, entry: Entry): boolean {
+  return needsApproval(config, task, work) && entry.approved_by === undefined;
+}
+
+export async function approve(engine: Engine, id: string): Promise<void> {
+  const { root, actor } = engine;
+  const entry = requireReviewable(engine, id);
+  if (entry.agent === actor)
+    throw new DroverError(
+      'forbidden',
+      `${id} is ${actor}'s own work`,
+      'Somebody else must approve it, with --as NAME.',
+    );
+
+  const head = (await resolveCommit(root, entry.branch)) ?? entry.commit;
+  if (head !== entry.commit) {
+    await repin(engine, entry, head);
+    throw new DroverError(
+      'not_ready',
+      `${entry.branch} has a new commit`,
+      `Look at \`drover diff ${id}\`, then approve again.`,
+    );
+  }
+
+  await withTasksLock(root, () => {
+    if (requireReviewable(engine, id).commit !== entry.commit)
+      throw new DroverError('not_ready', `${id} has just been submitted again`, 'Look at it again.');
+    writeEntry(root, { ...entry, approved_by: actor });
+    updateTask(root, id, { status: 'landing' });
+    record(engine, {
+      type: 'task.approved',
+      task: id,
+      text: `approved ${id} at ${entry.commit.slice(0, 7)}`,
+      commit: entry.commit,
+    });
+  });
+}
+
+/** Goes back to its author like any other failure, and so spends an attempt. */
+export async function rejectWork(engine: Engine, id: string, reason: string): Promise<void> {
+  const { root, actor } = engine;
+  const entry = await withTasksLock(root, () => {
+    const reviewed = requireReviewable(engine, id);
+    appendNote(engine, id, `Rejected: ${reason}`);
+    return reviewed;
+  });
+  await sendBack(engine, workOf(root, entry), {
+    of: entry.submitted,
+    kind: 'rejected',
+    summary: `${actor} rejected it`,
+    output: reason,
+  });
+}
+
+/** A new commit voids the approval, and is what the next one will be of. */
+export async function repin(engine: Engine, entry: Entry, commit: string): Promise<void> {
+  const { root, config } = engine;
+  const paths = await changedPaths(root, await targetTip(root, config), commit);
+
+  await withTasksLock(root, () => {
+    if (readEntry(root, entry.task)?.commit !== entry.commit) return;
+    writeEntry(root, { ...entry, commit, paths, submitted: isoTime(), approved_by: undefined });
+    record(engine, {
+      type: 'task.submitted',
+      task: entry.task,
+      text: `found a new commit on ${entry.branch}, which needs its own approval`,
+      commit,
+    });
+  });
+}
+
+function requireReviewable({ root }: Context, id: string): Entry {
+  const [task, entry] = [readTask(root, id), readEntry(root, id)];
+  if (entry && (task?.status === 'review' || task?.status === 'landing')) return entry;
+  throw new DroverError('not_ready', `${id} has no work in the queue`, `\`drover done ${id}\` submits it.`);
+}

@@ -1,0 +1,41 @@
+import { describeClaim } from '../../records/claims/rules.js';
+import type { Entry } from '../../records/work/queue.js';
+import type { Snapshot } from '../reconciler/snapshot.js';
+import { claimsInTheWay } from './order.js';
+
+export interface EntryView extends Partial<Entry> {
+  id: string;
+  /** `queued` and `testing` move by themselves. */
+  status: 'queued' | 'testing' | 'review' | 'waiting' | 'paused' | 'failed';
+  reason?: string;
+}
+
+/** The entries in order, and then the branches that have failed. */
+export function viewQueue(snapshot: Snapshot): EntryView[] {
+  const { queue, backlog } = snapshot;
+  const failed = backlog.tasks.filter(({ status, branch }) => status === 'failed' && branch !== undefined);
+
+  return [
+    ...queue.map((entry) => ({ id: entry.task, ...entry, ...standingOf(snapshot, entry) })),
+    ...failed.map(({ id, branch }) => ({
+      id,
+      task: id,
+      branch,
+      status: 'failed' as const,
+      reason: backlog.work.get(id)?.failure?.summary,
+    })),
+  ];
+}
+
+export function standingOf(
+  { backlog, stalls, claims = [], rules, isPaused, progress }: Snapshot,
+  entry: Entry,
+): Pick<EntryView, 'status' | 'reason'> {
+  const [claim] = claimsInTheWay(entry, claims, rules);
+  const reason = stalls[`task:${entry.task}`]?.reason ?? (claim && describeClaim(claim)) ?? stalls.queue?.reason;
+
+  if (backlog.get(entry.task)?.status === 'review') return { status: 'review', reason: 'it needs approval' };
+  if (reason !== undefined) return { status: 'waiting', reason };
+  if (isPaused) return { status: 'paused', reason: 'the queue is paused; `drover queue resume` lets it go on' };
+  return { status: progress.stack.some(({ task }) => task === entry.task) ? 'testing' : 'queued' };
+}
