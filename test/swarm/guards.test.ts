@@ -113,7 +113,7 @@ touch ok; git add ok; git commit -m fine && git commit --no-verify -am sneak`;
     expect(project.read('../refusal')).toContain('README.md is held by ada');
     expect([project.flag('pre-commit').count(), project.git('log', '-1', '--format=%B', 'drover/task/a^')]).toEqual([
       1,
-      'fine\nChecked',
+      expect.stringMatching(/^fine\nChecked\n/),
     ]);
     for (const name of ['ada', 'bot-1'])
       expect(await project.json('mail', 'inbox', '--as', name)).toMatchObject([

@@ -33,7 +33,7 @@ describe('gates', () => {
     expect(await project.run()).toMatchObject({
       status: 4,
       landed: [],
-      attention: [{ task: 'a', reason: expect.stringContaining('could not run') }],
+      attention: [{ reason: expect.stringContaining('could not run') }],
     });
     expect([project.statusOf('a'), project.exists('a')]).toEqual(['landing', false]);
 

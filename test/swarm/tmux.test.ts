@@ -93,6 +93,7 @@ test('spawn, attach and stop find `w1` beside `w10`', async () => {
 test.each([
   ['a program that is missing', { runtimes: { bot: { command: ['./missing'] } } }, ['--task', 'a']],
   ['a program that exits at once', { runtimes: { bot: { command: 'echo broken; exit 1' } } }, []],
+  ['a program that exits at once on its task', { runtimes: { bot: { command: 'exit 7' } } }, ['--task', 'a']],
   ['no tmux', {}, ['--task', 'a']],
 ])('a spawn that fails through %s rolls back', async (cause, settings, args) => {
   const project = await makeProject((p) => ({ ...p.bot('sleep 600'), ...settings }));

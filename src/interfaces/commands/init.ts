@@ -51,6 +51,8 @@ export function renderChoices({ root, created, restored, target, runtime, gates,
     ...(gateRows.length > 0 ? gateRows : [['gates', 'none']]),
     ...(setup ? [['setup', setup]] : []),
   ];
-  const how = restored ? `restored from ${restored}` : `${created ? 'now' : 'already'} set up`;
+  const how = restored
+    ? `restored from ${restored}, as the last \`run\` or \`watch\` left it,`
+    : `${created ? 'now' : 'already'} set up`;
   return `drover is ${how} in ${root}. From ${CONFIG_FILE}:\n${indent(table(rows))}`;
 }

@@ -2,6 +2,7 @@ import { table } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import { setPaused } from '../../records/work/queue.js';
 import { engineFor } from '../../swarm/engine.js';
+import { bringHistoryUpToDate } from '../../swarm/history/historian.js';
 import { addBranch, dropEntry, retryEntry } from '../../swarm/queue/branches.js';
 import { type EntryView, viewQueue } from '../../swarm/queue/view.js';
 import { observe } from '../../swarm/reconciler/observe.js';
@@ -50,7 +51,11 @@ export const drop = defineCommand({
   example: 'drover queue drop fix/login',
   audience: 'lead',
   options: { entry },
-  run: async (input, call) => ({ id: await dropEntry(call, input.entry) }),
+  run: async (input, call) => {
+    const id = await dropEntry(call, input.entry);
+    await bringHistoryUpToDate(call.root);
+    return { id };
+  },
   render: ({ id }) => `Dropped ${id}. \`drover queue retry ${id}\` puts it back.`,
 });
 

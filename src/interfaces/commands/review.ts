@@ -1,7 +1,9 @@
 /** The two `task` commands that need git. They are apart so that the others stay quick to load. */
+
 import { openGraph, resolveId } from '../../records/tasks/backlog.js';
 import { viewById } from '../../records/tasks/view.js';
 import { engineFor } from '../../swarm/engine.js';
+import { bringHistoryUpToDate } from '../../swarm/history/historian.js';
 import { approve as approveWork, rejectWork } from '../../swarm/queue/approval.js';
 import { renderTaskLine } from '../render/tasks.js';
 import { type Command, defineCommand } from './define.js';
@@ -32,6 +34,7 @@ export const reject = defineCommand({
   run: async (input, call) => {
     const task = resolveId(call.root, input.id);
     await rejectWork(engineFor(call), task, input.reason ?? 'No reason was given.');
+    await bringHistoryUpToDate(call.root);
     return viewById(openGraph(call.root), task);
   },
   render: renderTaskLine,

@@ -48,31 +48,37 @@ export async function waitForClaims(context: Context, request: Request, signal: 
   }
 }
 
-/** Each ring of agents that wait for each other's claims, youngest first. */
-export function findDeadlocks(rows: Claim[], rules: Rules): string[][] {
+/** Gives everybody whose claims an agent waits for, directly or through other waiters. */
+export function awaitedIn(rows: Claim[], rules: Rules): (agent: string) => Set<string> {
   const held = rows.filter(isBinding);
   const waitsFor = new Map<string, string[]>();
   for (const { agent, path } of rows.filter((row) => row.status === WAITING)) {
-    waitsFor.set(agent, [
-      ...(waitsFor.get(agent) ?? []),
-      ...collisions(held, agent, [path], rules).map((claim) => claim.agent),
-    ]);
+    const holders = collisions(held, agent, [path], rules).map((claim) => claim.agent);
+    waitsFor.set(agent, [...(waitsFor.get(agent) ?? []), ...holders]);
   }
 
-  const reach = (agent: string): Set<string> => {
+  return (agent) => {
     const reached = new Set(waitsFor.get(agent));
     for (const next of reached) for (const further of waitsFor.get(next) ?? []) reached.add(further);
     return reached;
   };
+}
+
+/** Each ring of agents that wait for each other's claims, youngest first. */
+export function findDeadlocks(rows: Claim[], rules: Rules): string[][] {
+  const held = rows.filter(isBinding);
+  const reach = awaitedIn(rows, rules);
   // An agent is as old as its first claim.
   const birth = (agent: string): number =>
     Math.min(...held.filter((claim) => claim.agent === agent).map((claim) => parseTime(claim.claimed_at) || 0));
 
-  const rings = [...waitsFor.keys()].map((agent) =>
-    [...reach(agent)]
-      .filter((other) => reach(other).has(agent))
-      .sort((a, b) => birth(b) - birth(a) || compareText(b, a)),
-  );
+  const rings = rows
+    .filter((row) => row.status === WAITING)
+    .map(({ agent }) =>
+      [...reach(agent)]
+        .filter((other) => reach(other).has(agent))
+        .sort((a, b) => birth(b) - birth(a) || compareText(b, a)),
+    );
   return [...new Map(rings.filter((ring) => ring.length > 0).map((ring) => [ring.join(), ring])).values()];
 }
 

@@ -1,9 +1,7 @@
 /** Mail as it is put before a model. */
 import { clip } from '../../platform/text/terminal.js';
 import type { Context } from '../project.js';
-import { isDelivered, type Letter, markDelivered, pushableMail } from './inbox.js';
-
-const LONGEST_BODY = 2000;
+import { isDelivered, type Letter, LONGEST_HANDOVER, markDelivered, pushableMail } from './inbox.js';
 
 /** The mail that no hook has handed over yet, which is thereby delivered. What does not fit comes next time. */
 export function handOverNew(context: Context, budget: number): string {
@@ -22,7 +20,7 @@ function renderLetters(letters: Letter[], budget: number, accept: (id: string) =
 
   for (const [index, { message }] of letters.entries()) {
     const { id, from, subject, body, priority } = message;
-    const longest = Math.min(LONGEST_BODY, budget / 2);
+    const longest = Math.min(LONGEST_HANDOVER, budget / 2);
     const rest = body.length > longest ? `\n(\`drover mail read ${id}\` has the rest.)` : '';
     const text =
       `From ${from}${priority < 2 ? ', urgent' : ''} (id ${id}): ${subject}\n${clip(body, longest)}${rest}`.trimEnd();

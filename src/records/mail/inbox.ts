@@ -1,7 +1,7 @@
 /** Reading mail. It takes no lock: of racing readers, only one can move or create a given file. */
-import { constants, copyFileSync, existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { constants, copyFileSync, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { removeFile } from '../../platform/disk/files.js';
+import { removeFile, statOf } from '../../platform/disk/files.js';
 import { DroverError, hasCode } from '../../platform/errors.js';
 import { compareText, randomSuffix } from '../../platform/text/names.js';
 import { sleep } from '../../platform/time.js';
@@ -22,6 +22,8 @@ import {
 import { type Message, readMessage } from './message.js';
 
 const POLL_MS = 100;
+/** The most of one body that is put before a model unasked. */
+export const LONGEST_HANDOVER = 2000;
 
 export interface Letter {
   message: Message;
@@ -60,6 +62,13 @@ export function unreadMail(
 }
 
 export function readNext(context: Context, selection: Selection): Message | undefined {
+  const closed = selection.boxes?.find(
+    (box) => box.kind === 'queue' && membersOf(context.root, box) && !isMember(context, box),
+  );
+  if (closed) {
+    const hint = `\`drover mail inbox queue:${closed.name}\` lists its messages without taking any.`;
+    throw new DroverError('forbidden', `${context.actor} is not in mail.queues.${closed.name}`, hint);
+  }
   return unreadMail(context, selection).find((letter) => markRead(context, letter))?.message;
 }
 
@@ -70,7 +79,7 @@ export function readById(context: Context, name: string): Message {
   const copy = copies.find(isOwn) ?? copies.find(({ box }) => box.kind !== 'inbox') ?? copies[0];
   const message = copy && readMessage(copy.path);
 
-  const canTake = copy && !copy.isRead && (isOwn(copy) || copy.box.kind !== 'inbox');
+  const canTake = copy && !copy.isRead && (isOwn(copy) || copy.box.kind === 'channel' || isMember(context, copy.box));
   if (message && (!canTake || markRead(context, { message, copy }) || copy.box.kind === 'channel')) return message;
   throw new DroverError('empty', `somebody else has just read ${name}`, '`drover mail inbox` shows what is left.');
 }
@@ -110,7 +119,21 @@ export function markDelivered({ root, actor }: Context, id: string): boolean {
 
 /** Called once a model has finished a turn: it has then seen what it was given. Until then, a restart gives it again. */
 export function confirmDelivered(context: Context): void {
-  for (const letter of pushableMail(context)) if (isDelivered(context, letter.message.id)) markRead(context, letter);
+  for (const letter of pushableMail(context)) {
+    const { message, copy } = letter;
+    const mark = deliveryMark(context.root, context.actor, message.id);
+    const [delivered, saved] = [statOf(mark)?.mtimeMs, statOf(copy.path)?.ctimeMs ?? 0];
+    if (delivered === undefined) continue;
+
+    // A file that was saved again has words that nobody has seen. So has a clipped message, which reading may delete.
+    if (saved > delivered) removeFile(mark);
+    else if (!message.ephemeral || message.body.length <= LONGEST_HANDOVER) markRead(context, letter);
+  }
+}
+
+/** What an earlier run was given, a new one has not seen. */
+export function forgetDeliveries({ root, actor }: Context): void {
+  rmSync(deliveryMark(root, actor, ''), { recursive: true, force: true });
 }
 
 /** True for the one reader that gets it. */
@@ -131,16 +154,21 @@ export function markRead({ root, actor }: Context, { message, copy }: Letter): b
   return isMine;
 }
 
-/** A queue or channel without configured members is open to every agent. */
-function boxesFor({ root, actor }: Context, kinds: BoxKind[]): Box[] {
-  const shared = kinds.flatMap((kind) => boxesOf(root, kind));
-  const mail = shared.length > 0 ? readConfig(root).mail : undefined;
+function boxesFor(context: Context, kinds: BoxKind[]): Box[] {
+  const shared = kinds.flatMap((kind) => boxesOf(context.root, kind));
+  return [inboxOf(context.actor), ...shared.filter((box) => isMember(context, box))];
+}
 
-  const isMember = ({ kind, name }: Box): boolean => {
-    const members = new Map(Object.entries((kind === 'queue' ? mail?.queues : mail?.channels) ?? {})).get(name);
-    return members ? isAmong(root, actor, members) : kind === 'channel' || actor !== HUMAN;
-  };
-  return [inboxOf(actor), ...shared.filter(isMember)];
+/** A queue or channel without configured members is open to every agent. */
+function isMember({ root, actor }: Context, box: Box): boolean {
+  const members = membersOf(root, box);
+  return members ? isAmong(root, actor, members) : box.kind === 'channel' || (box.kind === 'queue' && actor !== HUMAN);
+}
+
+function membersOf(root: string, { kind, name }: Box): string[] | undefined {
+  if (kind === 'inbox') return undefined;
+  const { queues, channels } = readConfig(root).mail;
+  return new Map(Object.entries(kind === 'queue' ? queues : channels)).get(name);
 }
 
 function winsRace(attempt: () => void): boolean {

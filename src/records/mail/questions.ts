@@ -1,12 +1,13 @@
 /** A question is a message with a severity. It holds its task, whose `question` key names it, until it is answered. */
 
 import { DroverError } from '../../platform/errors.js';
-import { isLaunched, LEAD, listAgents } from '../agents/agents.js';
+import { isLaunched, LEAD } from '../agents/agents.js';
+import { leadsAround } from '../agents/leads.js';
 import { record } from '../events/events.js';
 import { type Context, HUMAN } from '../project.js';
 import { readTask } from '../tasks/backlog.js';
 import { releaseIfIdle } from '../tasks/holding.js';
-import { appendNote } from '../tasks/notes.js';
+import { appendNote, readTaskText } from '../tasks/notes.js';
 import type { Task } from '../tasks/schema.js';
 import { updateTask, withTasksLock } from '../tasks/store.js';
 import { refuseInvalid } from '../tasks/task-file.js';
@@ -24,12 +25,17 @@ export interface Question {
   to?: string;
 }
 
+/** Each answer starts an agent again and spends no attempt, so after this many in a row only a person is asked. */
+const MOST_ANSWERS_BY_AGENTS = 10;
+
 export function ask(context: Context, { text, severity, task: id, to }: Question): Promise<Sent> {
   const { root, actor } = context;
   const priority = SEVERITIES.indexOf(severity);
-  const hasLead = listAgents(root).some(({ name, role }) => role === LEAD && name !== actor);
+  const hasLead = leadsAround(root).some((name) => name !== actor);
   const usual = !hasLead ? HUMAN : priority <= SEVERITIES.indexOf('high') ? `${HUMAN},@${LEAD}` : `@${LEAD}`;
-  const { message, boxes } = compose(context, { to: to ?? usual, body: text, priority, severity, task: id });
+  const isGoingRound = id !== undefined && answersByAgents(root, id) >= MOST_ANSWERS_BY_AGENTS;
+  const address = isGoingRound ? HUMAN : (to ?? usual);
+  const { message, boxes } = compose(context, { to: address, body: text, priority, severity, task: id });
 
   return withTasksLock(root, () => {
     const task = id === undefined ? undefined : readTask(root, id);
@@ -99,6 +105,12 @@ export function resume(context: Context, id: string, answer: Message): Promise<v
     await releaseIfIdle(context, id);
     record({ root, actor: answer.from }, { type: 'task.resumed', task: id, text: `answered, and ${id} goes on` });
   });
+}
+
+/** Since a person last answered. */
+function answersByAgents(root: string, id: string): number {
+  const authors = [...readTaskText(root, id).matchAll(/^- \S+ (\S+): Answered: /gm)].map(([, author]) => author);
+  return authors.length - 1 - authors.lastIndexOf(HUMAN);
 }
 
 function refuseUnlessHeldBy(actor: string, task: Task): void {

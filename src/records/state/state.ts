@@ -38,7 +38,7 @@ export function setState(
   ifVersion: number | undefined,
 ): Promise<StateEntry> {
   const { root, actor } = context;
-  if (JSON.stringify(value).length > MAX_VALUE_LENGTH)
+  if (JSON.stringify(value, refuseRounded).length > MAX_VALUE_LENGTH)
     throw new DroverError('usage', 'the value passes the limit of 1 MB', 'Store the path of a file.');
 
   return withLock(lockPath(root, 'state'), () => {
@@ -53,6 +53,11 @@ export function setState(
     record(context, { type: 'state.set', text: `set ${key} to version ${stored.version}`, key });
     return { key, ...stored };
   });
+}
+
+function refuseRounded(_key: string, value: unknown): unknown {
+  if (typeof value !== 'number' || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+  throw new DroverError('usage', 'a number past 2^53 cannot be stored exactly', 'Put it in quotes, as text.');
 }
 
 function isKey(key: string): boolean {

@@ -65,11 +65,19 @@ export function readTask(root: string, id: string): Task | undefined {
 }
 
 /** A task with a run is in progress, and one with unlanded work is not done, whatever was typed into its file. */
-function withWork(task: Task, work: Work | undefined): Task {
-  if (!work || work.closed || !belongsTo(work, task)) return task;
+function withWork(stored: Task, work: Work | undefined): Task {
+  if (!work || work.closed || !belongsTo(work, stored)) return stored;
+
+  const task = work.gates ? { ...stored, gates: withGates(work.gates, stored.gates) } : stored;
   if (task.status === 'done') return { ...task, status: work.run ? 'in_progress' : 'landing', written: 'done' };
   if (task.status === 'open' && work.run) return { ...task, status: 'in_progress', owner: work.agent, written: 'open' };
   return task;
+}
+
+/** Gates can be added to work that is under way. Only a person's command takes one away. */
+function withGates(kept: NonNullable<Task['gates']>, typed: Task['gates']): Task['gates'] {
+  if (Array.isArray(kept)) return Array.isArray(typed) ? [...new Set([...kept, ...typed])] : kept;
+  return Array.isArray(typed) ? kept : { ...typed, ...kept };
 }
 
 /** The id that a name or a unique prefix stands for. */

@@ -9,8 +9,8 @@ import { renderValue } from '../../platform/text/yaml-edit.js';
 import { isoTime } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
-import type { Context } from '../project.js';
-import { readWork } from '../work/work.js';
+import { type Context, HUMAN } from '../project.js';
+import { readWork, writeWork } from '../work/work.js';
 import { openGraph, requireTask, resolveId } from './backlog.js';
 import { type Graph, isFinished, statusOf, withLinks, withTasks } from './graph.js';
 import { releaseIfIdle } from './holding.js';
@@ -87,6 +87,9 @@ export async function setTask(
     if (changes.status === 'done' && cwd !== undefined) refuseUnsubmitted(context, task, cwd);
 
     updateTask(root, id, changes, 'body' in values ? String(body ?? '') : undefined);
+    const work = context.actor === HUMAN ? readWork(root, id) : undefined;
+    if (work && 'gates' in changes) writeWork(root, Object.assign(work, { gates: changes.gates }));
+    if (work && 'approve' in changes) writeWork(root, { ...work, approve: changes.approve });
     if ('status' in changes) await releaseIfIdle(context, id);
 
     const described = Object.entries(changes).map(([key, value]) => `${key}=${oneLine(renderValue(value ?? ''), 80)}`);

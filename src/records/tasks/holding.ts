@@ -111,7 +111,8 @@ export async function retryTask(context: Context, id: string): Promise<void> {
 
     for (const { id: each } of [task, ...descendantsOf(graph, task).filter(({ status }) => STOPPED.includes(status))]) {
       const work = readWork(root, each);
-      if (work) writeWork(root, { ...work, spent: 0, retry_at: undefined, handoffs: undefined });
+      const terms = context.actor === HUMAN ? { gates: undefined, approve: undefined } : {};
+      if (work) writeWork(root, { ...work, ...terms, spent: 0, retry_at: undefined, handoffs: undefined });
       clearSignal(root, work?.run, 'question');
       updateTask(root, each, { status: 'open', owner: undefined, question: undefined });
       await releaseIfIdle(context, each);

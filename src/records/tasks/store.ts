@@ -1,4 +1,5 @@
 /** The two writes to task files. Both need the tasks lock, which one process holds for all worktrees. */
+
 import { join } from 'node:path';
 import { createFolderWith } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
@@ -6,6 +7,7 @@ import { rewriteText } from '../../platform/disk/text-file.js';
 import { inFile } from '../../platform/errors.js';
 import { editMarkdown } from '../../platform/text/front-matter.js';
 import { lockPath } from '../project.js';
+import { noteOutcome } from './outcome.js';
 import type { Fields, Task } from './schema.js';
 import { parseTask, renderTask, TASK_FILE, taskFileName, taskFolder, toTask } from './task-file.js';
 import { keepingFamily, outdateFamily } from './task-index.js';
@@ -38,5 +40,6 @@ export function updateTask(root: string, id: string, changes: Fields, body?: str
   );
 
   if ('parent' in changes) outdateFamily(root);
+  if (updated && 'status' in changes) noteOutcome(root, updated);
   return updated as Task;
 }

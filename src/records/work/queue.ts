@@ -19,6 +19,8 @@ const EntrySchema = v.object({
   base: v.optional(commit),
   paths: v.array(v.string()),
   submitted: v.string(),
+  /** An agent other than its author that put it here, and so cannot approve it either. */
+  queued_by: v.optional(v.string()),
   /** Who approved this very commit. */
   approved_by: v.optional(v.string()),
   /** The agents who have been told that it changes paths of theirs. */
@@ -35,8 +37,6 @@ const ProgressSchema = v.object({
   stack: v.optional(v.array(LayerSchema), []),
   /** How many stacks in a row were thrown away because the target moved. */
   restacks: v.optional(v.number(), 0),
-  /** A commit of the target on which the project's gates, or just `gate`, are known to pass. */
-  green: v.optional(v.object({ commit, gates: v.string(), gate: v.optional(v.string()) })),
 });
 
 export type Entry = v.InferOutput<typeof EntrySchema>;

@@ -3,9 +3,8 @@
  * which people and agents overwrite at will.
  */
 
-import { existsSync } from 'node:fs';
 import * as v from 'valibot';
-import { removeFile, writeCache } from '../../platform/disk/files.js';
+import { removeFile } from '../../platform/disk/files.js';
 import { listJson, readJson, writeJson } from '../../platform/disk/json.js';
 import { livePath } from '../project.js';
 import { IdentitySchema, SessionSchema } from './runs.js';
@@ -55,7 +54,9 @@ const WorkSchema = v.object({
   /** The target's commit that its worktree began from. */
   base: v.optional(v.string()),
   model: v.optional(v.string()),
+  /** The task's `approve` and `gates` when it was started, which its agent cannot then take away. */
   approve: v.optional(v.boolean()),
+  gates: v.optional(v.union([v.array(v.string()), v.record(v.string(), v.string())])),
   /** The work up to `commit` is on the target, which it took from `base` to `landed` unless it changed nothing. */
   closed: v.optional(v.object({ commit: v.string(), base: v.optional(v.string()), landed: v.optional(v.string()) })),
 });
@@ -82,19 +83,6 @@ export function removeWork(root: string, task: string): void {
 
 export function belongsTo(work: Work, task: { created?: string }): boolean {
   return work.created === undefined || task.created === undefined || work.created === task.created;
-}
-
-/** Outlasts the work record, so that a stale copy of the task's file cannot make it run again. */
-export function rememberLanding(root: string, task: string): void {
-  writeCache(livePath(root, 'landed', task), true);
-}
-
-export function hasLanded(root: string, task: string): boolean {
-  return existsSync(livePath(root, 'landed', task));
-}
-
-export function forgetLanding(root: string, task: string): void {
-  removeFile(livePath(root, 'landed', task));
 }
 
 function workPath(root: string, task: string): string {

@@ -1,10 +1,11 @@
 /** `agent spawn`: one agent in a tmux window, on a task or free to find its own. */
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { removeFile } from '../../platform/disk/files.js';
-import { withLock } from '../../platform/disk/lock.js';
+import { lockOwner, withLock } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
-import { ensureWorktree, type Place } from '../../platform/git/worktrees.js';
+import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { readLogTail } from '../../platform/process/supervised.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
@@ -18,17 +19,18 @@ import { readWork } from '../../records/work/work.js';
 import { type Engine, engineFor } from '../engine.js';
 import { targetTip } from '../queue/target.js';
 import { dollarsLeft, overrunOf } from '../reconciler/budgets.js';
-import { freeName, namesInUse, pathsOf, runtimeOf } from '../reconciler/dispatch.js';
+import { freeName, isAssigned, namesInUse, pathsOf, runtimeOf } from '../reconciler/dispatch.js';
 import { observe } from '../reconciler/observe.js';
 import type { Snapshot } from '../reconciler/snapshot.js';
+import { putBack } from '../runs/attempts.js';
 import { cleanUp, dismantle } from '../runs/clean.js';
 import { launchRun } from '../runs/launch.js';
 import { recordEnd } from '../runs/settle.js';
 import { startRun } from '../runs/start.js';
 import { hasEnded, observeRun } from '../runs/state.js';
-import { endRun } from '../runs/stop.js';
 import { yardOf } from '../runs/yard.js';
 import { requireRuntime } from '../runtimes/registry.js';
+import { standingPlace } from './standing.js';
 
 export interface Spawning {
   name?: string;
@@ -42,10 +44,6 @@ export interface Spawning {
 /** A program that exits with an error within this time never really started. */
 const FIRST_BREATH_MS = 700;
 
-export function standingPlace(name: string): Required<Place> {
-  return { name: `_agent-${name}`, branch: `drover/agent/${name}` };
-}
-
 export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSignal): Promise<Run> {
   const { root } = context;
 
@@ -57,16 +55,22 @@ export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSi
       task?.run === undefined
         ? (spawning.runtime ?? (task ? runtimeOf(config, task) : config.runtime))
         : runtimeOf(config, task);
-    const taken = new Set([...namesInUse(snapshot), ...(task ? [] : snapshot.agents.keys())]);
+    const taken = new Set([...namesInUse(snapshot, task?.id), ...(task ? [] : snapshot.agents.keys())]);
     const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken));
     requireRuntime(config, runtime);
-    refuseSpawn(context, snapshot, name, task !== undefined);
+    refuseSpawn(context, snapshot, name, task?.id);
 
     const engine = { ...engineFor({ root, actor: DROVER }, config), signal };
     if (!task) return spawnStanding(engine, snapshot, { ...spawning, name, runtime });
 
     const overrun = overrunOf(snapshot, task);
     if (!isReady(backlog, task)) throw whyNotReady(backlog, task);
+    if (isAssigned(snapshot, task))
+      throw new DroverError(
+        'held',
+        `${task.id} is assigned to ${task.owner}`,
+        `To free it: \`drover task set ${task.id} owner=\`.`,
+      );
     if (overrun) throw new DroverError('not_ready', overrun.reason, overrun.hint);
 
     try {
@@ -81,26 +85,20 @@ export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSi
       const run = (await startRun(engine, { ...assignment, model: spawning.model }))
         ? readRun(root, readWork(root, task.id)?.run)
         : undefined;
-      if (run) return run;
+      if (run) return await requireBreath(root, run.id, runtime);
       throw new DroverError(
         'held',
         `${task.id}, or one of its files, is held by somebody else`,
         '`drover claim list` shows by whom.',
       );
     } catch (error) {
+      await takeBack(engine, task.id, name);
       const work = readWork(root, task.id);
       if (work && work.run === undefined && !backlog.work.has(task.id)) await cleanUp(engine, work);
       if (!snapshot.agents.has(name)) removeFile(agentPath(root, name));
       throw error;
     }
   });
-}
-
-/** Its worktree stays, for when it is spawned again. */
-export async function endStanding(root: string, run: Run, reason: string): Promise<void> {
-  await endRun(root, run, reason);
-  const state = observeRun(root, run.id);
-  if (state) recordEnd(root, state, 'stopped', `stopped: ${reason}`);
 }
 
 /** It has a worktree and branch of its own, and takes and submits tasks as an agent that joined does. */
@@ -125,15 +123,7 @@ async function spawnStanding(
       request: prompt,
     });
 
-    await sleep(FIRST_BREATH_MS);
-    const state = observeRun(root, id);
-    if (state && (!hasEnded(state) || (state.progress.state === 'exited' && state.progress.exit === 0)))
-      return state.run;
-    throw new DroverError(
-      'failed',
-      `${runtime} ended at once: ${oneLine(readLogTail(runFolder(root, id), 400))}`,
-      'Mend that, and spawn it again.',
-    );
+    return await requireBreath(root, id, runtime);
   } catch (error) {
     if (isNew) await dismantle(engine, place);
     if (!agents.has(name)) removeFile(agentPath(root, name));
@@ -141,7 +131,28 @@ async function spawnStanding(
   }
 }
 
-function refuseSpawn({ actor }: Context, snapshot: Snapshot, name: string, hasTask: boolean): void {
+async function requireBreath(root: string, id: string, runtime: string): Promise<Run> {
+  await sleep(FIRST_BREATH_MS);
+  const state = observeRun(root, id);
+  if (state && (!hasEnded(state) || (state.progress.state === 'exited' && state.progress.exit === 0))) return state.run;
+
+  const reason = `${runtime} ended at once: ${oneLine(readLogTail(runFolder(root, id), 400))}`;
+  throw new DroverError('failed', reason, 'Mend that, and spawn it again.');
+}
+
+/** Opens the task of a run that never really started. A reconciler, if there is one, counts it as an attempt instead. */
+async function takeBack(engine: Engine, task: string, agent: string): Promise<void> {
+  const { root } = engine;
+  const work = readWork(root, task);
+  const state = work?.run === undefined ? undefined : observeRun(root, work.run);
+  if (work?.agent !== agent || !state || !hasEnded(state) || lockOwner(lockPath(root, 'reconciler'))) return;
+
+  recordEnd(root, state, 'failed', `stopped on ${task}: it ended at once`);
+  await putBack(engine, work);
+}
+
+function refuseSpawn({ actor }: Context, snapshot: Snapshot, name: string, task: string | undefined): void {
+  const hasTask = task !== undefined;
   const { agents, config, runs, standing } = snapshot;
   const live = [...runs.values(), ...standing].filter((state) => !hasEnded(state));
   const known = agents.get(name);
@@ -162,7 +173,7 @@ function refuseSpawn({ actor }: Context, snapshot: Snapshot, name: string, hasTa
     [HUMAN, DROVER].includes(name) ||
     isOtherKind ||
     live.some(({ run }) => run.agent === name) ||
-    (hasTask && namesInUse(snapshot).includes(name))
+    (hasTask && namesInUse(snapshot, task).includes(name))
   ) {
     throw new DroverError('held', `the name ${name} is in use`, 'Choose another, or give none.');
   }

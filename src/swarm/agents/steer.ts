@@ -17,7 +17,7 @@ import { readWork } from '../../records/work/work.js';
 import { tmuxServerOf } from '../runs/launch.js';
 import { hasEnded, observeRun, type RunState, readLog } from '../runs/state.js';
 import { endRun } from '../runs/stop.js';
-import { endStanding } from './spawn.js';
+import { endStanding } from './standing.js';
 import { wakeForMail } from './wake.js';
 
 /** The keys under which the CLIs' JSON logs have something that a person would want to read. */

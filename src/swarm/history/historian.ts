@@ -71,7 +71,7 @@ export async function openHistory(root: string): Promise<Historian> {
   return { glance, commit, isBehind: () => books.events.length + books.versions.length > 0 };
 }
 
-/** For a command that is about to read the history. */
+/** For a command that is about to read the history, or whose refusal of some work a restore must not forget. */
 export async function bringHistoryUpToDate(root: string): Promise<void> {
   await (await openHistory(root)).commit(true);
 }

@@ -33,10 +33,12 @@ export async function revertLanding(engine: Engine, id: string): Promise<Undone>
   const { root, config, actor } = engine;
   const family = familyOf(root, id);
   const tip = await targetTip(root, config);
+  const { tasks } = readBacklog(root);
+  const undone = tasks.flatMap(({ status, reverts = [] }) => (status === 'done' ? reverts : []));
   const landed = await newestFirst(
     root,
     tip,
-    family.filter((task) => task.landed && task.landed_on),
+    family.filter((task) => task.landed && task.landed_on && (task.status === 'done' || !undone.includes(task.id))),
   );
   if (landed.length === 0)
     throw new DroverError(
@@ -46,7 +48,7 @@ export async function revertLanding(engine: Engine, id: string): Promise<Undone>
     );
 
   const reverts = landed.map((task) => task.id);
-  const pending = readBacklog(root).tasks.find(
+  const pending = tasks.find(
     (task) => !isFinished(task.status) && task.reverts?.some((each) => reverts.includes(each)),
   );
   if (pending)
@@ -143,7 +145,8 @@ export async function restoreFile(engine: Engine, id: string, when: string | und
   }
 
   // A task that was deleted comes back with its notes.
-  const paths = readTask(root, id)
+  const current = readTask(root, id);
+  const paths = current
     ? [file]
     : (await git(root, ['ls-tree', '-r', '-z', '--name-only', from, '--', `.plans/tasks/${id}/`]))
         .split('\0')
@@ -151,7 +154,13 @@ export async function restoreFile(engine: Engine, id: string, when: string | und
   await withScratchFolder(async (folder) => {
     const options = { env: { GIT_INDEX_FILE: join(folder, 'index') }, config: { 'core.autocrlf': 'false' } };
     await git(root, ['read-tree', from], options);
-    await withTasksLock(root, () => git(root, ['checkout-index', '--force', '--', ...paths], options));
+    await withTasksLock(root, async () => {
+      await git(root, ['checkout-index', '--force', '--', ...paths], options);
+      // An earlier file does not take the work off the target.
+      const { landed, landed_on } = current ?? {};
+      if (landed && current?.status === 'done' && readTask(root, id)?.landed !== landed)
+        updateTask(root, id, { status: 'done', landed, landed_on });
+    });
   });
   record(engine, { type: 'task.restored', task: id, text: `restored ${id} as it was at ${from.slice(0, 7)}` });
   return { undone: 'file', task: id, from };

@@ -1,6 +1,6 @@
 /** An approval is of one commit, by somebody who did not make it. */
 import { DroverError } from '../../platform/errors.js';
-import { changedPaths, resolveCommit } from '../../platform/git/git.js';
+import { changedPaths, isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { isoTime } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
@@ -10,7 +10,7 @@ import { appendNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { type Entry, readEntry, writeEntry } from '../../records/work/queue.js';
-import type { Work } from '../../records/work/work.js';
+import { readAllWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { sendBack } from '../runs/attempts.js';
 import { workOf } from './close.js';
@@ -25,10 +25,22 @@ export function awaitsApproval(config: Config, task: Task, work: Work | undefine
   return needsApproval(config, task, work) && entry.approved_by === undefined;
 }
 
+/** The head of each piece of work that was rejected or awaits approval, and is not on the target, with its task. */
+export async function unapprovedHeads({ root, config }: Engine, tip: string): Promise<Map<string, string>> {
+  const heads = new Map<string, string>();
+  for (const work of readAllWork(root).values()) {
+    const [task, entry] = [readTask(root, work.task), readEntry(root, work.task)];
+    const isUnapproved = entry ? task && awaitsApproval(config, task, work, entry) : work.failure?.kind === 'rejected';
+    const head = isUnapproved && !work.closed ? (entry?.commit ?? (await resolveCommit(root, work.branch))) : undefined;
+    if (head && !(await isAncestor(root, head, tip))) heads.set(head, work.task);
+  }
+  return heads;
+}
+
 export async function approve(engine: Engine, id: string): Promise<void> {
   const { root, actor } = engine;
   const entry = requireReviewable(engine, id);
-  if (entry.agent === actor)
+  if (entry.agent === actor || entry.queued_by === actor)
     throw new DroverError(
       'forbidden',
       `${id} is ${actor}'s own work`,

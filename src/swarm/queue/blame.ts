@@ -1,12 +1,13 @@
 /** Whose fault it is when the gates do not pass: an entry's, the target's or this machine's. */
+import { join } from 'node:path';
 import { stampOf, statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
-import { listSome, shortHash } from '../../platform/text/names.js';
+import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { type Entry, readEntry, readProgress, updateProgress } from '../../records/work/queue.js';
+import { type Entry, readEntry, updateProgress } from '../../records/work/queue.js';
 import { setStall } from '../../records/work/stalls.js';
 import type { Failure } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
@@ -82,29 +83,23 @@ export function holdBack(engine: Engine, { task }: Entry, reason: string, hint: 
   setStall(engine, `task:${task}`, { reason, hint, action: 'land', count: 1, stamps });
 }
 
-export function gatesKey({ gates, worktree }: Config): string {
-  return shortHash(JSON.stringify([gates, worktree]));
+export function waitForFiles(engine: Engine, entry: Entry, top: string, files: string[]): void {
+  const reason = `it would overwrite your uncommitted ${listSome(files)}`;
+  const paths = files.map((file) => join(top, file));
+  holdBack(engine, entry, reason, 'Commit or move that; drover never touches it.', paths);
 }
 
+/** Asked afresh each time, since a gate can also depend on what is outside the tree. */
 async function outcomeOnTarget(
   engine: Engine,
   tip: string,
   fault: GateFault,
 ): Promise<GateFault['outcome'] | 'passed'> {
-  const { root, config } = engine;
   // A gate that was killed from outside says nothing about any tree.
   if (fault.outcome === 'could_not_run' && fault.exit === undefined) return fault.outcome;
 
-  const { green } = readProgress(root);
-  const isGreen =
-    green?.commit === tip && green.gates === gatesKey(config) && (green.gate ?? fault.gate.name) === fault.gate.name;
-  if (isGreen && fault.outcome !== 'could_not_run') return 'passed';
-
   const gate: Gate = fault.gate.name === SETUP_GATE ? { name: 'nothing', command: ':' } : fault.gate;
-  const outcome = (await runGates(engine, await checkOutForGates(engine, tip), [gate]))?.outcome ?? 'passed';
-  if (outcome === 'passed')
-    updateProgress(root, { green: { commit: tip, gates: gatesKey(config), gate: fault.gate.name } });
-  return outcome;
+  return (await runGates(engine, await checkOutForGates(engine, tip), [gate]))?.outcome ?? 'passed';
 }
 
 function describeFault({ outcome, gate, exit }: GateFault, config: Config): string {

@@ -4,7 +4,7 @@ import { changedPaths, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { isSafeName, randomSuffix, toSafeName } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
-import type { Context } from '../../records/project.js';
+import { type Context, DROVER, HUMAN } from '../../records/project.js';
 import { readBacklog, readTask, resolveId } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
 import type { Fields, Task } from '../../records/tasks/schema.js';
@@ -72,7 +72,7 @@ export async function addBranch(
 export async function submitBranch(engine: Engine, { id, branch = '', owner, created_by }: Task): Promise<void> {
   const pin = await pinBranch(engine, branch);
   await withTasksLock(engine.root, () => {
-    if (readTask(engine.root, id)?.status === 'open') enqueue(engine, id, owner ?? created_by ?? 'human', pin);
+    if (readTask(engine.root, id)?.status === 'open') enqueue(engine, id, owner ?? created_by ?? HUMAN, pin);
   });
 }
 
@@ -128,6 +128,7 @@ async function pinBranch({ root, config }: Engine, branch: string): Promise<Pin>
   if (!commit || /^-|^HEAD$|^@|[~^:]/.test(branch))
     throw new DroverError('not_found', `there is no branch ${branch}`, '`git branch --all` lists them.');
 
+  refuseIfUndone(root, branch);
   const tip = await targetTip(root, config);
   const { status, output: base } = await tryGit(root, ['merge-base', tip, commit]);
   if (status !== 0)
@@ -135,12 +136,27 @@ async function pinBranch({ root, config }: Engine, branch: string): Promise<Pin>
   return { branch, commit, base, paths: await changedPaths(root, tip, commit) };
 }
 
+/** To git, commits that were reverted have still been merged, so merging the branch again would leave them out. */
+function refuseIfUndone(root: string, branch: string): void {
+  const { tasks } = readBacklog(root);
+  const undone = tasks.filter((task) => task.branch === branch && task.status !== 'done').map(({ id }) => id);
+  const undo = tasks.findLast(({ status, reverts }) => status === 'done' && reverts?.some((id) => undone.includes(id)));
+  if (!undo) return;
+  throw new DroverError(
+    'not_ready',
+    `${branch} has landed and been undone`,
+    `\`drover undo ${undo.id}\` brings it back.`,
+  );
+}
+
 /** The caller holds the tasks lock. */
 function enqueue(context: Context, task: string, agent: string, pin: Pin): void {
   const { root } = context;
   const work = readWork(root, task);
+  const queued_by = [HUMAN, DROVER, agent].includes(context.actor) ? undefined : context.actor;
+  setStall(context, `task:${task}`, undefined);
   writeWork(root, { task, spent: 0, contested: [], ...work, agent, branch: pin.branch, failure: undefined });
-  writeEntry(root, { task, agent, model: work?.model, ...pin, submitted: isoTime() });
+  writeEntry(root, { task, agent, model: work?.model, ...pin, submitted: isoTime(), queued_by });
   updateTask(root, task, { status: 'landing', owner: agent });
   record(context, {
     type: 'task.submitted',

@@ -4,7 +4,7 @@ import { releaseIfIdle } from '../../records/tasks/holding.js';
 import { appendNote } from '../../records/tasks/notes.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { type Entry, type Layer, readEntry, removeEntry } from '../../records/work/queue.js';
-import { readWork, rememberLanding, type Work, writeWork } from '../../records/work/work.js';
+import { readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 
 /** Brings the records into line with a target that holds the entry's work. The entry goes last. */
@@ -22,7 +22,6 @@ export function closeTask(
 
     const work = workOf(root, entry);
     writeWork(root, { ...work, closed: { commit: entry.commit, base: change?.base, landed: change?.landed } });
-    rememberLanding(root, id);
 
     const task = readTask(root, id);
     if (task?.problem) return;
@@ -49,17 +48,14 @@ export function workOf(root: string, { task, agent, branch }: Entry): Work {
   return readWork(root, task) ?? { task, agent, branch, spent: 0, contested: [] };
 }
 
-/** Cancelled, so that nothing starts it again unasked and nothing builds on it. */
-function markUndone(engine: Engine, id: string, by: string): void {
+/** Cancelled, so that nothing starts it again unasked and nothing builds on it. Undoing an undo does the reverse. */
+function markUndone(engine: Engine, id: string, by: string, status: 'cancelled' | 'done' = 'cancelled'): void {
   const task = readTask(engine.root, id);
-  if (task?.status !== 'done' || task.archived) return;
+  if (task?.status !== (status === 'done' ? 'cancelled' : 'done') || task.archived) return;
 
-  updateTask(engine.root, id, { status: 'cancelled', landed: undefined, landed_on: undefined });
-  appendNote(engine, id, `Reverted by ${by}. It had landed as ${task.landed_on}..${task.landed}.`);
-  record(engine, {
-    type: 'task.moved',
-    task: id,
-    text: `set ${id} to cancelled: it was reverted`,
-    status: 'cancelled',
-  });
+  const verb = status === 'done' ? 'brought back' : 'reverted';
+  updateTask(engine.root, id, { status });
+  appendNote(engine, id, `Its landing was ${verb} by ${by}.`);
+  record(engine, { type: 'task.moved', task: id, text: `set ${id} to ${status}: it was ${verb}`, status });
+  for (const each of task.reverts ?? []) markUndone(engine, each, by, status === 'done' ? 'cancelled' : 'done');
 }

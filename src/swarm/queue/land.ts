@@ -1,32 +1,25 @@
 /** One round of the queue: stack a batch on the target's tip, run the gates once, and fast-forward to what passed. */
-import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { DroverError } from '../../platform/errors.js';
-import { isAncestor, resolveCommit } from '../../platform/git/git.js';
+import { resolveCommit } from '../../platform/git/git.js';
 import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { readClaims, rulesOf } from '../../records/claims/claims.js';
 import { readConfig } from '../../records/config/config.js';
 import { record } from '../../records/events/events.js';
-import { CONFIG_FILE, HUMAN, isCoordinationFile } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import type { Task } from '../../records/tasks/schema.js';
-import { type Entry, isPaused, type Layer, readEntry, readProgress, updateProgress } from '../../records/work/queue.js';
+import { isPaused, type Layer, readEntry, readProgress, updateProgress } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
 import { type Gate, gatesFor } from '../gates/list.js';
 import { checkOutForGates, runGates } from '../gates/run.js';
-import { placeOf } from '../runs/yard.js';
-import { awaitsApproval, needsApproval, repin } from './approval.js';
-import { gatesKey, holdBack, reject, settleFault } from './blame.js';
+import { admit, type Candidate } from './admit.js';
+import { awaitsApproval, needsApproval } from './approval.js';
+import { reject, settleFault, waitForFiles } from './blame.js';
 import { closeTask, workOf } from './close.js';
 import { claimsInTheWay, type Turn } from './order.js';
 import { afterGates } from './policy.js';
 import { describeConflict, stackEntry } from './stack.js';
-import { advanceTarget, filesInTheWay, freshTip } from './target.js';
-
-interface Candidate extends Turn {
-  task: Task;
-}
+import { advanceTarget, freshTip } from './target.js';
 
 /** In a row. Each is a run of the gates thrown away. */
 const MOST_RESTACKS = 10;
@@ -60,73 +53,10 @@ export async function land(engine: Engine, batch: Turn[]): Promise<void> {
   if (isPaused(root) || !(await areUnchanged(engine, members))) return;
   const result = await advanceTarget(root, config, tip, top);
   if (result.kind === 'moved') return noteRestack(engine);
-  if (result.kind === 'refused') throw refusal(engine, result.reason);
+  if (result.kind === 'refused') return settleRefusal(engine, members, result.reason);
 
   for (const [index, { entry }] of members.entries()) await closeTask(engine, entry, layers[index]);
-  updateProgress(root, {
-    suspects: sequel.suspects,
-    stack: [],
-    restacks: 0,
-    green: { commit: top, gates: gatesKey(config) },
-  });
-}
-
-/** Settles whatever needs no gate to settle, and gives the rest. */
-async function admit(engine: Engine, tip: string, batch: Turn[]): Promise<Candidate[]> {
-  const { root, config } = engine;
-  const { stack } = readProgress(root);
-  const landing = (entry: Entry): string[] =>
-    entry.paths.filter((path) => entry.agent === HUMAN || !isCoordinationFile(path));
-  const { top, files } = await filesInTheWay(
-    root,
-    config,
-    batch.flatMap(({ entry }) => landing(entry)),
-  );
-  const admitted: Candidate[] = [];
-
-  for (const turn of batch) {
-    const { entry } = turn;
-    const task = readTask(root, entry.task);
-    if (task?.status !== 'landing') continue;
-
-    // After a crash between the fast-forward and the records, git knows what the files do not.
-    const layer = stack.find((each) => each.task === entry.task && each.commit === entry.commit);
-    const blocked = landing(entry).filter((path) => files.has(path));
-    const head = await resolveCommit(root, entry.branch);
-
-    if (layer && layer.landed !== layer.base && (await isAncestor(root, layer.landed, tip))) {
-      await closeTask(engine, entry, layer);
-    } else if (
-      (!head && entry.branch !== placeOf(task.id).branch) ||
-      (head !== entry.commit && !(await resolveCommit(root, entry.commit)))
-    ) {
-      await reject(engine, entry, {
-        kind: 'gone',
-        summary: `its branch ${entry.branch} is gone`,
-        output: `It was at ${entry.commit}.`,
-      });
-    } else if (entry.agent !== HUMAN && entry.paths.includes(CONFIG_FILE)) {
-      await reject(engine, entry, {
-        kind: 'gate',
-        summary: `it changes ${CONFIG_FILE}, which agents may not; undo that`,
-        output: '',
-      });
-    } else if (head && head !== entry.commit && needsApproval(config, task, workOf(root, entry))) {
-      await repin(engine, entry, head);
-    } else if (blocked.length > 0) {
-      const reason = `it would overwrite your uncommitted ${listSome(blocked)}`;
-      holdBack(
-        engine,
-        entry,
-        reason,
-        'Commit or move that; drover never touches it.',
-        blocked.map((path) => join(top, path)),
-      );
-    } else {
-      admitted.push({ ...turn, task });
-    }
-  }
-  return admitted;
+  updateProgress(root, { suspects: sequel.suspects, stack: [], restacks: 0 });
 }
 
 async function buildStack(
@@ -204,10 +134,20 @@ function noteRestack(engine: Engine): void {
   );
 }
 
-function refusal({ config }: Engine, reason: string): DroverError {
+/** git lists the files that are in the way, each after a tab. Halving the batch finds the entry that they stop. */
+function settleRefusal(engine: Engine, members: Candidate[], reason: string): void {
+  const { root, config } = engine;
+  const files = config.land.mode === 'local' ? [...reason.matchAll(/^\t(.+)$/gm)].map(([, file = '']) => file) : [];
+  const [first, second] = members;
+  if (files.length > 0 && first) {
+    updateProgress(root, { suspects: second ? members.map(({ entry }) => entry.task) : [] });
+    if (!second) waitForFiles(engine, first.entry, root, files);
+    return;
+  }
+
   // An editor's own `git status` holds the index for a moment, which is worth another try.
   const code = reason.includes('.lock') ? 'locked' : 'not_ready';
-  return new DroverError(
+  throw new DroverError(
     code,
     `the gates passed, but ${config.target} cannot move: ${oneLine(reason)}`,
     'Clear what is in the way; drover never forces it.',

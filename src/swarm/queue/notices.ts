@@ -4,7 +4,7 @@ import type { Claim } from '../../records/claims/table.js';
 import { record } from '../../records/events/events.js';
 import { inboxOf } from '../../records/mail/boxes.js';
 import { compose, post } from '../../records/mail/send.js';
-import { HUMAN } from '../../records/project.js';
+import { type Context, HUMAN } from '../../records/project.js';
 import { type Entry, readEntry, writeEntry } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
 
@@ -27,7 +27,7 @@ export function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): v
 }
 
 /** The name may have been typed into the registry, and be known nowhere else. */
-export function notify(engine: Engine, name: string, notice: { task?: string; subject: string; body: string }): void {
+export function notify(context: Context, name: string, notice: { task?: string; subject: string; body: string }): void {
   const to = isSafeName(name) ? name : HUMAN;
-  post(engine, { ...compose(engine, { ...notice, to: HUMAN }).message, to }, [inboxOf(to)]);
+  post(context, { ...compose(context, { ...notice, to: HUMAN }).message, to }, [inboxOf(to)]);
 }

@@ -1,6 +1,8 @@
 /** Which entries may land. Nothing here reads the disk. */
-import { holdersOf, type Rules } from '../../records/claims/rules.js';
+
+import { holdersOf, isBinding, type Rules } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
+import { awaitedIn } from '../../records/claims/waiting.js';
 import type { Entry } from '../../records/work/queue.js';
 
 export interface Turn {
@@ -19,15 +21,18 @@ export function claimsCrossed(entry: Entry, claims: Claim[], rules: Rules): Clai
 }
 
 /**
- * The entries that no claim holds back, in order. Where entries hold back only each other, the oldest of those goes,
- * and the merge decides whether the changes really clash.
+ * The entries that no claim holds back, in order. A holder who waits for an entry's own claims does not hold it back.
+ * Where entries hold back only each other, the oldest of those goes. The merge decides whether changes really clash.
  */
-export function freeTurns(entries: Entry[], claims: Claim[], rules: Rules): Turn[] {
-  const turns = entries.map((entry) => ({
-    entry,
-    despite: claimsInTheWay(entry, claims, rules).map((claim) => claim.task ?? ''),
-  }));
-  const free = turns.filter(({ despite }) => despite.length === 0);
+export function freeTurns(entries: Entry[], rows: Claim[], rules: Rules): Turn[] {
+  const [claims, awaitedBy] = [rows.filter(isBinding), awaitedIn(rows, rules)];
+  const free: Turn[] = [];
+  const turns = entries.map((entry) => {
+    const inTheWay = claimsInTheWay(entry, claims, rules);
+    const turn = { entry, despite: inTheWay.map((claim) => claim.task ?? '') };
+    if (inTheWay.every(({ agent }) => awaitedBy(agent).has(entry.agent))) free.push(turn);
+    return turn;
+  });
   if (free.length > 0) return free;
 
   const waiting = new Map(turns.map((turn) => [turn.entry.task, turn]));

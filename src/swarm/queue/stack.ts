@@ -30,6 +30,8 @@ export type Stacked =
   | { kind: 'conflict'; paths: string[] }
   | { kind: 'refused'; failure: Omit<Failure, 'of'> };
 
+const SQUASHED_TRAILER = 'Drover-Squashed';
+
 export async function stackEntry(engine: Engine, onto: string, entry: Entry, task: Task): Promise<Stacked> {
   const { root, config } = engine;
   if (entry.paths.length === 0) return { kind: 'stacked', commit: onto };
@@ -37,7 +39,11 @@ export async function stackEntry(engine: Engine, onto: string, entry: Entry, tas
   // If the user has taken commits off the target since the work began, a plain merge would bring them back.
   const isRebuilt = entry.base !== undefined && entry.base !== onto && !(await isAncestor(root, entry.base, onto));
   const ours = isRebuilt && entry.base ? await scratchCommit(root, `${onto}^{tree}`, entry.base) : onto;
-  const merge = await mergeTrees(root, ours, entry.commit);
+  const plain = await mergeTrees(root, ours, entry.commit);
+  const squashed = plain.conflicts.size > 0 ? await squashedPartOf(root, onto, entry.commit) : undefined;
+  const merge = squashed
+    ? await mergeTrees(root, await scratchCommit(root, `${onto}^{tree}`, squashed), entry.commit)
+    : plain;
   const { changes, conflicts } = await resolve(engine, onto, entry, merge);
   if (conflicts.length > 0) return { kind: 'conflict', paths: conflicts };
 
@@ -61,7 +67,8 @@ export async function stackEntry(engine: Engine, onto: string, entry: Entry, tas
           `${onto}..${entry.commit}`,
         ]);
     const message = subjects.includes('\n') ? `${title}\n\n${subjects}` : title;
-    return { kind: 'stacked', commit: await commitTree(root, tree, [onto], withTrailers(message, entry)) };
+    const text = `${withTrailers(message, entry)}\n${SQUASHED_TRAILER}: ${entry.commit}`;
+    return { kind: 'stacked', commit: await commitTree(root, tree, [onto], text) };
   }
 
   // Our agents' commits have their trailers. Anybody else's are left as they are, under a merge that has them.
@@ -92,6 +99,14 @@ export async function describeConflict(
   ]);
   const summary = `conflicts with ${config.target} in ${listSome(paths)}`;
   return { kind: 'conflict', summary, output: `Conflicts:\n${paths.join('\n')}\n\nLanded there since:\n${since}` };
+}
+
+/** The newest of a branch's commits that has landed as a squash. git does not know that, and would add it again. */
+async function squashedPartOf(root: string, onto: string, head: string): Promise<string | undefined> {
+  const format = `--format=%(trailers:key=${SQUASHED_TRAILER},valueonly)`;
+  const landed = await git(root, ['log', '--no-show-signature', format, `${head}..${onto}`]);
+  const own = await git(root, ['rev-list', '--topo-order', `${onto}..${head}`]);
+  return own.split('\n').find((commit) => commit !== '' && landed.includes(commit));
 }
 
 /** The only two things that drover settles by itself, and in neither is there a side to pick. */

@@ -1,17 +1,19 @@
 import { removeFile } from '../../platform/disk/files.js';
 import { toDroverError } from '../../platform/errors.js';
 import { renderTemplate } from '../../platform/package.js';
-import { isoTime } from '../../platform/time.js';
+import { isoTime, sleep } from '../../platform/time.js';
 import { acquireClaims, releaseClaims, rulesOf } from '../../records/claims/claims.js';
 import { record } from '../../records/events/events.js';
 import { resume } from '../../records/mail/questions.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
+import { outcomeOf } from '../../records/tasks/outcome.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { removeEntry } from '../../records/work/queue.js';
 import { readSignals, writeSignal } from '../../records/work/runs.js';
 import { readStalls, setStall } from '../../records/work/stalls.js';
-import { hasLanded, readWork, writeWork } from '../../records/work/work.js';
+import { readWork, writeWork } from '../../records/work/work.js';
+import { retire } from '../agents/standing.js';
 import { wakeForMail } from '../agents/wake.js';
 import type { Engine } from '../engine.js';
 import { submitBranch } from '../queue/branches.js';
@@ -21,14 +23,16 @@ import { notify, tellOfCrossing } from '../queue/notices.js';
 import { scout } from '../queue/scout.js';
 import { submit } from '../queue/submit.js';
 import { cleanUp } from '../runs/clean.js';
-import { recordEnd, settleRun } from '../runs/settle.js';
+import { settleRun } from '../runs/settle.js';
 import { startRun } from '../runs/start.js';
 import { killRun, stopRun } from '../runs/stop.js';
-import { alertMark, raiseAlert } from './alerts.js';
-import { type Action, stallKeyOf } from './snapshot.js';
+import { alertMark, alertsOf, raiseAlert } from './alerts.js';
+import { observe } from './observe.js';
+import { type Action, type Alert, stallKeyOf } from './snapshot.js';
 
 /** Errors that may pass by themselves get this many tries. Any other waits for a person at once. */
 const TRIES = 3;
+const SAVE_MS = 200;
 const PASSING_CODES = ['git_failed', 'locked', 'failed'];
 
 /** Carries an action out. If it fails, that kind of action is stalled for its task and for no other. */
@@ -72,9 +76,9 @@ async function perform(engine: Engine, action: Action): Promise<void> {
       return withTasksLock(root, () => reclaim(engine, action));
     case 'retire':
       killRun(root, action.state.run);
-      return recordEnd(root, action.state, 'stopped', 'has left');
+      return retire(engine, action.state, 'has left');
     case 'alert':
-      return raiseAlert(engine, action.alert);
+      return (await hasPassed(root, action.alert)) ? undefined : raiseAlert(engine, action.alert);
     case 'unalert':
       return removeFile(alertMark(root, action.id));
     case 'settle':
@@ -106,6 +110,13 @@ async function perform(engine: Engine, action: Action): Promise<void> {
   }
 }
 
+/** A file that is caught in the middle of a save is no news. */
+async function hasPassed(root: string, { kind, id }: Alert): Promise<boolean> {
+  if (kind !== 'invalid') return false;
+  await sleep(SAVE_MS);
+  return !alertsOf(observe(root)).some((alert) => alert.id === id);
+}
+
 function nudge(engine: Engine, { task, run, quiet }: Extract<Action, { kind: 'nudge' }>): void {
   notify(engine, run.agent, { task, subject: 'Are you still there?', body: renderTemplate('nudge.md', { quiet }) });
   writeSignal(engine.root, run.id, 'nudge', {});
@@ -133,10 +144,14 @@ function withdraw(engine: Engine, task: string): void {
 /** Does nothing if the status has changed since the decision. */
 function move(engine: Engine, action: Extract<Action, { kind: 'move' }>): void {
   const { task, from } = action;
-  const isStaleCopy = action.to === 'open' && from !== 'done' && hasLanded(engine.root, task);
-  const { to, reason } = isStaleCopy ? ({ to: 'done', reason: 'it has landed already' } as const) : action;
   const current = readTask(engine.root, task);
-  if (current?.status !== from || (from === to && current.written !== 'open')) return;
+  if (current?.status !== from || (from === action.to && current.written !== 'open')) return;
+
+  // A file that names an agent who is not running may be a copy from before the task ended.
+  const outcome =
+    action.to === 'open' && from !== 'done' && !current.written ? outcomeOf(engine.root, current) : undefined;
+  const to = outcome?.status ?? action.to;
+  const reason = outcome ? 'a stale copy was saved over it' : action.reason;
 
   // The question may have been answered since the decision.
   const { question } = action;
@@ -146,6 +161,7 @@ function move(engine: Engine, action: Extract<Action, { kind: 'move' }>): void {
     ...(question === undefined ? {} : { question }),
     status: to,
     owner: to === 'open' && from !== 'done' ? undefined : current.owner,
+    ...outcome,
   });
   record(engine, { type: 'task.moved', task, text: `set ${task} to ${to}: ${reason}`, status: to });
 }

@@ -1,21 +1,21 @@
 /** Starting a watcher in the background, and ending everything. */
 import { closeSync, openSync } from 'node:fs';
 import { execa } from 'execa';
-import { readIfPresent } from '../../platform/disk/files.js';
+import { readIfPresent, writeAtomic } from '../../platform/disk/files.js';
 import { lockOwner } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
 import { binaryPath } from '../../platform/package.js';
 import { livenessOf } from '../../platform/process/liveness.js';
 import { neutralEnvironment } from '../../platform/process/shell.js';
 import { killPane, listPanes } from '../../platform/process/tmux.js';
-import { sleep } from '../../platform/time.js';
+import { isoTime, sleep } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
 import { type Context, livePath, lockPath } from '../../records/project.js';
-import { endStanding } from '../agents/spawn.js';
+import { endStanding } from '../agents/standing.js';
 import { endOrphanGate } from '../gates/run.js';
 import { tmuxServerOf } from '../runs/launch.js';
 import { hasEnded } from '../runs/state.js';
-import { reconcile } from './loop.js';
+import { reconcile, stopMark } from './loop.js';
 import { observe } from './observe.js';
 
 /** Enough for a reconciler to end its agents, which takes it up to five seconds. */
@@ -64,7 +64,7 @@ export async function stopEverything(context: Context): Promise<{ reconciler: nu
   const { runs, standing } = observe(root);
   const reconciler = lockOwner(lockPath(root, 'reconciler'))?.pid ?? null;
 
-  // A follower takes over when the reconciler ends, and has to be ended in its turn.
+  writeAtomic(stopMark(root), isoTime(), { durable: false });
   for (let owner = lockOwner(lockPath(root, 'reconciler')); owner; owner = lockOwner(lockPath(root, 'reconciler'))) {
     if (livenessOf(owner) === 'unknown') {
       throw new DroverError(
@@ -82,7 +82,6 @@ export async function stopEverything(context: Context): Promise<{ reconciler: nu
     ) {
       if (Date.now() > deadline) process.kill(owner.pid, 'SIGKILL');
     }
-    await sleep(300);
   }
 
   endOrphanGate(root);

@@ -152,7 +152,7 @@ function nextLanding(snapshot: Snapshot, isFree: (task: string) => boolean, cloc
       task?.status === 'landing' && !work?.run && !work?.closed && !awaitsApproval(config, task, work, entry);
     return isWaiting && isFree(entry.task) && !clock.isStalled(`task:${entry.task}`, 'land');
   };
-  const turns = freeTurns(queue.filter(isDue), claims, rules);
+  const turns = freeTurns(queue.filter(isDue), snapshot.rows, rules);
   const ids = nextBatch(
     turns.map(({ entry }) => entry.task),
     progress.suspects,

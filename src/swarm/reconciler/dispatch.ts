@@ -5,6 +5,7 @@ import { pathsCollide } from '../../records/claims/rules.js';
 import type { Config } from '../../records/config/schema.js';
 import { isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
+import type { Work } from '../../records/work/work.js';
 import { SHELL } from '../runtimes/registry.js';
 import { dollarsLeft, overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
@@ -25,8 +26,10 @@ export function dispatch(
   const slots = config.jobs - new Set([...starting, ...running].map(({ task }) => task)).size;
   if (slots <= 0 || clock.isStalled('setup')) return [];
 
-  const taken = [...(claims ?? []), ...starting.flatMap(({ task, paths }) => paths.map((path) => ({ task, path })))];
-  const names = new Set([...namesInUse(snapshot), ...starting.map((action) => action.agent)]);
+  // An editor can empty the registry for a moment, or save over a row. What is running holds its files regardless.
+  const underWay = [...starting, ...running.map(({ task, files = [] }) => ({ task, paths: files.map(rules.locate) }))];
+  const taken = [...(claims ?? []), ...underWay.flatMap(({ task, paths }) => paths.map((path) => ({ task, path })))];
+  const names = starting.map((action) => action.agent);
   const starts: Action[] = [];
 
   for (const task of candidates(snapshot)) {
@@ -52,8 +55,10 @@ export function dispatch(
       task.needs
         .map((need) => backlog.get(need)?.owner)
         .findLast((owner) => snapshot.agents.get(owner ?? '')?.runtime === runtime);
-    const agent = work?.parked ? work.agent : freeName(runtime, preferred, names);
-    names.add(agent);
+    const agent = work?.parked
+      ? work.agent
+      : freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)]));
+    names.push(agent);
     starts.push({
       kind: 'start',
       task: id,
@@ -93,11 +98,11 @@ function* candidates(snapshot: Snapshot): Generator<Task> {
   }
 }
 
-/** An agent's name stays taken until its work has landed, since its claims are held under it. */
-export function namesInUse({ backlog, claims = [], queue, agents }: Snapshot): string[] {
-  const working = [...backlog.work.values()].filter(
-    (work) => work.run !== undefined || work.parked || backlog.get(work.task)?.status === 'held',
-  );
+/** A name stays taken until its work has landed, since claims and mail go by it. The task `except` may have its own. */
+export function namesInUse({ backlog, claims = [], queue, agents }: Snapshot, except?: string): string[] {
+  const isBetweenRuns = ({ task, closed }: Work): boolean =>
+    task !== except && !closed && ['open', 'held'].includes(backlog.get(task)?.status ?? '');
+  const working = [...backlog.work.values()].filter((work) => work.run !== undefined || isBetweenRuns(work));
   const others = [...agents.values()].filter(({ runtime }) => !runtime).map(({ name }) => name);
   return [...[...working, ...queue, ...claims].map(({ agent }) => agent), ...others];
 }

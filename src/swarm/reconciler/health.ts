@@ -3,8 +3,9 @@
 import { lockOwner } from '../../platform/disk/lock.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import { findConflicts } from '../../records/claims/rules.js';
+import type { Claim } from '../../records/claims/table.js';
 import { findDeadlocks } from '../../records/claims/waiting.js';
-import { lockPath } from '../../records/project.js';
+import { HUMAN, lockPath } from '../../records/project.js';
 import { findCycles, isFinished } from '../../records/tasks/graph.js';
 import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
 import { attentionOf, type Counts, countTasks, type Worker, workersOf } from './report.js';
@@ -143,6 +144,15 @@ export function staleClaimsOf({ claims = [], backlog, runs }: Snapshot): Issues[
   });
 }
 
+/** Somebody who took a task by hand may still be at work on its files after their lease has run out. */
+function lapsedClaimsOf({ backlog, claims = [], rules }: Snapshot): Claim[] {
+  return backlog.tasks.flatMap(({ id: task, status, owner: agent = HUMAN, files }) =>
+    status === 'in_progress' && !claims.some((claim) => claim.task === task)
+      ? files.map((file) => ({ agent, task, path: rules.locate(file), claimed_at: '', status: 'claimed' }))
+      : [],
+  );
+}
+
 function issuesOf(snapshot: Snapshot, workers: Worker[], now: number): Issues {
   const { claims = [], rules, rows, backlog, runs, config } = snapshot;
   const linked = backlog.tasks.filter(
@@ -150,7 +160,7 @@ function issuesOf(snapshot: Snapshot, workers: Worker[], now: number): Issues {
   );
 
   return {
-    conflicts: findConflicts(claims, rules).map(([a, b]) => ({
+    conflicts: findConflicts([...claims, ...lapsedClaimsOf(snapshot)], rules).map(([a, b]) => ({
       file: a.path,
       agents: [a.agent, b.agent],
       severity: rules.mode === 'enforce' ? 'critical' : 'warning',

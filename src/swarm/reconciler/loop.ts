@@ -1,9 +1,11 @@
 /** Observe, decide, act. One process does this; any other follows it. */
 
+import { readIfPresent } from '../../platform/disk/files.js';
 import { type Release, tryLock } from '../../platform/disk/lock.js';
 import { sleep } from '../../platform/time.js';
+import { parseTime } from '../../records/claims/table.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
-import { DROVER, lockPath } from '../../records/project.js';
+import { DROVER, livePath, lockPath } from '../../records/project.js';
 import { clearStalls } from '../../records/work/stalls.js';
 import { type Keeper, keepHistory } from '../history/keeper.js';
 import { act } from './act.js';
@@ -29,9 +31,15 @@ export interface Reconciling extends Outlook {
   onStart: (isFollowing: boolean) => void;
 }
 
+/** `drover stop` changes this file, and a follower that sees the change leaves where it would have taken over. */
+export function stopMark(root: string): string {
+  return livePath(root, 'stopped');
+}
+
 export async function reconcile(root: string, options: Reconciling): Promise<Snapshot> {
   const { signal, mode } = options;
   const cursor = cursorAtEnd(root);
+  const lastStop = readIfPresent(stopMark(root));
   const crew = createCrew();
   let release: Release | undefined;
   let history: Keeper | undefined;
@@ -45,6 +53,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   try {
     for (let isFirst = true; ; isFirst = false) {
       nap = new AbortController();
+      if (!release && readIfPresent(stopMark(root)) !== lastStop) return observe(root, options);
       release ??= await tryLock(lockPath(root, 'reconciler'));
       if (release) history ??= await keepHistory(root);
       // Starting drover is how a person says that what stalled is worth another try.
@@ -79,7 +88,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
 
       const pace = !watcher ? 'run' : decision.isMoving || !release || snapshot.standing.length > 0 ? 'busy' : 'idle';
       const rescan = Math.max(RESCAN_MS[pace], lookMs / RESCAN_SHARE);
-      await sleep(Math.min(rescan, (decision.wakeAt ?? Number.POSITIVE_INFINITY) - Date.now()), nap.signal);
+      await sleep(Math.min(rescan, nextChange(snapshot, decision) - Date.now()), nap.signal);
       // Lets other actions that are about to finish do so, and share the next look.
       await new Promise(setImmediate);
       crew.rethrow();
@@ -91,6 +100,11 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
     await watcher?.close();
     await release?.();
   }
+}
+
+/** When a pause or a lease next ends, which no file event announces. */
+function nextChange({ claims = [] }: Snapshot, { wakeAt = Number.POSITIVE_INFINITY }: Decision): number {
+  return claims.reduce((first, { expires = '' }) => Math.min(first, parseTime(expires) || first), wakeAt);
 }
 
 function isOver(

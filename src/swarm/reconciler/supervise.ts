@@ -1,6 +1,6 @@
 /** The rules for a task that has a run. */
 import { formatDuration, isoTime, parseDuration } from '../../platform/time.js';
-import { collisions } from '../../records/claims/rules.js';
+import { collisions, WAITING } from '../../records/claims/rules.js';
 import { blockersOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import type { Signal } from '../../records/work/runs.js';
@@ -109,10 +109,12 @@ function reclaim({ claims, rules }: Snapshot, task: Task, work: Work): Action | 
 function climbLadder(snapshot: Snapshot, task: Task, state: RunState, clock: Clock): Action | undefined {
   const { run, lastSign, nudge, dialog, progress } = state;
   const allowed = allowedSilence(snapshot, state);
-  // One that waits for a person is not silent, and one that we cannot see is not ours to end.
+  const waitsForClaim = snapshot.rows.some(({ agent, status }) => agent === run.agent && status === WAITING);
+  // One that waits for a person or a claim is not silent, and one that we cannot see is not ours to end.
   if (
     task.status !== 'in_progress' ||
     dialog ||
+    waitsForClaim ||
     progress.state === 'unknown' ||
     !clock.hasPassed(isoTime(lastSign), allowed)
   )

@@ -11,7 +11,7 @@ import { type Context, lockPath, yardPath } from '../../records/project.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
 import { withTasksLock } from '../../records/tasks/store.js';
 import { readAllWork } from '../../records/work/work.js';
-import { standingPlace } from '../agents/spawn.js';
+import { standingPlace } from '../agents/standing.js';
 import { engineFor } from '../engine.js';
 import { staleClaimsOf } from '../reconciler/health.js';
 import { observe } from '../reconciler/observe.js';

@@ -4,11 +4,13 @@ import { renderTemplate } from '../../platform/package.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { check } from '../../platform/text/values.js';
 import { isoTime } from '../../platform/time.js';
-import { isLaunched, LEAD, listAgents } from '../../records/agents/agents.js';
+import { isLaunched } from '../../records/agents/agents.js';
+import { leadsAround } from '../../records/agents/leads.js';
 import { record } from '../../records/events/events.js';
 import { DROVER, HUMAN } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
+import { noteOutcome } from '../../records/tasks/outcome.js';
 import { status as statusSchema, type Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { removeEntry } from '../../records/work/queue.js';
@@ -29,7 +31,9 @@ export function putBack(engine: Engine, work: Work, status = 'open'): Promise<vo
   const { root } = engine;
 
   return withTasksLock(root, async () => {
-    if (isUnderWay(readTask(root, work.task))) {
+    const task = readTask(root, work.task);
+    if (task && !task.problem) noteOutcome(root, task);
+    if (isUnderWay(task)) {
       updateTask(root, work.task, { status: check(statusSchema, status), owner: undefined });
       record(engine, {
         type: 'task.moved',
@@ -101,9 +105,7 @@ export function sendBack(engine: Engine, work: Work, failure: Failure, contested
 
 /** Tells the lead, or else a person, what was tried. */
 function escalate(engine: Engine, { id, title }: Task, { tried = [], failure, branch }: Work): void {
-  const leads = listAgents(engine.root)
-    .filter(({ role }) => role === LEAD)
-    .map(({ name }) => name);
+  const leads = leadsAround(engine.root);
   const body = renderTemplate('failed.md', {
     id,
     title,

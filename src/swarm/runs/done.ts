@@ -61,6 +61,12 @@ async function finishRun(
   const { root, actor } = context;
   if (actor !== work.agent && actor !== HUMAN) throw heldBy(work.task, work.agent);
 
+  const { status } = requireTask(openGraph(root), work.task);
+  if (!['in_progress', 'landing', 'invalid'].includes(status)) {
+    const hint = `The work is kept, and goes on after an answer or \`drover task retry ${work.task}\`. You can stop now.`;
+    throw new DroverError('not_ready', `${work.task} is ${status}, so it cannot be submitted`, hint);
+  }
+
   const checkout = checkoutAt(worktreePath(root, work.task));
   if (checkout) {
     const { dirty, committed } = await changesIn(checkout, await targetTip(root, config));

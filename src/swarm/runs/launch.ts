@@ -1,4 +1,5 @@
 /** Starts a runtime in a worktree that is ready for it. */
+
 import { existsSync } from 'node:fs';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { writeAtomic } from '../../platform/disk/files.js';
@@ -12,6 +13,7 @@ import { type Supervision, supervise, superviseInWindow } from '../../platform/p
 import { shortHash } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
+import { forgetDeliveries } from '../../records/mail/inbox.js';
 import { lockPath } from '../../records/project.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { taskFolder, tasksFolder } from '../../records/tasks/task-file.js';
@@ -63,6 +65,7 @@ export async function launchRun(
     DROVER_PORT: await reservePorts(root, checkout),
   };
 
+  forgetDeliveries(asAgent);
   const prompt = [buildPrompt(asAgent, config, task?.id, { deliver: true }), request].filter(Boolean).join('\n\n');
   const isInteractive = config.tmux && runtime.waking !== undefined;
   const message = Buffer.byteLength(prompt) > LONGEST_MESSAGE ? 'Run `drover prime`, and do what it says.' : prompt;

@@ -13,11 +13,12 @@ import { acquireClaims, releaseClaims } from '../../records/claims/claims.js';
 import { record } from '../../records/events/events.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
+import { forgottenLanding } from '../../records/tasks/outcome.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { taskFileName } from '../../records/tasks/task-file.js';
 import { newRunId } from '../../records/work/runs.js';
-import { forgetLanding, readWork, type Work, writeWork } from '../../records/work/work.js';
+import { readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { targetTip } from '../queue/target.js';
 import { requireRuntime } from '../runtimes/registry.js';
@@ -85,6 +86,13 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
     const task = graph.get(id);
     if (!task || !isReady(graph, task) || JSON.stringify(task) !== JSON.stringify(seen)) return undefined;
 
+    const landing = forgottenLanding(root, task);
+    if (landing) {
+      updateTask(root, id, landing);
+      const text = `set ${id} to done: it has landed already. To run it again: \`drover task set ${id} status=open\``;
+      return void record(engine, { type: 'task.moved', task: id, text, status: 'done' });
+    }
+
     const before = readWork(root, id);
     if (before && before.agent !== agent) await releaseClaims(engine, (claim) => claim.task === id);
     try {
@@ -96,7 +104,8 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
 
     const work = {
       ...{ task: id, spent: 0, contested: [], ...before, retry_at: undefined, parked: undefined },
-      ...{ created: task.created, command: task.run, files: task.files, needs: task.needs, approve: task.approve },
+      ...{ created: task.created, command: task.run, files: task.files, needs: task.needs },
+      ...{ approve: before?.approve || task.approve, gates: task.gates },
       ...{
         agent,
         branch: placeOf(id).branch,
@@ -108,7 +117,6 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
     await updateAgent(root, agent, { runtime, role: task.role, task: id, run: work.run, say: undefined });
     writeWork(root, work);
     updateTask(root, id, { status: 'in_progress', owner: agent });
-    forgetLanding(root, id);
     record({ root, actor: agent }, { type: 'task.taken', task: id, text: `took ${id}` });
 
     // A command cannot resolve a conflict, nor undo what another command did. It can do its work again from the start.
