@@ -141,6 +141,8 @@ describe('entries', () => {
     project.write('README.md', 'mine\n');
     await project.watch();
     await project.becomes('free', 'done');
+    // The target has moved, so it is looked at again.
+    await until(async () => (await standings(project)).join() === 'blocked waiting');
 
     expect(await project.json('queue', 'list')).toMatchObject([
       { id: 'blocked', status: 'waiting', reason: expect.stringContaining('README.md') },
