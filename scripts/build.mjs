@@ -50,7 +50,7 @@ const only = (name) => ({
   name: 'only',
   setup(bundler) {
     bundler.onResolve({ filter: /^\.\// }, ({ importer, kind, path }) => {
-      const isOther = importer.endsWith('catalog.ts') && kind === 'dynamic-import' && path !== `./${name}.js`;
+      const isOther = importer.endsWith('catalog.ts') && kind === 'dynamic-import' && !path.endsWith(`/${name}.js`);
       return isOther ? { path, external: true } : undefined;
     });
   },

@@ -1,17 +1,17 @@
 import * as v from 'valibot';
-import { DroverError } from '../../platform/errors.js';
-import { plural } from '../../platform/text/names.js';
-import { archiveTasks } from '../../records/tasks/archive.js';
-import { openGraph, resolveId } from '../../records/tasks/backlog.js';
-import { addTask, setTask } from '../../records/tasks/edit.js';
-import { releaseTask, retryTask, takeNext, takeTask } from '../../records/tasks/holding.js';
-import { addNote } from '../../records/tasks/notes.js';
-import { describeProblem } from '../../records/tasks/problems.js';
-import { priority, STATUSES, status } from '../../records/tasks/schema.js';
-import { detailTask, listTasks, type TaskView, viewById } from '../../records/tasks/view.js';
-import { renderTaskDetail, renderTaskLine, renderTaskList } from '../render/tasks.js';
-import { type Call, type Command, defineCommand } from './define.js';
-import { count, flag, list, pairs, positional, prose, required, typed, word } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { plural } from '../../../platform/text/names.js';
+import { archiveTasks } from '../../../records/tasks/archive.js';
+import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
+import { addTask, setTask } from '../../../records/tasks/edit.js';
+import { releaseTask, retryTask, takeNext, takeTask } from '../../../records/tasks/holding.js';
+import { addNote } from '../../../records/tasks/notes.js';
+import { describeProblem } from '../../../records/tasks/problems.js';
+import { priority, STATUSES, status } from '../../../records/tasks/schema.js';
+import { detailTask, listTasks, type TaskView, viewById } from '../../../records/tasks/view.js';
+import { renderTaskDetail, renderTaskLine, renderTaskList } from '../../render/tasks.js';
+import { type Call, type Command, defineCommand } from '../define.js';
+import { count, flag, list, pairs, positional, prose, required, typed, word } from '../options.js';
 
 const taskId = required(positional(word('The task: its id, or a unique prefix')));
 

@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
-import { listSome } from '../../platform/text/names.js';
-import { text } from '../../platform/text/values.js';
-import { type Applied, applyPlan } from '../../records/plans/apply.js';
-import { readPlan } from '../../records/plans/markdown.js';
-import { type Command, defineCommand } from './define.js';
-import { flag, pairs, positional, required, word } from './options.js';
+import { listSome } from '../../../platform/text/names.js';
+import { text } from '../../../platform/text/values.js';
+import { type Applied, applyPlan } from '../../../records/plans/apply.js';
+import { readPlan } from '../../../records/plans/markdown.js';
+import { type Command, defineCommand } from '../define.js';
+import { flag, pairs, positional, required, word } from '../options.js';
 
 export const variables = pairs(text, "NAME=VALUE for one of the plan's variables; may be repeated");
 

@@ -1,9 +1,9 @@
-import { DroverError } from '../../platform/errors.js';
-import { findId, readTask } from '../../records/tasks/backlog.js';
-import { engineFor } from '../../swarm/engine.js';
-import { latestRescue, restoreFile, restoreWorktree, revertLanding } from '../../swarm/history/undo.js';
-import { type Command, defineCommand } from './define.js';
-import { flag, positional, required, word } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { findId, readTask } from '../../../records/tasks/backlog.js';
+import { engineFor } from '../../../swarm/engine.js';
+import { latestRescue, restoreFile, restoreWorktree, revertLanding } from '../../../swarm/history/undo.js';
+import { type Command, defineCommand } from '../define.js';
+import { flag, positional, required, word } from '../options.js';
 
 export const undo = defineCommand({
   name: 'undo',

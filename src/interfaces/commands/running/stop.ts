@@ -1,5 +1,5 @@
-import { stopEverything } from '../../swarm/reconciler/control.js';
-import { type Command, defineCommand } from './define.js';
+import { stopEverything } from '../../../swarm/reconciler/control.js';
+import { type Command, defineCommand } from '../define.js';
 
 export const stop = defineCommand({
   name: 'stop',

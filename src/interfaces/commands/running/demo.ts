@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
-import { binaryPath, renderTemplate } from '../../platform/package.js';
-import { findProgram, neutralEnvironment, quote } from '../../platform/process/shell.js';
-import type { Summary } from '../../swarm/reconciler/run.js';
-import { createDemo } from '../../swarm/setup/demo.js';
-import { renderSummary } from '../render/report.js';
-import { type Command, defineCommand, invoke } from './define.js';
-import { positional, word } from './options.js';
+import { binaryPath, renderTemplate } from '../../../platform/package.js';
+import { findProgram, neutralEnvironment, quote } from '../../../platform/process/shell.js';
+import type { Summary } from '../../../swarm/reconciler/run.js';
+import { createDemo } from '../../../swarm/setup/demo.js';
+import { renderSummary } from '../../render/report.js';
+import { type Command, defineCommand, invoke } from '../define.js';
+import { positional, word } from '../options.js';
 import { exitStatusOf, run } from './run.js';
 
 const options = { folder: positional(word('A new or empty folder for it; by default a temporary one')) };

@@ -1,14 +1,14 @@
-import { oneLine, table } from '../../platform/text/terminal.js';
-import { duration, oneOf } from '../../platform/text/values.js';
-import { acquireClaims } from '../../records/claims/claims.js';
-import { addMark, describeMark, MARK_KINDS } from '../../records/claims/marks.js';
-import { requirePath } from '../../records/claims/paths.js';
-import { describeClaim } from '../../records/claims/rules.js';
-import { type ClaimView, checkPaths, listClaims, releasePaths } from '../../records/claims/view.js';
-import { waitForClaims } from '../../records/claims/waiting.js';
-import { termsFor } from '../../records/tasks/holding.js';
-import { type Call, type Command, deadline, defineCommand } from './define.js';
-import { flag, list, positional, prose, required, timeout, typed, word } from './options.js';
+import { oneLine, table } from '../../../platform/text/terminal.js';
+import { duration, oneOf } from '../../../platform/text/values.js';
+import { acquireClaims } from '../../../records/claims/claims.js';
+import { addMark, describeMark, MARK_KINDS } from '../../../records/claims/marks.js';
+import { requirePath } from '../../../records/claims/paths.js';
+import { describeClaim } from '../../../records/claims/rules.js';
+import { type ClaimView, checkPaths, listClaims, releasePaths } from '../../../records/claims/view.js';
+import { waitForClaims } from '../../../records/claims/waiting.js';
+import { termsFor } from '../../../records/tasks/holding.js';
+import { type Call, type Command, deadline, defineCommand } from '../define.js';
+import { flag, list, positional, prose, required, timeout, typed, word } from '../options.js';
 
 const NOT_AVAILABLE = 3;
 const somePaths = positional(list('Files, folders, quoted globs or resource:NAME'));

@@ -1,8 +1,8 @@
-import { DroverError } from '../../platform/errors.js';
-import { currentTask } from '../../records/tasks/holding.js';
-import { handOff } from '../../swarm/runs/handoff.js';
-import { type Command, defineCommand } from './define.js';
-import { positional, prose, required } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { currentTask } from '../../../records/tasks/holding.js';
+import { handOff } from '../../../swarm/runs/handoff.js';
+import { type Command, defineCommand } from '../define.js';
+import { positional, prose, required } from '../options.js';
 
 export const handoff = defineCommand({
   name: 'handoff',

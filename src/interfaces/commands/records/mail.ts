@@ -1,15 +1,15 @@
-import { DroverError } from '../../platform/errors.js';
-import { renewClaims } from '../../records/claims/claims.js';
-import { copiesIn, inboxOf, parseSharedBox } from '../../records/mail/boxes.js';
-import { mailHistory, stateOf } from '../../records/mail/history.js';
-import { readById, readNext, type Selection, unreadMail, waitForMail } from '../../records/mail/inbox.js';
-import { type Message, readMessage } from '../../records/mail/message.js';
-import { reply as sendReply } from '../../records/mail/questions.js';
-import { sendMail } from '../../records/mail/send.js';
-import { priority } from '../../records/tasks/schema.js';
-import { renderMailList, renderMessage, renderSent } from '../render/mail.js';
-import { type Call, type Command, deadline, defineCommand } from './define.js';
-import { count, flag, positional, prose, required, timeout, typed, word } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { renewClaims } from '../../../records/claims/claims.js';
+import { copiesIn, inboxOf, parseSharedBox } from '../../../records/mail/boxes.js';
+import { mailHistory, stateOf } from '../../../records/mail/history.js';
+import { readById, readNext, type Selection, unreadMail, waitForMail } from '../../../records/mail/inbox.js';
+import { type Message, readMessage } from '../../../records/mail/message.js';
+import { reply as sendReply } from '../../../records/mail/questions.js';
+import { sendMail } from '../../../records/mail/send.js';
+import { priority } from '../../../records/tasks/schema.js';
+import { renderMailList, renderMessage, renderSent } from '../../render/mail.js';
+import { type Call, type Command, deadline, defineCommand } from '../define.js';
+import { count, flag, positional, prose, required, timeout, typed, word } from '../options.js';
 
 const content = {
   subject: prose('One line; by default the first of the body', 's'),

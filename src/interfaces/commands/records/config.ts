@@ -1,9 +1,9 @@
-import { DroverError } from '../../platform/errors.js';
-import { isRecord } from '../../platform/text/values.js';
-import { renderLines, renderValue } from '../../platform/text/yaml-edit.js';
-import { getSetting, readCurrentConfig, setSetting } from '../../records/config/config.js';
-import { type Command, defineCommand } from './define.js';
-import { positional, prose, required, word } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { isRecord } from '../../../platform/text/values.js';
+import { renderLines, renderValue } from '../../../platform/text/yaml-edit.js';
+import { getSetting, readCurrentConfig, setSetting } from '../../../records/config/config.js';
+import { type Command, defineCommand } from '../define.js';
+import { positional, prose, required, word } from '../options.js';
 
 export const get = defineCommand({
   name: 'config get',

@@ -1,10 +1,10 @@
-import { DroverError } from '../../platform/errors.js';
-import { readConfig } from '../../records/config/config.js';
-import { resolveId } from '../../records/tasks/backlog.js';
-import { currentTask } from '../../records/tasks/holding.js';
-import { finishTask } from '../../swarm/runs/done.js';
-import { type Command, defineCommand } from './define.js';
-import { positional, prose, word } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { readConfig } from '../../../records/config/config.js';
+import { resolveId } from '../../../records/tasks/backlog.js';
+import { currentTask } from '../../../records/tasks/holding.js';
+import { finishTask } from '../../../swarm/runs/done.js';
+import { type Command, defineCommand } from '../define.js';
+import { positional, prose, word } from '../options.js';
 
 export const done = defineCommand({
   name: 'done',

@@ -1,9 +1,9 @@
-import { DroverError } from '../../platform/errors.js';
-import { detachWatcher } from '../../swarm/reconciler/control.js';
-import { runToEnd, type Summary } from '../../swarm/reconciler/run.js';
-import { renderSummary } from '../render/report.js';
-import { type Command, defineCommand } from './define.js';
-import { flag } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { detachWatcher } from '../../../swarm/reconciler/control.js';
+import { runToEnd, type Summary } from '../../../swarm/reconciler/run.js';
+import { renderSummary } from '../../render/report.js';
+import { type Command, defineCommand } from '../define.js';
+import { flag } from '../options.js';
 import { engineOptions, narration, prepare } from './run.js';
 
 const options = {

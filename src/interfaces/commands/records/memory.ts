@@ -1,11 +1,11 @@
-import { indent } from '../../platform/text/terminal.js';
-import { oneOf } from '../../platform/text/values.js';
-import { requirePath } from '../../records/claims/paths.js';
-import { addMemory, memoryKind } from '../../records/memory/memory.js';
-import { searchMemory } from '../../records/memory/search.js';
-import { termsFor } from '../../records/tasks/holding.js';
-import { type Command, defineCommand } from './define.js';
-import { count, list, positional, prose, required, typed } from './options.js';
+import { indent } from '../../../platform/text/terminal.js';
+import { oneOf } from '../../../platform/text/values.js';
+import { requirePath } from '../../../records/claims/paths.js';
+import { addMemory, memoryKind } from '../../../records/memory/memory.js';
+import { searchMemory } from '../../../records/memory/search.js';
+import { termsFor } from '../../../records/tasks/holding.js';
+import { type Command, defineCommand } from '../define.js';
+import { count, list, positional, prose, required, typed } from '../options.js';
 
 export const add = defineCommand({
   name: 'memory add',

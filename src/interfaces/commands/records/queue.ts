@@ -1,13 +1,13 @@
-import { table } from '../../platform/text/terminal.js';
-import { record } from '../../records/events/events.js';
-import { setPaused } from '../../records/work/queue.js';
-import { engineFor } from '../../swarm/engine.js';
-import { bringHistoryUpToDate } from '../../swarm/history/historian.js';
-import { addBranch, dropEntry, retryEntry } from '../../swarm/queue/branches.js';
-import { type EntryView, viewQueue } from '../../swarm/queue/view.js';
-import { observe } from '../../swarm/reconciler/observe.js';
-import { type Call, type Command, defineCommand } from './define.js';
-import { positional, prose, required, word } from './options.js';
+import { table } from '../../../platform/text/terminal.js';
+import { record } from '../../../records/events/events.js';
+import { setPaused } from '../../../records/work/queue.js';
+import { engineFor } from '../../../swarm/engine.js';
+import { bringHistoryUpToDate } from '../../../swarm/history/historian.js';
+import { addBranch, dropEntry, retryEntry } from '../../../swarm/queue/branches.js';
+import { type EntryView, viewQueue } from '../../../swarm/queue/view.js';
+import { observe } from '../../../swarm/reconciler/observe.js';
+import { type Call, type Command, defineCommand } from '../define.js';
+import { positional, prose, required, word } from '../options.js';
 
 const entry = required(positional(word('Its task or its branch')));
 

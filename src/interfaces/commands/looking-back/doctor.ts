@@ -1,7 +1,7 @@
-import { table } from '../../platform/text/terminal.js';
-import { examine } from '../../swarm/review/doctor.js';
-import { type Command, defineCommand } from './define.js';
-import { flag } from './options.js';
+import { table } from '../../../platform/text/terminal.js';
+import { examine } from '../../../swarm/review/doctor.js';
+import { type Command, defineCommand } from '../define.js';
+import { flag } from '../options.js';
 
 export const doctor = defineCommand({
   name: 'doctor',

@@ -1,8 +1,8 @@
-import { reportOn } from '../../swarm/reconciler/health.js';
-import { observe } from '../../swarm/reconciler/observe.js';
-import { refreshStatusFile } from '../../swarm/reconciler/status-file.js';
-import { renderReport } from '../render/report.js';
-import { type Command, defineCommand } from './define.js';
+import { reportOn } from '../../../swarm/reconciler/health.js';
+import { observe } from '../../../swarm/reconciler/observe.js';
+import { refreshStatusFile } from '../../../swarm/reconciler/status-file.js';
+import { renderReport } from '../../render/report.js';
+import { type Command, defineCommand } from '../define.js';
 
 export const status = defineCommand({
   name: 'status',

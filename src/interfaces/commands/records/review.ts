@@ -1,13 +1,13 @@
 /** The two `task` commands that need git. They are apart so that the others stay quick to load. */
 
-import { openGraph, resolveId } from '../../records/tasks/backlog.js';
-import { viewById } from '../../records/tasks/view.js';
-import { engineFor } from '../../swarm/engine.js';
-import { bringHistoryUpToDate } from '../../swarm/history/historian.js';
-import { approve as approveWork, rejectWork } from '../../swarm/queue/approval.js';
-import { renderTaskLine } from '../render/tasks.js';
-import { type Command, defineCommand } from './define.js';
-import { positional, prose, required, word } from './options.js';
+import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
+import { viewById } from '../../../records/tasks/view.js';
+import { engineFor } from '../../../swarm/engine.js';
+import { bringHistoryUpToDate } from '../../../swarm/history/historian.js';
+import { approve as approveWork, rejectWork } from '../../../swarm/queue/approval.js';
+import { renderTaskLine } from '../../render/tasks.js';
+import { type Command, defineCommand } from '../define.js';
+import { positional, prose, required, word } from '../options.js';
 
 const id = required(positional(word('The task: its id, or a unique prefix')));
 

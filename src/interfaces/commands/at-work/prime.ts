@@ -1,9 +1,9 @@
-import { readConfig } from '../../records/config/config.js';
-import { resolveId } from '../../records/tasks/backlog.js';
-import { currentTask } from '../../records/tasks/holding.js';
-import { buildPrompt } from '../../swarm/runs/prompt.js';
-import { type Command, defineCommand } from './define.js';
-import { positional, word } from './options.js';
+import { readConfig } from '../../../records/config/config.js';
+import { resolveId } from '../../../records/tasks/backlog.js';
+import { currentTask } from '../../../records/tasks/holding.js';
+import { buildPrompt } from '../../../swarm/runs/prompt.js';
+import { type Command, defineCommand } from '../define.js';
+import { positional, word } from '../options.js';
 
 export const prime = defineCommand({
   name: 'prime',

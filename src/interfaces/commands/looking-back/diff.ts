@@ -1,8 +1,8 @@
-import { DroverError } from '../../platform/errors.js';
-import { findId } from '../../records/tasks/backlog.js';
-import { diffOfTask, diffSince } from '../../swarm/history/diff.js';
-import { type Command, defineCommand } from './define.js';
-import { positional, word } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { findId } from '../../../records/tasks/backlog.js';
+import { diffOfTask, diffSince } from '../../../swarm/history/diff.js';
+import { type Command, defineCommand } from '../define.js';
+import { positional, word } from '../options.js';
 
 export const diff = defineCommand({
   name: 'diff',

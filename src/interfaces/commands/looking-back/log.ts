@@ -1,13 +1,13 @@
-import { DroverError } from '../../platform/errors.js';
-import { requirePath } from '../../records/claims/paths.js';
-import { type Event, followEvents, readEvents } from '../../records/events/events.js';
-import { eventFilter } from '../../records/events/filter.js';
-import { readBacklog, resolveId } from '../../records/tasks/backlog.js';
-import { familyOf } from '../../swarm/history/diff.js';
-import { type ReleaseNotes, releaseNotes } from '../../swarm/history/summary.js';
-import { renderEvent, renderReleaseNotes } from '../render/events.js';
-import { type Command, defineCommand } from './define.js';
-import { count, flag, positional, word } from './options.js';
+import { DroverError } from '../../../platform/errors.js';
+import { requirePath } from '../../../records/claims/paths.js';
+import { type Event, followEvents, readEvents } from '../../../records/events/events.js';
+import { eventFilter } from '../../../records/events/filter.js';
+import { readBacklog, resolveId } from '../../../records/tasks/backlog.js';
+import { familyOf } from '../../../swarm/history/diff.js';
+import { type ReleaseNotes, releaseNotes } from '../../../swarm/history/summary.js';
+import { renderEvent, renderReleaseNotes } from '../../render/events.js';
+import { type Command, defineCommand } from '../define.js';
+import { count, flag, positional, word } from '../options.js';
 
 const options = {
   id: positional(word('The same as --task')),

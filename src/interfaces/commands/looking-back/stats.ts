@@ -1,9 +1,9 @@
-import { table } from '../../platform/text/terminal.js';
-import { oneOf } from '../../platform/text/values.js';
-import { formatDuration } from '../../platform/time.js';
-import { GROUPINGS, type Stats, statsBy } from '../../swarm/review/stats.js';
-import { type Command, defineCommand } from './define.js';
-import { typed } from './options.js';
+import { table } from '../../../platform/text/terminal.js';
+import { oneOf } from '../../../platform/text/values.js';
+import { formatDuration } from '../../../platform/time.js';
+import { GROUPINGS, type Stats, statsBy } from '../../../swarm/review/stats.js';
+import { type Command, defineCommand } from '../define.js';
+import { typed } from '../options.js';
 
 const HEADINGS = ['', 'runs', 'done', 'failed', 'cost', 'tokens', 'agent time', 'cycle time', 'first pass'];
 
