@@ -1,6 +1,7 @@
 // Prints each command's time as a multiple of `node -e 0`, beside its target. `--check` exits 1 on a miss.
-// Any other argument chooses a part: tasks, coordination or watcher.
+// Any other argument chooses a part: tasks, coordination, watcher or board.
 import { cpus } from 'node:os';
+import { measureBoard } from './board.mjs';
 import { compare, crowd, withProject } from './measure.mjs';
 import { measureWatcher } from './watcher.mjs';
 
@@ -101,6 +102,13 @@ for (const size of chosen('watcher', [100, 10_000])) {
   if (megabytes === undefined) continue;
   report('idle watcher, processor', size, `${corePercent.toFixed(2)}% of a core`, corePercent, 2, '%');
   report('idle watcher, memory', size, `${megabytes.toFixed(0)} MB`, megabytes, 200, ' MB');
+}
+
+for (const size of chosen('board', [10_000])) {
+  const { frameMs, keyMs, changeMs } = await withProject(size, measureBoard);
+  report('board, first frame', size, `${frameMs.toFixed(0)} ms`, frameMs, 1500, ' ms');
+  report('board, a key', size, `${keyMs.toFixed(0)} ms`, keyMs, 50, ' ms');
+  report('board, a saved file', size, `${changeMs.toFixed(0)} ms`, changeMs, 300, ' ms');
 }
 
 if (misses > 0 && process.argv.includes('--check')) process.exit(1);

@@ -18,6 +18,14 @@ const REPLACEMENTS = [
     name: 'js-yaml',
     code: 'exports.safeLoad = exports.safeDump = () => { throw new Error("unused"); };',
   },
+  {
+    importer: 'interfaces/board',
+    name: './screen.js',
+    code: 'export const loadScreen = async () => (await require("module:screen")).loadScreen();',
+  },
+  // Ink draws nothing where CI is set, even on a terminal.
+  { importer: 'node_modules/ink', name: 'is-in-ci', code: 'export default false;' },
+  { importer: 'node_modules/ink', name: './devtools.js', code: '' },
   { importer: 'proper-lockfile', name: 'graceful-fs', code: 'module.exports = require("node:fs");' },
   // The next taker breaks a dead owner's lock anyway.
   { importer: 'proper-lockfile', name: 'signal-exit', code: 'module.exports = () => {};' },
@@ -62,7 +70,7 @@ async function bundle(name, options) {
     ...shared,
     entryPoints: ['src/interfaces/cli/main.ts'],
     outfile,
-    external: ['bundle:*'],
+    external: ['bundle:*', 'module:*'],
     minify: true,
     lineLimit: 200,
     // The launcher evaluates this as one function expression.
@@ -84,6 +92,17 @@ const yaml = { contents: `export { ${YAML_FUNCTIONS} } from './node_modules/yaml
 await Promise.all([
   bundle('all', { plugins: [replace], minify: false, minifyWhitespace: true }),
   bundle('_yaml', { entryPoints: undefined, stdin: yaml }),
+  // Ink awaits at its top level, which only an ES module can.
+  build({
+    ...shared,
+    entryPoints: ['src/interfaces/board/screen.ts'],
+    outfile: 'dist/bundles/screen.mjs',
+    format: 'esm',
+    minify: true,
+    plugins: [replace],
+    define: { 'process.env.NODE_ENV': '"production"' },
+    banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
+  }),
   ...quick.map((name) => bundle(name, { plugins: [replace, only(name)] })),
   build({
     ...shared,

@@ -22,6 +22,10 @@ for (const tool of TOOLS) {
 }
 writeFileSync(join(home, '.gitconfig'), '[user]\nname = Tester\nemail = tester@example.invalid\n[gc]\nauto = 0\n');
 
+const browser = ['chromium', 'chromium-browser', 'google-chrome']
+  .flatMap((name) => (process.env.PATH ?? '').split(':').map((folder) => join(folder, name)))
+  .find(existsSync);
+
 const original = { ...process.env };
 const replaceEnvironment = (variables) => {
   for (const name of Object.keys(process.env)) if (!/^(VITEST|AGENTS_FOLDER)/.test(name)) delete process.env[name];
@@ -35,6 +39,7 @@ replaceEnvironment({
   PATH: tools,
   LANG: 'C.UTF-8',
   GIT_CONFIG_NOSYSTEM: '1',
+  ...(browser ? { BROWSER_PATH: browser } : {}),
 });
 
 afterAll(() => {

@@ -14,3 +14,7 @@ export function printJson(value: unknown): void {
 export function narrate(text: string): void {
   writeAll(2, `${printable(text)}\n`);
 }
+
+export function isTerminal(): boolean {
+  return process.env.TERM !== 'dumb' && process.stdin.isTTY === true && process.stdout.isTTY === true;
+}

@@ -7,7 +7,7 @@ const folder = `${import.meta.dirname}/bundles`;
 /** By file, for the build, which saves what was compiled. */
 export const scripts = new Map<string, Script>();
 
-/** A bundle loads another, when it first needs it, as `bundle:NAME`. */
+/** A bundle loads another, when it first needs it, as `bundle:NAME`, and gets a promise of `module:NAME`. */
 export function load(name: string): typeof import('./main.js') {
   const filename = `${folder}/${name}.cjs`;
   // Another version of Node refuses the compiled code and compiles the source, which is only slower.
@@ -15,10 +15,13 @@ export function load(name: string): typeof import('./main.js') {
   const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData });
   scripts.set(filename, script);
 
-  return script.runInThisContext()(
-    (id: string) => (id.startsWith('bundle:') ? load(id.slice('bundle:'.length)) : require(id)),
-    folder,
-  );
+  return script.runInThisContext()(resolve, folder);
+}
+
+function resolve(id: string): unknown {
+  if (id.startsWith('bundle:')) return load(id.slice('bundle:'.length));
+  if (!id.startsWith('module:')) return require(id);
+  return import(require('node:url').pathToFileURL(`${folder}/${id.slice('module:'.length)}.mjs`).href);
 }
 
 if (require.main === module) {

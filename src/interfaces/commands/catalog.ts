@@ -24,6 +24,11 @@ export const GROUPS: Record<string, Group> = {
     summary: 'End all that drover started, and keep the work',
     load: () => import('./running/stop.js'),
   },
+  board: {
+    section: RUNNING,
+    summary: 'See and steer the swarm on one screen',
+    load: () => import('./running/board.js'),
+  },
   status: {
     section: RUNNING,
     summary: 'Show who is working and what needs you',
@@ -39,7 +44,9 @@ export const GROUPS: Record<string, Group> = {
     section: RECORDS,
     summary: 'Add, list, change and take tasks',
     load: () => import('./records/task.js'),
-    loadRest: () => import('./records/review.js'),
+    loadRest: async () => ({
+      commands: [...(await import('./records/review.js')).commands, ...(await import('./records/order.js')).commands],
+    }),
   },
   claim: { section: RECORDS, summary: 'Reserve paths and resources', load: () => import('./records/claim.js') },
   mail: { section: RECORDS, summary: 'Send and read messages', load: () => import('./records/mail.js') },

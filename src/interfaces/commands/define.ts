@@ -21,12 +21,17 @@ export interface CallOptions {
   narrate?: (line: string) => void;
   /** Receives each part of a result that comes over time, as that of `log` with `follow` does. */
   emit?: (part: unknown[]) => void;
+  /** Whether a command may take over the process's terminal, as the board does. */
+  hasTerminal?: () => boolean;
   /** Ends a command that waits, as Ctrl-C does. */
   signal?: AbortSignal;
 }
 
 /** Reading `root` is what refuses a command outside a project. */
-export interface Call extends Context, Required<Omit<CallOptions, 'as' | 'emit'>>, Pick<CallOptions, 'emit'> {}
+export interface Call
+  extends Context,
+    Required<Omit<CallOptions, 'as' | 'emit' | 'hasTerminal'>>,
+    Pick<CallOptions, 'emit' | 'hasTerminal'> {}
 
 export type Audience = 'worker' | 'lead';
 
@@ -95,6 +100,7 @@ function createCall({
   as,
   narrate = () => {},
   emit,
+  hasTerminal,
   signal,
 }: CallOptions): Call {
   let root: string | undefined;
@@ -103,6 +109,7 @@ function createCall({
     env,
     narrate,
     emit,
+    hasTerminal,
     actor: checkAgentName((as ?? (env.DROVER_AGENT || HUMAN)).replace(/^@/, '')),
     get signal(): AbortSignal {
       signal ??= new AbortController().signal;

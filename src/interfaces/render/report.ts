@@ -26,6 +26,15 @@ export function renderReport(report: Report): string {
   return paragraphs(
     `${root}/.plans, landing on ${target}\n${driver}${canMove ? ' `drover run` goes on with the work.' : ''}`,
     `${renderCounts(counts)}. Health: ${overall_health}.`,
+    section(
+      'Plans',
+      report.plans.map(({ id, title, done, total }) => [
+        id,
+        renderBar(done, total),
+        `${done}/${total}`,
+        oneLine(title, 60),
+      ]),
+    ),
     section('Working', workers),
     section(
       'Waiting to land',
@@ -80,16 +89,25 @@ function renderCounts({ total, done, ...others }: Counts): string {
   return total === 0 ? 'No tasks yet' : [`${done} of ${plural(total, 'task')} done`, ...parts].join(', ');
 }
 
-function renderAttention(attention: Attention[]): string {
-  const items = attention.slice(0, MOST_ROWS).map(({ kind, task, reason, output = '', hint }) => {
-    const heading = [reason.startsWith(`${task} `) ? undefined : task, kind === 'failed' ? `failed: ${reason}` : reason]
-      .filter(Boolean)
-      .join(['invalid', 'stalled', 'dialog'].includes(kind) ? ': ' : ' ');
+/** It is full only when all is done. */
+export function renderBar(done: number, total: number, width = 20): string {
+  const filled = total > 0 ? Math.floor((width * done) / total) : 0;
+  return '█'.repeat(filled) + '░'.repeat(width - filled);
+}
+
+export function renderNeed({ kind, task, reason }: Attention): string {
+  const parts = [reason.startsWith(`${task} `) ? undefined : task, kind === 'failed' ? `failed: ${reason}` : reason];
+  return oneLine(parts.filter(Boolean).join(['invalid', 'stalled', 'dialog'].includes(kind) ? ': ' : ' '));
+}
+
+export function renderAttention(attention: Attention[]): string {
+  const items = attention.slice(0, MOST_ROWS).map((need) => {
+    const { output = '', hint } = need;
     const tail = output
       .split('\n')
       .filter((line) => line.trim() !== '')
       .slice(-OUTPUT_LINES);
-    return [oneLine(heading), ...tail.map((line) => `  | ${line.slice(0, 200)}`), indent(hint)].join('\n');
+    return [renderNeed(need), ...tail.map((line) => `  | ${line.slice(0, 200)}`), indent(hint)].join('\n');
   });
   return items.length > 0 ? `Needs you:\n${indent([...items, ...overflow(attention.length)].join('\n'))}` : '';
 }

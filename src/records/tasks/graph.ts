@@ -111,7 +111,7 @@ function lineOf(graph: Graph, task: Task): Task[] {
 }
 
 /** The ids that must be done before a task is: its needs, its ancestors' needs and its children. */
-function waitsFor(graph: Graph, id: string): string[] {
+export function waitsFor(graph: Graph, id: string): string[] {
   const task = graph.get(id);
   if (!task) return [];
 

@@ -4,7 +4,7 @@ import { readHeartbeat } from '../../records/agents/activity.js';
 import { type Agent, checkAgentName, isLaunched, listAgents, updateAgent } from '../../records/agents/agents.js';
 import { record } from '../../records/events/events.js';
 import { DROVER, HUMAN } from '../../records/project.js';
-import { readBacklog } from '../../records/tasks/backlog.js';
+import { type Backlog, readBacklog } from '../../records/tasks/backlog.js';
 import { keepsClaims } from '../../records/tasks/holding.js';
 import { installCommitHook } from '../guards/commit-hook.js';
 import { stateOf, type Worker } from '../reconciler/report.js';
@@ -43,9 +43,13 @@ export async function joinAgent(
 }
 
 export function viewAgents(root: string): AgentView[] {
-  const held = readBacklog(root).tasks.filter(keepsClaims);
+  return agentViews(root, readBacklog(root), listAgents(root));
+}
 
-  return listAgents(root).map((agent) => {
+export function agentViews(root: string, backlog: Backlog, agents: Agent[]): AgentView[] {
+  const held = backlog.tasks.filter(keepsClaims);
+
+  return agents.map((agent) => {
     const task = held.find(({ owner }) => owner === agent.name);
     const run = agent.run === undefined ? undefined : observeRun(root, agent.run);
     const state =

@@ -28,6 +28,8 @@ export interface GateFault {
   log: string;
 }
 
+const ProcessSchema = v.object({ ...IdentitySchema.entries, folder: v.string(), name: v.optional(v.string()) });
+
 export const SETUP_GATE = 'worktree.setup';
 /** A task's id cannot begin with an underscore. */
 const GATES_WORKTREE = '_gates';
@@ -48,8 +50,14 @@ export async function checkOutForGates({ root, config }: Engine, commit: string)
 
 /** A reconciler that was killed leaves its gate running. */
 export function endOrphanGate(root: string): void {
-  const orphan = readJson(processFile(root), v.object({ ...IdentitySchema.entries, folder: v.string() }));
+  const orphan = readJson(processFile(root), ProcessSchema);
   if (orphan && readExit(orphan.folder) === undefined) signalFamily(orphan.folder, orphan, 'SIGKILL');
+}
+
+/** The gate that is running, or else that ran last, and the end of its log. */
+export function latestGate(root: string): { name?: string; output: string } | undefined {
+  const gate = readJson(processFile(root), ProcessSchema);
+  return gate && { name: gate.name, output: readLogTail(gate.folder) };
 }
 
 /** Runs the gates in order on the worktree's HEAD, and gives the first that does not pass. */
@@ -108,7 +116,7 @@ async function runGate(
     command: ['/bin/sh', '-c', gate.command],
     cwd: checkout.top,
     env: { ...neutralEnvironment(), DROVER_PORT: await reservePorts(root, checkout) },
-    record: (identity) => writeJson(processFile(root), { ...identity, folder }),
+    record: (identity) => writeJson(processFile(root), { ...identity, folder, name: gate.name }),
   };
 
   const { exit, timedOut } = await runSupervised(supervision, parseDuration(config.land.timeout) ?? 0, signal);

@@ -8,7 +8,15 @@ import { findDeadlocks } from '../../records/claims/waiting.js';
 import { HUMAN, lockPath } from '../../records/project.js';
 import { findCycles, isFinished } from '../../records/tasks/graph.js';
 import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
-import { attentionOf, type Counts, countTasks, type Worker, workersOf } from './report.js';
+import {
+  attentionOf,
+  type Counts,
+  countTasks,
+  type PlanProgress,
+  progressOfPlans,
+  type Worker,
+  workersOf,
+} from './report.js';
 import type { Attention, Snapshot } from './snapshot.js';
 import { allowedSilence } from './supervise.js';
 
@@ -37,6 +45,7 @@ export interface Report extends Health {
   reconciler: number | null;
   /** Of tasks without children, which are the work. */
   counts: Counts;
+  plans: PlanProgress[];
   agents: Worker[];
   queue: string[];
   /** Runtimes that wait for a limit to reset. */
@@ -63,6 +72,7 @@ export function reportOn(root: string, snapshot: Snapshot): Report {
     target: snapshot.config.target,
     reconciler: lockOwner(lockPath(root, 'reconciler'))?.pid ?? null,
     counts,
+    plans: progressOfPlans(snapshot),
     agents,
     queue: snapshot.queue.map((entry) => entry.task),
     paused,

@@ -3,11 +3,13 @@
 import { listSome } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { collisions, describeClaim, findConflicts } from '../../records/claims/rules.js';
+import type { Claim } from '../../records/claims/table.js';
 import { findQuestion } from '../../records/mail/questions.js';
 import { CLAIMS_FILE } from '../../records/project.js';
-import { blockersOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
+import { blockersOf, descendantsOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { describeProblem, findProblems } from '../../records/tasks/problems.js';
 import type { Task } from '../../records/tasks/schema.js';
+import { claimsInTheWay } from '../queue/order.js';
 import { standingOf } from '../queue/view.js';
 import type { RunState } from '../runs/state.js';
 import { alertsOf } from './alerts.js';
@@ -31,6 +33,13 @@ export interface Worker {
   runtime?: string;
   attempt?: number;
   started?: string;
+}
+
+export interface PlanProgress {
+  id: string;
+  title: string;
+  done: number;
+  total: number;
 }
 
 export type Counts = Record<Exclude<Task['status'], 'open'> | 'ready' | 'blocked' | 'total', number>;
@@ -114,6 +123,34 @@ export function waitingOf(snapshot: Snapshot, attention: Attention[]): Waiting[]
     .map((task) => ({ task: task.id, reason: whyWaiting(snapshot, task) }));
 }
 
+/** The claims that keep a ready task from starting, or submitted work from landing. */
+export function claimsHoldingBack(snapshot: Snapshot, task: Task): Claim[] {
+  const { backlog, queue, claims = [], rules } = snapshot;
+  const entry = queue.find((each) => each.task === task.id);
+  if (entry) return claimsInTheWay(entry, claims, rules);
+
+  const paths = rules.mode === 'enforce' && isReady(backlog, task) ? pathsOf(snapshot, task) : [];
+  return paths.length === 0 ? [] : collisions(claims, '', paths, rules).filter((held) => held.task !== task.id);
+}
+
+/** Of each plan, or other task with children and no parent. Unfinished ones come first. */
+export function progressOfPlans({ backlog }: Snapshot): PlanProgress[] {
+  const plans = backlog.tasks.filter(({ id, parent }) => parent === undefined && backlog.children(id).length > 0);
+  return plans
+    .map((plan) => {
+      const work = descendantsOf(backlog, plan).filter(
+        ({ id, status }) => status !== 'cancelled' && backlog.children(id).length === 0,
+      );
+      return {
+        id: plan.id,
+        title: plan.title,
+        done: work.filter(({ status }) => status === 'done').length,
+        total: work.length,
+      };
+    })
+    .sort((a, b) => Number(a.done === a.total) - Number(b.done === b.total));
+}
+
 function questionOf(root: string, task: Task): Omit<Attention, 'task'> | undefined {
   const question = task.status === 'held' ? findQuestion(root, task) : undefined;
   if (!question) return undefined;
@@ -155,7 +192,7 @@ function stoppedAt(
 }
 
 function whyWaiting(snapshot: Snapshot, task: Task): string {
-  const { backlog, queue, claims = [], rules } = snapshot;
+  const { backlog, queue } = snapshot;
   const work = backlog.work.get(task.id);
   if (task.status === 'in_progress') {
     return `is held by ${task.owner ?? 'a person'}${work?.failure ? `, and came back: ${work.failure.summary}` : ''}`;
@@ -173,15 +210,7 @@ function whyWaiting(snapshot: Snapshot, task: Task): string {
   if (overrunOf(snapshot, task)) return 'is over budget';
   if (isAssigned(snapshot, task)) return `is assigned to ${task.owner}`;
 
-  const [claim] =
-    rules.mode === 'enforce'
-      ? collisions(
-          claims.filter((held) => held.task !== task.id),
-          '',
-          pathsOf(snapshot, task),
-          rules,
-        )
-      : [];
+  const [claim] = claimsHoldingBack(snapshot, task);
   return claim ? `waits: ${describeClaim(claim)}` : 'is ready';
 }
 

@@ -17,14 +17,14 @@ export const demo = defineCommand<typeof options, Summary & { root: string }>({
   isPassive: true,
   isInterruptible: () => true,
   options,
-  run: async ({ folder }, { cwd, env, narrate, signal }) => {
+  run: async ({ folder }, { cwd, env, narrate, signal, hasTerminal }) => {
     const root = await createDemo(folder === undefined ? undefined : resolve(cwd, folder));
     narrate(`${renderTemplate('demo/opening.md', { root })}\n`);
 
     const summary = await invoke(
       run,
       { plan: 'plan.md' },
-      { cwd: root, env: neutralEnvironment(env), narrate, signal },
+      { cwd: root, env: neutralEnvironment(env), narrate, signal, hasTerminal },
     );
     return { root, ...summary };
   },

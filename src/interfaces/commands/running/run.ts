@@ -8,6 +8,7 @@ import { readRun } from '../../../records/work/runs.js';
 import type { Reconciling } from '../../../swarm/reconciler/loop.js';
 import { runToEnd, type Summary } from '../../../swarm/reconciler/run.js';
 import { initProject, NO_GATE_WARNING } from '../../../swarm/setup/init.js';
+import { withLiveBoard } from '../../board/live.js';
 import { renderLiveEvent } from '../../render/events.js';
 import { renderSummary } from '../../render/report.js';
 import { type Call, type Command, defineCommand } from '../define.js';
@@ -36,8 +37,9 @@ export const run = defineCommand({
     plan: positional(word('A plan file to apply first; then only its tasks, and what they need, are started')),
     ...engineOptions,
     var: variables,
+    plain: flag('Print a line for each event, and no board, on a terminal too'),
   },
-  run: async ({ plan: file, var: values, ...overrides }, call) => {
+  run: async ({ plan: file, var: values, plain, ...overrides }, call) => {
     if (values && file === undefined)
       throw new DroverError('usage', '--var needs a plan', 'Try `drover run PLAN --var NAME=VALUE`.');
 
@@ -45,7 +47,9 @@ export const run = defineCommand({
     await prepare(call);
     if (plan) call.narrate(renderApplied(await applyPlan(call, plan)));
 
-    return runToEnd(call.root, { mode: 'run', plan: plan?.parent.id, overrides, ...narration(call) });
+    const go = (narrate: Call['narrate']): Promise<Summary> =>
+      runToEnd(call.root, { mode: 'run', plan: plan?.parent.id, overrides, ...narration({ ...call, narrate }) });
+    return !plain && !call.env.CI && call.hasTerminal?.() ? withLiveBoard(call, go) : go(call.narrate);
   },
   render: renderSummary,
   exitStatus: exitStatusOf,

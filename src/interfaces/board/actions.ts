@@ -1,0 +1,151 @@
+/** The keys that change something. Each invokes the command that one would type. */
+import { join } from 'node:path';
+import { DroverError } from '../../platform/errors.js';
+import { openEditor } from '../../platform/process/editor.js';
+import { LEAD } from '../../records/agents/agents.js';
+import { readTask } from '../../records/tasks/backlog.js';
+import { taskFileName } from '../../records/tasks/task-file.js';
+import { type Call, type Command, invoke } from '../commands/define.js';
+import * as agents from '../commands/records/agent.js';
+import * as mail from '../commands/records/mail.js';
+import * as queue from '../commands/records/queue.js';
+import * as review from '../commands/records/review.js';
+import * as tasks from '../commands/records/task.js';
+import type { subjectOf } from './state.js';
+
+type Subject = ReturnType<typeof subjectOf>;
+
+export interface Desk {
+  call: Call;
+  /** These reject with `Dismissed` on Escape, or on anything but yes. */
+  ask: (label: string) => Promise<string>;
+  askKey: (label: string) => Promise<string>;
+  confirm: (question: string) => Promise<void>;
+  /** Gives the terminal to another program for a while. */
+  stepAside: (use: () => Promise<unknown>) => Promise<void>;
+}
+
+export class Dismissed extends Error {}
+
+export interface Action {
+  key: string;
+  name: string;
+  help: string;
+  /** Whether the hint line offers it. It can be pressed regardless, and its command then says why not. */
+  isOffered?: (subject: Subject) => boolean;
+  /** Gives what to tell the person. */
+  perform: (subject: Subject, desk: Desk) => Promise<string>;
+}
+
+const hasStatus =
+  (...statuses: string[]) =>
+  ({ card }: Subject): boolean =>
+    statuses.includes(card?.status ?? '');
+
+export const ACTIONS: Action[] = [
+  {
+    ...{ key: 'A', name: 'answer', help: "answer a task's question, or reply to a message" },
+    isOffered: ({ card, message }) => card?.needs_you === 'question' || message !== undefined,
+    perform: async (subject, desk) => {
+      const id = subject.message ?? readTask(desk.call.root, taskOf(subject))?.question;
+      if (id === undefined) throw new DroverError('not_found', `${subject.task} has no question`, 'n finds one.');
+      return send(desk, mail.reply, { id, body: await desk.ask('Answer:') });
+    },
+  },
+  {
+    ...{ key: 'v', name: 'approve', help: 'approve work that is in review', isOffered: hasStatus('review') },
+    perform: async (subject, desk) => {
+      await desk.confirm(`Approve ${taskOf(subject)}?`);
+      return send(desk, review.approve, { id: subject.task });
+    },
+  },
+  {
+    ...{ key: 'x', name: 'reject', help: 'send submitted work back, with a reason', isOffered: hasStatus('review') },
+    perform: async (subject, desk) =>
+      send(desk, review.reject, { id: taskOf(subject), reason: await desk.ask(`Reject ${subject.task}, because:`) }),
+  },
+  {
+    ...{ key: 'r', name: 'retry', help: 'try a failed, held or cancelled task again' },
+    isOffered: (subject) => hasStatus('failed', 'held', 'cancelled')(subject) && subject.card?.needs_you !== 'question',
+    perform: (subject, desk) => {
+      const id = taskOf(subject);
+      const isEntry = subject.card?.status === 'landing' || readTask(desk.call.root, id)?.branch !== undefined;
+      return isEntry ? send(desk, queue.retry, { entry: id }) : send(desk, tasks.retry, { id });
+    },
+  },
+  {
+    ...{
+      key: 's',
+      name: 'start',
+      help: 'open a draft, or start a ready task in tmux',
+      isOffered: hasStatus('ready', 'draft'),
+    },
+    perform: (subject, desk) =>
+      subject.card?.status === 'draft'
+        ? send(desk, tasks.set, { id: subject.task, values: { status: 'open' } })
+        : send(desk, agents.spawn, { task: taskOf(subject) }),
+  },
+  {
+    ...{ key: 'm', name: 'message', help: 'write to the agent', isOffered: hasStatus('in_progress') },
+    perform: async (subject, desk) =>
+      send(desk, mail.send, { to: agentOf(subject), body: await desk.ask(`To ${subject.agent}:`) }),
+  },
+  {
+    ...{ key: 'L', name: 'lead', help: 'write to the lead, who is told which card is open' },
+    perform: async ({ task, card }, desk) => {
+      const about =
+        task === undefined ? '' : `\n\n(The card open on the board is ${task}${card ? `: ${card.title}` : ''}.)`;
+      return send(desk, mail.send, { to: `@${LEAD}`, body: (await desk.ask('To the lead:')) + about });
+    },
+  },
+  {
+    ...{ key: 't', name: 'tmux', help: "attach to the agent's window; Ctrl-B D comes back" },
+    isOffered: hasStatus('in_progress'),
+    perform: (subject, desk) => {
+      const name = agentOf(subject);
+      return desk.stepAside(() => send(desk, agents.attach, { name })).then(() => '');
+    },
+  },
+  {
+    ...{ key: 'e', name: 'edit', help: 'edit the task in $EDITOR' },
+    isOffered: hasStatus('invalid', 'ready', 'blocked', 'draft'),
+    perform: (subject, { call, stepAside }) => {
+      const file = join(call.root, taskFileName(taskOf(subject)));
+      return stepAside(() => openEditor(file, call.env)).then(() => '');
+    },
+  },
+  {
+    ...{ key: 'p', name: 'priority', help: 'set the priority, from 0 to 4', isOffered: hasStatus('ready', 'blocked') },
+    perform: async (subject, desk) =>
+      send(desk, tasks.set, {
+        id: taskOf(subject),
+        values: { priority: await desk.askKey('Priority, 0 (first) to 4:') },
+      }),
+  },
+  {
+    ...{ key: 'c', name: 'cancel', help: 'cancel the task; its work goes to a rescue ref' },
+    isOffered: hasStatus('in_progress', 'failed', 'held'),
+    perform: async (subject, desk) => {
+      await desk.confirm(`Cancel ${taskOf(subject)}?`);
+      return send(desk, tasks.set, { id: subject.task, values: { status: 'cancelled' } });
+    },
+  },
+  {
+    ...{ key: 'a', name: 'add', help: 'add a task' },
+    perform: async (_, desk) => `Added ${await send(desk, tasks.add, { title: await desk.ask('New task:') })}.`,
+  },
+];
+
+async function send({ call }: Desk, command: Command, input: Record<string, unknown>): Promise<string> {
+  return command.render(await invoke(command, input, { cwd: call.root, env: call.env, as: call.actor }));
+}
+
+function taskOf({ task }: Subject): string {
+  if (task !== undefined) return task;
+  throw new DroverError('usage', 'no task is selected', 'Move to one first.');
+}
+
+function agentOf({ agent }: Subject): string {
+  if (agent !== undefined) return agent;
+  throw new DroverError('usage', 'no agent is on this', 'Move to a card that has one.');
+}

@@ -1,0 +1,38 @@
+/** The board as the face of `run`. */
+import { toDroverError } from '../../platform/errors.js';
+import { isInForeground } from '../../platform/process/terminal.js';
+import { sleep } from '../../platform/time.js';
+import type { Call } from '../commands/define.js';
+
+/** A run that is over by then has nothing to show. */
+const DELAY_MS = 400;
+
+/** What is narrated while the board is up is printed once it closes, so the scrollback has the whole story. */
+export async function withLiveBoard<T>(call: Call, work: (narrate: Call['narrate']) => Promise<T>): Promise<T> {
+  const over = new AbortController();
+  const signal = AbortSignal.any([over.signal, call.signal]);
+  let held: string[] | undefined;
+
+  const show = async (): Promise<void> => {
+    await sleep(DELAY_MS, signal);
+    if (!(await isInForeground()) || signal.aborted) return;
+
+    held = [];
+    try {
+      await (await import('./session.js')).showBoard(call, signal, true);
+      if (!signal.aborted) held.push('The run goes on. Ctrl-C stops it.');
+    } catch (error) {
+      held.push(`warning: the board has closed, and the run goes on: ${toDroverError(error).message}`);
+    }
+    for (const line of held) call.narrate(line);
+    held = undefined;
+  };
+
+  const showing = show();
+  try {
+    return await work((line) => (held ? void held.push(line) : call.narrate(line)));
+  } finally {
+    over.abort();
+    await showing;
+  }
+}

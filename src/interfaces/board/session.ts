@@ -1,0 +1,178 @@
+/** The board in a terminal, from opening it to leaving it. */
+import { toDroverError } from '../../platform/errors.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { openCard } from '../../swarm/board/card.js';
+import { followBoard, type Sight } from '../../swarm/board/follow.js';
+import type { Call } from '../commands/define.js';
+import { ACTIONS, type Action, type Desk, Dismissed } from './actions.js';
+import { drawFrame } from './frame.js';
+import { navigate, typeInto } from './keys.js';
+import { refresh } from './lists.js';
+import type { Screen } from './screen.js';
+import { type State, selectCard, subjectOf } from './state.js';
+
+/** An open card runs git for its diff, so it is read again no more often than this. */
+const CARD_MS = 1000;
+
+/** Returns when the person leaves or the signal aborts. Under `run`, Ctrl-C interrupts that too. */
+export async function showBoard(call: Call, signal: AbortSignal, isRun: boolean): Promise<void> {
+  const openScreen = await (await import('./screen.js')).loadScreen();
+  const leaving = new AbortController();
+  let session: Session | undefined;
+
+  try {
+    for await (const sight of followBoard(call.root, AbortSignal.any([signal, leaving.signal]))) {
+      session ??= new Session(call, firstState(sight, isRun), openScreen, () => leaving.abort());
+      session.see(sight);
+    }
+  } finally {
+    await session?.close();
+  }
+}
+
+function firstState(sight: Sight, isRun: boolean): State {
+  return { sight, isRun, view: 'Board', filter: '', columns: [], rows: [], column: 0, cardIndexes: [], rowIndex: 0 };
+}
+
+class Session {
+  private screen: Screen | undefined;
+  private acting: Promise<unknown> = Promise.resolve();
+  private isClosing = false;
+  private isSteered = false;
+  private cardRead = { task: '', at: 0 };
+
+  constructor(
+    private readonly call: Call,
+    private readonly state: State,
+    private readonly openScreen: (onKeys: (keys: string[]) => void) => Screen,
+    private readonly leave: () => void,
+  ) {
+    this.screen = openScreen(this.press);
+    process.stdout.on('resize', this.draw);
+  }
+
+  see(sight: Sight): void {
+    this.state.sight = sight;
+    this.attempt(() => refresh(this.state));
+
+    // Until the person takes over, the cursor goes where things are happening.
+    const { attention, agents } = sight.board;
+    if (!this.isSteered) selectCard(this.state, attention.find(({ task }) => task)?.task ?? agents[0]?.task);
+    this.draw();
+  }
+
+  /** An editor that is open, or a command that is under way, is waited for. */
+  async close(): Promise<void> {
+    this.isClosing = true;
+    this.state.prompt?.answer(undefined);
+    await this.acting;
+    process.stdout.off('resize', this.draw);
+    this.screen?.close();
+    this.screen = undefined;
+  }
+
+  private readonly draw = (): void => {
+    const { columns, rows } = process.stdout;
+    this.screen?.draw(drawFrame(this.state, Math.max(20, columns || 80), Math.max(5, rows || 24)));
+    this.readCard();
+  };
+
+  private readonly press = (keys: string[]): void => {
+    this.isSteered = true;
+    for (const key of keys) this.attempt(() => this.handle(key));
+    this.draw();
+  };
+
+  private handle(key: string): void {
+    const { state } = this;
+    const action = ACTIONS.find((each) => each.key === key);
+    state.notice = undefined;
+
+    if (key === 'ctrl-c' && state.isRun) process.kill(process.pid, 'SIGINT');
+    else if (key === 'ctrl-c') this.leave();
+    else if (key === 'ctrl-z') this.track(this.stepAside(async () => process.kill(0, 'SIGTSTP')));
+    else if (state.prompt) typeInto(state, state.prompt, key);
+    else if (key === 'q' && state.overlay) state.overlay = undefined;
+    else if (key === 'q') this.leave();
+    else if (action) this.track(this.perform(action));
+    else navigate(state, key);
+  }
+
+  /** The subject is fixed as the key is pressed, so a card that moves meanwhile is still the one that is meant. */
+  private async perform(action: Action): Promise<void> {
+    const desk: Desk = {
+      call: this.call,
+      ask: (label) => this.ask(label, false),
+      askKey: (label) => this.ask(label, true),
+      confirm: async (question) => {
+        if ((await this.ask(`${question} y/n`, true)).toLowerCase() !== 'y') throw new Dismissed();
+      },
+      stepAside: (use) => this.stepAside(use),
+    };
+    const told = oneLine(await action.perform(subjectOf(this.state), desk));
+    this.state.notice = told ? [told, 'good'] : undefined;
+  }
+
+  private ask(label: string, isKey: boolean): Promise<string> {
+    return new Promise((resolve, reject) => {
+      this.state.prompt = {
+        label,
+        isKey,
+        text: '',
+        answer: (text) => (text ? resolve(text) : reject(new Dismissed())),
+      };
+    });
+  }
+
+  private async stepAside(use: () => Promise<unknown>): Promise<void> {
+    // Ink is still inside its handler for the key.
+    await new Promise(setImmediate);
+    this.screen?.close();
+    this.screen = undefined;
+    try {
+      await use();
+    } finally {
+      if (!this.isClosing) this.screen ??= this.openScreen(this.press);
+    }
+  }
+
+  private readCard(): void {
+    const { overlay } = this.state;
+    const { task, at } = this.cardRead;
+    if (
+      overlay?.task === undefined ||
+      (overlay.task === task && Date.now() - at < CARD_MS && (overlay.card || at > Date.now()))
+    )
+      return;
+
+    const reading = { task: overlay.task, at: Number.POSITIVE_INFINITY };
+    this.cardRead = reading;
+    this.track(
+      openCard(this.call.root, overlay.task)
+        .then((card) => void Object.assign(overlay, { card }))
+        .catch((error) => {
+          if (this.state.overlay === overlay) this.state.overlay = undefined;
+          throw error;
+        })
+        .finally(() => Object.assign(reading, { at: Date.now() })),
+    );
+  }
+
+  private track(work: Promise<void>): void {
+    this.acting = Promise.all([this.acting, work.catch((error) => this.complain(error)).then(this.draw)]);
+  }
+
+  private attempt(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.complain(error);
+    }
+  }
+
+  private complain(error: unknown): void {
+    if (error instanceof Dismissed) return;
+    const { message, hint } = toDroverError(error);
+    this.state.notice = [oneLine(`${message}. ${hint}`), 'bad'];
+  }
+}

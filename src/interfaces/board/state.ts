@@ -1,0 +1,97 @@
+/** What the person is looking at. The files are in `sight`; everything else is theirs. */
+import type { Card, Column } from '../../swarm/board/board.js';
+import type { OpenCard } from '../../swarm/board/card.js';
+import type { Sight } from '../../swarm/board/follow.js';
+import type { Line, Span } from './lines.js';
+
+export const VIEWS = ['Board', 'Agents', 'Claims', 'Queue', 'Mail', 'Events', 'Graph'] as const;
+export type View = (typeof VIEWS)[number];
+
+export interface Row {
+  /** Keeps the cursor on it while the list changes. */
+  key: string;
+  line: Line;
+  task?: string;
+  agent?: string;
+  message?: string;
+  /** Shown under the list while the row is selected. */
+  more?: () => Panel;
+}
+
+export interface Panel {
+  title: string;
+  text: string;
+  /** Whether its end matters more than its start. */
+  isTail?: boolean;
+}
+
+export interface Prompt {
+  label: string;
+  text: string;
+  /** One key answers it. */
+  isKey?: boolean;
+  onChange?: (text: string) => void;
+  answer: (text: string | undefined) => void;
+}
+
+export interface State {
+  sight: Sight;
+  view: View;
+  filter: string;
+  /** The board's columns and the view's rows, as the filter leaves them. */
+  columns: Column[];
+  rows: Row[];
+  column: number;
+  /** The selected card of each column, and the selected row. */
+  cardIndexes: number[];
+  rowIndex: number;
+  /** What covers the view. */
+  overlay?: { card?: OpenCard; task?: string; scroll: number };
+  prompt?: Prompt;
+  notice?: Span;
+  /** Whether `run` is behind this board. */
+  isRun: boolean;
+}
+
+export function selectedCard({ columns, column, cardIndexes }: State): Card | undefined {
+  return columns[column]?.cards[cardIndexes[column] ?? 0];
+}
+
+/** What a key acts on. */
+export function subjectOf(state: State): { card?: Card; task?: string; agent?: string; message?: string } {
+  const row = state.view === 'Board' || state.overlay ? undefined : state.rows[state.rowIndex];
+  const task = state.overlay ? state.overlay.task : state.view === 'Board' ? selectedCard(state)?.id : row?.task;
+  const card = state.sight.board.columns.reduce<Card | undefined>(
+    (found, { cards }) => found ?? cards.find(({ id }) => id === task),
+    undefined,
+  );
+  return { card, task, agent: row?.agent ?? card?.agent, message: row?.message };
+}
+
+/** False if no card that passes the filter has this id. */
+export function selectCard(state: State, id: string | undefined): boolean {
+  for (const [column, { cards }] of state.columns.entries()) {
+    const index = cards.findIndex((card) => card.id === id);
+    if (index < 0) continue;
+    [state.column, state.cardIndexes[column]] = [column, index];
+    return true;
+  }
+  return false;
+}
+
+export function moveBy(state: State, steps: number): void {
+  const within = (index: number, count: number): number => Math.max(0, Math.min(index + steps, count - 1));
+  const { overlay, columns, column, cardIndexes } = state;
+
+  if (overlay) overlay.scroll = within(overlay.scroll, Number.MAX_SAFE_INTEGER);
+  else if (state.view === 'Board')
+    cardIndexes[column] = within(cardIndexes[column] ?? 0, columns[column]?.cards.length ?? 0);
+  else state.rowIndex = within(state.rowIndex, state.rows.length);
+}
+
+/** Empty columns are passed over. */
+export function moveAcross(state: State, step: 1 | -1): void {
+  let column = state.column + step;
+  while (state.columns[column]?.cards.length === 0) column += step;
+  if (state.columns[column] && !state.overlay) state.column = column;
+}

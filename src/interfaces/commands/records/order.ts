@@ -1,0 +1,40 @@
+/** The `task` commands about what comes before what. */
+import { openGraph, readBacklog, resolveId } from '../../../records/tasks/backlog.js';
+import { viewById } from '../../../records/tasks/view.js';
+import { waitForTasks } from '../../../records/tasks/wait.js';
+import { wavesOf } from '../../../records/tasks/waves.js';
+import { renderMermaid, renderWaves } from '../../render/graph.js';
+import { renderTaskList } from '../../render/tasks.js';
+import { type Command, deadline, defineCommand } from '../define.js';
+import { flag, list, positional, required, timeout, word } from '../options.js';
+
+export const graph = defineCommand({
+  name: 'task graph',
+  summary: 'Show which tasks wait for which, in waves, with the critical path',
+  example: 'drover task graph login --mermaid',
+  audience: 'lead',
+  isPassive: true,
+  options: { id: positional(word('Only this task or plan, and what it needs')), mermaid: flag('As a Mermaid chart') },
+  run: ({ id, mermaid }, { root }) => {
+    const backlog = readBacklog(root);
+    const waves = wavesOf(backlog, id === undefined ? backlog.tasks.map((task) => task.id) : [resolveId(root, id)]);
+    return { ...waves, mermaid: mermaid ? renderMermaid(waves) : undefined };
+  },
+  render: (waves) => waves.mermaid ?? renderWaves(waves),
+});
+
+export const wait = defineCommand({
+  name: 'task wait',
+  summary: 'Wait until tasks or plans are done; exits 1 if one fails, and 3 on the timeout',
+  example: 'drover task wait login --timeout 1h',
+  audience: 'lead',
+  options: { ids: required(positional(list('The tasks or plans'))), timeout },
+  run: async ({ ids: names, timeout: limit }, call) => {
+    const ids = names.map((name) => resolveId(call.root, name));
+    await waitForTasks(call.root, ids, deadline(call, limit));
+    return ids.map((id) => viewById(openGraph(call.root), id));
+  },
+  render: renderTaskList,
+});
+
+export const commands: Command[] = [graph, wait];

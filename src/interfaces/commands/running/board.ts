@@ -1,0 +1,34 @@
+import { DroverError } from '../../../platform/errors.js';
+import type { Board } from '../../../swarm/board/board.js';
+import { openViewer } from '../../../swarm/board/follow.js';
+import { renderBoard } from '../../render/board.js';
+import { type Command, defineCommand } from '../define.js';
+import { count, flag } from '../options.js';
+
+const options = {
+  web: flag('Serve it to a browser on this machine, until Ctrl-C'),
+  port: count(1, 65_535, 'With --web; by default any that is free'),
+  plain: flag('Print it once, as when the output is piped'),
+};
+
+/** Gives null once a board that was shown has been closed. */
+export const board = defineCommand<typeof options, Board | null>({
+  name: 'board',
+  summary: 'See and steer the whole swarm on one screen',
+  example: 'drover board',
+  isPassive: true,
+  isInterruptible: () => true,
+  options,
+  run: async ({ web, port, plain }, call) => {
+    if (port !== undefined && !web) throw new DroverError('usage', '--port is for --web', 'Give both.');
+
+    if (web) await (await import('../../web/server.js')).serveBoard(call, port);
+    else if (call.hasTerminal?.() && !plain)
+      await (await import('../../board/session.js')).showBoard(call, call.signal, false);
+    else return openViewer(call.root)().board;
+    return null;
+  },
+  render: (result) => (result ? renderBoard(result) : ''),
+});
+
+export const commands: Command[] = [board];

@@ -1,0 +1,85 @@
+/** The board's wording, and the whole of it as plain text. */
+import { plural } from '../../platform/text/names.js';
+import { indent, oneLine, table } from '../../platform/text/terminal.js';
+import { formatDuration } from '../../platform/time.js';
+import type { Board } from '../../swarm/board/board.js';
+import type { OpenCard } from '../../swarm/board/card.js';
+import { renderAttention, renderBar } from './report.js';
+
+const MOST_CARDS = 30;
+
+export function renderAge(time: string | undefined): string {
+  const ms = Date.now() - Date.parse(time ?? '');
+  return Number.isNaN(ms) ? '' : formatDuration(ms);
+}
+
+/** Progress, agents and cost. Cost is left out while nothing is spent and no budget is set. */
+export function renderFigures({ counts, agents, spent, budget }: Board): string[] {
+  const limited = (used: string, limit: string | undefined, unit = ''): string =>
+    `${used}${limit === undefined ? '' : ` of ${limit}`}${unit}`;
+  const short = new Intl.NumberFormat('en', { notation: 'compact' }).format;
+  const costs = [
+    (spent.usd || budget.usd) && limited(`$${spent.usd.toFixed(2)}`, budget.usd ? `$${budget.usd}` : undefined),
+    (budget.tokens || (spent.tokens && !spent.usd)) &&
+      limited(short(spent.tokens), budget.tokens ? short(budget.tokens) : undefined, ' tokens'),
+    budget.minutes && limited(spent.minutes.toFixed(0), `${budget.minutes}`, ' min'),
+  ].filter(Boolean);
+
+  const progress = `${counts.done}/${counts.total - counts.cancelled}`;
+  return [progress, plural(agents.length, 'agent'), ...(costs.length > 0 ? [`${costs.join(', ')} today`] : [])];
+}
+
+export function renderFacts({ task, checklist, cost_usd, tokens }: OpenCard): string {
+  const facts = [
+    task.ready ? 'ready' : task.status.replace('_', ' '),
+    `priority ${task.priority}`,
+    task.owner,
+    task.needs.length > 0 && `needs ${task.needs.join(', ')}`,
+    task.files.length > 0 && `files ${task.files.join(', ')}`,
+    checklist.total > 0 && `${checklist.done} of ${checklist.total} checked`,
+    cost_usd && `$${cost_usd.toFixed(2)}`,
+    tokens && `${tokens} tokens`,
+  ];
+  return facts.filter(Boolean).join(' · ');
+}
+
+/** Headings and texts, without those that are empty. The diff is left to the caller, who colours it. */
+export function renderSections({ task, question, attempts, gate_log }: OpenCard): [string, string][] {
+  const sections: [string, string | undefined][] = [
+    [
+      'Cannot be read',
+      task.problem && `${task.problem.file}:${task.problem.line ?? 1}: ${task.problem.message}\n${task.problem.hint}`,
+    ],
+    [`Question from ${question?.from}`, question?.text],
+    ['Task', [task.body.trim(), task.run && `$ ${task.run}`].filter(Boolean).join('\n\n')],
+    ['Notes', task.notes],
+    ['Attempts', attempts.map(({ at, text }) => `${renderAge(at)} ago: ${text}`).join('\n')],
+    ['Gate log', gate_log],
+    [
+      'Last failure',
+      gate_log === undefined ? task.failure && `${task.failure.summary}\n${task.failure.output}` : undefined,
+    ],
+  ];
+  return sections.flatMap(([heading, text]) => (text?.trim() ? [[heading, text.trimEnd()] as [string, string]] : []));
+}
+
+export function renderBoard(board: Board): string {
+  const { counts, columns, attention, overall_health, reconciler } = board;
+  const bar = renderBar(counts.done, counts.total - counts.cancelled);
+  const heading = [bar, ...renderFigures(board), overall_health, reconciler ? 'running' : 'no watcher'].join('  ');
+
+  const lists = columns.map(({ name, cards }) => {
+    const rows = cards
+      .slice(0, MOST_CARDS)
+      .map(({ id, title, agent = '', since, note = '' }) => [
+        id,
+        oneLine(title, 60),
+        agent,
+        renderAge(since),
+        oneLine(note, 60),
+      ]);
+    const more = cards.length > MOST_CARDS ? `and ${cards.length - MOST_CARDS} more` : '';
+    return [`${name} (${cards.length})`, indent(table(rows)), indent(more)].filter(Boolean).join('\n');
+  });
+  return [heading, renderAttention(attention), ...lists].filter(Boolean).join('\n\n');
+}
