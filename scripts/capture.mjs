@@ -7,7 +7,7 @@ import { join, resolve } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import stringWidth from 'string-width';
 
-const [file = 'docs/board.svg', columns = '150', rows = '18', ...keys] = process.argv.slice(2);
+const [file = 'docs/board.svg', columns = '150', rows = '20', ...keys] = process.argv.slice(2);
 const BINARY = resolve(import.meta.dirname, '../dist/drover.cjs');
 const [CELL, LINE] = [8.4, 18];
 const [PAPER, INK] = ['#16181d', '#d8dce3'];

@@ -127,8 +127,9 @@ async function drawCard() {
   opened = card;
   const { task, facts, sections, question, patch } = card;
   const isInReview = task.status === 'review';
-  find('dialog h2').textContent = `${id}  ${task.title}`;
+  find('dialog h2').textContent = `${id} · ${task.title}`;
   find('#facts').textContent = facts;
+  find('#question').textContent = question ? `${question.from} asks: ${question.text}` : '';
   find('form').hidden = !question && !isInReview;
   find('textarea').placeholder = question ? 'Your answer' : 'What must change, if you reject it';
   for (const button of find('form').querySelectorAll('button'))
@@ -138,7 +139,7 @@ async function drawCard() {
   const diff = make('pre', 'diff');
   for (const text of patch ? patch.split('\n') : []) diff.append(lineOf(text));
   find('article').replaceChildren(
-    ...sections.flatMap(([heading, text]) => [make('h3', '', heading), make('pre', '', text)]),
+    ...sections.slice(question ? 1 : 0).flatMap(([heading, text]) => [make('h3', '', heading), make('pre', '', text)]),
     ...(patch ? [make('h3', '', 'Diff'), diff] : []),
   );
 }

@@ -139,6 +139,21 @@ describe('in a terminal', () => {
     expect(terminal.screen('-e')).not.toMatch(/\[3[1-7]m/);
   });
 
+  test('takes pasted text as text, and never as keys', async () => {
+    const project = await makeProject();
+    project.task('a');
+    const terminal = openTerminal(project, 'board');
+    const paste = (text) => terminal.tmux('set-buffer', text, ';', 'paste-buffer', '-p');
+    await terminal.shows('Ready 1');
+
+    paste('cyq');
+    terminal.press('a');
+    await terminal.shows('New task:');
+    paste('two\nlines');
+    await terminal.shows('New task: two lines');
+    expect(project.statusOf('a')).toBe('open');
+  });
+
   test.each(['C-c', 'SIGTERM', 'SIGHUP'])('restores the terminal on %s', async (way) => {
     const terminal = openTerminal(await makeProject(), 'board');
     await terminal.shows('No tasks yet');

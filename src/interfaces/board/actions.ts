@@ -91,7 +91,7 @@ export const ACTIONS: Action[] = [
       send(desk, mail.send, { to: agentOf(subject), body: await desk.ask(`To ${subject.agent}:`) }),
   },
   {
-    ...{ key: 'L', name: 'lead', help: 'write to the lead, who is told which card is open' },
+    ...{ key: 'L', name: 'lead', help: 'write to the lead about this card' },
     perform: async ({ task, card }, desk) => {
       const about =
         task === undefined ? '' : `\n\n(The card open on the board is ${task}${card ? `: ${card.title}` : ''}.)`;

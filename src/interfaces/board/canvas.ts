@@ -4,9 +4,9 @@
  */
 import { Writable } from 'node:stream';
 
-/** The alternate screen, with no cursor, and no wrapping so that a glyph wider than we think cannot push rows down. */
-const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[2J';
-const LEAVE = '\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l';
+/** The alternate screen, no cursor, marked pastes, and no wrapping, so that a glyph wider than we think moves no row. */
+const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?2004h\x1b[?7l\x1b[2J';
+const LEAVE = '\x1b[0m\x1b[?2004l\x1b[?7h\x1b[?25h\x1b[?1049l';
 /** A terminal that knows these shows a frame all at once. */
 const [BEGIN, END] = ['\x1b[?2026h', '\x1b[?2026l'];
 

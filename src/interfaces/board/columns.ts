@@ -8,7 +8,7 @@ const NARROWEST = 19;
 /** An empty column needs room only for its heading. */
 const EMPTY_WIDTH = 11;
 const CARD_HEIGHT = 3;
-const ROOMY_HEIGHT = 24;
+const ROOMY_HEIGHT = 13;
 
 export function drawColumns({ columns, column: chosen, cardIndexes }: State, width: number, height: number): Line[] {
   const least = columns.map(({ cards }) => (cards.length > 0 ? NARROWEST : EMPTY_WIDTH));

@@ -10,9 +10,9 @@ import { fit, type Line, spread, type Tone, textOf, widthOf, windowStart, wrap }
 import { type Panel, type Row, type State, subjectOf, VIEWS } from './state.js';
 
 const MOVES = [
-  ['← ↓ ↑ →, h j k l', 'move; g and G go to the ends, PgUp and PgDn by pages'],
-  ['Enter, Esc', 'open a card, and go back'],
-  ['1 to 7, Tab', 'change the view'],
+  ['←↓↑→ hjkl', 'move; also g, G, PgUp and PgDn'],
+  ['Enter Esc', 'open a card, and go back'],
+  ['1-7 Tab', 'change the view'],
   ['n', 'open the next thing that needs you'],
   ['/', 'filter by id, title, agent, status or label'],
   ['q', 'leave'],
@@ -115,7 +115,10 @@ function drawOverlay(state: State, overlay: NonNullable<State['overlay']>, width
   const lines =
     task === undefined ? drawHelp(width) : card ? drawCard(state, card, width) : [[[` ${task}`, 'faint']] as Line];
   overlay.scroll = Math.max(0, Math.min(overlay.scroll, lines.length - height));
-  return lines.slice(overlay.scroll, overlay.scroll + height);
+
+  const below = lines.length - overlay.scroll - height;
+  const shown = lines.slice(overlay.scroll, overlay.scroll + height);
+  return below > 0 ? shown.with(-1, [[` ↓ ${below + 1} more lines`, 'faint']]) : shown;
 }
 
 function drawCard({ sight }: State, card: OpenCard, width: number): Line[] {
@@ -139,7 +142,7 @@ function drawHelp(width: number): Line[] {
   const keys = [...MOVES, ...ACTIONS.map(({ key, help }) => [key, help])];
   return [
     heading('Keys', width),
-    ...keys.map(([key = '', help = '']): Line => [[` ${key.padEnd(17)}`, 'accent'], [help]]),
+    ...keys.map(([key = '', help = '']): Line => [[` ${key.padEnd(11)}`, 'accent'], [help]]),
   ];
 }
 

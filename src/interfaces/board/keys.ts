@@ -51,6 +51,11 @@ export function typeInto(state: State, prompt: Prompt, key: string): void {
   prompt.onChange?.(prompt.text);
 }
 
+/** Pasted text is only ever text: it presses no key, and its line ends send nothing. */
+export function pasteInto(state: State, key: string): void {
+  if (state.prompt && !state.prompt.isKey) typeInto(state, state.prompt, [...key].length === 1 ? key : ' ');
+}
+
 function show(state: State, view: View): void {
   Object.assign(state, { view, overlay: undefined, rowIndex: 0 });
   refresh(state);

@@ -94,6 +94,7 @@ function styleOf(tone: Tone): TextProps {
 function keysOf(input: string, key: Key): string[] {
   const named = Object.entries(NAMES).find(([flag]) => key[flag as keyof Key]);
   if (named) return [named[1]];
+  if (input === '[200~' || input === '[201~') return [input === '[200~' ? 'paste' : 'pasted'];
   if (key.ctrl) return [`ctrl-${input}`];
   return [...input].flatMap((character) => CONTROLS[character] ?? (character >= ' ' ? character : []));
 }

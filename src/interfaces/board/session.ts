@@ -6,7 +6,7 @@ import { followBoard, type Sight } from '../../swarm/board/follow.js';
 import type { Call } from '../commands/define.js';
 import { ACTIONS, type Action, type Desk, Dismissed } from './actions.js';
 import { drawFrame } from './frame.js';
-import { navigate, typeInto } from './keys.js';
+import { navigate, pasteInto, typeInto } from './keys.js';
 import { refresh } from './lists.js';
 import type { Screen } from './screen.js';
 import { type State, selectCard, subjectOf } from './state.js';
@@ -39,6 +39,7 @@ class Session {
   private acting: Promise<unknown> = Promise.resolve();
   private isClosing = false;
   private isSteered = false;
+  private isPasting = false;
   private cardRead = { task: '', at: 0 };
 
   constructor(
@@ -88,7 +89,9 @@ class Session {
     const action = ACTIONS.find((each) => each.key === key);
     state.notice = undefined;
 
-    if (key === 'ctrl-c' && state.isRun) process.kill(process.pid, 'SIGINT');
+    if (key === 'paste' || key === 'pasted') this.isPasting = key === 'paste';
+    else if (this.isPasting) pasteInto(state, key);
+    else if (key === 'ctrl-c' && state.isRun) process.kill(process.pid, 'SIGINT');
     else if (key === 'ctrl-c') this.leave();
     else if (key === 'ctrl-z') this.track(this.stepAside(async () => process.kill(0, 'SIGTSTP')));
     else if (state.prompt) typeInto(state, state.prompt, key);
