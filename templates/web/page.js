@@ -145,10 +145,10 @@ async function drawCard() {
 }
 
 async function act(name) {
-  const [{ task, question }, text] = [opened, find('textarea').value.trim()];
+  const [{ task, question, commit }, text] = [opened, find('textarea').value.trim()];
   const inputs = {
     reply: { id: question?.id, body: text },
-    approve: { id: task.id },
+    approve: { id: task.id, commit },
     reject: { id: task.id, reason: text },
   };
   try {

@@ -66,7 +66,7 @@ describe('in a terminal', () => {
 
     terminal.press('n');
     await terminal.shows('Question from');
-    await terminal.answer('A', 'Answer:', 'Tea');
+    await terminal.answer('A', 'Answer b:', 'Tea');
     await terminal.lacks('has a question');
     terminal.press('n');
     await terminal.shows('Gate log');
@@ -137,6 +137,47 @@ describe('in a terminal', () => {
       expect(lines.filter((line) => line.includes('q quit'))).toHaveLength(1);
     }
     expect(terminal.screen('-e')).not.toMatch(/\[3[1-7]m/);
+  });
+
+  test('approves nothing that was submitted after it asked', async () => {
+    const project = await makeProject();
+    project.task('a', { approve: true, run: 'echo more >> a' });
+    await project.run();
+    const terminal = openTerminal(project, 'board');
+    await terminal.shows('Review 1');
+    terminal.press('v');
+    await terminal.shows('Approve a?');
+
+    await project.json('task', 'reject', 'a', 'Again');
+    await project.run();
+    terminal.press('y');
+    await terminal.shows('has a new commit');
+    expect(project.statusOf('a')).toBe('review');
+  });
+
+  test('outlasts its run while something is being typed, and lets a run go on in the background', async () => {
+    const project = await makeProject();
+    project.task('a', { run: `${project.flag('go').wait}; touch a` });
+    const terminal = openTerminal(project, 'run');
+    await terminal.shows('Working 1');
+    terminal.type('aHalf ');
+    await terminal.shows('New task: Half');
+    project.flag('go').set();
+    await until(() => project.statusOf('a') === 'done' && !project.exists('.plans/live/locks/reconciler'));
+    terminal.type('typed\n');
+    await terminal.shows('status 0');
+    expect(await project.json('task', 'list')).toMatchObject([{ title: 'Half typed' }]);
+
+    await project.json('task', 'set', 'half', `run=${project.flag('on').wait}; touch b`);
+    const second = openTerminal(project, 'run');
+    await second.shows('Working 1');
+    second.press('C-z');
+    await second.shows('Stopped');
+    second.type('bg\n');
+    await second.shows('The run goes on');
+    project.flag('on').set();
+    await second.shows('Landed 1 task');
+    expect(second.modes()).toBe(RESTORED);
   });
 
   test('takes pasted text as text, and never as keys', async () => {

@@ -1,8 +1,10 @@
 /** The keys that change something. Each invokes the command that one would type. */
+
 import { join } from 'node:path';
 import { DroverError } from '../../platform/errors.js';
 import { openEditor } from '../../platform/process/editor.js';
 import { LEAD } from '../../records/agents/agents.js';
+import { resolveAddress } from '../../records/mail/addresses.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { taskFileName } from '../../records/tasks/task-file.js';
 import { type Call, type Command, invoke } from '../commands/define.js';
@@ -11,9 +13,7 @@ import * as mail from '../commands/records/mail.js';
 import * as queue from '../commands/records/queue.js';
 import * as review from '../commands/records/review.js';
 import * as tasks from '../commands/records/task.js';
-import type { subjectOf } from './state.js';
-
-type Subject = ReturnType<typeof subjectOf>;
+import type { Subject } from './state.js';
 
 export interface Desk {
   call: Call;
@@ -21,6 +21,7 @@ export interface Desk {
   ask: (label: string) => Promise<string>;
   askKey: (label: string) => Promise<string>;
   confirm: (question: string) => Promise<void>;
+  select: (task: string) => void;
   /** Gives the terminal to another program for a while. */
   stepAside: (use: () => Promise<unknown>) => Promise<void>;
 }
@@ -49,14 +50,14 @@ export const ACTIONS: Action[] = [
     perform: async (subject, desk) => {
       const id = subject.message ?? readTask(desk.call.root, taskOf(subject))?.question;
       if (id === undefined) throw new DroverError('not_found', `${subject.task} has no question`, 'n finds one.');
-      return send(desk, mail.reply, { id, body: await desk.ask('Answer:') });
+      return send(desk, mail.reply, { id, body: await desk.ask(`Answer ${subject.task ?? subject.agent}:`) });
     },
   },
   {
     ...{ key: 'v', name: 'approve', help: 'approve work that is in review', isOffered: hasStatus('review') },
     perform: async (subject, desk) => {
       await desk.confirm(`Approve ${taskOf(subject)}?`);
-      return send(desk, review.approve, { id: subject.task });
+      return send(desk, review.approve, { id: subject.task, commit: subject.commit });
     },
   },
   {
@@ -93,6 +94,7 @@ export const ACTIONS: Action[] = [
   {
     ...{ key: 'L', name: 'lead', help: 'write to the lead about this card' },
     perform: async ({ task, card }, desk) => {
+      resolveAddress(desk.call, `@${LEAD}`);
       const about =
         task === undefined ? '' : `\n\n(The card open on the board is ${task}${card ? `: ${card.title}` : ''}.)`;
       return send(desk, mail.send, { to: `@${LEAD}`, body: (await desk.ask('To the lead:')) + about });
@@ -119,7 +121,7 @@ export const ACTIONS: Action[] = [
     perform: async (subject, desk) =>
       send(desk, tasks.set, {
         id: taskOf(subject),
-        values: { priority: await desk.askKey('Priority, 0 (first) to 4:') },
+        values: { priority: await desk.askKey(`Priority of ${subject.task}, 0 (first) to 4:`) },
       }),
   },
   {
@@ -132,7 +134,11 @@ export const ACTIONS: Action[] = [
   },
   {
     ...{ key: 'a', name: 'add', help: 'add a task' },
-    perform: async (_, desk) => `Added ${await send(desk, tasks.add, { title: await desk.ask('New task:') })}.`,
+    perform: async (_, desk) => {
+      const id = await send(desk, tasks.add, { title: await desk.ask('New task:') });
+      desk.select(id);
+      return `Added ${id}.`;
+    },
   },
 ];
 

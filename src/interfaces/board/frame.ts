@@ -27,7 +27,14 @@ const DIFF_TONES: [RegExp, Tone][] = [
 
 export function drawFrame(state: State, width: number, height: number): Line[] {
   const top = [drawHeader(state, width), drawTabs(state, width), ...drawNeeds(state, width, height), []];
-  const room = Math.max(3, height - top.length - 1);
+  const { notice, prompt } = state;
+  const bottom =
+    notice && !prompt
+      ? wrap(notice[0], width - 2, notice[1])
+          .slice(0, 3)
+          .map(indented)
+      : [drawBottom(state, width)];
+  const room = Math.max(3, height - top.length - bottom.length);
   const body = state.overlay
     ? drawOverlay(state, state.overlay, width, room)
     : state.view === 'Board'
@@ -35,7 +42,7 @@ export function drawFrame(state: State, width: number, height: number): Line[] {
       : drawList(state, width, room);
 
   const filled = Array.from({ length: room }, (_, row) => body[row] ?? []);
-  return [...top, ...filled, drawBottom(state, width)].slice(-height).map((line) => fit(line, width));
+  return [...top, ...filled, ...bottom].slice(-height).map((line) => fit(line, width));
 }
 
 function drawHeader({ sight: { board } }: State, width: number): Line {
@@ -148,14 +155,13 @@ function drawHelp(width: number): Line[] {
 
 /** Offers the keys that apply to what is selected, as many as fit. */
 function drawBottom(state: State, width: number): Line {
-  const { prompt, notice, overlay, isRun } = state;
+  const { prompt, overlay, isRun } = state;
   if (prompt) {
     const label = ` ${oneLine(prompt.label, prompt.isKey ? width : Math.floor(width * 0.6))} `;
     let typed = [...prompt.text].slice(-width);
     while (typed.length > 0 && widthOf(label + typed.join('')) >= width) typed = typed.slice(1);
     return [[label, 'strong'], [typed.join('')], [' ', 'selected']];
   }
-  if (notice) return [[' '], notice];
 
   const subject = subjectOf(state);
   const offered = ACTIONS.filter((action) => action.isOffered?.(subject)).map(({ key, name }) => [key, name]);

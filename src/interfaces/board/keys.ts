@@ -57,7 +57,7 @@ export function pasteInto(state: State, key: string): void {
 }
 
 function show(state: State, view: View): void {
-  Object.assign(state, { view, overlay: undefined, rowIndex: 0 });
+  Object.assign(state, { view, overlay: undefined, rows: [], rowIndex: 0 });
   refresh(state);
 }
 

@@ -3,7 +3,7 @@ import { listSome } from '../../platform/text/names.js';
 import { oneLine, stripEscapes, table } from '../../platform/text/terminal.js';
 import { collisions, isBinding, WAITING } from '../../records/claims/rules.js';
 import { mailHistory } from '../../records/mail/history.js';
-import { HUMAN } from '../../records/project.js';
+import { DROVER, HUMAN } from '../../records/project.js';
 import { wavesOf } from '../../records/tasks/waves.js';
 import { agentViews } from '../../swarm/agents/roster.js';
 import { peekAt } from '../../swarm/agents/steer.js';
@@ -37,7 +37,8 @@ const ROWS: Record<View, (sight: Sight) => Row[]> = {
 
 /** Works the columns and rows out again, keeping the cursor on the same card or row wherever that has gone. */
 export function refresh(state: State): void {
-  const [card, row] = [selectedCard(state), state.rowIndex > 0 ? state.rows[state.rowIndex] : undefined];
+  const followsNewest = state.view === 'Events' && state.rowIndex === 0;
+  const [card, row] = [selectedCard(state), followsNewest ? undefined : state.rows[state.rowIndex]];
   const words = state.filter.toLowerCase().split(' ').filter(Boolean);
   const passes = (text: string): boolean => words.every((word) => text.toLowerCase().includes(word));
   const { board, snapshot } = state.sight;
@@ -135,9 +136,8 @@ function mailRows({ board }: Sight): Draft[] {
     .map(({ id, from, to = '', subject, body, sent, task, state, recipients }) => ({
       ...{
         key: id,
-        message: id,
         task,
-        agent: from,
+        ...(from === DROVER ? {} : { message: id, agent: from }),
         cells: [renderAge(sent), `${from} → ${oneLine(to, 20)}`, state, subject],
       },
       tone: recipients[HUMAN] === 'queued' ? 'strong' : undefined,

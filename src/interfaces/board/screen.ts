@@ -42,11 +42,12 @@ export async function loadScreen(): Promise<typeof openScreen> {
 
 function openScreen(onKeys: (keys: string[]) => void): Screen {
   const { stdin } = process;
+  // First, since in a background job this is where the system stops us.
+  stdin.setRawMode(true);
   const canvas = new Canvas(process.stdout);
   const onInput = (input: string, key: Key): void => onKeys(keysOf(input, key));
   const hangUp = (): never => process.exit(129);
 
-  stdin.setRawMode(true);
   process.on('exit', canvas.restore).on('SIGHUP', hangUp).on('SIGQUIT', hangUp);
   // With `debug`, Ink writes each frame whole and at once, and leaves the cursor alone.
   const options = {
@@ -95,6 +96,7 @@ function keysOf(input: string, key: Key): string[] {
   const named = Object.entries(NAMES).find(([flag]) => key[flag as keyof Key]);
   if (named) return [named[1]];
   if (input === '[200~' || input === '[201~') return [input === '[200~' ? 'paste' : 'pasted'];
+  if (key.meta) return [];
   if (key.ctrl) return [`ctrl-${input}`];
   return [...input].flatMap((character) => CONTROLS[character] ?? (character >= ' ' ? character : []));
 }

@@ -1,6 +1,9 @@
 /** The board in a terminal, from opening it to leaving it. */
+
 import { toDroverError } from '../../platform/errors.js';
+import { ignoringInterrupts, isInForeground } from '../../platform/process/terminal.js';
 import { oneLine } from '../../platform/text/terminal.js';
+import { sleep } from '../../platform/time.js';
 import { openCard } from '../../swarm/board/card.js';
 import { followBoard, type Sight } from '../../swarm/board/follow.js';
 import type { Call } from '../commands/define.js';
@@ -39,6 +42,8 @@ class Session {
   private acting: Promise<unknown> = Promise.resolve();
   private isClosing = false;
   private isSteered = false;
+  /** A task to move to as soon as it has a card. */
+  private wanted: string | undefined;
   private isPasting = false;
   private cardRead = { task: '', at: 0 };
 
@@ -56,14 +61,17 @@ class Session {
     this.state.sight = sight;
     this.attempt(() => refresh(this.state));
 
+    if (this.wanted !== undefined && selectCard(this.state, this.wanted)) this.wanted = undefined;
+
     // Until the person takes over, the cursor goes where things are happening.
     const { attention, agents } = sight.board;
     if (!this.isSteered) selectCard(this.state, attention.find(({ task }) => task)?.task ?? agents[0]?.task);
     this.draw();
   }
 
-  /** An editor that is open, or a command that is under way, is waited for. */
+  /** Waits for an open editor, prompt or command, or the rest of what is being typed would go to the shell. */
   async close(): Promise<void> {
+    while (this.state.prompt && !this.call.signal.aborted) await sleep(50);
     this.isClosing = true;
     this.state.prompt?.answer(undefined);
     await this.acting;
@@ -80,6 +88,7 @@ class Session {
 
   private readonly press = (keys: string[]): void => {
     this.isSteered = true;
+    this.wanted = undefined;
     for (const key of keys) this.attempt(() => this.handle(key));
     this.draw();
   };
@@ -91,9 +100,10 @@ class Session {
 
     if (key === 'paste' || key === 'pasted') this.isPasting = key === 'paste';
     else if (this.isPasting) pasteInto(state, key);
+    else if (key === 'ctrl-c' && state.prompt) typeInto(state, state.prompt, 'escape');
     else if (key === 'ctrl-c' && state.isRun) process.kill(process.pid, 'SIGINT');
     else if (key === 'ctrl-c') this.leave();
-    else if (key === 'ctrl-z') this.track(this.stepAside(async () => process.kill(0, 'SIGTSTP')));
+    else if (key === 'ctrl-z') this.track(this.stepAside(this.suspend));
     else if (state.prompt) typeInto(state, state.prompt, key);
     else if (key === 'q' && state.overlay) state.overlay = undefined;
     else if (key === 'q') this.leave();
@@ -111,6 +121,9 @@ class Session {
         if ((await this.ask(`${question} y/n`, true)).toLowerCase() !== 'y') throw new Dismissed();
       },
       stepAside: (use) => this.stepAside(use),
+      select: (task) => {
+        this.wanted = selectCard(this.state, task) ? undefined : task;
+      },
     };
     const told = oneLine(await action.perform(subjectOf(this.state), desk));
     this.state.notice = told ? [told, 'good'] : undefined;
@@ -133,11 +146,19 @@ class Session {
     this.screen?.close();
     this.screen = undefined;
     try {
-      await use();
+      await ignoringInterrupts(use);
     } finally {
       if (!this.isClosing) this.screen ??= this.openScreen(this.press);
     }
   }
+
+  /** A run that is sent on with `bg` does without its board. */
+  private readonly suspend = async (): Promise<void> => {
+    process.kill(0, 'SIGTSTP');
+    if (!this.state.isRun || (await isInForeground())) return;
+    this.isClosing = true;
+    this.leave();
+  };
 
   private readCard(): void {
     const { overlay } = this.state;

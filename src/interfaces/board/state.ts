@@ -58,14 +58,26 @@ export function selectedCard({ columns, column, cardIndexes }: State): Card | un
 }
 
 /** What a key acts on. */
-export function subjectOf(state: State): { card?: Card; task?: string; agent?: string; message?: string } {
+export interface Subject extends Pick<Row, 'task' | 'agent' | 'message'> {
+  card?: Card;
+  /** The submitted commit that is on show. */
+  commit?: string;
+}
+
+export function subjectOf(state: State): Subject {
   const row = state.view === 'Board' || state.overlay ? undefined : state.rows[state.rowIndex];
   const task = state.overlay ? state.overlay.task : state.view === 'Board' ? selectedCard(state)?.id : row?.task;
   const card = state.sight.board.columns.reduce<Card | undefined>(
     (found, { cards }) => found ?? cards.find(({ id }) => id === task),
     undefined,
   );
-  return { card, task, agent: row?.agent ?? card?.agent, message: row?.message };
+  return {
+    card,
+    task,
+    agent: row?.agent ?? card?.agent,
+    message: row?.message,
+    commit: state.overlay?.card?.commit ?? card?.commit,
+  };
 }
 
 /** False if no card that passes the filter has this id. */

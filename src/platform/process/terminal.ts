@@ -8,3 +8,17 @@ export async function isInForeground(): Promise<boolean> {
   const [own, foreground] = stdout.trim().split(/\s+/);
   return own !== '' && own === foreground;
 }
+
+/** While another program has the terminal, a Ctrl-C is meant for that one, although it reaches us too. */
+export async function ignoringInterrupts(use: () => Promise<unknown>): Promise<void> {
+  const listeners = process.listeners('SIGINT');
+  const ignore = (): void => {};
+  process.on('SIGINT', ignore);
+  for (const listener of listeners) process.off('SIGINT', listener);
+  try {
+    await use();
+  } finally {
+    for (const listener of listeners) process.on('SIGINT', listener);
+    process.off('SIGINT', ignore);
+  }
+}

@@ -21,6 +21,8 @@ export interface Card {
   /** Its agent's latest `say`, or why it waits. */
   note?: string;
   needs_you?: Attention['kind'];
+  /** What is in the queue for it. */
+  commit?: string;
 }
 
 export interface Column {
@@ -70,7 +72,17 @@ export function viewBoard(root: string, snapshot: Snapshot, latest: Map<string, 
     const since = runs.get(id)?.run.started ?? latest.get(id)?.at ?? task.created;
     byStatus
       .get(status)
-      ?.push({ id, title, status, priority, agent, since, note: noteOn(task, status), needs_you: kinds.get(id) });
+      ?.push({
+        id,
+        title,
+        status,
+        priority,
+        agent,
+        since,
+        note: noteOn(task, status),
+        needs_you: kinds.get(id),
+        commit: entries.get(id)?.commit,
+      });
   }
   byStatus.get('done')?.sort(({ since: a = '' }, { since: b = '' }) => Number(a < b) - Number(a > b));
 

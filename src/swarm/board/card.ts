@@ -4,7 +4,7 @@ import { readEvents } from '../../records/events/events.js';
 import { findQuestion } from '../../records/mail/questions.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { detailTask, type TaskDetail } from '../../records/tasks/view.js';
-import { readProgress } from '../../records/work/queue.js';
+import { readEntry, readProgress } from '../../records/work/queue.js';
 import { latestGate } from '../gates/run.js';
 import { diffOfTask } from '../history/diff.js';
 import type { Charge } from '../reconciler/spending.js';
@@ -20,6 +20,8 @@ export interface OpenCard {
   tokens: number;
   /** That of the gate which is testing it, or which failed it. */
   gate_log?: string;
+  /** What is in the queue for it, so that an approval can be of just what was read. */
+  commit?: string;
   patch: string;
 }
 
@@ -43,6 +45,7 @@ export async function openCard(root: string, id: string): Promise<OpenCard> {
     cost_usd: costs.length > 0 ? costs.reduce((sum, cost) => sum + cost) : undefined,
     tokens: events.reduce((sum, { input_tokens = 0, output_tokens = 0 }) => sum + input_tokens + output_tokens, 0),
     gate_log: isAtGates ? latestGate(root)?.output : task.failure?.kind === 'gate' ? task.failure.output : undefined,
+    commit: readEntry(root, id)?.commit,
     patch: await patchOf(root, id),
   };
 }

@@ -37,7 +37,8 @@ export async function unapprovedHeads({ root, config }: Engine, tip: string): Pr
   return heads;
 }
 
-export async function approve(engine: Engine, id: string): Promise<void> {
+/** `seen` is the commit that the approver has read, or the start of its id. */
+export async function approve(engine: Engine, id: string, seen = ''): Promise<void> {
   const { root, actor } = engine;
   const entry = requireReviewable(engine, id);
   if (entry.agent === actor || entry.queued_by === actor)
@@ -48,8 +49,8 @@ export async function approve(engine: Engine, id: string): Promise<void> {
     );
 
   const head = (await resolveCommit(root, entry.branch)) ?? entry.commit;
-  if (head !== entry.commit) {
-    await repin(engine, entry, head);
+  if (head !== entry.commit || !head.startsWith(seen)) {
+    if (head !== entry.commit) await repin(engine, entry, head);
     throw new DroverError(
       'not_ready',
       `${entry.branch} has a new commit`,

@@ -16,10 +16,10 @@ export const approve = defineCommand({
   summary: "Let somebody else's work land, at the commit that it has now",
   example: 'drover task approve add-login',
   audience: 'lead',
-  options: { id },
+  options: { id, commit: word('Only if this is still the commit that is submitted') },
   run: async (input, call) => {
     const task = resolveId(call.root, input.id);
-    await approveWork(engineFor(call), task);
+    await approveWork(engineFor(call), task, input.commit);
     return viewById(openGraph(call.root), task);
   },
   render: renderTaskLine,
