@@ -70,19 +70,17 @@ export function viewBoard(root: string, snapshot: Snapshot, latest: Map<string, 
     const { id, title, priority, owner: agent } = task;
     const status = standingOf(backlog, task);
     const since = runs.get(id)?.run.started ?? latest.get(id)?.at ?? task.created;
-    byStatus
-      .get(status)
-      ?.push({
-        id,
-        title,
-        status,
-        priority,
-        agent,
-        since,
-        note: noteOn(task, status),
-        needs_you: kinds.get(id),
-        commit: entries.get(id)?.commit,
-      });
+    byStatus.get(status)?.push({
+      id,
+      title,
+      status,
+      priority,
+      agent,
+      since,
+      note: noteOn(task, status),
+      needs_you: kinds.get(id),
+      commit: entries.get(id)?.commit,
+    });
   }
   byStatus.get('done')?.sort(({ since: a = '' }, { since: b = '' }) => Number(a < b) - Number(a > b));
 
