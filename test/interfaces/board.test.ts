@@ -109,7 +109,8 @@ describe('in a terminal', () => {
 
     terminal.press('1', 't');
     expect(await terminal.shows('agent speaking')).not.toContain('Working');
-    terminal.press('C-b', 'd');
+    // tmux takes keys that arrive together for a paste, so Ctrl-B D cannot be sent reliably.
+    project.tmux('detach-client', '-s', 'drover');
     await terminal.shows('Working 1');
     await project.json('stop');
   });

@@ -135,7 +135,11 @@ export function makeRepository(files = { 'README.md': 'hello\n' }) {
     },
     env: {},
     edit: (name, from, to) => project.write(name, project.read(name).replace(from, to)),
-    becomes: (id, status) => until(() => project.statusOf(id) === status),
+    /** Also waits for the tasks lock, under which the change's event is logged. */
+    async becomes(id, status) {
+      await until(() => project.statusOf(id) === status);
+      await until(() => !lockOwner(path('.plans/live/locks/tasks')));
+    },
     /** Talks to the tmux server of the project's latest run. */
     tmux: (...args) =>
       execFileSync('tmux', ['-S', project.runs().findLast((run) => run.pane).pane.socket, ...args], {

@@ -1,6 +1,8 @@
 // Files that are saved over, by an editor or by an agent, while a watcher is up.
+
 import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { readWork } from '../../src/records/work/work.js';
 import { makeProject, until } from '../support/project.js';
 
 const moves = (project, text) => project.events('task.moved').filter((event) => event.text.includes(text));
@@ -47,9 +49,7 @@ test.each([
   await project.flag('began').raised();
   const copy = project.read(project.taskFile('a'));
   await project.json(...command);
-  await until(
-    () => !project.exists('.plans/live/work/a.json') || !project.read('.plans/live/work/a.json').includes('"run"'),
-  );
+  await until(() => readWork(project.root, 'a')?.run === undefined);
 
   project.write(project.taskFile('a'), copy);
   await until(() => moves(project, 'stale copy').length > 0);
