@@ -12,7 +12,10 @@ describe('in a terminal', () => {
   test('adds, filters, shows a hand edit, edits, sets a priority, cancels and quits', async () => {
     const project = await makeProject();
     project.task('old', { title: 'Water the plants' });
-    const editor = project.write('../editor', '#!/bin/sh\nprintf "Say: "; read -r line; echo "$line" >> "$1"\n');
+    const editor = project.write(
+      '../editor',
+      '#!/bin/sh\nprintf "Say: "; sleep 0.5; read -r line; echo "$line" >> "$1"\n',
+    );
     const terminal = openTerminal(project, 'board', { env: { EDITOR: editor } });
     expect(await terminal.shows('Water the plants')).toMatch(/no watcher[\s\S]*Nothing needs you[\s\S]*Ready 1/);
 

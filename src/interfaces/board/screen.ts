@@ -1,5 +1,6 @@
 /** The terminal, through Ink: it draws lines and reports keys. Ink is slow to load, so only this file imports it. */
 
+import { PassThrough } from 'node:stream';
 import { Box, type Key, render, Text, type TextProps, useInput } from 'ink';
 import { createElement, memo, type ReactElement } from 'react';
 import { Canvas } from './canvas.js';
@@ -45,12 +46,18 @@ function openScreen(onKeys: (keys: string[]) => void): Screen {
   // First, since in a background job this is where the system stops us.
   stdin.setRawMode(true);
   const canvas = new Canvas(process.stdout);
+  // Given the real stream, Ink leaves Node reading it, which then steals keys from an editor or from tmux.
+  const nothing = (): void => {};
+  const keyboard = Object.assign(new PassThrough(), { isTTY: true, setRawMode: nothing, ref: nothing, unref: nothing });
+  const forward = (bytes: Buffer): void => void keyboard.write(bytes);
+  stdin.on('data', forward).resume();
   const onInput = (input: string, key: Key): void => onKeys(keysOf(input, key));
   const hangUp = (): never => process.exit(129);
 
   process.on('exit', canvas.restore).on('SIGHUP', hangUp).on('SIGQUIT', hangUp);
   // With `debug`, Ink writes each frame whole and at once, and leaves the cursor alone.
   const options = {
+    stdin: keyboard as unknown as NodeJS.ReadStream,
     stdout: canvas as unknown as NodeJS.WriteStream,
     debug: true,
     exitOnCtrlC: false,
@@ -68,7 +75,7 @@ function openScreen(onKeys: (keys: string[]) => void): Screen {
       ink.unmount();
       ink.cleanup();
       stdin.setRawMode(false);
-      stdin.pause();
+      stdin.off('data', forward).pause();
     },
   };
 }
