@@ -1,8 +1,10 @@
 // Prints each command's time as a multiple of `node -e 0`, beside its target. `--check` exits 1 on a miss.
 // Any other argument chooses a part: tasks, coordination, watcher or board.
+
 import { cpus } from 'node:os';
 import { measureBoard } from './board.mjs';
 import { compare, crowd, withProject } from './measure.mjs';
+import { measureCheck } from './planning.mjs';
 import { measureWatcher } from './watcher.mjs';
 
 const SIZES = [100, 1000, 10_000];
@@ -109,6 +111,11 @@ for (const size of chosen('board', [10_000])) {
   report('board, first frame', size, `${frameMs.toFixed(0)} ms`, frameMs, 1500, ' ms');
   report('board, a key', size, `${keyMs.toFixed(0)} ms`, keyMs, 50, ' ms');
   report('board, a saved file', size, `${changeMs.toFixed(0)} ms`, changeMs, 300, ' ms');
+}
+
+for (const size of chosen('planning', [2000])) {
+  const ms = await withProject(0, (root, env) => measureCheck(root, env, size));
+  report('plan check', size, `${ms.toFixed(0)} ms`, ms, 2000, ' ms');
 }
 
 if (misses > 0 && process.argv.includes('--check')) process.exit(1);

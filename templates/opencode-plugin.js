@@ -18,7 +18,7 @@ function hook(payload, ...flags) {
 
 export const drover = async ({ client, directory: cwd }) => ({
   'tool.execute.before': async ({ tool, sessionID }, { args }) => {
-    const input = { file_path: args.filePath, command: args.patchText };
+    const input = { file_path: args.filePath, path: args.path, command: args.patchText ?? args.command };
     const name = EDIT_TOOLS.includes(tool) ? 'Edit' : tool;
     const reply = await hook({
       hook_event_name: 'PreToolUse',

@@ -93,3 +93,8 @@ export function requireProject(cwd: string, env: Environment): string {
   }
   return root;
 }
+
+/** Where planners and the lead keep plans that have not been applied. */
+export function draftsFolder(root: string): string {
+  return plansPath(root, 'drafts');
+}

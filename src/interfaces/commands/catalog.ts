@@ -39,7 +39,17 @@ export const GROUPS: Record<string, Group> = {
     summary: 'Watch a plan run in a small repository',
     load: () => import('./running/demo.js'),
   },
-  plan: { section: RECORDS, summary: 'Turn a Markdown plan into tasks', load: () => import('./records/plan.js') },
+  plan: {
+    section: RECORDS,
+    summary: 'Draft, check and apply plans, and keep templates',
+    load: () => import('./records/plan.js'),
+    loadRest: async () => ({
+      commands: [
+        ...(await import('./records/planning.js')).commands,
+        ...(await import('./records/templates.js')).commands,
+      ],
+    }),
+  },
   task: {
     section: RECORDS,
     summary: 'Add, list, change and take tasks',

@@ -2,6 +2,7 @@
  * Answers a runtime's hook events, in Claude Code's terms. Runtimes let an edit through if a hook crashes,
  * so a doubt must be a denial.
  */
+
 import * as v from 'valibot';
 import { readCache, statOf, writeCache } from '../../platform/disk/files.js';
 import { toDroverError } from '../../platform/errors.js';
@@ -16,8 +17,10 @@ import { confirmDelivered } from '../../records/mail/inbox.js';
 import type { Context } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { currentTask } from '../../records/tasks/holding.js';
+import { limitsOn } from '../../records/tasks/terms.js';
 import { type Run, readRun, readSignals, runFolder, writeSignal } from '../../records/work/runs.js';
 import { EDIT_NOTE, guardEdit } from '../../swarm/guards/edit.js';
+import { guardRead } from '../../swarm/guards/read.js';
 import { refuseIfReplaced } from '../../swarm/runs/replaced.js';
 
 const text = v.nullish(v.string());
@@ -120,15 +123,18 @@ async function guard(
     ? [input.file_path ?? input.notebook_path]
     : [...patched].map((match) => match[1]?.trim());
   const paths = named.filter((path) => typeof path === 'string');
-  if (paths.length === 0) return {};
 
   try {
+    const limits = limitsOn(session);
+    if (limits?.hides) guardRead(session, limits, input);
+    if (paths.length === 0) return {};
+
     refuseIfReplaced(session.root, run?.task, run?.id);
-    const warnings = await guardEdit(session, session.env, session.cwd, paths);
+    const warnings = await guardEdit(session, session.env, session.cwd, paths, limits);
     return { context: warnings.map((warning) => `Warning: ${warning}.`).join('\n') };
   } catch (thrown) {
     const { message, hint } = toDroverError(thrown);
-    return { denial: `drover denied this edit: ${message}. ${hint}` };
+    return { denial: `drover denied this ${paths.length > 0 ? 'edit' : 'call'}: ${message}. ${hint}` };
   }
 }
 

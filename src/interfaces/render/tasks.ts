@@ -15,7 +15,7 @@ export function renderTaskLine(task: TaskView): string {
 }
 
 export function renderTaskDetail(task: TaskDetail): string {
-  const { id, title, status: _status, ready: _ready, body, notes, failure, problem, ...keys } = task;
+  const { id, title, status: _status, ready: _ready, body, notes, failure, problem, warning, ...keys } = task;
   const rows = Object.entries({ status: stateOf(task), ...keys })
     .filter(([, value]) => value !== undefined && !(Array.isArray(value) && value.length === 0))
     .map(([key, value]) => [
@@ -26,6 +26,7 @@ export function renderTaskDetail(task: TaskDetail): string {
   return [
     `${id}: ${oneLine(title)}\n${indent(table(rows))}`,
     problem && `Problem: ${describeProblem(problem)}\n${problem.hint}`,
+    warning && `Warning: ${describeProblem(warning)}\n${warning.hint}`,
     body,
     notes && `Notes:\n${notes}`,
     failure &&

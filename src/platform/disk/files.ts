@@ -73,6 +73,13 @@ export function removeFile(path: string): void {
   unlessMissing(() => fs.unlinkSync(path));
 }
 
+/** Nobody sees it half deleted. */
+export function removeFolder(folder: string): void {
+  const temporary = temporaryBeside(folder);
+  unlessMissing(() => fs.renameSync(folder, temporary));
+  fs.rmSync(temporary, { recursive: true, force: true });
+}
+
 export function statOf(path: string): fs.Stats | undefined {
   try {
     return fs.statSync(path, QUIETLY);

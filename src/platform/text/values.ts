@@ -1,6 +1,8 @@
 /** Schemas for values as people type them. YAML and the command line give only text; these give it a type. */
+
 import * as v from 'valibot';
-import { DroverError } from '../errors.js';
+import type { Place } from '../errors.js';
+import { DroverError, inFile } from '../errors.js';
 import { parseDuration } from '../time.js';
 import { didYouMean } from './suggest.js';
 import { oneLine } from './terminal.js';
@@ -155,4 +157,22 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 export function parseSize(typed: string): number | undefined {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([kmg])?(?:i?b)?$/i.exec(typed) ?? [];
   return amount === undefined ? undefined : Number(amount) * 1024 ** ' kmg'.indexOf(unit.toLowerCase() || ' ');
+}
+
+export const branchName = v.pipe(
+  text,
+  v.check((name) => /^[^-\s~^:?*[\\][^\s~^:?*[\\]*$/.test(name) && !name.includes('..'), 'a branch name'),
+);
+
+/** `check`, for keys that may come from several files. */
+export function checkAt<S extends v.GenericSchema>(
+  schema: S,
+  value: unknown,
+  placeOf: (key: string) => Place,
+): v.InferOutput<S> {
+  const result = v.safeParse(schema, value, { abortEarly: true });
+  if (result.success) return result.output;
+
+  const { file = '', line } = placeOf(String(result.issues[0].path?.[0]?.key ?? ''));
+  return inFile(file, () => check(schema, value, { lineOf: () => line }));
 }

@@ -10,6 +10,10 @@ import { lockPath, plansPath } from '../project.js';
 
 export const LEAD = 'lead';
 
+const LimitsSchema = v.object({ task: v.optional(text), writes: v.optional(list), hides: v.optional(list) });
+
+export type Limits = v.InferOutput<typeof LimitsSchema>;
+
 const AgentSchema = v.object({
   name: v.optional(text),
   role: v.optional(text),
@@ -23,6 +27,8 @@ const AgentSchema = v.object({
   run: v.optional(text),
   /** Its one-line status. */
   say: v.optional(text),
+  /** From its task or role, for hooks, which have no time to work them out. */
+  limits: v.optional(LimitsSchema),
   joined: v.optional(text),
 });
 

@@ -1,5 +1,7 @@
 /** When two claims collide. Nothing here reads the registry. */
+
 import { type Disk, patternCovers, patternsOverlap } from '../../platform/globs/overlap.js';
+import { shortHash } from '../../platform/text/names.js';
 import { isResource } from './paths.js';
 import { type Claim, parseTime } from './table.js';
 
@@ -11,6 +13,7 @@ export interface Rules {
   locate: (pattern: string) => string;
 }
 
+const RACE_MARK = '.race-';
 export const WAITING = 'waiting';
 export const MARK_PREFIX = 'mark:';
 const NOT_BINDING = [WAITING, 'released', 'done', 'completed', 'expired'];
@@ -33,9 +36,24 @@ export function pathsCollide(a: string, b: string, rules: Rules): boolean {
   return patternsOverlap(a, b, rules.disk) && !isShared(a, rules) && !isShared(b, rules);
 }
 
+/** The agents of one race are named alike and hold its paths together, since only one of them will land. */
+export function racerName(runtime: string, race: string, racer: string): string {
+  return `${runtime}-${shortHash(racer).slice(-3)}${RACE_MARK}${shortHash(race)}`;
+}
+
+export function isRacer(agent: string): boolean {
+  return agent.includes(RACE_MARK);
+}
+
+export function areOneHolder(a: string, b: string): boolean {
+  return a === b || (isRacer(a) && b.endsWith(a.slice(a.lastIndexOf(RACE_MARK))));
+}
+
 /** The claims of others that stand in the way of claiming these patterns. */
 export function collisions(claims: Claim[], agent: string, paths: string[], rules: Rules): Claim[] {
-  return claims.filter((claim) => claim.agent !== agent && paths.some((path) => pathsCollide(claim.path, path, rules)));
+  return claims.filter(
+    (claim) => !areOneHolder(claim.agent, agent) && paths.some((path) => pathsCollide(claim.path, path, rules)),
+  );
 }
 
 /** The claims of others that cover any of these files. */
@@ -44,7 +62,8 @@ export function holdersOf(claims: Claim[], agent: string, files: string[], rules
     patternCovers(claim.path, file, rules.disk) &&
     !rules.shared.some((shared) => patternCovers(shared, file, rules.disk));
   return claims.filter(
-    (claim) => claim.agent !== agent && !isResource(claim.path) && files.some((file) => covers(claim, file)),
+    (claim) =>
+      !areOneHolder(claim.agent, agent) && !isResource(claim.path) && files.some((file) => covers(claim, file)),
   );
 }
 

@@ -1,11 +1,16 @@
 import * as v from 'valibot';
-import { duration, flag, list, oneOf, parseSize, reading, text, wholeNumber } from '../../platform/text/values.js';
-import { FORMAT_VERSION } from '../project.js';
-
-const branch = v.pipe(
+import {
+  branchName,
+  duration,
+  flag,
+  list,
+  oneOf,
+  parseSize,
+  reading,
   text,
-  v.check((name) => /^[^-\s~^:?*[\\][^\s~^:?*[\\]*$/.test(name) && !name.includes('..'), 'a branch name'),
-);
+  wholeNumber,
+} from '../../platform/text/values.js';
+import { FORMAT_VERSION } from '../project.js';
 
 const shellCommand = v.pipe(
   v.string('a shell command'),
@@ -49,13 +54,15 @@ const RuntimeSchema = v.strictObject({
   args: v.optional(list),
   model: v.optional(text),
   allow: v.optional(list),
+  /** The labels of the tasks that it is good at. */
+  can: v.optional(list),
   skip_permissions: v.optional(flag),
 });
 
 export const ConfigSchema = v.strictObject({
   version: wholeNumber(1, FORMAT_VERSION),
   /** `readConfig` fills in the branch that is checked out. */
-  target: v.optional(branch),
+  target: v.optional(branchName),
   gates: v.optional(namedCommands, {}),
   jobs: v.optional(wholeNumber(1, 1000), 4),
   attempts: v.optional(wholeNumber(1, 100), 3),
@@ -97,7 +104,7 @@ export const ConfigSchema = v.strictObject({
   land: v.optional(
     v.strictObject({
       mode: v.optional(oneOf(['local', 'push']), 'local'),
-      remote: v.optional(branch, 'origin'),
+      remote: v.optional(branchName, 'origin'),
       squash: v.optional(flag, false),
       checks: v.optional(
         v.strictObject({

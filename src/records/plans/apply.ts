@@ -3,7 +3,6 @@ import * as v from 'valibot';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { DroverError } from '../../platform/errors.js';
 import { plural } from '../../platform/text/names.js';
-import { didYouMean } from '../../platform/text/suggest.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
@@ -13,8 +12,8 @@ import { withLinks, withTasks } from '../tasks/graph.js';
 import { refuseCycles } from '../tasks/problems.js';
 import { DEFAULT_PRIORITY, type Fields, type Task } from '../tasks/schema.js';
 import { createTask, updateTask, withTasksLock } from '../tasks/store.js';
-import { taskExists, taskFolder, toTask } from '../tasks/task-file.js';
-import { stepName } from './markdown.js';
+import { taskFolder, toTask } from '../tasks/task-file.js';
+import { linkPlan, targetFiles } from './link.js';
 import type { Plan, Step } from './plan.js';
 
 export interface Applied {
@@ -33,16 +32,30 @@ const DefinitionsSchema = v.record(v.string(), v.record(v.string(), v.unknown())
 type Definitions = v.InferOutput<typeof DefinitionsSchema>;
 
 /** These say how far a task has come, so a plan gives only their first value. */
-const PROGRESS_KEYS = ['status', 'owner', 'created', 'created_by', 'landed', 'landed_on'];
+const PROGRESS_KEYS = [
+  'status',
+  'owner',
+  'created',
+  'created_by',
+  'landed',
+  'landed_on',
+  'verdict',
+  'adopted',
+  'skipped',
+  'concluded',
+];
 
 /** Checks the whole plan, then adds and updates its tasks. It never reopens one. Applying it again mends a crash. */
 export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promise<Applied> {
   const { root, actor } = context;
 
-  return withTasksLock(root, () => {
+  return withTasksLock(root, async () => {
     if (!isDryRun) restoreIfArchived(root, plan.parent.id);
     const backlog = readBacklog(root);
-    const steps = linkSteps(root, plan, backlog);
+    const applied: Applied = { id: plan.parent.id, added: [], updated: [], unchanged: [], dropped: [], skipped: [] };
+    if (backlog.get(plan.parent.id)?.squashed) return { ...applied, unchanged: [plan.parent.id] };
+
+    const steps = await linkPlan(root, plan, backlog, () => targetFiles(root));
     const definitionsPath = join(taskFolder(root, plan.parent.id), 'plan.json');
     const before = readJson(definitionsPath, DefinitionsSchema) ?? {};
     refuseTakenId(plan.parent, backlog, before);
@@ -52,12 +65,11 @@ export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promi
       return { step, task, changes: changesSince(before[step.id], definitionOf(step)) };
     });
     refusePlanCycles(
-      plan,
+      steps,
       backlog,
       planned.map(({ step, task, changes }) => (task ? withLinks(task, changes) : toTask(step.id, step.fields, ''))),
     );
 
-    const applied: Applied = { id: plan.parent.id, added: [], updated: [], unchanged: [], dropped: [], skipped: [] };
     const definitions: Definitions = {};
     const now = Date.now();
 
@@ -99,46 +111,6 @@ export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promi
   });
 }
 
-/** The steps and then their parent, with every need and parent as a whole id. */
-function linkSteps(root: string, { parent, steps }: Plan, backlog: Backlog): Step[] {
-  const byId = new Map<string, Step>();
-  for (const step of steps) {
-    const twin = byId.get(step.id);
-    if (twin) {
-      const hint = `Give it an id of its own, such as \`- id: second\`. The first is on line ${twin.placeOf().line}.`;
-      throw new DroverError('invalid', `a second task has the id ${step.id}`, hint, step.placeOf('id'));
-    }
-    byId.set(step.id, step);
-  }
-
-  const byTitle = new Map(steps.map((step) => [stepName(step.fields.title ?? ''), step.id]));
-  const resolve = (step: Step, key: string, name: string): string => {
-    const inPlan = [`${parent.id}.${name}`, name].find((id) => byId.has(id) || id === parent.id);
-    const id = inPlan ?? (taskExists(root, name) ? name : undefined) ?? byTitle.get(stepName(name));
-    if (id !== undefined) return id;
-
-    const names = [
-      ...steps.map((other) => other.id.slice(parent.id.length + 1)),
-      ...backlog.tasks.map((task) => task.id),
-    ];
-    const hint = `${didYouMean(name, names)}Name a task in this plan, or give an existing task's whole id.`;
-    throw new DroverError(
-      'not_found',
-      `${step.id} ${key === 'needs' ? key : 'has the parent'} ${name}, and there is no such task`,
-      hint,
-      step.placeOf(key),
-    );
-  };
-
-  return [...steps, parent].map((step) => {
-    const fields = { ...step.fields };
-    if (fields.needs) fields.needs = fields.needs.map((name) => resolve(step, 'needs', name));
-    if (fields.parent !== undefined) fields.parent = resolve(step, 'parent', fields.parent);
-    else if (step !== parent) fields.parent = parent.id;
-    return { ...step, fields };
-  });
-}
-
 /** A plan must not swallow an ordinary task that happens to have its name. */
 function refuseTakenId(parent: Step, backlog: Backlog, before: Definitions): void {
   if (!backlog.get(parent.id) || before[parent.id] || backlog.children(parent.id).length > 0) return;
@@ -147,11 +119,9 @@ function refuseTakenId(parent: Step, backlog: Backlog, before: Definitions): voi
   throw new DroverError('exists', `${parent.id} is a task already, and no plan`, hint, parent.placeOf('id'));
 }
 
-function refusePlanCycles(plan: Plan, backlog: Backlog, tasks: Task[]): void {
+function refusePlanCycles(steps: Step[], backlog: Backlog, tasks: Task[]): void {
   const ids = tasks.map((task) => task.id);
-  refuseCycles(withTasks(backlog, tasks), ids, (id) =>
-    (plan.steps.find((step) => step.id === id) ?? plan.parent).placeOf('needs'),
-  );
+  refuseCycles(withTasks(backlog, tasks), ids, (id) => steps.find((step) => step.id === id)?.placeOf('needs') ?? {});
 }
 
 function definitionOf({ fields, body }: Step): Fields {

@@ -1,141 +1,163 @@
-/** Reads the Markdown form of a plan. */
-import { basename, extname } from 'node:path';
+/** Turns the Markdown form of a plan into steps. */
+
+import { basename, extname, resolve } from 'node:path';
 import * as v from 'valibot';
-import { readText } from '../../platform/disk/text-file.js';
-import { DroverError, inFile } from '../../platform/errors.js';
-import { refuseConflictMarkers, splitLines } from '../../platform/text/encoding.js';
-import { parseMarkdown } from '../../platform/text/front-matter.js';
-import { isSafeName, SAFE_NAME_RULE, shortHash, slugify } from '../../platform/text/names.js';
-import { check, isRecord, splitList, text } from '../../platform/text/values.js';
-import { mistypedKey } from '../tasks/edit.js';
-import { type Fields, FieldsSchema, TASK_KEYS } from '../tasks/schema.js';
-import type { Plan, Step } from './plan.js';
-import { type Section, splitSections } from './sections.js';
-import { fillCommand, fillText, findUnfilled, resolveVariables, type Values, VariablesSchema } from './variables.js';
+import type { Place } from '../../platform/errors.js';
+import { DroverError } from '../../platform/errors.js';
+import { splitLines } from '../../platform/text/encoding.js';
+import { isSafeName, SAFE_NAME_RULE } from '../../platform/text/names.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import { branchName, checkAt, flag, splitList, text } from '../../platform/text/values.js';
+import { findRole, unknownRole } from '../library/roles.js';
+import type { Fields } from '../tasks/schema.js';
+import { FieldsSchema } from '../tasks/schema.js';
+import { ITEM, PLAN_BRANCHES } from './fan-out.js';
+import type { Plan, PlanRequest, Step } from './plan.js';
+import { stepName } from './plan.js';
+import type { Section } from './sections.js';
+import type { Source } from './source.js';
+import { parseSource } from './source.js';
+import type { Values } from './variables.js';
+import { fillKeys, fillText, findUnfilled, resolveVariables } from './variables.js';
 
-const MAX_STEPS = 20_000;
-const SLUG_LENGTH = 60;
-const LIST_KEYS = ['needs', 'files', 'labels'];
+export const MAX_STEPS = 20_000;
+const LIST_KEYS = ['needs', 'files', 'labels', 'creates', 'deletes'];
 /** Given in the front matter, these are defaults for every step. */
-const INHERITED_KEYS = ['priority', 'runtime', 'model', 'role', 'attempts', 'approve', 'gates', 'labels'];
+const INHERITED_KEYS = [
+  'priority',
+  'runtime',
+  'model',
+  'role',
+  'attempts',
+  'approve',
+  'gates',
+  'labels',
+  'timeout',
+  'rounds',
+  'ephemeral',
+];
 
-const RoleSchema = v.strictObject({ prompt: v.optional(text), runtime: v.optional(text), model: v.optional(text) });
-const HeadSchema = v.looseObject({
+const SectionSchema = v.looseObject({
+  ...FieldsSchema.entries,
   id: v.optional(text),
-  vars: v.optional(VariablesSchema, {}),
-  roles: v.optional(v.record(v.string(), RoleSchema), {}),
+  phase: v.optional(text),
+  creates: FieldsSchema.entries.files,
+  deletes: FieldsSchema.entries.files,
 });
 
-interface Setting {
-  file: string;
+interface Setting extends Pick<Source, 'roles'> {
+  root?: string;
   planId: string;
   values: Values;
   defaults: Fields;
-  roles: v.InferOutput<typeof HeadSchema>['roles'];
 }
 
-/** `file` is the name that messages give; `path` is where it is. */
-export function readPlan(path: string, file: string, given: Record<string, string>): Plan {
-  return inFile(file, () => {
-    const source = readText(path);
-    if (!source) throw new DroverError('not_found', `there is no file ${file}`, 'Give the path of a Markdown plan.');
-    return parsePlan(source.text, file, given);
-  });
+export function parsePlan(source: string, file: string, values: Record<string, string>, root?: string): Plan {
+  return toPlan(parseSource(source, file, root, [resolve(file)]), basename(file, extname(file)), { root, values });
 }
 
-export function parsePlan(source: string, file: string, given: Record<string, string>): Plan {
-  refuseConflictMarkers(source.replace(/^```[\s\S]*?^```/gm, (code) => code.replace(/[^\r\n]/g, '')));
-  const { data, body, bodyLine, lineOf } = parseMarkdown(source, ['id', 'vars', 'roles', ...TASK_KEYS]);
-  const { id: typedId, vars, roles, ...keys } = check(HeadSchema, data, { lineOf });
-  const values = resolveVariables(vars, given, source, lineOf(['vars']));
-  if (lineOf(['vars']) !== undefined) refuseUnfilled(source, values);
+/** `name` is its id, unless the request or the plan gives one. */
+export function toPlan(source: Source, name: string, request: PlanRequest): Plan {
+  const { root } = request;
+  const { roles, sections, placeOf } = source;
+  if (sections.length > MAX_STEPS)
+    throw new DroverError('invalid', `more than ${MAX_STEPS} tasks`, 'Split the plan.', placeOf());
 
-  for (const key of Object.keys(keys)) {
-    const meant = mistypedKey(key);
-    if (meant)
-      throw new DroverError('invalid', `unknown key ${key}`, `Did you mean ${meant}?`, { line: lineOf([key]) });
-  }
+  const values = valuesOf(source, request.values);
+  const { id: typedId, ...keys } = source.keys;
+  const wanted = request.id ?? fillText(String(typedId ?? name), values);
+  const planId = isSafeName(wanted) ? wanted : stepName(wanted);
 
-  const { intro, sections } = splitSections(body, bodyLine);
-  if (sections.length === 0)
-    throw new DroverError('invalid', 'the plan has no tasks', 'Begin each task with `## Its title`.', {
-      line: bodyLine,
-    });
-  if (sections.length > MAX_STEPS) throw new DroverError('invalid', `more than ${MAX_STEPS} tasks`, 'Split the plan.');
-
-  const planId = toId(fillText(typedId ?? basename(file, extname(file)), values));
-  const heading = /^#[ \t]+(\S.*)$/m.exec(intro);
-  const fields = check(FieldsSchema, fill({ title: heading?.[1]?.trim() ?? planId, ...keys }, values), { lineOf });
+  const typed = { title: source.heading ?? planId, ...keys };
+  const fields = checkAt(FieldsSchema, fillKeys(typed, values), placeOf);
+  if (fields.branch !== undefined) fields.branch = planBranch(fields.branch, planId, placeOf);
+  if (Object.keys(roles).length > 0) fields.own_roles = Object.keys(roles);
+  requireRole(fields.role, { root, roles }, placeOf('role'));
   const parent: Step = {
     id: planId,
     fields,
-    body: fillText(intro.replace(heading?.[0] ?? '', '').trim(), values),
-    placeOf: (key) => ({ file, line: lineOf(key ? [key] : []) }),
+    body: fillText(source.intro, values),
+    placeOf: (key) => placeOf(...(key ? [key] : [])),
   };
 
   const defaults = Object.fromEntries(Object.entries(fields).filter(([key]) => INHERITED_KEYS.includes(key)));
-  return { parent, steps: sections.map((section) => toStep(section, { file, planId, values, defaults, roles })) };
+  const steps = sections.map((section) => toStep(section, { root, planId, values, defaults, roles }));
+  return { parent, steps: withPhases(parent, steps) };
 }
 
-function toStep(section: Section, { file, planId, values, defaults, roles }: Setting): Step {
-  const lineOf = ([key]: (string | undefined)[]): number => section.keys.get(key ?? '')?.line ?? section.line;
+function valuesOf({ vars, texts, sections, placeOf }: Source, given: Record<string, string>): Values {
+  const values = resolveVariables(vars, given, texts.map((each) => each.text).join('\n'), (name) =>
+    placeOf('vars', name),
+  );
+  const known = sections.some(({ keys }) => keys.has('each')) ? new Map([...values, [ITEM, '']]) : values;
+
+  for (const { file, text: source } of texts.some((each) => each.declaresVars) ? texts : []) {
+    const unfilled = findUnfilled(source, known);
+    if (!unfilled) continue;
+
+    const hint = `${didYouMean(unfilled[1] ?? '', Object.keys(vars))}Add --var ${unfilled[1]}=VALUE, or a default under vars.`;
+    const line = splitLines(source.slice(0, unfilled.index)).length;
+    throw new DroverError('invalid', `the variable ${unfilled[1]} has no value`, hint, { file, line });
+  }
+  return values;
+}
+
+function toStep(section: Section, setting: Setting): Step & { phase?: string } {
+  const { planId, values, defaults, roles } = setting;
+  const placeOf = (key?: string): Place => section.keys.get(key ?? '')?.place ?? section.place;
   const typed = [...section.keys]
     .filter(([, { value }]) => value !== '' && !(typeof value === 'string' && /^(none|-|—)$/i.test(value)))
     .map(([key, { value }]) => [key, typeof value === 'string' && isList(key, value) ? splitList(value) : value]);
-  const { id: typedId, ...keys } = fill({ title: section.title, ...Object.fromEntries(typed) }, values);
-  const own = check(FieldsSchema, keys, { lineOf });
 
-  const shortId = typedId === undefined ? stepName(own.title ?? '') : String(typedId);
+  const filled = fillKeys({ title: section.title, ...Object.fromEntries(typed) }, values);
+  const { id: typedId, phase, creates, deletes, ...own } = checkAt(SectionSchema, filled, placeOf);
+  const shortId = typedId ?? stepName(own.title?.replaceAll(`{{${ITEM}}}`, '') ?? '');
   const id = shortId.startsWith(`${planId}.`) ? shortId : `${planId}.${shortId}`;
   if (!isSafeName(id))
-    throw new DroverError('invalid', `${id} cannot be a task's id`, `Use ${SAFE_NAME_RULE}.`, { line: lineOf(['id']) });
+    throw new DroverError('invalid', `${id} cannot be a task's id`, `Use ${SAFE_NAME_RULE}.`, placeOf('id'));
 
-  const { prompt, ...fromRole } = roles[own.role ?? defaults.role ?? ''] ?? {};
+  requireRole(own.role, setting, placeOf('role'));
+  if (creates || deletes) own.files = [...new Set([own.files, creates, deletes].flatMap((paths) => paths ?? []))];
+  const { prompt, description: _, ...fromRole } = roles[own.role ?? defaults.role ?? ''] ?? {};
   return {
-    id,
-    fields: { ...defaults, ...fromRole, ...own },
+    ...{ id, phase, placeOf, intent: { creates, deletes } },
+    fields: { ...defaults, ...fillKeys(fromRole, values), ...own },
     body: fillText([prompt, section.body].filter(Boolean).join('\n\n'), values),
-    placeOf: (key) => ({ file, line: lineOf([key]) }),
   };
 }
 
-/** The short id of a step that has none of its own. */
-export function stepName(title: string): string {
-  return slugify(title, SLUG_LENGTH) || shortHash(title);
+/** Each phase is a parent that needs the one before, and leaves a tag when it is done. */
+function withPhases(plan: Step, steps: (Step & { phase?: string })[]): Step[] {
+  const phases = new Map<string, Step>();
+  const placed = steps.map(({ phase: title, ...step }) => {
+    if (title === undefined) return step;
+
+    const id = `${plan.id}.phase-${stepName(title)}`;
+    const needs = [...phases.keys()].slice(-1);
+    const fields = {
+      title,
+      tag_as: `drover/${id}`,
+      ephemeral: plan.fields.ephemeral,
+      needs: needs.length > 0 ? needs : undefined,
+    };
+    if (!phases.has(id)) phases.set(id, { id, fields, body: '', placeOf: () => step.placeOf('phase') });
+    return { ...step, fields: { parent: id, ...step.fields } };
+  });
+  return [...placed, ...phases.values()];
 }
 
-function toId(name: string): string {
-  return isSafeName(name) ? name : stepName(name);
+function planBranch(typed: string, planId: string, placeOf: Source['placeOf']): string | undefined {
+  const wish = v.safeParse(flag, typed || 'false');
+  if (wish.success) return wish.output ? PLAN_BRANCHES + planId : undefined;
+  return checkAt(v.object({ branch: branchName }), { branch: typed }, placeOf).branch;
+}
+
+function requireRole(name: string | undefined, { root, roles }: Pick<Setting, 'root' | 'roles'>, place: Place): void {
+  if (name && !Object.hasOwn(roles, name) && !findRole(root, name))
+    throw unknownRole(root, name, Object.keys(roles), place);
 }
 
 /** A gate is a command, which may hold commas, or begin with the shell's own `[ `. */
 function isList(key: string, value: string): boolean {
   return LIST_KEYS.includes(key) || (key === 'gates' && /^\[\S.*\]$/.test(value));
-}
-
-/** Variables are filled in after parsing, so that a value can add no key and no task. */
-function fill(keys: Record<string, unknown>, values: Values): Record<string, unknown> {
-  const fillValue = (value: unknown, isCommand: boolean): unknown => {
-    if (typeof value === 'string') return isCommand ? fillCommand(value, values) : fillText(value, values);
-    if (Array.isArray(value)) return value.map((item) => fillValue(item, isCommand));
-    return isRecord(value)
-      ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, fillValue(item, isCommand)]))
-      : value;
-  };
-  return Object.fromEntries(
-    Object.entries(keys).map(([key, value]) => [key, fillValue(value, key === 'run' || key === 'gates')]),
-  );
-}
-
-function refuseUnfilled(source: string, values: Values): void {
-  const unfilled = findUnfilled(source, values);
-  if (!unfilled) return;
-
-  const line = splitLines(source.slice(0, unfilled.index)).length;
-  throw new DroverError(
-    'invalid',
-    `the variable ${unfilled[1]} has no value`,
-    `Add --var ${unfilled[1]}=VALUE, or a default under vars.`,
-    { line },
-  );
 }

@@ -1,14 +1,17 @@
 /** Cuts a plan's Markdown into its `##` sections, and each of those into its list of keys and its text. */
+
+import type { Place } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { normalizeKey, unquote } from '../../platform/text/values.js';
-import { mistypedKey } from '../tasks/edit.js';
+import { mistypedKey, mistypedStepKey } from '../tasks/edit.js';
 import { TASK_KEYS } from '../tasks/schema.js';
+import { readsAsOurs, STEP_KEYS } from '../tasks/step-keys.js';
 
 export interface Section {
   title: string;
-  line: number;
-  keys: Map<string, { value: string | string[]; line: number }>;
+  place: Place;
+  keys: Map<string, { value: string | string[]; place: Place }>;
   body: string;
 }
 
@@ -18,10 +21,12 @@ interface Block {
   lines: string[];
 }
 
-const STEP_KEYS = ['id', ...TASK_KEYS];
+/** These say something to the plan, and are no keys of a task. */
+const PLAN_KEYS = ['phase', 'creates', 'deletes'];
+const KEYS = ['id', ...TASK_KEYS, ...PLAN_KEYS];
 const KEY_ITEM = /^ {0,3}[-*+]\s+(?:\*\*|__|`)?([A-Za-z][\w -]{0,30}?)(?:\*\*|__|`)?\s?:(?:\*\*|__)?(?:\s+(.*))?$/;
 
-export function splitSections(body: string, firstLine: number): { intro: string; sections: Section[] } {
+export function splitSections(body: string, firstLine: number, file: string): { intro: string; sections: Section[] } {
   const intro: string[] = [];
   const blocks: Block[] = [];
   let fence: { marker: string; line: number } | undefined;
@@ -45,10 +50,10 @@ export function splitSections(body: string, firstLine: number): { intro: string;
       { line: fence.line },
     );
   }
-  return { intro: intro.join('\n').trim(), sections: blocks.map(toSection) };
+  return { intro: intro.join('\n').trim(), sections: blocks.map((block) => toSection(block, file)) };
 }
 
-function toSection({ title, line, lines }: Block): Section {
+function toSection({ title, line, lines }: Block, file: string): Section {
   const keys: Section['keys'] = new Map();
   let next = 0;
 
@@ -56,18 +61,18 @@ function toSection({ title, line, lines }: Block): Section {
     const start = lines.findIndex((text, index) => index >= next && text.trim() !== '');
     const [, typed, first = ''] = KEY_ITEM.exec(lines[start]?.trimEnd() ?? '') ?? [];
     const at = line + 1 + start;
-    const key = typed === undefined ? undefined : readKey(typed, keys.size > 0 && start === next, at);
+    const key = typed === undefined ? undefined : readKey(typed, first, keys.size > 0 && start === next, at);
     if (key === undefined) break;
     if (keys.has(key)) throw new DroverError('invalid', `${key} appears twice`, 'Join the two into one.', { line: at });
 
     const end = lines.findIndex((text, index) => index > start && !/^(\t| {2})\s*\S/.test(text));
     next = end < 0 ? lines.length : end;
-    keys.set(key, { value: readValue(first, lines.slice(start + 1, next)), line: at });
+    keys.set(key, { value: readValue(first, lines.slice(start + 1, next)), place: { file, line: at } });
   }
 
   return {
     title,
-    line,
+    place: { file, line },
     keys,
     body: lines
       .slice(next)
@@ -78,14 +83,18 @@ function toSection({ title, line, lines }: Block): Section {
 }
 
 /** Undefined means that the item is prose, such as "- Note: be brief", and begins the task's text. */
-function readKey(typed: string, continuesKeys: boolean, line: number): string | undefined {
+function readKey(typed: string, value: string, continuesKeys: boolean, line: number): string | undefined {
   const key = normalizeKey(typed);
-  if (STEP_KEYS.includes(key)) return key;
+  // "- When: the user logs in" is prose, and "- When: review rejected" is not.
+  const isCapitalised = typed !== typed.toLowerCase();
+  const stepKey = STEP_KEYS.find((each) => each === key);
+  if (isCapitalised && stepKey && !value.includes('{{') && !readsAsOurs(stepKey, unquote(value))) return undefined;
+  if (KEYS.includes(key)) return key;
 
-  const meant = mistypedKey(key);
+  const meant = isCapitalised ? mistypedKey(key) : mistypedStepKey(key);
   if (!meant && !(continuesKeys && /^[a-z_]+$/.test(typed))) return undefined;
 
-  const hint = `${meant ? `Did you mean ${meant}? ` : didYouMean(key, STEP_KEYS)}If it is text, put a sentence before it.`;
+  const hint = `${meant ? `Did you mean ${meant}? ` : didYouMean(key, KEYS)}If it is text, put a sentence before it.`;
   throw new DroverError('invalid', `unknown key ${typed}`, hint, { line });
 }
 

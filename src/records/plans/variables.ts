@@ -1,8 +1,10 @@
 import * as v from 'valibot';
+import type { Place } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
 import { quote } from '../../platform/process/shell.js';
 import { didYouMean } from '../../platform/text/suggest.js';
-import { flag, list, text } from '../../platform/text/values.js';
+import { flag, isRecord, list, text, unquote } from '../../platform/text/values.js';
+import { parseCondition } from '../tasks/step-keys.js';
 
 export type Values = Map<string, string>;
 
@@ -30,7 +32,7 @@ export function resolveVariables(
   declared: v.InferOutput<typeof VariablesSchema>,
   given: Record<string, string>,
   source: string,
-  line: number | undefined,
+  placeOf: (name: string) => Place,
 ): Values {
   const used = [...source.matchAll(PLACEHOLDER)].map((match) => match[1] ?? '');
   const known = [...Object.keys(declared), ...used];
@@ -43,11 +45,19 @@ export function resolveVariables(
   for (const [name, variable] of Object.entries(declared)) {
     const value = values.get(name) ?? variable.default ?? (variable.required === false ? '' : undefined);
     if (value === undefined)
-      throw new DroverError('invalid', `the variable ${name} has no value`, `Add --var ${name}=VALUE.`, { line });
+      throw new DroverError(
+        'invalid',
+        `the variable ${name} has no value`,
+        `Add --var ${name}=VALUE.${variable.description ? ` It is: ${variable.description}` : ''}`,
+        placeOf(name),
+      );
     if (variable.choices && !variable.choices.includes(value)) {
-      throw new DroverError('invalid', `${name} cannot be ${value}`, `Choose one of ${variable.choices.join(', ')}.`, {
-        line,
-      });
+      throw new DroverError(
+        'invalid',
+        `${name} cannot be ${value}`,
+        `Choose one of ${variable.choices.join(', ')}.`,
+        placeOf(name),
+      );
     }
     values.set(name, value);
   }
@@ -59,6 +69,40 @@ export function findUnfilled(source: string, values: Values): RegExpMatchArray |
   return [...source.matchAll(PLACEHOLDER)].find((match) => !values.has(match[1] ?? ''));
 }
 
+/** Variables are filled in after parsing, so that a value can add no key and no task. */
+export function fillKeys(keys: Record<string, unknown>, values: Values): Record<string, unknown> {
+  const fill = (key: string, value: unknown): unknown => {
+    if (Array.isArray(value)) return value.map((item) => fill(key, item));
+    if (isRecord(value))
+      return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, fill(key, item)]));
+    if (typeof value !== 'string') return value;
+    if (key === 'when') return fillCondition(value.trim(), values);
+    if (key === 'run' || key === 'gates') return fillCommand(value, values);
+
+    // A setting that is only an empty variable is not set.
+    return fillText(value, values) || (key === 'each' || value === '' ? '' : undefined);
+  };
+  return Object.fromEntries(Object.entries(keys).map(([key, value]) => [key, withoutGaps(fill(key, value))]));
+}
+
+function withoutGaps(value: unknown): unknown {
+  return Array.isArray(value) ? value.filter((item) => item !== undefined) : value;
+}
+
+/** What depends only on variables is decided here. The form is read first, so a value cannot change it. */
+function fillCondition(typed: string, values: Values): string {
+  const condition = parseCondition(typed);
+  if (condition?.kind === 'command') return `$(${fillCommand(condition.command, values)})`;
+  if (condition || findUnfilled(typed, values)) return typed;
+
+  const [left = '', operator, right = ''] = typed.split(/(==|!=)(.*)/s);
+  const side = (source: string): string => fillText(unquote(source.trim()), values);
+  if (operator) return String((side(left) === side(right)) === (operator === '=='));
+
+  const [, negation, placeholder] = /^(not +|! ?)?(\{\{[^{}]*\}\})$/.exec(typed) ?? [];
+  return placeholder ? String(/^(|false|no|off|0)$/i.test(side(placeholder)) === (negation !== undefined)) : typed;
+}
+
 export function fillText(source: string, values: Values): string {
   return source.replace(PLACEHOLDER, (placeholder, name: string) => values.get(name) ?? placeholder);
 }
@@ -67,7 +111,7 @@ export function fillText(source: string, values: Values): string {
  * Fills a shell command. A value with any special character is assigned to a shell variable first and only referred
  * to, so it cannot become syntax whatever quotes or substitutions surround its placeholder.
  */
-export function fillCommand(source: string, values: Values): string {
+function fillCommand(source: string, values: Values): string {
   const assignments = new Map<string, string>();
 
   const command = source.replace(PLACEHOLDER, (placeholder, name: string, offset: number) => {

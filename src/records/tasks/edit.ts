@@ -1,4 +1,5 @@
 /** Adding and changing tasks, with the checks that a hand edit gets only afterwards. */
+
 import { branchOf, findCheckout, peekTip } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
 import { isSafeName, randomSuffix, SAFE_NAME_RULE, slugify } from '../../platform/text/names.js';
@@ -16,10 +17,14 @@ import { type Graph, isFinished, statusOf, withLinks, withTasks } from './graph.
 import { releaseIfIdle } from './holding.js';
 import { refuseCycles } from './problems.js';
 import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } from './schema.js';
+import { STEP_ENTRIES, STEP_KEYS, stepsNamedBy } from './step-keys.js';
 import { createTask, updateTask, withTasksLock } from './store.js';
 import { refuseInvalid, taskExists, toTask } from './task-file.js';
+import { renewTerms, TERM_KEYS } from './terms.js';
 
 const SLUG_LENGTH = 28;
+/** Too many words of people's own lie one letter from the step keys for a near miss to be refused. */
+const PLAIN_KEYS = TASK_KEYS.filter((key) => !Object.hasOwn(STEP_ENTRIES, key));
 const DERIVED_KEYS = ['id', 'ready', 'blocked_by', 'children', 'problem'];
 
 export interface NewTask {
@@ -82,7 +87,8 @@ export async function setTask(
     refuseInvalid(task);
 
     const changes = resolveLinks(root, id, checked);
-    if (changes.needs || changes.parent) refuseCycles(withTasks(graph, [withLinks(task, changes)]), [id]);
+    if (changes.needs || changes.parent || stepsNamedBy(changes).length > 0)
+      refuseCycles(withTasks(graph, [withLinks(task, changes)]), [id]);
     if (changes.status === 'done') refuseOpenChildren(graph, task);
     if (changes.status === 'done' && cwd !== undefined) refuseUnsubmitted(context, task, cwd);
 
@@ -90,6 +96,7 @@ export async function setTask(
     const work = context.actor === HUMAN ? readWork(root, id) : undefined;
     if (work && 'gates' in changes) writeWork(root, Object.assign(work, { gates: changes.gates }));
     if (work && 'approve' in changes) writeWork(root, { ...work, approve: changes.approve });
+    if (work?.terms && TERM_KEYS.some((key) => key in changes)) await renewTerms(root, id);
     if ('status' in changes) await releaseIfIdle(context, id);
 
     const described = Object.entries(changes).map(([key, value]) => `${key}=${oneLine(renderValue(value ?? ''), 80)}`);
@@ -106,8 +113,20 @@ function checkTaskId(id: string): void {
 export function mistypedKey(key: string): string | undefined {
   if (/^(depends(_on)?|dependencies|deps|blocked_by|after)$/.test(key)) return 'needs';
   return /^[a-z_]{4,}$/.test(key) && !TASK_KEYS.includes(key)
-    ? nearest(key, TASK_KEYS, key.length > 6 ? 2 : 1)
+    ? nearest(key, PLAIN_KEYS, key.length > 6 ? 2 : 1)
     : undefined;
+}
+
+/** In a plan, a step key counts too. A short one must have the very same letters: `then` is no slip for `when`. */
+export function mistypedStepKey(key: string): string | undefined {
+  const letters = (word: string): string => [...word].sort().join('');
+  const near = TASK_KEYS.includes(key) ? undefined : nearest(key, [...STEP_KEYS, 'creates', 'deletes'], 1);
+  return (
+    mistypedKey(key) ??
+    (near && near !== key && (near.length > 5 || letters(near) === letters(key) || near === `${key}s`)
+      ? near
+      : undefined)
+  );
 }
 
 /** Keys of the user's own are welcome, but not one that looks like a slip for ours. */
@@ -140,6 +159,7 @@ function resolveLinks(root: string, id: string, fields: Fields): Fields {
 
   const linked = { ...fields };
   if (fields.needs) linked.needs = [...new Set(fields.needs.map((name) => resolve(name, 'needs')))];
+  if (fields.reviews) linked.reviews = fields.reviews.map((name) => resolve(name, 'reviews'));
   if (fields.parent !== undefined) linked.parent = resolve(fields.parent, 'has the parent');
   return linked;
 }

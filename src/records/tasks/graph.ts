@@ -1,12 +1,16 @@
 /** The rules that relate tasks to each other. Nothing here reads the disk. */
+
 import { compareText } from '../../platform/text/names.js';
 import type { Fields, Task } from './schema.js';
+import { stepsNamedBy } from './step-keys.js';
 
 export interface Graph {
   get: (id: string) => Task | undefined;
   children: (id: string) => Task[];
   /** `statusOf` keeps what it has derived here. */
   statuses: Map<string, Task['status']>;
+  /** Needs that a person has said to do without, for one run. */
+  waived?: ReadonlySet<string>;
 }
 
 /** A parent in one of these holds back everything under it. */
@@ -40,7 +44,7 @@ export function withTasks(graph: Graph, tasks: Task[]): Graph {
 export function withLinks(task: Task, changes: Fields): Task {
   return {
     ...task,
-    needs: 'needs' in changes ? (changes.needs ?? []) : task.needs,
+    needs: [...('needs' in changes ? (changes.needs ?? []) : task.needs), ...stepsNamedBy(changes)],
     parent: 'parent' in changes ? changes.parent : task.parent,
   };
 }
@@ -78,14 +82,45 @@ export function blockersOf(graph: Graph, task: Task): string[] {
   for (const member of line) {
     for (const id of member.needs) {
       const need = graph.get(id);
+      if (graph.waived?.has(id)) continue;
       if (!need || statusOf(graph, need) !== 'done') blockers.add(id);
+      else
+        for (const plan of plansToLand(graph, need, line)) if (statusOf(graph, plan) !== 'done') blockers.add(plan.id);
     }
     if (member !== task && HOLDING.includes(member.status)) blockers.add(member.id);
   }
 
+  for (const sibling of precedingFinal(graph, task))
+    if (!isFinished(statusOf(graph, sibling))) blockers.add(sibling.id);
+
   const missing = line.at(-1)?.parent;
   if (missing !== undefined) blockers.add(missing);
   return [...blockers];
+}
+
+/** The ancestor on whose branch a task lands, if it does not land on the target. */
+export function collectorOf(graph: Graph, task: Task): Task | undefined {
+  if (task.parent === undefined) return undefined;
+  return ancestorsOf(graph, task).find(({ branch }) => branch !== undefined && branch !== task.branch);
+}
+
+/** Whether it is the task that takes its parent's branch onward. */
+export function isFinalStep(graph: Graph, { branch, parent }: Task): boolean {
+  return branch !== undefined && parent !== undefined && graph.get(parent)?.branch === branch;
+}
+
+function precedingFinal(graph: Graph, task: Task): Task[] {
+  return isFinalStep(graph, task)
+    ? graph.children(task.parent ?? '').filter((other) => !isFinalStep(graph, other))
+    : [];
+}
+
+/** A need that is done on a plan's branch is of no use outside that plan until the plan has landed. */
+function plansToLand(graph: Graph, need: Task, line: Task[]): Task[] {
+  if (need.parent === undefined) return [];
+  return ancestorsOf(graph, need).filter(
+    ({ id, branch }) => branch !== undefined && !line.some((member) => member.id === id),
+  );
 }
 
 /** Nearest first. */
@@ -115,8 +150,10 @@ export function waitsFor(graph: Graph, id: string): string[] {
   const task = graph.get(id);
   if (!task) return [];
 
-  const needs = task.parent === undefined ? task.needs : lineOf(graph, task).flatMap((member) => member.needs);
-  return [...needs, ...graph.children(id).map((child) => child.id)];
+  const line = task.parent === undefined ? [task] : lineOf(graph, task);
+  const needs = line.flatMap((member) => member.needs).filter((need) => !graph.waived?.has(need));
+  const plans = needs.flatMap((need) => graph.get(need) ?? []).flatMap((need) => plansToLand(graph, need, line));
+  return [...needs, ...[...plans, ...precedingFinal(graph, task), ...graph.children(id)].map((other) => other.id)];
 }
 
 /** Some tasks and all that they wait for. */

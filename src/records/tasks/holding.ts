@@ -1,4 +1,5 @@
 /** Who holds a task: taking it, giving it back, and opening it again. */
+
 import { DroverError } from '../../platform/errors.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { listSome } from '../../platform/text/names.js';
@@ -9,10 +10,12 @@ import { type Context, HUMAN } from '../project.js';
 import { clearSignal } from '../work/runs.js';
 import { readWork, type Work, writeWork } from '../work/work.js';
 import { openGraph, readBacklog, readTask, requireTask } from './backlog.js';
-import { blockersOf, descendantsOf, type Graph, isReady, statusOf } from './graph.js';
+import { ancestorsOf, blockersOf, descendantsOf, type Graph, isReady, statusOf } from './graph.js';
 import type { Task } from './schema.js';
 import { updateTask, withTasksLock } from './store.js';
+import { isForHands, suitedFirst } from './suitability.js';
 import { refuseInvalid } from './task-file.js';
+import { isReadOnly, limitsOf, roleOf, termsOf } from './terms.js';
 
 /** In these a task keeps its claims. An invalid file may be any of them, half saved. */
 const HOLDING: readonly Task['status'][] = ['in_progress', 'review', 'landing', 'held', 'invalid'];
@@ -34,11 +37,14 @@ export async function takeTask(context: Context, id: string): Promise<void> {
 }
 
 /** Takes the best task that can be had, and gives its id. */
-export async function takeNext(context: Context): Promise<string> {
+export async function takeNext(context: Context, within?: string): Promise<string> {
   const { root } = context;
   // The scan is outside the lock, so that a large backlog holds nobody up. Each candidate is checked again inside.
   const backlog = readBacklog(root);
-  const candidates = backlog.tasks.filter((task) => isReady(backlog, task));
+  const isWithin = (task: Task): boolean =>
+    within === undefined || ancestorsOf(backlog, task).some(({ id }) => id === within);
+  const ready = backlog.tasks.filter((task) => isReady(backlog, task) && isForHands(backlog, task) && isWithin(task));
+  const candidates = suitedFirst(backlog, readAgent(root, context.actor), ready);
 
   return withTasksLock(root, async () => {
     const graph = { ...backlog, get: openGraph(root).get, statuses: new Map() };
@@ -111,7 +117,7 @@ export async function retryTask(context: Context, id: string): Promise<void> {
 
     for (const { id: each } of [task, ...descendantsOf(graph, task).filter(({ status }) => STOPPED.includes(status))]) {
       const work = readWork(root, each);
-      const terms = context.actor === HUMAN ? { gates: undefined, approve: undefined } : {};
+      const terms = context.actor === HUMAN ? { gates: undefined, approve: undefined, terms: undefined } : {};
       if (work) writeWork(root, { ...work, ...terms, spent: 0, retry_at: undefined, handoffs: undefined });
       clearSignal(root, work?.run, 'question');
       updateTask(root, each, { status: 'open', owner: undefined, question: undefined });
@@ -171,9 +177,10 @@ async function take(context: Context, graph: Graph, id: string): Promise<void> {
     throw new DroverError('held', `${id} is assigned to ${assignee}`, `To free it: \`drover task set ${id} owner=\`.`);
   }
 
-  await acquireClaims(context, { task: id, paths: task.files });
-  updateTask(root, id, { status: 'in_progress', owner: actor });
-  if (actor !== HUMAN) await updateAgent(root, actor, { task: id });
+  const terms = termsOf(task, roleOf(root, graph, task));
+  await acquireClaims(context, { task: id, paths: isReadOnly(terms) ? [] : task.files });
+  updateTask(root, id, { status: 'in_progress', owner: actor, ...(task.verdict ? { verdict: undefined } : {}) });
+  if (actor !== HUMAN) await updateAgent(root, actor, { task: id, limits: limitsOf(id, terms) });
   record(context, { type: 'task.taken', task: id, text: `took ${id}` });
 }
 

@@ -9,11 +9,14 @@ import type { Context } from '../project.js';
 import { withTasksLock } from './store.js';
 import { findFolder, TASK_FILE, taskFolder } from './task-file.js';
 
-const PROGRESS_FILE = 'progress.md';
+export const PROGRESS_FILE = 'progress.md';
 export const FINDINGS_FILE = 'findings.md';
 export const HANDOFF_FILE = 'handoff.md';
+/** Why a reviewer has reopened the task. It goes when the task is done again. */
+export const REOPENED_FILE = 'reopened.md';
+export const REJECTIONS_FILE = 'rejections.json';
 /** Anything else in a task's folder is something that it produced. */
-export const OWN_FILES = [TASK_FILE, PROGRESS_FILE, HANDOFF_FILE, 'plan.json'];
+export const OWN_FILES = [TASK_FILE, PROGRESS_FILE, HANDOFF_FILE, REOPENED_FILE, REJECTIONS_FILE, 'plan.json'];
 
 export interface Note {
   task: string;

@@ -57,7 +57,7 @@ export function describeProblem({ file, line, message }: Problem): string {
   return new DroverError('invalid', message, '', { file, line }).message;
 }
 
-function describeCycle(cycle: string[]): string {
+export function describeCycle(cycle: string[]): string {
   const shown = cycle.length > 30 ? [...cycle.slice(0, 14), '…', ...cycle.slice(-14)] : cycle;
   return `a cycle: ${shown.join(' -> ')}`;
 }

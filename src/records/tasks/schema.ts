@@ -3,6 +3,7 @@ import { DroverError } from '../../platform/errors.js';
 import { parseGlob } from '../../platform/globs/parse.js';
 import { flag, isRecord, list, oneOf, reading, splitList, text, wholeNumber } from '../../platform/text/values.js';
 import { BudgetSchema } from '../config/schema.js';
+import { STEP_ENTRIES } from './step-keys.js';
 
 export const STATUSES = [
   'draft',
@@ -86,7 +87,7 @@ export const FieldsSchema = v.looseObject({
   runtime: v.optional(text),
   model: v.optional(text),
   run: v.optional(text),
-  /** The work exists already, on this branch. */
+  /** The work exists already, on this branch. On a parent: its children land there, and then the branch as a whole. */
   branch: v.optional(text),
   reverts: v.optional(list),
   approve: v.optional(flag),
@@ -95,6 +96,7 @@ export const FieldsSchema = v.looseObject({
   attempts: v.optional(wholeNumber(1, 100)),
   budget: v.optional(budget),
   ephemeral: v.optional(flag),
+  ...STEP_ENTRIES,
   created: v.optional(text),
   created_by: v.optional(text),
   /** The target went from `landed_on` to `landed` by this task's change. */
@@ -130,6 +132,8 @@ export interface Task extends Omit<KnownFields, 'status'> {
   /** The keys that we do not know. */
   extra?: Record<string, unknown>;
   problem?: Problem;
+  /** A key that looks like ours and is being ignored. */
+  warning?: Problem;
   archived?: true;
 }
 

@@ -1,5 +1,7 @@
 /** Owns the format of `tasks/<id>/task.md`. */
+
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { statOf } from '../../platform/disk/files.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, hasCode, toDroverError } from '../../platform/errors.js';
@@ -7,6 +9,7 @@ import { parseMarkdown, renderMarkdown } from '../../platform/text/front-matter.
 import { check } from '../../platform/text/values.js';
 import { plansPath } from '../project.js';
 import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } from './schema.js';
+import { readsAsOurs, STEP_KEYS, stepsNamedBy } from './step-keys.js';
 
 export const TASK_FILE = 'task.md';
 
@@ -65,8 +68,22 @@ export function parseTask(id: string, text: string | undefined): TaskFile {
   }
 
   const { data, body, lineOf } = parseMarkdown(text, TASK_KEYS);
-  const fields = check(FieldsSchema, data, { lineOf });
-  return { task: toTask(id, fields, body), body: body.replace(/^\n+/, '').trimEnd() };
+  const foreign = STEP_KEYS.filter((key) => key in data && !readsAsOurs(key, data[key]));
+  const ours = foreign.length === 0 ? data : { ...data, ...Object.fromEntries(foreign.map((key) => [key, undefined])) };
+  const task = toTask(id, check(FieldsSchema, ours, { lineOf }), body);
+
+  for (const key of foreign) {
+    const expected = v.safeParse(FieldsSchema.entries[key], data[key]).issues?.[0].message;
+    const hint = `Change it to ${expected}, or rename the key.`;
+    task.extra = { ...task.extra, [key]: data[key] };
+    task.warning ??= {
+      file: taskFileName(id),
+      line: lineOf([key]),
+      message: `${key} is ignored, since it is not ${expected}`,
+      hint,
+    };
+  }
+  return { task, body: body.replace(/^\n+/, '').trimEnd() };
 }
 
 export function renderTask(fields: Fields, body: string): string {
@@ -77,6 +94,7 @@ export function renderTask(fields: Fields, body: string): string {
 export function toTask(id: string, fields: Fields, body: string): Task {
   const entries = Object.entries(fields).filter(([, value]) => value !== undefined);
   const extra = entries.filter(([key]) => !TASK_KEYS.includes(key));
+  const named = stepsNamedBy(fields);
 
   return {
     id,
@@ -86,6 +104,7 @@ export function toTask(id: string, fields: Fields, body: string): Task {
     needs: [],
     files: [],
     ...Object.fromEntries(entries.filter(([key]) => TASK_KEYS.includes(key))),
+    ...(named.length > 0 ? { needs: [...new Set([...(fields.needs ?? []), ...named])] } : {}),
     ...(fields.owner === undefined ? {} : { owner: fields.owner.replace(/^@/, '') }),
     ...(extra.length > 0 ? { extra: Object.fromEntries(extra) } : {}),
   };

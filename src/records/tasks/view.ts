@@ -50,7 +50,8 @@ export function listTasks(root: string, filter: Filter): { tasks: TaskView[]; pr
   };
 
   const tasks = backlog.tasks.filter(matches).map((task) => viewTask(backlog, task, problems.get(task.id)));
-  return { tasks, problems: [...problems.values()] };
+  const warnings = backlog.tasks.flatMap(({ warning, status }) => (warning && !isFinished(status) ? [warning] : []));
+  return { tasks, problems: [...problems.values(), ...warnings] };
 }
 
 export function detailTask(root: string, id: string): TaskDetail {

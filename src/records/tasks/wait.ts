@@ -2,7 +2,7 @@ import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
 import { sleep } from '../../platform/time.js';
 import { openGraph, requireTask } from './backlog.js';
-import { type Graph, statusOf, waitsFor } from './graph.js';
+import { type Graph, isFinalStep, statusOf, waitsFor } from './graph.js';
 
 const POLL_MS = 200;
 
@@ -29,7 +29,8 @@ function refuseDeadEnd(graph: Graph, ids: string[]): void {
 
     // A parent does without a child that is cancelled.
     const isSpared = (next: string): boolean =>
-      graph.get(next)?.parent === id && graph.get(next)?.status === 'cancelled';
+      graph.get(next)?.status === 'cancelled' &&
+      [id, task && isFinalStep(graph, task) ? task.parent : id].includes(graph.get(next)?.parent);
     for (const next of status === 'done' ? [] : waitsFor(graph, id)) if (!isSpared(next)) awaited.add(next);
   }
 }

@@ -65,7 +65,7 @@ export function standingOf(graph: Graph, task: Task): GraphNode['status'] {
 }
 
 /** Without recursion, since a chain can be thousands long. A cycle is cut where it is met. */
-function needsFirst(needs: Map<string, string[]>): string[] {
+export function needsFirst(needs: Map<string, string[]>): string[] {
   const [seen, ordered] = [new Set<string>(), new Set<string>()];
   const stack = [...needs.keys()].reverse().map((id) => ({ id, isLeaving: false }));
 
@@ -77,4 +77,18 @@ function needsFirst(needs: Map<string, string[]>): string[] {
     for (const id of needs.get(step.id)?.toReversed() ?? []) stack.push({ id, isLeaving: false });
   }
   return [...ordered];
+}
+
+/** For each of some tasks, the longest chain of them that waits for it. Those with none are left out. */
+export function chainsBehind(graph: Graph, tasks: Task[]): Map<string, number> {
+  const linked = tasks.filter(
+    ({ needs, parent, id }) => needs.length > 0 || parent !== undefined || graph.children(id).length > 0,
+  );
+  const needs = new Map(linked.map(({ id }) => [id, waitsFor(graph, id)]));
+  const chains = new Map<string, number>();
+  for (const id of needsFirst(needs).reverse()) {
+    const length = (chains.get(id) ?? 0) + Number(graph.children(id).length === 0);
+    for (const need of needs.get(id) ?? []) if (length > (chains.get(need) ?? 0)) chains.set(need, length);
+  }
+  return chains;
 }

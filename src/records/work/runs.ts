@@ -48,7 +48,13 @@ const RunSchema = v.object({
 const at = v.string();
 const SIGNALS = {
   /** It has said that it is done. */
-  finish: v.object({ at, summary: text, unchanged: text }),
+  finish: v.object({
+    at,
+    summary: text,
+    unchanged: text,
+    verdict: v.optional(v.picklist(['approved', 'rejected'])),
+    reopen: v.optional(v.array(v.string())),
+  }),
   /** It wants to go on in a fresh context. */
   handoff: v.object({ at }),
   /** It has asked this, and has had no answer. */
@@ -61,7 +67,7 @@ const SIGNALS = {
   stop: v.object({
     at,
     reason: v.string(),
-    kind: v.optional(v.picklist(['silent', 'unavailable', 'limited'])),
+    kind: v.optional(v.picklist(['silent', 'timeout', 'unavailable', 'limited'])),
     hint: text,
     reset: text,
     status: text,
@@ -119,4 +125,9 @@ export function clearSignal(root: string, id: string | undefined, name: keyof Si
 
 function signalPath(root: string, id: string, name: string): string {
   return join(runFolder(root, id), `${name}.json`);
+}
+
+/** Exists if the run ended because its task's condition was not met. */
+export function unmetMark(root: string, id: string): string {
+  return join(runFolder(root, id), 'unmet');
 }

@@ -12,11 +12,22 @@ import { IdentitySchema, SessionSchema } from './runs.js';
 const FailureSchema = v.object({
   /** The run or the submission that failed, so that it is counted once however often it is handled. */
   of: v.string(),
-  kind: v.picklist(['run', 'silent', 'empty', 'conflict', 'gate', 'gone', 'rejected']),
+  kind: v.picklist(['run', 'silent', 'empty', 'conflict', 'gate', 'gone', 'rejected', 'incomplete']),
   outcome: v.optional(v.picklist(['failed', 'timed_out', 'could_not_run'])),
   summary: v.string(),
   output: v.string(),
   log: v.optional(v.string()),
+});
+
+const names = v.optional(v.array(v.string()));
+
+/** An empty `writes` is read-only, and none is no limit. */
+export const TermsSchema = v.object({
+  writes: names,
+  hides: names,
+  produces: names,
+  reviews: names,
+  rounds: v.optional(v.number()),
 });
 
 const WorkSchema = v.object({
@@ -57,11 +68,15 @@ const WorkSchema = v.object({
   /** The task's `approve` and `gates` when it was started, which its agent cannot then take away. */
   approve: v.optional(v.boolean()),
   gates: v.optional(v.union([v.array(v.string()), v.record(v.string(), v.string())])),
+  terms: v.optional(TermsSchema),
+  /** What it reviews has been done again since its worktree was made. */
+  behind: v.optional(v.boolean()),
   /** The work up to `commit` is on the target, which it took from `base` to `landed` unless it changed nothing. */
   closed: v.optional(v.object({ commit: v.string(), base: v.optional(v.string()), landed: v.optional(v.string()) })),
 });
 
 export type Work = v.InferOutput<typeof WorkSchema>;
+export type Terms = v.InferOutput<typeof TermsSchema>;
 export type Failure = v.InferOutput<typeof FailureSchema>;
 
 export function readWork(root: string, task: string): Work | undefined {

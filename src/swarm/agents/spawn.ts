@@ -10,16 +10,19 @@ import { readLogTail } from '../../platform/process/supervised.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
 import { agentPath, checkAgentName, LEAD, updateAgent } from '../../records/agents/agents.js';
+import { findRole } from '../../records/library/roles.js';
 import { type Context, DROVER, HUMAN, lockPath, yardPath } from '../../records/project.js';
 import { requireTask } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { whyNotReady } from '../../records/tasks/holding.js';
+import { limitsOf } from '../../records/tasks/terms.js';
 import { newRunId, type Run, readRun, runFolder } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
 import { type Engine, engineFor } from '../engine.js';
 import { targetTip } from '../queue/target.js';
 import { dollarsLeft, overrunOf } from '../reconciler/budgets.js';
-import { freeName, isAssigned, namesInUse, pathsOf, runtimeOf } from '../reconciler/dispatch.js';
+import { freeName, namesInUse, pathsOf } from '../reconciler/dispatch.js';
+import { isAssigned, runtimeOf } from '../reconciler/matching.js';
 import { observe } from '../reconciler/observe.js';
 import type { Snapshot } from '../reconciler/snapshot.js';
 import { putBack } from '../runs/attempts.js';
@@ -30,6 +33,7 @@ import { startRun } from '../runs/start.js';
 import { hasEnded, observeRun } from '../runs/state.js';
 import { yardOf } from '../runs/yard.js';
 import { requireRuntime } from '../runtimes/registry.js';
+import { engineOn } from '../steps/branch.js';
 import { standingPlace } from './standing.js';
 
 export interface Spawning {
@@ -48,20 +52,33 @@ export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSi
   const { root } = context;
 
   return withLock(lockPath(root, 'spawn'), async () => {
-    const snapshot = observe(root, { overrides: { tmux: true, runtime: spawning.runtime } });
+    // `agent spawn lead` needs no --role.
+    const roleName =
+      spawning.task === undefined
+        ? (spawning.role ?? (findRole(root, spawning.name ?? '') && spawning.name))
+        : undefined;
+    const role = findRole(root, roleName ?? '');
+    const snapshot = observe(root, { overrides: { tmux: true, runtime: spawning.runtime ?? role?.runtime } });
     const { config, backlog } = snapshot;
     const task = spawning.task === undefined ? undefined : requireTask(backlog, spawning.task);
     const runtime =
       task?.run === undefined
-        ? (spawning.runtime ?? (task ? runtimeOf(config, task) : config.runtime))
-        : runtimeOf(config, task);
+        ? (spawning.runtime ?? (task ? runtimeOf(snapshot, task) : config.runtime))
+        : runtimeOf(snapshot, task);
     const taken = new Set([...namesInUse(snapshot, task?.id), ...(task ? [] : snapshot.agents.keys())]);
     const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken));
     requireRuntime(config, runtime);
     refuseSpawn(context, snapshot, name, task?.id);
 
     const engine = { ...engineFor({ root, actor: DROVER }, config), signal };
-    if (!task) return spawnStanding(engine, snapshot, { ...spawning, name, runtime });
+    if (!task)
+      return spawnStanding(engine, snapshot, {
+        ...spawning,
+        name,
+        runtime,
+        role: roleName,
+        model: spawning.model ?? (spawning.runtime ? undefined : role?.model),
+      });
 
     const overrun = overrunOf(snapshot, task);
     if (!isReady(backlog, task)) throw whyNotReady(backlog, task);
@@ -82,7 +99,7 @@ export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSi
         paths: pathsOf(snapshot, task),
         dollarsLeft: dollarsLeft(snapshot, task),
       };
-      const run = (await startRun(engine, { ...assignment, model: spawning.model }))
+      const run = (await startRun(engineOn(engine, task.id), { ...assignment, model: spawning.model }))
         ? readRun(root, readWork(root, task.id)?.run)
         : undefined;
       if (run) return await requireBreath(root, run.id, runtime);
@@ -94,7 +111,7 @@ export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSi
     } catch (error) {
       await takeBack(engine, task.id, name);
       const work = readWork(root, task.id);
-      if (work && work.run === undefined && !backlog.work.has(task.id)) await cleanUp(engine, work);
+      if (work && work.run === undefined && !backlog.work.has(task.id)) await cleanUp(engineOn(engine, task.id), work);
       if (!snapshot.agents.has(name)) removeFile(agentPath(root, name));
       throw error;
     }
@@ -115,7 +132,12 @@ async function spawnStanding(
 
   try {
     const checkout = await ensureWorktree(yardOf(root, config), place, await targetTip(root, config));
-    await updateAgent(root, name, { run: id, ...(role ? { role } : {}) });
+    const { readonly, writes } = findRole(root, role ?? agents.get(name)?.role ?? '') ?? {};
+    await updateAgent(root, name, {
+      run: id,
+      limits: limitsOf(undefined, { writes: readonly ? [] : writes }),
+      ...(role ? { role } : {}),
+    });
     await launchRun(engine, {
       run: { id, agent: name, runtime, model, attempt: 1 },
       checkout,

@@ -1,15 +1,20 @@
 /** Claims as they are enforced on one edit, and on one commit. */
+
 import { DroverError } from '../../platform/errors.js';
 import { patternCovers } from '../../platform/globs/overlap.js';
 import type { Environment } from '../../platform/process/shell.js';
+import { listSome } from '../../platform/text/names.js';
+import type { Limits } from '../../records/agents/agents.js';
 import { acquireClaims, readClaims, refusal, rulesOf } from '../../records/claims/claims.js';
 import { diskOf, locatePath } from '../../records/claims/paths.js';
 import { describeClaim, holdersOf, isShared } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import { readConfig } from '../../records/config/config.js';
 import { record } from '../../records/events/events.js';
-import { CONFIG_FILE, type Context, isCoordinationFile } from '../../records/project.js';
+import { CONFIG_FILE, type Context, draftsFolder, isCoordinationFile } from '../../records/project.js';
 import { termsFor } from '../../records/tasks/holding.js';
+import { taskFolder } from '../../records/tasks/task-file.js';
+import { limitsOn, outsideScope } from '../../records/tasks/terms.js';
 
 /** Marks a claim that was made by editing, not by asking. */
 export const EDIT_NOTE = 'first edit';
@@ -17,10 +22,17 @@ export const EDIT_NOTE = 'first edit';
 const OURS_ALONE = /^\.plans\/(config\.yaml$|live\/|queue\/)/i;
 
 /** Throws if the actor may not edit these files, and claims those that are free. Gives any warnings. */
-export async function guardEdit(context: Context, env: Environment, cwd: string, typed: string[]): Promise<string[]> {
+export async function guardEdit(
+  context: Context,
+  env: Environment,
+  cwd: string,
+  typed: string[],
+  limits?: Limits,
+): Promise<string[]> {
   const { root, actor } = context;
   const located = typed.flatMap((path) => locatePath(root, cwd, path) ?? []);
   refuseOurFiles(located);
+  refuseOutsideScope(root, limits, located);
 
   const disk = diskOf(root);
   const files = located.filter((file) => !isCoordinationFile(file) && !/\p{Cc}/u.test(file));
@@ -45,6 +57,7 @@ export async function guardEdit(context: Context, env: Environment, cwd: string,
 export function guardCommit(context: Context, files: string[]): string[] {
   const { root, actor } = context;
   refuseOurFiles(files);
+  refuseOutsideScope(root, limitsOn(context), files);
 
   const rules = rulesOf(root, readConfig(root));
   return judge(context, holdersOf(readClaims(root), actor, files, rules), rules.mode, 'a commit');
@@ -59,6 +72,21 @@ export function refuseOurFiles(files: string[]): void {
     'forbidden',
     `${file} is ${what}, and agents may not change it`,
     'If it must change, ask a person: `drover ask "..."`.',
+  );
+}
+
+function refuseOutsideScope(root: string, limits: Limits | undefined, files: string[]): void {
+  const [file] = limits ? outsideScope(root, limits, files) : [];
+  if (file === undefined) return;
+
+  const scope = limits?.writes?.length ? `may change only ${listSome(limits.writes, 12)}` : 'is read-only';
+  const hint = limits?.task
+    ? `Write what you find in ${taskFolder(root, limits.task)}.`
+    : `Plans go in ${draftsFolder(root)}; code is for tasks.`;
+  throw new DroverError(
+    'forbidden',
+    `${file} is not yours to change: this ${limits?.task ? 'task' : 'role'} ${scope}`,
+    hint,
   );
 }
 

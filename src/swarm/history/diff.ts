@@ -7,11 +7,12 @@ import { parseTime } from '../../records/claims/table.js';
 import { readConfig } from '../../records/config/config.js';
 import { readArchive } from '../../records/tasks/archive.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
-import { descendantsOf, graphOf } from '../../records/tasks/graph.js';
+import { descendantsOf, graphOf, isFinalStep } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { readEntry } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
 import { targetTip } from '../queue/target.js';
+import { configFor } from '../steps/branch.js';
 import { HISTORY_REF } from './branch.js';
 import { bringHistoryUpToDate } from './historian.js';
 
@@ -31,7 +32,9 @@ export function familyOf(root: string, id: string): Task[] {
 
 /** The code of a task, or of each task of a plan: what landed, what is in the queue, or its worktree as it stands. */
 export async function diffOfTask(root: string, id: string): Promise<Diff> {
-  const family = familyOf(root, id);
+  const graph = openGraph(root);
+  // A plan's final step lands what the others have, and would show it twice.
+  const family = familyOf(root, id).filter((task) => task.id === id || !isFinalStep(graph, task));
   const parts: Diff[] = [];
   for (const task of family) {
     const range = await rangeOf(root, task);
@@ -77,7 +80,8 @@ export async function pointInHistory(root: string, when: string): Promise<string
   return git(root, ['rev-list', '-1', `--before=${isoTime(time).slice(0, 19)}Z`, HISTORY_REF]);
 }
 
-async function rangeOf(root: string, { id, landed, landed_on }: Task): Promise<string[] | undefined> {
+async function rangeOf(root: string, task: Task): Promise<string[] | undefined> {
+  const { id, landed, landed_on } = task;
   const work = readWork(root, id);
   if (!work || work.closed) return landed && landed_on ? [landed_on, landed] : undefined;
 
@@ -85,7 +89,9 @@ async function rangeOf(root: string, { id, landed, landed_on }: Task): Promise<s
   const head =
     readEntry(root, id)?.commit ??
     (checkout ? await commitAsItStands(checkout) : await resolveCommit(root, work.branch));
-  return head === undefined ? undefined : [`${await targetTip(root, readConfig(root))}...${head}`];
+  return head === undefined
+    ? undefined
+    : [`${await targetTip(root, configFor(readConfig(root), openGraph(root), task))}...${head}`];
 }
 
 async function diffOf(root: string, range: string[]): Promise<Diff> {

@@ -1,4 +1,5 @@
 /** Three ways back: revert what landed, bring a removed worktree back, or restore an earlier task file. */
+
 import { join } from 'node:path';
 import { DroverError } from '../../platform/errors.js';
 import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
@@ -8,8 +9,8 @@ import { listSome, randomSuffix } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import { DROVER, HUMAN } from '../../records/project.js';
-import { readBacklog, readTask } from '../../records/tasks/backlog.js';
-import { isFinished } from '../../records/tasks/graph.js';
+import { openGraph, readBacklog, readTask } from '../../records/tasks/backlog.js';
+import { collectorOf, isFinalStep, isFinished } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { refuseInvalid, taskFileName } from '../../records/tasks/task-file.js';
@@ -59,7 +60,9 @@ export async function revertLanding(engine: Engine, id: string): Promise<Undone>
     );
 
   let head = tip;
-  for (const task of landed) {
+  const graph = openGraph(root);
+  const whole = landed.filter((task) => isFinalStep(graph, task)).map(({ parent }) => parent);
+  for (const task of landed.filter((step) => !whole.includes(collectorOf(graph, step)?.id ?? ''))) {
     // The old tree as a child of the new is the change in reverse.
     const { tree, conflicts } = await mergeTrees(
       root,

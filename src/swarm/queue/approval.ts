@@ -1,11 +1,13 @@
 /** An approval is of one commit, by somebody who did not make it. */
+
 import { DroverError } from '../../platform/errors.js';
 import { changedPaths, isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { isoTime } from '../../platform/time.js';
+import { readConfig } from '../../records/config/config.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
-import { readTask } from '../../records/tasks/backlog.js';
+import { openGraph, readTask } from '../../records/tasks/backlog.js';
 import { appendNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
@@ -13,6 +15,7 @@ import { type Entry, readEntry, writeEntry } from '../../records/work/queue.js';
 import { readAllWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { sendBack } from '../runs/attempts.js';
+import { configFor, engineOn } from '../steps/branch.js';
 import { workOf } from './close.js';
 import { targetTip } from './target.js';
 
@@ -26,11 +29,14 @@ export function awaitsApproval(config: Config, task: Task, work: Work | undefine
 }
 
 /** The head of each piece of work that was rejected or awaits approval, and is not on the target, with its task. */
-export async function unapprovedHeads({ root, config }: Engine, tip: string): Promise<Map<string, string>> {
+export async function unapprovedHeads({ root }: Engine, tip: string): Promise<Map<string, string>> {
+  const graph = openGraph(root);
   const heads = new Map<string, string>();
   for (const work of readAllWork(root).values()) {
     const [task, entry] = [readTask(root, work.task), readEntry(root, work.task)];
-    const isUnapproved = entry ? task && awaitsApproval(config, task, work, entry) : work.failure?.kind === 'rejected';
+    const isUnapproved = entry
+      ? task && awaitsApproval(configFor(readConfig(root), graph, task), task, work, entry)
+      : work.failure?.kind === 'rejected';
     const head = isUnapproved && !work.closed ? (entry?.commit ?? (await resolveCommit(root, work.branch))) : undefined;
     if (head && !(await isAncestor(root, head, tip))) heads.set(head, work.task);
   }
@@ -50,7 +56,7 @@ export async function approve(engine: Engine, id: string, seen = ''): Promise<vo
 
   const head = (await resolveCommit(root, entry.branch)) ?? entry.commit;
   if (head !== entry.commit || !head.startsWith(seen)) {
-    if (head !== entry.commit) await repin(engine, entry, head);
+    if (head !== entry.commit) await repin(engineOn(engine, id), entry, head);
     throw new DroverError(
       'not_ready',
       `${entry.branch} has a new commit`,

@@ -1,11 +1,13 @@
 /** Anybody's branch in the queue. It is a task whose `branch` key says that the work exists already. */
+
 import { DroverError } from '../../platform/errors.js';
 import { changedPaths, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { isSafeName, randomSuffix, toSafeName } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
 import { type Context, DROVER, HUMAN } from '../../records/project.js';
-import { readBacklog, readTask, resolveId } from '../../records/tasks/backlog.js';
+import { openGraph, readBacklog, readTask, requireTask, resolveId } from '../../records/tasks/backlog.js';
+import { isFinalStep } from '../../records/tasks/graph.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
 import type { Fields, Task } from '../../records/tasks/schema.js';
 import { createTask, updateTask, withTasksLock } from '../../records/tasks/store.js';
@@ -14,6 +16,7 @@ import { type Entry, readEntry, readQueue, removeEntry, writeEntry } from '../..
 import { setStall } from '../../records/work/stalls.js';
 import { readAllWork, readWork, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
+import { engineOn, ensurePlanBranch, ensureTarget } from '../steps/branch.js';
 import { targetTip } from './target.js';
 
 type Pin = Pick<Entry, 'branch' | 'commit' | 'base' | 'paths'>;
@@ -69,10 +72,18 @@ export async function addBranch(
 }
 
 /** For a task that names a branch and has become ready. */
-export async function submitBranch(engine: Engine, { id, branch = '', owner, created_by }: Task): Promise<void> {
+export async function submitBranch(engine: Engine, task: Task): Promise<void> {
+  const { id, branch = '', parent = '', owner, created_by } = task;
+  const graph = openGraph(engine.root);
+  const isFinal = isFinalStep(graph, task);
+  await (isFinal
+    ? ensurePlanBranch(engine.root, graph, requireTask(graph, parent))
+    : ensureTarget(engine.root, engine.config, graph, task));
+
   const pin = await pinBranch(engine, branch);
   await withTasksLock(engine.root, () => {
-    if (readTask(engine.root, id)?.status === 'open') enqueue(engine, id, owner ?? created_by ?? HUMAN, pin);
+    if (readTask(engine.root, id)?.status === 'open')
+      enqueue(engine, id, isFinal ? DROVER : (owner ?? created_by ?? HUMAN), pin);
   });
 }
 
@@ -92,7 +103,7 @@ export async function retryEntry(engine: Engine, name: string): Promise<string> 
       `\`drover task show ${id}\` says more.`,
     );
   }
-  const pin = await pinBranch(engine, branch);
+  const pin = await pinBranch(engineOn(engine, id), branch);
   await withTasksLock(root, () => enqueue(engine, id, work?.agent ?? engine.actor, pin));
   return id;
 }

@@ -1,8 +1,12 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { removeFile } from '../../platform/disk/files.js';
 import { record } from '../../records/events/events.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
-import { appendNote } from '../../records/tasks/notes.js';
+import { appendNote, REOPENED_FILE } from '../../records/tasks/notes.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { taskFolder } from '../../records/tasks/task-file.js';
 import { type Entry, type Layer, readEntry, removeEntry } from '../../records/work/queue.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
@@ -25,7 +29,11 @@ export function closeTask(
 
     const task = readTask(root, id);
     if (task?.problem) return;
-    if (task) updateTask(root, id, { status: 'done', landed: change?.landed, landed_on: change?.base });
+    // A step that is looked at again, and stands, is still the author of what it landed before.
+    const wasReopened = existsSync(join(taskFolder(root, id), REOPENED_FILE));
+    const landing = change || !wasReopened ? { landed: change?.landed, landed_on: change?.base } : {};
+    if (task) updateTask(root, id, { status: 'done', ...landing });
+    removeFile(join(taskFolder(root, id), REOPENED_FILE));
     for (const undone of task?.reverts ?? []) markUndone(engine, undone, id);
     removeEntry(root, id);
 

@@ -1,4 +1,5 @@
 /** One round of the queue: stack a batch on the target's tip, run the gates once, and fast-forward to what passed. */
+
 import { isDeepStrictEqual } from 'node:util';
 import { DroverError } from '../../platform/errors.js';
 import { resolveCommit } from '../../platform/git/git.js';
@@ -7,11 +8,13 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { readClaims, rulesOf } from '../../records/claims/claims.js';
 import { readConfig } from '../../records/config/config.js';
 import { record } from '../../records/events/events.js';
-import { readTask } from '../../records/tasks/backlog.js';
+import { openGraph, readTask } from '../../records/tasks/backlog.js';
+import { winnerAgainst } from '../../records/tasks/suitability.js';
 import { isPaused, type Layer, readEntry, readProgress, updateProgress } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
 import { type Gate, gatesFor } from '../gates/list.js';
 import { checkOutForGates, runGates } from '../gates/run.js';
+import { configFor } from '../steps/branch.js';
 import { admit, type Candidate } from './admit.js';
 import { awaitsApproval, needsApproval } from './approval.js';
 import { reject, settleFault, waitForFiles } from './blame.js';
@@ -105,7 +108,8 @@ function gatesOf({ config }: Engine, members: Candidate[]): Gate[] {
 
 /** The gates take time. Every condition for landing is asked again after them. */
 async function areUnchanged({ root, config }: Engine, members: Candidate[]): Promise<boolean> {
-  const now = readConfig(root);
+  const graph = openGraph(root);
+  const now = configFor(readConfig(root), graph, members[0]?.task);
   const [claims, rules] = [readClaims(root), rulesOf(root, now)];
   if (now.target !== config.target || !isDeepStrictEqual(now.land, config.land)) return false;
 
@@ -114,6 +118,7 @@ async function areUnchanged({ root, config }: Engine, members: Candidate[]): Pro
     if (task?.status !== 'landing' || (task.written && work.worktree) || current?.commit !== entry.commit) return false;
     if (!isDeepStrictEqual(gatesFor(config, tested), gatesFor(now, task)) || awaitsApproval(now, task, work, current))
       return false;
+    if (winnerAgainst(graph, task)) return false;
     if (claimsInTheWay(entry, claims, rules).some((claim) => !despite.includes(claim.task ?? ''))) return false;
     if (needsApproval(now, task, work) && ((await resolveCommit(root, entry.branch)) ?? entry.commit) !== entry.commit)
       return false;

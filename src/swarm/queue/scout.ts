@@ -1,4 +1,5 @@
 /** Tries merging work that is still going on, so that two agents hear of a conflict while it is cheap to avoid. */
+
 import * as v from 'valibot';
 import { type Checkout, checkoutAt } from '../../platform/disk/checkout.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
@@ -8,7 +9,7 @@ import { mergeTrees } from '../../platform/git/trees.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { rulesOf } from '../../records/claims/claims.js';
-import { isShared } from '../../records/claims/rules.js';
+import { areOneHolder, isShared } from '../../records/claims/rules.js';
 import { record } from '../../records/events/events.js';
 import { livePath } from '../../records/project.js';
 import type { Work } from '../../records/work/work.js';
@@ -48,7 +49,12 @@ export async function scout(engine: Engine, works: Work[]): Promise<void> {
   for (const [index, a] of sightings.entries()) {
     for (const b of sightings.slice(index + 1)) {
       const isTold = told.some((pair) => pair.includes(a.work.task) && pair.includes(b.work.task));
-      if (isTold || ![...a.paths].some((file) => b.paths.has(file) && !isShared(file, rules))) continue;
+      if (
+        isTold ||
+        areOneHolder(a.work.agent, b.work.agent) ||
+        ![...a.paths].some((file) => b.paths.has(file) && !isShared(file, rules))
+      )
+        continue;
 
       const conflicts = (await conflictsBetween(root, a, b).catch(() => [])).filter((file) => !isShared(file, rules));
       if (conflicts.length === 0) continue;

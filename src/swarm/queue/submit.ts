@@ -7,14 +7,19 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
 import { isCoordinationFile } from '../../records/project.js';
-import { readTask } from '../../records/tasks/backlog.js';
+import { openGraph, readTask } from '../../records/tasks/backlog.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { currentTerms, isReadOnly } from '../../records/tasks/terms.js';
 import { writeEntry } from '../../records/work/queue.js';
+import type { Terms } from '../../records/work/work.js';
 import { type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { isUnderWay, putBack, sendBack } from '../runs/attempts.js';
 import { placeOf, worktreePath, yardOf } from '../runs/yard.js';
+import { faultsInPlan, mayChangeNothing, missingDelivery, strayChanges } from '../steps/delivery.js';
+import type { Rejection } from '../steps/verdict.js';
+import { findingsOf, rejectSteps } from '../steps/verdict.js';
 import { attribute, type Credit, withTrailers } from './attribution.js';
 import { targetTip } from './target.js';
 
@@ -25,20 +30,40 @@ export interface Submission {
   summary?: string;
   /** What the model said last, which may explain why it changed nothing. */
   remark?: string;
+  verdict?: Task['verdict'];
+  /** The steps that a rejection names. */
+  reopen?: string[];
 }
 
-export async function submit(
-  engine: Engine,
-  work: Work,
-  { of, mustChange, summary, remark = '' }: Submission,
-): Promise<void> {
+interface Saved {
+  commit?: string;
+  obstacle?: string;
+}
+
+export async function submit(engine: Engine, work: Work, submission: Submission): Promise<void> {
   const { root, config } = engine;
-  const task = readTask(root, work.task);
+  const { of, mustChange, summary, remark = '' } = submission;
+  const graph = openGraph(root);
+  const task = graph.get(work.task);
   if (task?.problem) return;
   if (!isUnderWay(task)) return putBack(engine, work);
 
+  const terms = currentTerms(root, graph, task);
+  const verdict = submission.verdict ?? task.verdict;
+  const steps = submission.reopen ?? (verdict === 'rejected' ? terms.reviews : undefined) ?? [];
+  if (steps.length > 0)
+    return submitRejection(engine, work, task, terms, { of, steps, findings: findingsOf(root, task.id, summary) });
+
+  const shortfall = missingDelivery(root, task, terms, verdict) ?? (await faultsInPlan(root, task, terms));
+  if (shortfall) return sendBack(engine, work, { of, kind: 'incomplete', ...shortfall });
+
   const isOurBranch = work.branch === placeOf(task.id).branch;
-  const saved = isOurBranch ? await commitWork(engine, task, work, summary) : {};
+  // Whatever a read-only task has left in its worktree goes to a rescue ref when that is removed.
+  const saved: Saved = isReadOnly(terms)
+    ? { commit: await targetTip(root, config) }
+    : isOurBranch
+      ? await commitWork(engine, task, work, summary)
+      : {};
   if (isOurBranch && work.run && !saved.commit) saved.obstacle ??= 'its worktree was deleted';
   const commit = saved.commit ?? (saved.obstacle ? undefined : await resolveCommit(root, work.branch));
   if (commit === undefined) {
@@ -51,7 +76,9 @@ export async function submit(
   }
 
   const paths = await changedPaths(root, await targetTip(root, config), commit);
-  if (paths.every(isCoordinationFile) && mustChange) {
+  const stray = strayChanges(root, terms, paths);
+  if (stray) return sendBack(engine, work, { of, kind: 'incomplete', ...stray });
+  if (paths.every(isCoordinationFile) && mustChange && !verdict && !mayChangeNothing(root, graph, task, terms)) {
     return sendBack(engine, work, {
       of,
       kind: 'empty',
@@ -74,7 +101,7 @@ export async function submit(
         paths,
         submitted: isoTime(),
       });
-      updateTask(root, task.id, { status: 'landing' });
+      updateTask(root, task.id, { status: 'landing', verdict });
       record(
         { root, actor: work.agent },
         { type: 'task.submitted', task: task.id, text: `submitted ${task.id}`, commit },
@@ -84,13 +111,30 @@ export async function submit(
   });
 }
 
+/** The reviewer keeps its own work, and goes on with it once the steps are done again. */
+async function submitRejection(
+  engine: Engine,
+  work: Work,
+  task: Task,
+  terms: Terms,
+  rejection: Rejection,
+): Promise<void> {
+  const { root } = engine;
+  if (!isReadOnly(terms)) await commitWork(engine, task, work, 'From a round of review.');
+  if (task.written || task.status !== 'in_progress')
+    await withTasksLock(root, () => updateTask(root, task.id, { status: 'in_progress', owner: work.agent }));
+
+  await rejectSteps({ root, actor: work.agent }, task, terms, rejection);
+  await putBack(engine, { ...work, behind: true, spent: 0, failure: undefined, interrupted: undefined });
+}
+
 /** Commits what was left in the task's worktree. Gives neither a commit nor an obstacle if the worktree is gone. */
 export async function commitWork(
   { root, config }: Pick<Engine, 'root' | 'config'>,
   task: Task,
   credit: Credit & { base?: string },
   summary?: string,
-): Promise<{ commit?: string; obstacle?: string }> {
+): Promise<Saved> {
   const checkout = ownCheckout(yardOf(root, config), worktreePath(root, task.id));
   if (!checkout) return {};
 

@@ -26,6 +26,8 @@ import { cleanUp } from '../runs/clean.js';
 import { settleRun } from '../runs/settle.js';
 import { startRun } from '../runs/start.js';
 import { killRun, stopRun } from '../runs/stop.js';
+import { actOnStep } from '../steps/act.js';
+import { engineOn } from '../steps/branch.js';
 import { alertMark, alertsOf, raiseAlert } from './alerts.js';
 import { observe } from './observe.js';
 import { type Action, type Alert, stallKeyOf } from './snapshot.js';
@@ -39,7 +41,7 @@ const PASSING_CODES = ['git_failed', 'locked', 'failed'];
 export async function act(engine: Engine, action: Action): Promise<void> {
   const key = stallKeyOf(action);
   try {
-    await perform(engine, action);
+    await perform(aimed(engine, action), action);
     setStall(engine, key, undefined);
   } catch (thrown) {
     // A Ctrl-C reaches git too. The next run does the action again.
@@ -53,6 +55,14 @@ export async function act(engine: Engine, action: Action): Promise<void> {
     const until = count < TRIES && PASSING_CODES.includes(code) ? isoTime(Date.now() + count * 1000) : undefined;
     setStall(engine, key, { reason, hint, action: action.kind, count, until });
   }
+}
+
+/** The engine with the target that the action's task lands on. */
+function aimed(engine: Engine, action: Action): Engine {
+  if (action.kind === 'land') return engineOn(engine, action.batch[0]?.entry.task ?? '');
+  return ['start', 'settle', 'submit', 'enqueue', 'close', 'clean'].includes(action.kind)
+    ? engineOn(engine, action.task)
+    : engine;
 }
 
 async function perform(engine: Engine, action: Action): Promise<void> {
@@ -103,6 +113,8 @@ async function perform(engine: Engine, action: Action): Promise<void> {
       return withTasksLock(root, () => withdraw(engine, task));
     case 'move':
       return withTasksLock(root, () => move(engine, action));
+    case 'step':
+      return actOnStep(engine, task, action.step);
     case 'release':
       return withTasksLock(root, () => releaseIfIdle(engine, task));
     case 'clean':
@@ -164,4 +176,6 @@ function move(engine: Engine, action: Extract<Action, { kind: 'move' }>): void {
     ...outcome,
   });
   record(engine, { type: 'task.moved', task, text: `set ${task} to ${to}: ${reason}`, status: to });
+  if (to === 'done' && current.parent === undefined && action.to === 'done')
+    record(engine, { type: 'plan.done', task, text: `finished the plan ${task}: ${current.title}` });
 }

@@ -3,12 +3,17 @@
 import { ancestorsOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/schema.js';
+import { rivalsOf, winnerAgainst } from '../../records/tasks/suitability.js';
+import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Entry } from '../../records/work/queue.js';
 import { awaitsApproval } from '../queue/approval.js';
+import type { Turn } from '../queue/order.js';
 import { claimsCrossed, freeTurns } from '../queue/order.js';
 import { nextBatch } from '../queue/policy.js';
 import { SCOUT_EVERY_MS } from '../queue/scout.js';
 import { hasEnded } from '../runs/state.js';
+import { configFor } from '../steps/branch.js';
+import { tendStep } from '../steps/rules.js';
 import { alertsOf } from './alerts.js';
 import { type Clock, clockAt } from './clock.js';
 import { dispatch } from './dispatch.js';
@@ -38,7 +43,9 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
     }
     for (const entry of queue) propose(tellCrossed(snapshot, entry));
     for (const [task, answer] of snapshot.answers) propose({ kind: 'resume', task, answer });
-    for (const task of backlog.tasks) propose(tendStatus(snapshot, task, entries.has(task.id)));
+    for (const task of backlog.tasks) {
+      propose(tendStep(snapshot, task, activity.isWatching, now) ?? tendStatus(snapshot, task, entries.has(task.id)));
+    }
     for (const { task } of snapshot.claims ?? []) {
       if (task !== undefined && !isAtWork(backlog.get(task), backlog.work.get(task)))
         propose({ kind: 'release', task });
@@ -93,7 +100,7 @@ function tendWork(snapshot: Snapshot, id: string, entry: Entry | undefined): Act
   }
 
   if (task?.status === 'review') return undefined;
-  if (task?.status === 'landing' && awaitsApproval(snapshot.config, task, work, entry)) {
+  if (task?.status === 'landing' && awaitsApproval(configFor(snapshot.config, backlog, task), task, work, entry)) {
     return { kind: 'move', task: id, from: 'landing', to: 'review', reason: 'it needs approval' };
   }
   if (task?.status === 'landing')
@@ -114,6 +121,9 @@ function tendStatus({ backlog, agents, runs }: Snapshot, task: Task, isQueued: b
       ? undefined
       : ancestorsOf(backlog, task).find((ancestor) => ancestor.status === 'cancelled');
   if (cancelled) return { kind: 'move', task: id, from, to: 'cancelled', reason: `${cancelled.id} is cancelled` };
+
+  const winner = isFinished(from) ? undefined : winnerAgainst(backlog, task);
+  if (winner) return { kind: 'move', task: id, from, to: 'cancelled', reason: `${winner.id} has won the race` };
 
   const derived = statusOf(backlog, task);
   if (derived !== from && (derived === 'done' || derived === 'open') && !backlog.work.has(id)) {
@@ -149,10 +159,15 @@ function nextLanding(snapshot: Snapshot, isFree: (task: string) => boolean, cloc
   const isDue = (entry: Entry): boolean => {
     const [task, work] = [backlog.get(entry.task), backlog.work.get(entry.task)];
     const isWaiting =
-      task?.status === 'landing' && !work?.run && !work?.closed && !awaitsApproval(config, task, work, entry);
-    return isWaiting && isFree(entry.task) && !clock.isStalled(`task:${entry.task}`, 'land');
+      task?.status === 'landing' &&
+      !work?.run &&
+      !work?.closed &&
+      !awaitsApproval(configFor(config, backlog, task), task, work, entry);
+    return (
+      isWaiting && !winnerAgainst(backlog, task) && isFree(entry.task) && !clock.isStalled(`task:${entry.task}`, 'land')
+    );
   };
-  const turns = freeTurns(queue.filter(isDue), snapshot.rows, rules);
+  const turns = oneRound(snapshot, freeTurns(queue.filter(isDue), snapshot.rows, rules));
   const ids = nextBatch(
     turns.map(({ entry }) => entry.task),
     progress.suspects,
@@ -163,11 +178,25 @@ function nextLanding(snapshot: Snapshot, isFree: (task: string) => boolean, cloc
     : undefined;
 }
 
+/** One round of the gates has one target, and at most one runner of each race. */
+function oneRound({ backlog, config, progress }: Snapshot, turns: Turn[]): Turn[] {
+  const targetOf = (turn: Turn | undefined): string =>
+    configFor(config, backlog, backlog.get(turn?.entry.task ?? '')).target;
+  const target = targetOf(turns.find(({ entry }) => progress.suspects.includes(entry.task)) ?? turns[0]);
+  const passedOver = new Set<string>();
+  return turns.filter((turn) => {
+    const task = backlog.get(turn.entry.task);
+    if (!task || passedOver.has(task.id) || targetOf(turn) !== target) return false;
+    for (const { id } of rivalsOf(backlog, task)) passedOver.add(id);
+    return true;
+  });
+}
+
 /** Only runs that have been going for a while can have changed anything, or have time to act on a warning. */
 function nextScouting({ backlog, runs, scoutAt = '' }: Snapshot, clock: Clock): Action | undefined {
   const live = [...runs.values()].filter((state) => !hasEnded(state));
   const works = [...backlog.work.values()].filter(
-    (work) => work.worktree && !work.closed && keepsClaims(backlog.get(work.task)),
+    (work) => work.worktree && !work.closed && !isReadOnly(work.terms ?? {}) && keepsClaims(backlog.get(work.task)),
   );
   const isDue =
     works.length > 1 &&

@@ -1,14 +1,14 @@
 /** Which ready tasks start now, and under which names. */
 
 import { toSafeName } from '../../platform/text/names.js';
-import { pathsCollide } from '../../records/claims/rules.js';
-import type { Config } from '../../records/config/schema.js';
-import { isReady } from '../../records/tasks/graph.js';
+import { isRacer, pathsCollide, racerName } from '../../records/claims/rules.js';
 import type { Task } from '../../records/tasks/schema.js';
+import { rivalsOf } from '../../records/tasks/suitability.js';
+import { isReadOnly, termsOf } from '../../records/tasks/terms.js';
 import type { Work } from '../../records/work/work.js';
-import { SHELL } from '../runtimes/registry.js';
 import { dollarsLeft, overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
+import { runtimeOf, startable } from './matching.js';
 import type { Action, Activity, Snapshot } from './snapshot.js';
 
 export function dispatch(
@@ -27,22 +27,30 @@ export function dispatch(
   if (slots <= 0 || clock.isStalled('setup')) return [];
 
   // An editor can empty the registry for a moment, or save over a row. What is running holds its files regardless.
-  const underWay = [...starting, ...running.map(({ task, files = [] }) => ({ task, paths: files.map(rules.locate) }))];
+  const underWay = [
+    ...starting,
+    ...running
+      .filter(({ terms = {} }) => !isReadOnly(terms))
+      .map(({ task, files = [] }) => ({ task, paths: files.map(rules.locate) })),
+  ];
   const taken = [...(claims ?? []), ...underWay.flatMap(({ task, paths }) => paths.map((path) => ({ task, path })))];
   const names = starting.map((action) => action.agent);
   const starts: Action[] = [];
 
-  for (const task of candidates(snapshot)) {
+  for (const task of startable(snapshot)) {
     const { id } = task;
     const work = backlog.work.get(id);
-    const runtime = runtimeOf(config, task);
+    const runtime = runtimeOf(snapshot, task);
     const isStalled = clock.isStalled(`runtime:${runtime}`) || clock.isStalled(`task:${id}`, 'start');
     if (isStalled || busy.get(id)?.kind === 'start' || overrunOf(snapshot, task)) continue;
 
     const paths = pathsOf(snapshot, task);
+    const rivals = rivalsOf(backlog, task);
+    const isOthers = (holder: string | undefined): boolean =>
+      holder !== id && !rivals.some((rival) => rival.id === holder);
     const collides =
       rules.mode === 'enforce' &&
-      paths.some((path) => taken.some((held) => held.task !== id && pathsCollide(path, held.path, rules)));
+      paths.some((path) => taken.some((held) => isOthers(held.task) && pathsCollide(path, held.path, rules)));
     if (collides || (paths.length > 0 && !claims)) continue;
 
     // A task that is between attempts keeps its turn on its paths.
@@ -55,9 +63,10 @@ export function dispatch(
       task.needs
         .map((need) => backlog.get(need)?.owner)
         .findLast((owner) => snapshot.agents.get(owner ?? '')?.runtime === runtime);
+    const racer = rivals.length > 0 ? racerName(toSafeName(runtime), task.parent ?? '', id) : undefined;
     const agent = work?.parked
       ? work.agent
-      : freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)]));
+      : (racer ?? freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)])));
     names.push(agent);
     starts.push({
       kind: 'start',
@@ -67,35 +76,17 @@ export function dispatch(
       runtime,
       paths,
       dollarsLeft: dollarsLeft(snapshot, task),
+      waived: backlog.waived,
     });
     if (starts.length === slots) break;
   }
   return starts;
 }
 
-export function runtimeOf(config: Config, task: Task): string {
-  return task.run === undefined ? (task.runtime ?? config.runtime) : SHELL;
-}
-
 /** What a task claims when it starts. */
-export function pathsOf({ backlog, rules }: Snapshot, task: Task): string[] {
+export function pathsOf({ backlog, rules, roles }: Snapshot, task: Task): string[] {
+  if (isReadOnly(termsOf(task, roles.get(task.id)))) return [];
   return [...task.files, ...(backlog.work.get(task.id)?.contested ?? [])].map(rules.locate);
-}
-
-/** Whether an open task is reserved for a person, or for an agent that drover does not launch. */
-export function isAssigned({ agents }: Snapshot, { owner }: Task): boolean {
-  return owner !== undefined && !agents.get(owner)?.runtime;
-}
-
-/** Work that has begun goes before work that has not. */
-function* candidates(snapshot: Snapshot): Generator<Task> {
-  const { backlog, scope } = snapshot;
-  for (const hasBegun of [true, false]) {
-    for (const task of backlog.tasks) {
-      const isWanted = backlog.work.has(task.id) === hasBegun && (scope?.has(task.id) ?? true);
-      if (isWanted && task.branch === undefined && isReady(backlog, task) && !isAssigned(snapshot, task)) yield task;
-    }
-  }
 }
 
 /** A name stays taken until its work has landed, since claims and mail go by it. The task `except` may have its own. */
@@ -109,7 +100,7 @@ export function namesInUse({ backlog, claims = [], queue, agents }: Snapshot, ex
 
 export function freeName(runtime: string, preferred: string | undefined, names: Set<string>): string {
   const stem = `${toSafeName(runtime)}-`;
-  if (preferred?.startsWith(stem) && !names.has(preferred)) return preferred;
+  if (preferred?.startsWith(stem) && !isRacer(preferred) && !names.has(preferred)) return preferred;
 
   let number = 1;
   while (names.has(stem + number)) number++;

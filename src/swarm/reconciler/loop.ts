@@ -8,6 +8,7 @@ import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/eve
 import { DROVER, livePath, lockPath } from '../../records/project.js';
 import { clearStalls } from '../../records/work/stalls.js';
 import { type Keeper, keepHistory } from '../history/keeper.js';
+import { dueAt } from '../steps/rules.js';
 import { act } from './act.js';
 import { decide } from './decide.js';
 import { type Outlook, observe } from './observe.js';
@@ -24,6 +25,8 @@ const SLOW_LOOK_MS = 50;
 export interface Reconciling extends Outlook {
   /** `run` ends when nothing more can move, `once` when nothing is left to do just now, and `watch` never. */
   mode: 'run' | 'once' | 'watch';
+  /** Reopens recurring tasks when they are due. */
+  recurs?: boolean;
   /** Stops the agents, keeps their work, and returns. */
   signal: AbortSignal;
   onEvent: (event: Event) => void;
@@ -61,7 +64,11 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
 
       const began = Date.now();
       const snapshot = observe(root, options);
-      const decision = decide(snapshot, { busy: crew.busy, isStopping: signal.aborted }, began);
+      const decision = decide(
+        snapshot,
+        { busy: crew.busy, isStopping: signal.aborted, isWatching: options.recurs === true },
+        began,
+      );
       if (release) refreshStatusFile(root, snapshot);
       history?.look(snapshot.backlog.tasks);
       watcher?.follow(snapshot);
@@ -102,9 +109,11 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   }
 }
 
-/** When a pause or a lease next ends, which no file event announces. */
-function nextChange({ claims = [] }: Snapshot, { wakeAt = Number.POSITIVE_INFINITY }: Decision): number {
-  return claims.reduce((first, { expires = '' }) => Math.min(first, parseTime(expires) || first), wakeAt);
+/** When a pause, a lease or an interval next ends, which no file event announces. */
+function nextChange({ claims = [], backlog }: Snapshot, { wakeAt = Number.POSITIVE_INFINITY }: Decision): number {
+  const recurrences = backlog.tasks.flatMap((task) => dueAt(task) ?? []).filter((time) => time > Date.now());
+  const moments = [...claims.map(({ expires = '' }) => parseTime(expires)), ...recurrences];
+  return moments.reduce((first, time) => Math.min(first, time || first), wakeAt);
 }
 
 function isOver(
@@ -129,14 +138,15 @@ interface Crew {
 /** The actions under way. */
 function createCrew(): Crew {
   const busy = new Map<string, Action>();
-  const lastKind = new Map<string, Action['kind']>();
+  const lastKind = new Map<string, string>();
   const underWay = new Set<Promise<void>>();
   const crashes: unknown[] = [];
 
   const start: Crew['start'] = (action, perform, onDone) => {
     // An action that changed nothing is decided again. It then waits for the rescan, or the loop would spin.
-    const isRepeat = lastKind.get(action.task) === action.kind;
-    lastKind.set(action.task, action.kind);
+    const kind = action.kind === 'step' ? action.step.kind : action.kind;
+    const isRepeat = lastKind.get(action.task) === kind;
+    lastKind.set(action.task, kind);
     busy.set(action.task, action);
 
     const acting: Promise<void> = perform()

@@ -8,11 +8,14 @@ import { readRows } from '../../records/claims/registry.js';
 import { isBinding } from '../../records/claims/rules.js';
 import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Config } from '../../records/config/schema.js';
+import type { Role } from '../../records/library/roles.js';
 import type { Message } from '../../records/mail/message.js';
 import { findAnswer } from '../../records/mail/questions.js';
+import type { Backlog } from '../../records/tasks/backlog.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { closureOf } from '../../records/tasks/graph.js';
 import type { Problem } from '../../records/tasks/schema.js';
+import { roleOf } from '../../records/tasks/terms.js';
 import { isPaused, readProgress, readQueue } from '../../records/work/queue.js';
 import { readStalls } from '../../records/work/stalls.js';
 import { nextScouting } from '../queue/scout.js';
@@ -24,12 +27,14 @@ import { readSpending } from './spending.js';
 export interface Outlook {
   /** Start only this task, what is under it and what it needs. */
   plan?: string;
+  /** Only these steps of it and what they need, less the needs that are waived. */
+  part?: { steps: string[]; waived: string[] };
   /** From the command line; they win over the config file. */
   overrides?: Partial<Pick<Config, 'jobs' | 'runtime' | 'tmux'>>;
 }
 
 /** Synchronous, so that no action of this process can finish halfway through it. */
-export function observe(root: string, { plan, overrides = {} }: Outlook = {}): Snapshot {
+export function observe(root: string, { plan, part, overrides = {} }: Outlook = {}): Snapshot {
   const faults: Problem[] = [];
   const tolerating: Tolerance = (read) => {
     try {
@@ -44,7 +49,7 @@ export function observe(root: string, { plan, overrides = {} }: Outlook = {}): S
   const stored = tolerating(() => readCurrentConfig(root)) ?? readConfig(root);
   const { jobs = stored.jobs, runtime = stored.runtime, tmux = stored.tmux } = overrides;
   const config = { ...stored, jobs, runtime, tmux };
-  const backlog = readBacklog(root);
+  const backlog = { ...readBacklog(root), waived: part && new Set(part.waived) };
   const agents = listAgents(root, tolerating);
   const rows = tolerating(() => readRows(root));
 
@@ -74,7 +79,9 @@ export function observe(root: string, { plan, overrides = {} }: Outlook = {}): S
 
   return {
     ...{ config, backlog, runs, starting, answers, faults },
-    scope: plan === undefined ? undefined : closureOf(backlog, [plan]),
+    scope: plan === undefined ? undefined : closureOf(backlog, part?.steps ?? [plan]),
+    roles: rolesOf(root, backlog, tolerating),
+    isRuntimeChosen: overrides.runtime !== undefined,
     standing: standing.filter((state) => !hasEnded(state) || !state.ended),
     queue: readQueue(root, tolerating),
     progress: readProgress(root),
@@ -89,4 +96,22 @@ export function observe(root: string, { plan, overrides = {} }: Outlook = {}): S
     alerted: new Set(listFolder(alertMark(root))),
     spending: hasBudget ? readSpending(root, backlog, [...runs.values(), ...standing]) : undefined,
   };
+}
+
+function rolesOf(root: string, backlog: Backlog, tolerating: Tolerance): Map<string, Role> {
+  const read = new Map<string, Role | undefined>();
+  const roles = new Map<string, Role>();
+  for (const task of backlog.tasks) {
+    if (task.role === undefined || task.status !== 'open') continue;
+
+    const key = `${task.parent} ${task.role}`;
+    if (!read.has(key))
+      read.set(
+        key,
+        tolerating(() => roleOf(root, backlog, task)),
+      );
+    const role = read.get(key);
+    if (role) roles.set(task.id, role);
+  }
+  return roles;
 }

@@ -14,7 +14,8 @@ import { standingOf } from '../queue/view.js';
 import type { RunState } from '../runs/state.js';
 import { alertsOf } from './alerts.js';
 import { overrunOf } from './budgets.js';
-import { isAssigned, pathsOf } from './dispatch.js';
+import { pathsOf } from './dispatch.js';
+import { isAssigned } from './matching.js';
 import type { Attention, Snapshot } from './snapshot.js';
 
 export interface Waiting {
@@ -44,7 +45,7 @@ export interface PlanProgress {
 
 export type Counts = Record<Exclude<Task['status'], 'open'> | 'ready' | 'blocked' | 'total', number>;
 
-export function countTasks(snapshot: Snapshot): Counts {
+export function countTasks(snapshot: Pick<Snapshot, 'backlog' | 'scope'>): Counts {
   const counts = {
     total: 0,
     draft: 0,
@@ -214,6 +215,6 @@ function whyWaiting(snapshot: Snapshot, task: Task): string {
   return claim ? `waits: ${describeClaim(claim)}` : 'is ready';
 }
 
-function leavesOf({ backlog, scope }: Snapshot): Task[] {
+function leavesOf({ backlog, scope }: Pick<Snapshot, 'backlog' | 'scope'>): Task[] {
   return backlog.tasks.filter(({ id }) => (scope?.has(id) ?? true) && backlog.children(id).length === 0);
 }

@@ -2,11 +2,14 @@
 
 import { DroverError } from '../../platform/errors.js';
 import { findProgram } from '../../platform/process/shell.js';
-import { readConfig, readCurrentConfig } from '../../records/config/config.js';
+import { checkedOutBranch, readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
+import { isInitialized } from '../../records/project.js';
+import { readBacklog } from '../../records/tasks/backlog.js';
 import { checkAccess } from '../queue/target.js';
 import { requireRuntime } from '../runtimes/registry.js';
 import { type Reconciling, reconcile } from './loop.js';
+import { observe } from './observe.js';
 import { attentionOf, type Counts, countTasks, type Waiting, waitingOf } from './report.js';
 import type { Attention } from './snapshot.js';
 
@@ -50,5 +53,19 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
     attention,
     waiting: waitingOf(snapshot, attention),
     counts: countTasks(snapshot),
+  };
+}
+
+/** The summary of a run that did not begin. */
+export function nothingRun(root: string): Summary {
+  const snapshot = isInitialized(root) ? observe(root) : undefined;
+  const target = snapshot?.config.target ?? checkedOutBranch(root);
+  return {
+    target,
+    interrupted: false,
+    landed: [],
+    attention: [],
+    waiting: [],
+    counts: countTasks(snapshot ?? { backlog: readBacklog(root) }),
   };
 }

@@ -2,6 +2,7 @@ import type { Agent } from '../../records/agents/agents.js';
 import type { Rules } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import type { Budget, Config } from '../../records/config/schema.js';
+import type { Role } from '../../records/library/roles.js';
 import type { Message } from '../../records/mail/message.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
 import type { Problem, Status, Task } from '../../records/tasks/schema.js';
@@ -12,11 +13,16 @@ import { belongsTo, type Work } from '../../records/work/work.js';
 import type { Turn } from '../queue/order.js';
 import type { Assignment } from '../runs/start.js';
 import type { RunState } from '../runs/state.js';
+import type { StepAction } from '../steps/rules.js';
 
 /** The files and processes at one moment. */
 export interface Snapshot {
   config: Config;
   backlog: Backlog;
+  /** The command line has named the runtime, which then goes before any matching of labels. */
+  isRuntimeChosen: boolean;
+  /** By task, for those that are open. */
+  roles: Map<string, Role>;
   /** The tasks that may be started; all of them if undefined. */
   scope?: Set<string>;
   /** By task. A run that never started is absent. */
@@ -78,6 +84,8 @@ export interface Activity {
   /** The action under way for each task. */
   busy: Map<string, Action>;
   isStopping: boolean;
+  /** Only a watcher reopens recurring tasks. */
+  isWatching: boolean;
 }
 
 /** `task` is what the action is about, of which each has one at a time: a task's id, or a key with a slash in it. */
@@ -104,6 +112,7 @@ export type Action = { task: string } & (
   | { kind: 'resume'; answer: Message }
   | { kind: 'withdraw' }
   | { kind: 'move'; from: Status; to: Status; reason: string; question?: string }
+  | { kind: 'step'; step: StepAction }
   | { kind: 'release' }
   | { kind: 'clean'; work: Work }
 );

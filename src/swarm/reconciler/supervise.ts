@@ -1,8 +1,10 @@
 /** The rules for a task that has a run. */
+
 import { formatDuration, isoTime, parseDuration } from '../../platform/time.js';
 import { collisions, WAITING } from '../../records/claims/rules.js';
 import { blockersOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
+import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Signal } from '../../records/work/runs.js';
 import type { Work } from '../../records/work/work.js';
 import { hasEnded, type RunState } from '../runs/state.js';
@@ -91,6 +93,9 @@ function reasonToStop(
 
   if (trouble) return { kind: trouble.kind, reason: trouble.summary, hint: trouble.hint, reset: trouble.reset };
 
+  if (task.timeout !== undefined && clock.hasPassed(run.started, parseDuration(task.timeout)))
+    return { kind: 'timeout', reason: `ran out of its time of ${task.timeout}` };
+
   const blocker = newBlocker(snapshot, task, work);
   const reason = blocker === undefined ? overrunOf(snapshot, task)?.reason : `it now needs ${blocker}`;
   return reason === undefined ? undefined : { reason };
@@ -98,7 +103,13 @@ function reasonToStop(
 
 /** Brings a run's claims into line with an edited `files`, once the new paths are free. */
 function reclaim({ claims, rules }: Snapshot, task: Task, work: Work): Action | undefined {
-  if (!claims || work.files === undefined || work.files.join('\n') === task.files.join('\n')) return undefined;
+  if (
+    !claims ||
+    work.files === undefined ||
+    isReadOnly(work.terms ?? {}) ||
+    work.files.join('\n') === task.files.join('\n')
+  )
+    return undefined;
 
   const isFree =
     rules.mode === 'warn' || collisions(claims, work.agent, task.files.map(rules.locate), rules).length === 0;

@@ -1,8 +1,9 @@
 /** What an agent should know beside its task, cut to a budget. */
-import { listFolder } from '../../platform/disk/files.js';
+
+import { lstatSync } from 'node:fs';
 import { DroverError } from '../../platform/errors.js';
-import { compareText, plural } from '../../platform/text/names.js';
-import { clip, indent } from '../../platform/text/terminal.js';
+import { compareText, listSome, plural } from '../../platform/text/names.js';
+import { clip, indent, oneLine } from '../../platform/text/terminal.js';
 import { rulesOf } from '../../records/claims/claims.js';
 import { describeMark, marksOn } from '../../records/claims/marks.js';
 import { readRows } from '../../records/claims/registry.js';
@@ -10,14 +11,26 @@ import { describeClaim, isBinding } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import type { Config } from '../../records/config/schema.js';
 import { isAbout, readMemories } from '../../records/memory/memory.js';
+import { isGroup } from '../../records/plans/fan-out.js';
 import type { Context } from '../../records/project.js';
-import { ancestorsOf, type Graph } from '../../records/tasks/graph.js';
-import { FINDINGS_FILE, HANDOFF_FILE, lastNote, OWN_FILES, readTaskText } from '../../records/tasks/notes.js';
+import { artifactsOf, isAmongArtifacts, isHidden, isHiddenFrom, sourcesOf } from '../../records/tasks/artifacts.js';
+import { ancestorsOf, compareTasks, descendantsOf, type Graph, waitsFor } from '../../records/tasks/graph.js';
+import {
+  FINDINGS_FILE,
+  HANDOFF_FILE,
+  lastNote,
+  PROGRESS_FILE,
+  REOPENED_FILE,
+  readTaskText,
+} from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { readTaskFile, taskFolder } from '../../records/tasks/task-file.js';
+import { currentTerms, limitsOn } from '../../records/tasks/terms.js';
+import { needsFirst } from '../../records/tasks/waves.js';
 
 const MOST_NEEDS = 30;
 const MOST_CLAIMS = 20;
+const OUTLINE_REACH = 6;
 
 /** The texts of the prompt's optional sections, together no longer than `budget`. */
 export function brief(
@@ -43,16 +56,19 @@ export function brief(
     (mark) => mark.agent !== actor || mark.kind === 'warning',
   );
 
+  const sources = task ? sourcesOf(graph, task).slice(0, MOST_NEEDS) : [];
+  const hides = [...((task && currentTerms(root, graph, task).hides) ?? []), ...(limitsOn(context)?.hides ?? [])];
   const sections = {
     handoff: task ? readTaskText(root, task.id, HANDOFF_FILE) : '',
+    reopened: task ? readTaskText(root, task.id, REOPENED_FILE) : '',
+    // A group's text is its children's, with the item left open.
     context: (task ? ancestorsOf(graph, task) : [])
+      .filter((ancestor) => !isGroup(ancestor))
       .map(({ id, title }) => `${title} (${id})\n\n${readTaskFile(root, id)?.body ?? ''}`.trim())
       .join('\n\n'),
-    needs: (task?.needs ?? [])
-      .slice(0, MOST_NEEDS)
-      .map((id) => describeNeed(root, graph, id, budget / 2 / Math.min(task?.needs.length ?? 1, MOST_NEEDS)))
-      .join('\n'),
-    notes: task ? readTaskText(root, task.id) : '',
+    outline: task ? outlineAround(graph, task) : '',
+    needs: sources.map((need) => describeNeed(root, need, hides, budget / sources.length)).join('\n'),
+    notes: task && !isHiddenFrom(context, task.id, PROGRESS_FILE) ? readTaskText(root, task.id) : '',
     nearby: bullets([...nearbyClaims(rows, actor, paths).map(describeClaim), ...marks.map(describeMark)]),
     memories: bullets(memories.map(({ kind, paths: about, text }) => `${kind} (${about.join(', ')}): ${text}`)),
   };
@@ -77,15 +93,52 @@ function fairShare(lengths: number[], budget: number): number {
   return budget;
 }
 
-function describeNeed(root: string, graph: Graph, id: string, length: number): string {
-  const need = graph.get(id);
-  const files = listFolder(taskFolder(root, id)).filter((name) => !OWN_FILES.includes(name));
-  const produced = [lastNote(root, id), readTaskText(root, id, FINDINGS_FILE)].filter(Boolean).join('\n');
+function describeNeed(
+  root: string,
+  { id, title, landed, produces = [], verdict }: Task,
+  hides: string[],
+  length: number,
+): string {
+  const artifacts = artifactsOf(root, id).filter(({ name }) => !isHidden(hides, id, name));
+  const shown = artifacts.filter(
+    ({ name, path }) => isAmongArtifacts([...produces, FINDINGS_FILE], name) && !lstatSync(path).isSymbolicLink(),
+  );
+  const texts = shown.map(
+    ({ name }) => `${name}:\n${indent(clip(readTaskText(root, id, name), length / (shown.length + 0.5)))}`,
+  );
 
-  const heading = `- ${id}: ${need?.title ?? ''}${need?.landed ? ` (commit ${need.landed.slice(0, 7)})` : ''}`;
+  const heading = `- ${id}: ${title}${landed ? ` (commit ${landed.slice(0, 7)})` : ''}${verdict ? ` (verdict: ${verdict})` : ''}`;
+  const names = artifacts.map(({ name }) => name);
   const where =
-    files.length > 0 ? `${plural(files.length, 'file')} in ${taskFolder(root, id)}: ${files.join(', ')}` : '';
-  return [heading, indent(where), indent(clip(produced, length))].filter(Boolean).join('\n');
+    names.length > 0 ? `${plural(names.length, 'file')} in ${taskFolder(root, id)}: ${listSome(names, 20)}` : '';
+  const note = isHidden(hides, id, PROGRESS_FILE) ? '' : clip(lastNote(root, id), length / 3);
+  return [heading, ...[where, note, ...texts].filter(Boolean).map((text) => indent(text))].join('\n');
+}
+
+/** Where a step stands in its plan: the steps around it, in the order in which they can be done. */
+function outlineAround(graph: Graph, task: Task): string {
+  const plan = ancestorsOf(graph, task).at(-1);
+  const steps = plan
+    ? descendantsOf(graph, plan).filter(({ id, status }) => status !== 'cancelled' && graph.children(id).length === 0)
+    : [];
+  const ids = new Set(steps.map(({ id }) => id));
+  const needs = new Map(
+    (plan ? descendantsOf(graph, plan).sort(compareTasks) : []).map(({ id }) => [id, waitsFor(graph, id)]),
+  );
+  const ordered = needsFirst(needs).flatMap((id) => (ids.has(id) && graph.get(id)) || []);
+  const here = ordered.findIndex(({ id }) => id === task.id);
+  if (here < 0 || ordered.length < 2) return '';
+
+  const rows = ordered.map(
+    ({ id, title, status }) =>
+      `- [${status === 'done' ? 'x' : ' '}] ${id}: ${oneLine(title, 80)}${id === task.id ? '  ← you are here' : ''}`,
+  );
+  const done = ordered.filter(({ status }) => status === 'done').length;
+  return [
+    `Step ${here + 1} of ${ordered.length}; ${done} done.`,
+    '',
+    ...rows.slice(Math.max(0, here - OUTLINE_REACH), here + OUTLINE_REACH + 1),
+  ].join('\n');
 }
 
 /** Others' claims, those that share the most folders with the agent's own paths first. */

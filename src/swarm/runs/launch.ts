@@ -1,6 +1,7 @@
 /** Starts a runtime in a worktree that is ready for it. */
 
-import { existsSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { writeAtomic } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
@@ -12,12 +13,16 @@ import { findProgram } from '../../platform/process/shell.js';
 import { type Supervision, supervise, superviseInWindow } from '../../platform/process/supervisor.js';
 import { shortHash } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
+import { LEAD, readAgent } from '../../records/agents/agents.js';
 import { record } from '../../records/events/events.js';
 import { forgetDeliveries } from '../../records/mail/inbox.js';
-import { lockPath } from '../../records/project.js';
+import { draftsFolder, lockPath } from '../../records/project.js';
+import { handedOn } from '../../records/tasks/artifacts.js';
+import { openGraph } from '../../records/tasks/backlog.js';
 import type { Task } from '../../records/tasks/schema.js';
+import { conditionsOn } from '../../records/tasks/suitability.js';
 import { taskFolder, tasksFolder } from '../../records/tasks/task-file.js';
-import { type Run, runFolder, writeRun } from '../../records/work/runs.js';
+import { type Run, runFolder, unmetMark, writeRun } from '../../records/work/runs.js';
 import type { Engine } from '../engine.js';
 import { gatesFor } from '../gates/list.js';
 import { installCommitHook } from '../guards/commit-hook.js';
@@ -66,15 +71,19 @@ export async function launchRun(
   };
 
   forgetDeliveries(asAgent);
+  if (!task) mkdirSync(draftsFolder(root), { recursive: true });
   const prompt = [buildPrompt(asAgent, config, task?.id, { deliver: true }), request].filter(Boolean).join('\n\n');
   const isInteractive = config.tmux && runtime.waking !== undefined;
   const message = Buffer.byteLength(prompt) > LONGEST_MESSAGE ? 'Run `drover prime`, and do what it says.' : prompt;
   writeAtomic(promptFile(root, run.id), `${prompt}\n`, { durable: false });
 
+  const role = task ? task.role : readAgent(root, run.agent)?.role;
   const launch = runtime.launch({
+    role,
+    readable: task ? handedOn(root, task).map(({ path }) => path) : [],
     ...{ root, task, settings, env, dollarsLeft, model: run.model, session: run.resumed?.id, runFolder: folder },
     gates: gatesFor(config, task).map((gate) => gate.command),
-    notesFolder: task ? taskFolder(root, task.id) : tasksFolder(root),
+    notesFolder: task ? taskFolder(root, task.id) : role === LEAD ? draftsFolder(root) : tasksFolder(root),
     gitFolders: { own: checkout.gitFolder, common: checkout.commonFolder },
     firstMessage: isInteractive ? message : undefined,
   });
@@ -91,7 +100,7 @@ export async function launchRun(
 
   const supervision: Supervision = {
     folder,
-    command: [...setupFirst, found, ...args],
+    command: [...setupFirst, ...conditionsFirst(root, task, checkout, run.id), found, ...args],
     cwd: checkout.top,
     env: { ...env, ...launch.env },
     inputFile: isInteractive ? undefined : promptFile(root, run.id),
@@ -111,6 +120,17 @@ export async function launchRun(
   if (config.tmux)
     await superviseInWindow(supervision, { server: tmuxServerOf(root), name: run.agent, lock: lockPath(root, 'tmux') });
   else void (await supervise(supervision)).ended.then(engine.wake);
+}
+
+/** A condition is a command, and so runs where and as the task's own would. Once met, it is not asked again. */
+function conditionsFirst(root: string, task: Task | undefined, { gitFolder }: Checkout, run: string): string[] {
+  return (task ? conditionsOn(openGraph(root), task) : []).flatMap((condition) => {
+    if (condition.kind !== 'command') return [];
+    const met = join(gitFolder, `drover-when-${shortHash(condition.command)}`);
+    return existsSync(met)
+      ? []
+      : ['/bin/sh', packagePath('templates', 'when.sh'), condition.command, met, unmetMark(root, run)];
+  });
 }
 
 function missingProgram(runtime: string, program: string): DroverError {

@@ -1,4 +1,5 @@
 /** Handles the end of a run: its work is submitted, sent back, or kept for later. */
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { readLogTail } from '../../platform/process/supervised.js';
@@ -9,20 +10,25 @@ import { ask } from '../../records/mail/questions.js';
 import type { Context } from '../../records/project.js';
 import { openGraph, readTask } from '../../records/tasks/backlog.js';
 import { ancestorsOf } from '../../records/tasks/graph.js';
+import { releaseIfIdle } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/schema.js';
-import { runFolder, writeSignal } from '../../records/work/runs.js';
+import { withTasksLock } from '../../records/tasks/store.js';
+import { runFolder, unmetMark, writeSignal } from '../../records/work/runs.js';
 import { setStall } from '../../records/work/stalls.js';
 import type { Work } from '../../records/work/work.js';
+import { writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { commitWork, submit } from '../queue/submit.js';
+import { targetTip } from '../queue/target.js';
 import { runtimeNamed } from '../runtimes/registry.js';
 import { judgeByExit, sum, type Verdict } from '../runtimes/runtime.js';
+import { skip } from '../steps/reopen.js';
 import { isUnderWay, putBack, sendBack } from './attempts.js';
 import { noteCrash, noteSuccess, noteTrouble } from './pauses.js';
 import { type RunState, readLog, usageOf } from './state.js';
 import { killRun } from './stop.js';
 
-type Ending = Verdict | { kind: 'stopped' | 'silent' | 'handoff' | 'unprepared'; summary: string };
+type Ending = Verdict | { kind: 'stopped' | 'silent' | 'handoff' | 'unprepared' | 'unmet'; summary: string };
 
 /** Past this many, each handoff spends an attempt. */
 const FREE_HANDOFFS = 10;
@@ -67,11 +73,13 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
         mustChange: runtime.isModel && finish?.unchanged === undefined,
         summary: finish?.summary,
         remark: ending.remark,
+        verdict: finish?.verdict,
+        reopen: finish?.reopen,
       });
     case 'failed':
       // The session may be what is broken. That is worth one start without it.
-      if (run.resumed) return putBack(engine, afresh);
-      if (runtime.isModel) noteCrash(engine, run, ending.summary);
+      if (run.resumed && !state.stop) return putBack(engine, afresh);
+      if (runtime.isModel && !state.stop) noteCrash(engine, run, ending.summary);
       // What a last attempt leaves is put on its branch, where a person will look for it.
       if (task && work.spent + 1 >= (task.attempts ?? engine.config.attempts))
         await commitWork(engine, task, afresh, 'Unfinished.');
@@ -106,6 +114,15 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
       });
       return putBack(engine, work);
     }
+    case 'unmet':
+      return withTasksLock(root, async () => {
+        const closed = { commit: await targetTip(root, engine.config) };
+        // While the run is on record a repeat comes here again, and `closed` keeps `done` from submitting.
+        writeWork(root, { ...work, closed });
+        skip(engine, work.task, ending.summary);
+        writeWork(root, { ...work, closed, run: undefined });
+        await releaseIfIdle(engine, work.task);
+      });
     case 'stopped':
       return putBack(engine, resumable, state.stop?.status);
   }
@@ -144,10 +161,13 @@ function endingOf(root: string, state: RunState, task: Task | undefined): Ending
   const runtime = runtimeNamed(run.runtime);
   const stopped = { kind: 'stopped', summary: stop?.reason ?? 'the task was held or changed' } as const;
 
+  if (task?.status !== 'cancelled' && existsSync(unmetMark(root, run.id)))
+    return { kind: 'unmet', summary: 'its condition is not met' };
   if (!isUnderWay(task) || stop?.status) return stopped;
   if (finish || task.written === 'done' || task.status === 'landing') return { kind: 'finished' };
   if (handoff) return { kind: 'handoff', summary: 'it handed off to a fresh context' };
   if (stop?.kind === 'silent') return { kind: 'silent', summary: stop.reason };
+  if (stop?.kind === 'timeout') return { kind: 'failed', summary: stop.reason };
   if (stop?.kind) return { kind: stop.kind, summary: stop.reason, hint: stop.hint ?? '', reset: stop.reset };
   if (stop) return stopped;
   if (progress.state !== 'exited')

@@ -4,24 +4,27 @@ import { join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
-import { tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
+import { identityEnvironment, tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { identify } from '../../platform/process/liveness.js';
 import { sleep } from '../../platform/time.js';
 import { updateAgent } from '../../records/agents/agents.js';
 import { acquireClaims, releaseClaims } from '../../records/claims/claims.js';
+import { isRacer } from '../../records/claims/rules.js';
 import { record } from '../../records/events/events.js';
-import { openGraph } from '../../records/tasks/backlog.js';
+import type { Role } from '../../records/library/roles.js';
+import { openGraph, requireTask } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { forgottenLanding } from '../../records/tasks/outcome.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { taskFileName } from '../../records/tasks/task-file.js';
+import { isReadOnly, limitsOf, roleOf, termsOf } from '../../records/tasks/terms.js';
 import { newRunId } from '../../records/work/runs.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
-import { targetTip } from '../queue/target.js';
 import { requireRuntime } from '../runtimes/registry.js';
+import { ensureTarget } from '../steps/branch.js';
 import { putBack } from './attempts.js';
 import { dismantle } from './clean.js';
 import { launchRun } from './launch.js';
@@ -36,11 +39,13 @@ export interface Assignment {
   paths: string[];
   model?: string;
   dollarsLeft?: number;
+  waived?: ReadonlySet<string>;
 }
 
 interface Taken {
   work: Work & { run: string };
   begin: 'new' | 'resume' | 'afresh';
+  role?: Role;
 }
 
 /** Under a watcher, a file that was changed this recently may not be whole yet. */
@@ -62,7 +67,10 @@ export async function startRun(engine: Engine, assignment: Assignment): Promise<
     agent,
     runtime,
     attempt,
-    model: assignment.model ?? task.model,
+    model:
+      assignment.model ??
+      task.model ??
+      ((taken.role?.runtime ?? runtime) === runtime && !isRacer(agent) ? taken.role?.model : undefined),
     resumed: work.session?.runtime === runtime ? work.session : undefined,
   };
   const text = `${work.interrupted ? 'resumed' : 'started'} ${task.id}${attempt > 1 ? ` (attempt ${attempt})` : ''}`;
@@ -78,11 +86,14 @@ export async function startRun(engine: Engine, assignment: Assignment): Promise<
 }
 
 /** The work record is the commit point: with a run in it the task is in progress, whatever its file says. */
-function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: Assignment): Promise<Taken | undefined> {
+function takeForRun(
+  engine: Engine,
+  { task: id, seen, agent, runtime, paths, waived }: Assignment,
+): Promise<Taken | undefined> {
   const { root, config } = engine;
 
   return withTasksLock(root, async () => {
-    const graph = openGraph(root);
+    const graph = { ...openGraph(root), waived };
     const task = graph.get(id);
     if (!task || !isReady(graph, task) || JSON.stringify(task) !== JSON.stringify(seen)) return undefined;
 
@@ -94,6 +105,9 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
     }
 
     const before = readWork(root, id);
+    const role = roleOf(root, graph, task);
+    const hasFailed = before?.failure !== undefined && before.spent === 0;
+    const terms = (hasFailed ? undefined : before?.terms) ?? termsOf(task, role);
     if (before && before.agent !== agent) await releaseClaims(engine, (claim) => claim.task === id);
     try {
       await acquireClaims({ root, actor: agent }, { task: id, paths, lasting: true }, config);
@@ -105,7 +119,7 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
     const work = {
       ...{ task: id, spent: 0, contested: [], ...before, retry_at: undefined, parked: undefined },
       ...{ created: task.created, command: task.run, files: task.files, needs: task.needs },
-      ...{ approve: before?.approve || task.approve, gates: task.gates },
+      ...{ approve: before?.approve || task.approve, gates: task.gates, terms },
       ...{
         agent,
         branch: placeOf(id).branch,
@@ -114,9 +128,16 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
         starter: identify(process.pid),
       },
     };
-    await updateAgent(root, agent, { runtime, role: task.role, task: id, run: work.run, say: undefined });
+    await updateAgent(root, agent, {
+      runtime,
+      role: task.role,
+      task: id,
+      run: work.run,
+      say: undefined,
+      limits: limitsOf(id, terms),
+    });
     writeWork(root, work);
-    updateTask(root, id, { status: 'in_progress', owner: agent });
+    updateTask(root, id, { status: 'in_progress', owner: agent, verdict: undefined });
     record({ root, actor: agent }, { type: 'task.taken', task: id, text: `took ${id}` });
 
     // A command cannot resolve a conflict, nor undo what another command did. It can do its work again from the start.
@@ -124,14 +145,20 @@ function takeForRun(engine: Engine, { task: id, seen, agent, runtime, paths }: A
       task.run !== undefined &&
       before !== undefined &&
       (before.failure?.kind === 'conflict' || before.command !== task.run);
-    return { work, begin: isStale ? 'afresh' : before?.worktree ? 'resume' : 'new' };
+    return {
+      work,
+      role,
+      begin:
+        isStale || (before?.behind && (isReadOnly(terms) || task.run)) ? 'afresh' : before?.worktree ? 'resume' : 'new',
+    };
   });
 }
 
 async function prepareWorktree(engine: Engine, { work, begin }: Taken): Promise<Checkout> {
   const { root, config } = engine;
   const place = placeOf(work.task);
-  const tip = await targetTip(root, config);
+  const graph = openGraph(root);
+  const tip = await ensureTarget(root, config, graph, requireTask(graph, work.task));
   if (begin === 'afresh') await dismantle(engine, place, work.task);
   if (begin !== 'resume') writeWork(root, Object.assign(work, { base: tip }));
 
@@ -139,7 +166,16 @@ async function prepareWorktree(engine: Engine, { work, begin }: Taken): Promise<
   // This catches up a branch that has no commits of its own yet. git refuses any other, which is as it should be.
   if (begin === 'resume')
     await tryGit(checkout.top, [...WITHOUT_HOOKS, 'merge', '--quiet', '--ff-only', '--no-autostash', tip]);
+  if (work.behind && begin === 'resume') await catchUp(checkout, tip);
+  if (work.behind) writeWork(root, Object.assign(work, { behind: undefined }));
   return checkout;
+}
+
+/** A reviewer with work of its own must see the repair. A conflict is left in the worktree, for it to resolve. */
+async function catchUp({ top }: Checkout, tip: string): Promise<void> {
+  await tryGit(top, [...WITHOUT_HOOKS, 'merge', '--quiet', '--no-edit', '--no-autostash', tip], {
+    env: await identityEnvironment(top),
+  });
 }
 
 async function staysQuiet(path: string): Promise<boolean> {

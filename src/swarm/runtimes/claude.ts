@@ -62,7 +62,8 @@ function launch(request: Launch): { command: string[] } {
   const settingsFile = join(runFolder, 'settings.json');
   const allow = [
     'Edit(./**)',
-    `Edit(/${notesFolder.replace(/[*?[\]\\]/g, '\\$&')}/**)`,
+    `Edit(${asRule(notesFolder)}/**)`,
+    ...request.readable.map((path) => `Read(${asRule(path)})`),
     ...allowedCommands(request).flatMap((allowed) => [`Bash(${allowed})`, `Bash(${allowed} *)`]),
     ...(settings.allow ?? []),
   ];
@@ -84,6 +85,11 @@ function launch(request: Launch): { command: string[] } {
     ...(firstMessage === undefined ? headless : ['--', firstMessage]),
   ];
   return { command };
+}
+
+/** An absolute path, as a permission rule has it. */
+function asRule(path: string): string {
+  return `/${path.replace(/[*?[\]\\]/g, '\\$&')}`;
 }
 
 function hooks(isInteractive: boolean): Record<string, unknown> {

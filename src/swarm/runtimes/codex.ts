@@ -43,6 +43,7 @@ const HOOK_SECONDS = 60;
 /** What an agent's own `drover` commands write. Not the config, nor `.claude/`, whose settings can run commands. */
 const PLANS_FOLDERS = [
   'tasks',
+  'drafts',
   'agents',
   'events',
   'inboxes',

@@ -7,6 +7,9 @@ export interface Launch {
   root: string;
   /** Absent for an agent that finds its own work. */
   task?: Task;
+  role?: string;
+  /** The artifacts that are handed on to it. */
+  readable: string[];
   settings: RuntimeSettings;
   model?: string;
   env: Environment;

@@ -2,9 +2,21 @@ import { DroverError } from '../../../platform/errors.js';
 import { readConfig } from '../../../records/config/config.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { currentTask } from '../../../records/tasks/holding.js';
+import { verdict as verdictSchema } from '../../../records/tasks/step-keys.js';
+import { readWork } from '../../../records/work/work.js';
+import type { Completed } from '../../../swarm/runs/done.js';
 import { finishTask } from '../../../swarm/runs/done.js';
+import { buildPrompt } from '../../../swarm/runs/prompt.js';
+import type { Walked } from '../../../swarm/steps/walk.js';
 import { type Command, defineCommand } from '../define.js';
-import { positional, prose, word } from '../options.js';
+import { flag, list, positional, prose, typed, word } from '../options.js';
+
+export interface Finished extends Partial<Walked> {
+  id: string;
+  outcome: Completed;
+  /** Of the next step. */
+  prompt?: string;
+}
 
 export const done = defineCommand({
   name: 'done',
@@ -15,20 +27,54 @@ export const done = defineCommand({
     id: positional(word('The task; by default the one you hold')),
     summary: prose('What you did; it becomes a note on the task', 'm'),
     unchanged: prose('Why the task needed no change'),
+    verdict: typed(verdictSchema, "A reviewer's: approved, or rejected with the findings as the summary"),
+    reopen: list('The steps that a rejection sends back; by default the one that you review'),
+    next: flag('Wait until it has landed, then take the next step of its plan'),
   },
-  run: async ({ id, summary, unchanged }, call) => {
+  run: async ({ id, summary, unchanged, verdict, reopen, next }, call): Promise<Finished> => {
     const { root, cwd, env } = call;
     const task = id === undefined ? currentTask(call, env) : resolveId(root, id);
     if (task === undefined)
       throw new DroverError('usage', `${call.actor} holds no task`, 'Name one, or take one with `drover task take`.');
 
-    const completion = { task, cwd, run: env.DROVER_RUN, summary, unchanged: unchanged?.trim() || undefined };
-    return { id: task, outcome: await finishTask(call, readConfig(root), completion) };
+    const completion = {
+      task,
+      cwd,
+      run: env.DROVER_RUN,
+      summary,
+      unchanged: unchanged?.trim() || undefined,
+      verdict,
+      reopen,
+    };
+    const finish = (): Promise<Completed> => finishTask(call, readConfig(root), completion);
+    // A launched agent's work is submitted when its run ends, and the next step is a run of its own.
+    if (!next || readWork(root, task)?.run) return { id: task, outcome: await finish() };
+
+    const { reserveNext, stepOn } = await import('../../../swarm/steps/walk.js');
+    const unreserve = await reserveNext(call, task);
+    try {
+      const outcome = await finish();
+      const walked = await stepOn(call, task, call.signal);
+      const prompt = walked.next && buildPrompt(call, readConfig(root), walked.next);
+      return { id: task, outcome: walked.status === 'done' ? 'done' : outcome, ...walked, prompt };
+    } finally {
+      await unreserve();
+    }
   },
-  render: ({ id, outcome }) =>
-    outcome === 'done'
-      ? `${id} is done.`
-      : `${id} is submitted. \`drover run\` lands it if the gates pass. You can stop now.`,
+  render: ({ id, outcome, status, next, reason, prompt }) => {
+    const said = {
+      done: `${id} is done.`,
+      submitted: `${id} is submitted. \`drover run\` lands it if the gates pass. You can stop now.`,
+      reopened: `The work is sent back, and ${id} waits until it is done again.`,
+      held: `${id} has used its rounds, and is held for a person.`,
+    }[outcome];
+    if (status === undefined) return said;
+    if (next) return `${said} You now hold ${next}.\n\n${prompt}`;
+    return outcome === 'submitted'
+      ? `${id} has not landed: ${reason ?? `it is ${status}`}`
+      : `${said} There is no next step: ${reason}.`;
+  },
+  exitStatus: ({ outcome, status }) => (outcome === 'submitted' && status !== undefined ? 3 : 0),
 });
 
 export const commands: Command[] = [done];

@@ -1,6 +1,7 @@
 import { DroverError } from '../../../platform/errors.js';
 import { table } from '../../../platform/text/terminal.js';
 import { formatDuration } from '../../../platform/time.js';
+import { LEAD, readAgent } from '../../../records/agents/agents.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { joinAgent, viewAgents } from '../../../swarm/agents/roster.js';
 import { spawnAgent } from '../../../swarm/agents/spawn.js';
@@ -51,10 +52,10 @@ const name = required(positional(word('The agent')));
 export const spawn = defineCommand({
   name: 'agent spawn',
   summary: 'Start an agent in a tmux window, on a task or free to find its own',
-  example: 'drover agent spawn --task login.table --runtime codex',
+  example: 'drover agent spawn lead',
   audience: 'lead',
   options: {
-    name: positional(word("Its name; by default the runtime's with a number")),
+    name: positional(word("Its name; by default the runtime's with a number. A role's name gives it that role")),
     task: word('A ready task for it'),
     runtime: word('The runtime'),
     model: word('The model'),
@@ -72,6 +73,8 @@ export const spawn = defineCommand({
     }
 
     const { agent, id, runtime, pane } = await spawnAgent(call, { ...spawning, task }, call.signal);
+    if (task === undefined && readAgent(call.root, agent)?.role === LEAD && call.hasTerminal?.())
+      await attachTo(call.root, agent);
     return { name: agent, run: id, runtime, task, socket: pane?.socket, pane: pane?.id };
   },
   render: (agent) =>

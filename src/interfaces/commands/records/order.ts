@@ -1,8 +1,11 @@
-/** The `task` commands about what comes before what. */
+/** The `task` commands about what comes before what, and what it leaves for those after. */
+
+import { readArtifact } from '../../../records/tasks/artifacts.js';
 import { openGraph, readBacklog, resolveId } from '../../../records/tasks/backlog.js';
 import { viewById } from '../../../records/tasks/view.js';
 import { waitForTasks } from '../../../records/tasks/wait.js';
 import { wavesOf } from '../../../records/tasks/waves.js';
+import { refuseHidden } from '../../../swarm/guards/read.js';
 import { renderMermaid, renderWaves } from '../../render/graph.js';
 import { renderTaskList } from '../../render/tasks.js';
 import { type Command, deadline, defineCommand } from '../define.js';
@@ -37,4 +40,19 @@ export const wait = defineCommand({
   render: renderTaskList,
 });
 
-export const commands: Command[] = [graph, wait];
+export const read = defineCommand({
+  name: 'task read',
+  summary: 'Print a file that a task has produced',
+  example: 'drover task read login.design spec.md',
+  audience: 'worker',
+  isPassive: true,
+  options: { id: required(positional(word('The task'))), file: required(positional(word('The file in its folder'))) },
+  run: ({ id, file }, call) => {
+    const task = resolveId(call.root, id);
+    refuseHidden(call, task, file);
+    return { task, file, text: readArtifact(call.root, task, file) };
+  },
+  render: (artifact) => artifact.text.trimEnd(),
+});
+
+export const commands: Command[] = [graph, wait, read];

@@ -1,12 +1,13 @@
-import { resolve } from 'node:path';
 import { listSome } from '../../../platform/text/names.js';
 import { text } from '../../../platform/text/values.js';
 import { type Applied, applyPlan } from '../../../records/plans/apply.js';
-import { readPlan } from '../../../records/plans/markdown.js';
+import { loadPlan, locatePlan } from '../../../swarm/planning/load.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag, pairs, positional, required, word } from '../options.js';
 
 export const variables = pairs(text, "NAME=VALUE for one of the plan's variables; may be repeated");
+
+export const planId = word("An id for the plan in place of its own, as for a template's second run");
 
 export const apply = defineCommand({
   name: 'plan apply',
@@ -14,13 +15,14 @@ export const apply = defineCommand({
   example: 'drover plan apply login.md --var provider=github',
   audience: 'lead',
   options: {
-    plan: required(positional(word('The plan file'))),
+    plan: required(positional(word('A plan file, or the name of a template'))),
+    id: planId,
     var: variables,
     dry_run: flag('Check it and say what would change, but write nothing'),
   },
-  run: ({ plan, var: values = {}, dry_run: isDryRun }, call) => {
+  run: ({ plan, id, var: values = {}, dry_run: isDryRun }, call) => {
     if (isDryRun) call.narrate('A dry run: nothing is written.');
-    return applyPlan(call, readPlan(resolve(call.cwd, plan), plan, values), isDryRun);
+    return applyPlan(call, loadPlan(locatePlan(call.root, call.cwd, plan), { root: call.root, values, id }), isDryRun);
   },
   render: renderApplied,
 });

@@ -2,10 +2,11 @@ import * as v from 'valibot';
 import { DroverError } from '../../../platform/errors.js';
 import { plural } from '../../../platform/text/names.js';
 import { archiveTasks } from '../../../records/tasks/archive.js';
+import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
 import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
 import { addTask, setTask } from '../../../records/tasks/edit.js';
 import { releaseTask, retryTask, takeNext, takeTask } from '../../../records/tasks/holding.js';
-import { addNote } from '../../../records/tasks/notes.js';
+import { addNote, PROGRESS_FILE } from '../../../records/tasks/notes.js';
 import { describeProblem } from '../../../records/tasks/problems.js';
 import { priority, STATUSES, status } from '../../../records/tasks/schema.js';
 import { detailTask, listTasks, type TaskView, viewById } from '../../../records/tasks/view.js';
@@ -32,6 +33,7 @@ export const add = defineCommand({
     status: typed(status, 'For example draft, to keep it from starting'),
     owner: word('Reserve it for this person or agent'),
     labels: list('Words to find it by'),
+    role: word('A role, whose prompt and write scope it then has'),
     runtime: word('The runtime for this task'),
     model: word('The model for this task'),
     attempts: count(1, 100, 'How often it may be tried'),
@@ -72,7 +74,10 @@ export const show = defineCommand({
   audience: 'worker',
   isPassive: true,
   options: { id: taskId },
-  run: ({ id }, { root }) => detailTask(root, resolveId(root, id)),
+  run: ({ id }, call) => {
+    const task = detailTask(call.root, resolveId(call.root, id));
+    return isHiddenFrom(call, task.id, PROGRESS_FILE) ? { ...task, notes: '', failure: undefined } : task;
+  },
   render: renderTaskDetail,
 });
 

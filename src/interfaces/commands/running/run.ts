@@ -1,25 +1,40 @@
-import { resolve } from 'node:path';
+import { relative } from 'node:path';
 import { DroverError } from '../../../platform/errors.js';
+import { quote } from '../../../platform/process/shell.js';
 import { readConfig } from '../../../records/config/config.js';
 import { applyPlan } from '../../../records/plans/apply.js';
-import { readPlan } from '../../../records/plans/markdown.js';
+import { linkPlan, targetFiles } from '../../../records/plans/link.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
+import { readBacklog } from '../../../records/tasks/backlog.js';
+import type { Graph } from '../../../records/tasks/graph.js';
+import { taskExists } from '../../../records/tasks/task-file.js';
 import { readRun } from '../../../records/work/runs.js';
+import type { PlanCheck } from '../../../swarm/planning/check.js';
+import { checkBacklog, checkPlan } from '../../../swarm/planning/check.js';
+import { draftPlan } from '../../../swarm/planning/draft.js';
+import { isAppliedPlan, loadPlan, locatePlan } from '../../../swarm/planning/load.js';
+import { partOf } from '../../../swarm/planning/part.js';
 import type { Reconciling } from '../../../swarm/reconciler/loop.js';
-import { runToEnd, type Summary } from '../../../swarm/reconciler/run.js';
+import type { Outlook } from '../../../swarm/reconciler/observe.js';
+import { nothingRun, runToEnd, type Summary } from '../../../swarm/reconciler/run.js';
 import { initProject, NO_GATE_WARNING } from '../../../swarm/setup/init.js';
 import { withLiveBoard } from '../../board/live.js';
+import { confirm } from '../../cli/confirm.js';
 import { renderLiveEvent } from '../../render/events.js';
+import { renderPlanCheck } from '../../render/plan.js';
 import { renderSummary } from '../../render/report.js';
 import { type Call, type Command, defineCommand } from '../define.js';
-import { count, flag, positional, word } from '../options.js';
-import { renderApplied, variables } from '../records/plan.js';
+import { count, flag, list, positional, prose, word } from '../options.js';
+import { planId, renderApplied, variables } from '../records/plan.js';
 import { renderChoices } from './init.js';
 
 const NEEDS_A_PERSON = 4;
 const INTERRUPTED = 130;
 /** Bookkeeping that the log keeps, and that would bury the progress. */
-const QUIET_EVENTS = ['claim.released', 'task.submitted', 'task.taken'];
+const QUIET_EVENTS = ['claim.released', 'task.submitted', 'task.taken', 'task.concluded'];
+
+/** A dry run has the plan that it would have run. */
+type Outcome = Summary & { plan?: PlanCheck };
 
 export const engineOptions = {
   jobs: count(1, 1000, 'How many agents work at once'),
@@ -30,29 +45,71 @@ export const engineOptions = {
 export const run = defineCommand({
   name: 'run',
   summary: 'Start ready tasks and land their work, until nothing more can move',
-  example: 'drover run login.md --jobs 4',
+  example: 'drover run --goal "Add rate limiting"',
   isPassive: true,
   isInterruptible: () => true,
   options: {
-    plan: positional(word('A plan file to apply first; then only its tasks, and what they need, are started')),
+    plan: positional(
+      word(
+        "A plan file or template to apply first, or a plan's id; then only its tasks, and what they need, are started",
+      ),
+    ),
+    goal: prose('Have a planner draft the plan for this, and ask before running it'),
+    yes: { ...flag('Run a drafted plan without asking'), short: 'y' },
+    dry_run: flag('Show the waves and any faults, and run nothing'),
+    only: list('Just these steps of the plan, and what they need'),
+    from: word('This step of the plan and those after it, doing without the ones before'),
+    id: planId,
     ...engineOptions,
     var: variables,
     plain: flag('Print a line for each event, and no board, on a terminal too'),
   },
-  run: async ({ plan: file, var: values, plain, ...overrides }, call) => {
-    if (values && file === undefined)
-      throw new DroverError('usage', '--var needs a plan', 'Try `drover run PLAN --var NAME=VALUE`.');
+  run: async (input, call): Promise<Outcome> => {
+    const { plan: name, goal, yes, dry_run: isDryRun, only, from, id, var: values, plain, ...overrides } = input;
+    refuseMisfits(input);
+    const root = requireRepository(call.cwd, call.env);
 
-    const plan = file === undefined ? undefined : readPlan(resolve(call.cwd, file), file, values ?? {});
-    await prepare(call);
+    // Nothing is set up or created for a plan with a fault.
+    const known = name !== undefined && !values && isAppliedPlan(root, call.cwd, name) ? name : undefined;
+    let plan =
+      name === undefined || known
+        ? undefined
+        : loadPlan(locatePlan(root, call.cwd, name), { root, values: values ?? {}, id });
+    if (plan && !isDryRun) await linkPlan(root, plan, readBacklog(root), () => targetFiles(root));
+    if (goal !== undefined) await prepare(call);
+    const draft = goal === undefined ? undefined : await draftPlan(call, goal, { overrides, ...narration(call) });
+    const file = draft && relative(call.cwd, draft.path);
+    if (draft && file) plan = loadPlan({ path: draft.path, file }, { root, values: {}, id });
+
+    const planned = plan?.parent.id ?? known;
+    const part = (graph: Graph): Outlook['part'] =>
+      planned === undefined ? undefined : partOf(graph, planned, { only, from });
+    const preview = (): Promise<PlanCheck> => (plan ? checkPlan(root, plan, part) : checkBacklog(root, planned, part));
+    if (isDryRun) return { ...nothingRun(root), plan: await preview() };
+
+    if (draft && file && !taskExists(root, planned ?? '')) {
+      call.narrate(`\n${renderPlanCheck(await preview())}\n\nThe plan is in ${file}.`);
+      if (!yes && !(call.hasTerminal?.() && (await confirm('Run it?')))) {
+        const hint = `Edit it as you like, then \`drover run ${quote(file)}\`.`;
+        return { ...nothingRun(root), attention: [{ kind: 'review', reason: 'the plan is not approved', hint }] };
+      }
+    } else if (only || from !== undefined) {
+      await preview();
+    }
+
+    if (goal === undefined) await prepare(call);
     if (plan) call.narrate(renderApplied(await applyPlan(call, plan)));
-
+    const outlook = {
+      plan: planned,
+      part: only || from !== undefined ? part(readBacklog(root)) : undefined,
+      overrides,
+    };
     const go = (narrate: Call['narrate']): Promise<Summary> =>
-      runToEnd(call.root, { mode: 'run', plan: plan?.parent.id, overrides, ...narration({ ...call, narrate }) });
+      runToEnd(call.root, { mode: 'run', ...outlook, ...narration({ ...call, narrate }) });
     return !plain && !call.env.CI && call.hasTerminal?.() ? withLiveBoard(call, go) : go(call.narrate);
   },
-  render: renderSummary,
-  exitStatus: exitStatusOf,
+  render: (outcome: Outcome) => (outcome.plan ? renderPlanCheck(outcome.plan) : renderSummary(outcome)),
+  exitStatus: (outcome: Outcome) => exitStatusOf(outcome),
 });
 
 export const commands: Command[] = [run];
@@ -94,4 +151,15 @@ export async function prepare(call: Call): Promise<void> {
   } else if (Object.keys(readConfig(call.root).gates).length === 0) {
     narrate(`warning: ${NO_GATE_WARNING}`);
   }
+}
+
+function refuseMisfits(input: Record<string, unknown>): void {
+  const has = (key: string): boolean => input[key] !== undefined;
+  if (has('plan') && has('goal'))
+    throw new DroverError('usage', 'give a plan or --goal, not both', 'A template takes its goal as `--var goal=...`.');
+  if (has('var') && !has('plan'))
+    throw new DroverError('usage', '--var needs a plan', 'Try `drover run PLAN --var NAME=VALUE`.');
+
+  const stray = has('plan') || has('goal') ? undefined : ['only', 'from', 'id'].find(has);
+  if (stray) throw new DroverError('usage', `--${stray} needs a plan`, `Try \`drover run PLAN --${stray} ...\`.`);
 }

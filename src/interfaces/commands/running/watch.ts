@@ -30,6 +30,7 @@ export const watch = defineCommand<typeof options, Summary | { pid: number; log:
       );
     return runToEnd(call.root, {
       mode: once ? 'once' : 'watch',
+      recurs: true,
       overrides,
       ...narration(call, once ? undefined : 'Watching. Ctrl-C stops the agents and keeps their work.'),
     });

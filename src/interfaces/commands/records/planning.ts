@@ -1,0 +1,103 @@
+/** The `plan` commands that come before a plan is applied, and after it is done. */
+
+import { existsSync, readFileSync } from 'node:fs';
+import { join, relative, resolve } from 'node:path';
+import { writeAtomic } from '../../../platform/disk/files.js';
+import { DroverError } from '../../../platform/errors.js';
+import { quote } from '../../../platform/process/shell.js';
+import { plural } from '../../../platform/text/names.js';
+import { AGENT_PLANS } from '../../../records/plans/agent-plans.js';
+import { dropPlan, squashPlan } from '../../../records/plans/squash.js';
+import { requireRepository } from '../../../records/project.js';
+import { resolveId } from '../../../records/tasks/backlog.js';
+import { checkPlan } from '../../../swarm/planning/check.js';
+import { draftPlan } from '../../../swarm/planning/draft.js';
+import { isSerious } from '../../../swarm/planning/findings.js';
+import { sequenceCollisions } from '../../../swarm/planning/fix.js';
+import { loadPlan, locatePlan } from '../../../swarm/planning/load.js';
+import { renderPlanCheck } from '../../render/plan.js';
+import type { Command } from '../define.js';
+import { defineCommand } from '../define.js';
+import { flag, positional, prose, required, word } from '../options.js';
+import { engineOptions, narration, prepare } from '../running/run.js';
+import { variables } from './plan.js';
+
+export const draft = defineCommand({
+  name: 'plan draft',
+  summary: 'Have a read-only planner write a plan for a goal, and check it',
+  example: 'drover plan draft "Add rate limiting" --out limits.md',
+  isPassive: true,
+  isInterruptible: () => true,
+  options: {
+    goal: required(positional(prose('What you want, in your own words'))),
+    out: word('Where to put it; by default in .plans/drafts/'),
+    runtime: engineOptions.runtime,
+    again: flag('Plan afresh, although this goal has a draft'),
+  },
+  run: async ({ goal, out, runtime, again }, call) => {
+    await prepare(call);
+    const target = out === undefined ? undefined : resolve(call.cwd, out);
+    if (target && existsSync(target) && !again)
+      throw new DroverError('exists', `${out} exists already`, 'Name another file, or add --again to replace it.');
+
+    const { path } = await draftPlan(call, goal, { overrides: { runtime }, ...narration(call) }, again);
+    if (target) writeAtomic(target, readFileSync(path));
+    const file = out ?? relative(call.cwd, path);
+    return { file, ...(await checkPlan(call.root, loadPlan({ path, file }, { root: call.root, values: {} }))) };
+  },
+  render: (result) =>
+    `${renderPlanCheck(result)}\n\nThe plan is in ${result.file}. Edit it as you like, then \`drover run ${quote(result.file)}\`.`,
+});
+
+export const checkOne = defineCommand({
+  name: 'plan check',
+  summary: 'Find collisions and other faults in a plan, and show its waves; exits 1 on a serious one',
+  example: 'drover plan check login.md --fix',
+  audience: 'worker',
+  isPassive: true,
+  options: {
+    plan: positional(word(`A plan file, a template or a folder of agents' plans; by default ${AGENT_PLANS}`)),
+    var: variables,
+    fix: flag('Put colliding tasks in sequence, by editing the plan'),
+  },
+  run: async ({ plan, var: values = {}, fix }, call) => {
+    const root = requireRepository(call.cwd, call.env);
+    if (plan === undefined && !existsSync(join(root, AGENT_PLANS)))
+      throw new DroverError(
+        'usage',
+        `PLAN is missing, and there is no ${AGENT_PLANS}`,
+        'Try: drover plan check login.md',
+      );
+
+    const located =
+      plan === undefined ? { path: join(root, AGENT_PLANS), file: AGENT_PLANS } : locatePlan(root, call.cwd, plan);
+    const fixed = fix ? await sequenceCollisions(root, located, { root, values }) : undefined;
+    return { ...(await checkPlan(root, loadPlan(located, { root, values }))), fixed };
+  },
+  render: renderPlanCheck,
+  exitStatus: ({ findings }) => Number(findings.some(isSerious)),
+});
+
+const id = required(positional(word('The ephemeral plan')));
+
+export const squash = defineCommand({
+  name: 'plan squash',
+  summary: 'Replace the steps of a finished ephemeral plan with one note',
+  example: 'drover plan squash patrol --summary "Nothing found"',
+  audience: 'lead',
+  options: { id, summary: prose('The first line of the note', 'm') },
+  run: async (input, call) => ({ removed: await squashPlan(call, resolveId(call.root, input.id), input.summary) }),
+  render: ({ removed }) => `Squashed ${plural(removed.length, 'step')}.`,
+});
+
+export const drop = defineCommand({
+  name: 'plan drop',
+  summary: 'Remove an ephemeral plan, finished or not; unlanded work goes to rescue refs',
+  example: 'drover plan drop patrol',
+  audience: 'lead',
+  options: { id },
+  run: async (input, call) => ({ removed: await dropPlan(call, resolveId(call.root, input.id)) }),
+  render: ({ removed }) => `Removed ${plural(removed.length, 'task')}.`,
+});
+
+export const commands: Command[] = [draft, checkOne, squash, drop];

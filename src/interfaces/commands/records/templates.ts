@@ -1,0 +1,100 @@
+/** The `plan` commands about templates. */
+
+import { readText } from '../../../platform/disk/text-file.js';
+import { DroverError, inFile } from '../../../platform/errors.js';
+import { indent, table } from '../../../platform/text/terminal.js';
+import { findRole } from '../../../records/library/roles.js';
+import type { Shelved } from '../../../records/library/shelves.js';
+import { findOnShelf, listShelf, userFolder } from '../../../records/library/shelves.js';
+import type { Source } from '../../../records/plans/source.js';
+import { findRoot, HUMAN, plansPath } from '../../../records/project.js';
+import { fetchTemplates, installTemplates } from '../../../swarm/planning/install.js';
+import { locatePlan, readSource } from '../../../swarm/planning/load.js';
+import { confirm } from '../../cli/confirm.js';
+import type { Command } from '../define.js';
+import { defineCommand } from '../define.js';
+import { flag, positional, required, word } from '../options.js';
+
+export interface TemplateView extends Shelved {
+  description: string;
+  vars?: Source['vars'];
+  problem?: string;
+}
+
+export const listAll = defineCommand({
+  name: 'plan list',
+  summary: "List the templates, or the roles: the project's, yours and the built-in ones",
+  example: 'drover plan list',
+  audience: 'lead',
+  isPassive: true,
+  options: { roles: flag('List the roles instead') },
+  run: ({ roles }, { cwd, env }) => {
+    const root = findRoot(cwd, env);
+    return listShelf(root, roles ? 'roles' : 'templates').map((item) => describe(root, item, roles === true));
+  },
+  render: (items) =>
+    table(items.map(({ name, origin, description, problem }) => [name, origin, problem ?? description])),
+});
+
+export const show = defineCommand({
+  name: 'plan show',
+  summary: 'Print a template or a role as it is written, to read or to copy',
+  example: 'drover plan show feature',
+  audience: 'lead',
+  isPassive: true,
+  options: { name: required(positional(word('The template or role'))) },
+  run: ({ name }, { cwd, env }) => {
+    const root = findRoot(cwd, env);
+    const role = findOnShelf(root, 'templates', name) ? undefined : findOnShelf(root, 'roles', name);
+    const { path, template } = role ? { path: role.path, template: role } : locatePlan(root, cwd, name);
+    const item = describe(root, template ?? { name, origin: 'project', path }, role !== undefined);
+    return { ...item, text: inFile(path, () => readText(path))?.text ?? '' };
+  },
+  render: (template) => template.text.trimEnd(),
+});
+
+export const install = defineCommand({
+  name: 'plan install',
+  summary: 'Copy the templates and roles of a git repository',
+  example: 'drover plan install https://example.com/team/templates.git#v2',
+  options: {
+    url: required(positional(word('The repository, with #BRANCH or #TAG if need be'))),
+    user: flag('For all of your projects'),
+    yes: flag('Accept the commands in them without being asked'),
+    force: flag('Replace files of the same name'),
+  },
+  run: async ({ url, user, yes, force = false }, call) => {
+    if (call.actor !== HUMAN)
+      throw new DroverError('forbidden', 'only a person may install templates', 'Ask one with `drover ask`.');
+    const base = user ? userFolder() : plansPath(call.root);
+    const fetched = await fetchTemplates(call.cwd, url);
+
+    if (fetched.commands.length > 0) {
+      call.narrate(
+        `These templates run commands:\n${fetched.commands.map(({ template, command }) => indent(`${template}: ${command}`)).join('\n')}`,
+      );
+      if (!yes && !(call.hasTerminal?.() && (await confirm('Install them?'))))
+        throw new DroverError(
+          'forbidden',
+          'their commands are not approved, so nothing was installed',
+          'Read them, then add --yes.',
+        );
+    }
+    return { installed: installTemplates(base, fetched, force) };
+  },
+  render: ({ installed }) => `Installed:\n${indent(installed.join('\n'))}`,
+});
+
+export const commands: Command[] = [listAll, show, install];
+
+/** A file that cannot be read hides no other. */
+function describe(root: string | undefined, item: Shelved, isRole: boolean): TemplateView {
+  try {
+    if (isRole) return { ...item, description: findRole(root, item.name)?.description ?? '' };
+    const { keys, heading, vars } = readSource(root, { path: item.path, file: item.path });
+    return { ...item, description: String(keys.description ?? heading ?? ''), vars };
+  } catch (error) {
+    if (!(error instanceof DroverError)) throw error;
+    return { ...item, description: '', problem: error.message };
+  }
+}

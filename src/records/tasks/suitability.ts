@@ -1,0 +1,75 @@
+/** Who should do what. Nothing here reads the disk. */
+
+import type { Agent } from '../agents/agents.js';
+import type { Backlog } from './backlog.js';
+import type { Graph } from './graph.js';
+import { ancestorsOf, descendantsOf, isFinalStep } from './graph.js';
+import type { Task } from './schema.js';
+import type { Condition } from './step-keys.js';
+import { parseCondition } from './step-keys.js';
+
+/** The conditions on a task: its own and its ancestors'. A group has handed its command on to each child. */
+export function conditionsOn(graph: Graph, task: Task): Condition[] {
+  return [task, ...(task.parent === undefined ? [] : ancestorsOf(graph, task))].flatMap((member) => {
+    const condition = member.when === undefined ? undefined : parseCondition(member.when);
+    return condition && !(condition.kind === 'command' && member !== task && (member.each || member.race))
+      ? [condition]
+      : [];
+  });
+}
+
+/** Why a task is to be skipped, as far as that is known without running anything. */
+export function reasonToSkip(graph: Graph, task: Task): string | undefined {
+  for (const condition of conditionsOn(graph, task)) {
+    if (condition.kind === 'fixed' && !condition.holds) return 'its condition is false';
+    if (condition.kind === 'verdict' && verdictOf(graph, condition.step) !== condition.verdict)
+      return `${condition.step} has not ${condition.verdict} the work`;
+  }
+  return undefined;
+}
+
+/** A group approves only if all of it does, and no verdict is no approval. One that was skipped says neither. */
+function verdictOf(graph: Graph, id: string): Task['verdict'] {
+  const step = graph.get(id);
+  const family = step ? [step, ...descendantsOf(graph, step)] : [];
+  const judges = family.filter(
+    (each) => graph.children(each.id).length === 0 && each.status !== 'cancelled' && !each.skipped,
+  );
+  if (judges.length === 0) return undefined;
+  return judges.every((judge) => judge.verdict === 'approved') ? 'approved' : 'rejected';
+}
+
+/** Whether it is work for an agent, and not something that the reconciler expands, skips or closes. */
+export function isForHands(graph: Graph, task: Task): boolean {
+  if (task.each || task.race || task.adopt) return false;
+  return !isFinalStep(graph, task) && reasonToSkip(graph, task) === undefined;
+}
+
+export function sharedLabels({ labels = [] }: Task, can: string[] = []): number {
+  return labels.filter((label) => can.some((ability) => ability.toLowerCase() === label.toLowerCase())).length;
+}
+
+/** Within one priority: what matches the agent's abilities, then what is like the tasks that it has finished. */
+export function suitedFirst({ tasks }: Backlog, agent: Agent | undefined, ready: Task[]): Task[] {
+  if (!agent || !ready.some((task) => task.labels)) return ready;
+
+  const known = [
+    ...new Set(
+      tasks.flatMap(({ status, owner, labels = [] }) => (status === 'done' && owner === agent.name ? labels : [])),
+    ),
+  ];
+  const scores = new Map(
+    ready.map((task) => [task, sharedLabels(task, agent.can) + Number(sharedLabels(task, known) > 0) / 2]),
+  );
+  return ready.toSorted((a, b) => a.priority - b.priority || (scores.get(b) ?? 0) - (scores.get(a) ?? 0));
+}
+
+/** The other runners in a task's race. */
+export function rivalsOf(graph: Graph, task: Task): Task[] {
+  const race = task.parent === undefined ? undefined : graph.get(task.parent);
+  return race?.race && !race.each ? graph.children(race.id).filter(({ id }) => id !== task.id) : [];
+}
+
+export function winnerAgainst(graph: Graph, task: Task): Task | undefined {
+  return rivalsOf(graph, task).find(({ status }) => status === 'done');
+}

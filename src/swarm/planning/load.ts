@@ -1,0 +1,71 @@
+/** Finds the plan that a person means by a path or a name. */
+
+import { basename, extname, resolve } from 'node:path';
+import { listFolder, statOf } from '../../platform/disk/files.js';
+import { readText } from '../../platform/disk/text-file.js';
+import { DroverError, inFile } from '../../platform/errors.js';
+import { compareText, isSafeName, SAFE_NAME_RULE, toSafeName } from '../../platform/text/names.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import type { Shelved } from '../../records/library/shelves.js';
+import { findOnShelf, listShelf } from '../../records/library/shelves.js';
+import { readAgentPlans } from '../../records/plans/agent-plans.js';
+import { toPlan } from '../../records/plans/markdown.js';
+import type { Plan, PlanRequest } from '../../records/plans/plan.js';
+import { idFor } from '../../records/plans/plan.js';
+import type { Source } from '../../records/plans/source.js';
+import { parseSource } from '../../records/plans/source.js';
+import { taskExists } from '../../records/tasks/task-file.js';
+
+export interface Located {
+  path: string;
+  /** As messages give it. */
+  file: string;
+  template?: Shelved;
+}
+
+export function locatePlan(root: string | undefined, cwd: string, typed: string): Located {
+  const path = resolve(cwd, typed);
+  const stats = statOf(path);
+  const template = stats?.isFile() ? undefined : findOnShelf(root, 'templates', typed);
+  if (template) return { path: template.path, file: template.path, template };
+  if (stats) return { path, file: typed };
+
+  if (/[./]/.test(typed))
+    throw new DroverError('not_found', `there is no file ${typed}`, 'Give the path of a Markdown plan.');
+  const names = [
+    ...listShelf(root, 'templates').map(({ name }) => name),
+    ...listFolder(cwd).filter((name) => name.endsWith('.md')),
+  ];
+  throw new DroverError(
+    'not_found',
+    `there is no file or template ${typed}`,
+    `${didYouMean(typed, names)}\`drover plan list\` shows the templates.`,
+  );
+}
+
+export function loadPlan({ path, file, template }: Located, request: PlanRequest): Plan {
+  const { root, values, id } = request;
+  if (id !== undefined && !isSafeName(id))
+    throw new DroverError('usage', `${JSON.stringify(id)} cannot be a plan's id`, `Use ${SAFE_NAME_RULE}.`);
+  if (statOf(path)?.isDirectory()) return readAgentPlans(path, file, id);
+
+  const source = readSource(root, { path, file });
+  const isTemplate = template !== undefined && Object.keys(values).length > 0;
+  return toPlan(source, isTemplate ? instanceName(template.name, values) : basename(path, extname(path)), request);
+}
+
+export function readSource(root: string | undefined, { path, file }: Located): Source {
+  return parseSource(inFile(file, () => readText(path))?.text ?? '', file, root, [path]);
+}
+
+/** The same values name the same plan, which is how a second `run` resumes it. Others make a new one. */
+function instanceName(name: string, values: Record<string, string>): string {
+  const pairs = Object.entries(values).sort(([a], [b]) => compareText(a, b));
+  const [longest = ''] = pairs.map(([, value]) => value).sort((a, b) => b.length - a.length);
+  return idFor(toSafeName(name), longest, JSON.stringify(pairs));
+}
+
+/** A file or template of that name goes first. */
+export function isAppliedPlan(root: string, cwd: string, name: string): boolean {
+  return taskExists(root, name) && !statOf(resolve(cwd, name))?.isFile() && !findOnShelf(root, 'templates', name);
+}

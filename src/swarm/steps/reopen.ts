@@ -1,0 +1,50 @@
+/** Moving a step on without work, and back for more. The caller holds the tasks lock. */
+
+import { renameSync } from 'node:fs';
+import { join } from 'node:path';
+import { removeFile } from '../../platform/disk/files.js';
+import { record } from '../../records/events/events.js';
+import type { Context } from '../../records/project.js';
+import { artifactsOf, isAmongArtifacts } from '../../records/tasks/artifacts.js';
+import type { Graph } from '../../records/tasks/graph.js';
+import { descendantsOf } from '../../records/tasks/graph.js';
+import { appendNote, REJECTIONS_FILE } from '../../records/tasks/notes.js';
+import type { Fields, Task } from '../../records/tasks/schema.js';
+import { updateTask } from '../../records/tasks/store.js';
+import { rivalsOf } from '../../records/tasks/suitability.js';
+import { taskFolder } from '../../records/tasks/task-file.js';
+
+export function skip(context: Context, id: string, reason: string): void {
+  appendNote(context, id, `Skipped: ${reason}.`);
+  updateTask(context.root, id, { status: 'done', skipped: true, owner: undefined });
+  record(context, { type: 'task.skipped', task: id, text: `skipped ${id}: ${reason}` });
+}
+
+/** What it has landed stays on the target, and its next run builds on that. */
+export function reopen(root: string, task: Task, changes: Fields = {}): void {
+  const ending = { owner: undefined, verdict: undefined, skipped: undefined, concluded: undefined };
+  updateTask(root, task.id, { status: 'open', ...ending, ...changes });
+}
+
+/** The task itself goes last, so that a crash leaves it due. */
+export function recur(context: Context, graph: Graph, task: Task): void {
+  const { root } = context;
+  for (const member of [...descendantsOf(graph, task).reverse(), task]) {
+    const hasLostRace = member.status === 'cancelled' && rivalsOf(graph, member).length > 0;
+    if (member.problem || (member.status !== 'done' && !hasLostRace)) continue;
+
+    // Last time's artifacts would pass for this time's.
+    for (const { name, path } of artifactsOf(root, member.id)) {
+      if (isAmongArtifacts(member.produces ?? [], name) && !name.endsWith('.previous'))
+        renameSync(path, `${path}.previous`);
+    }
+    removeFile(join(taskFolder(root, member.id), REJECTIONS_FILE));
+    const needs = member.adopted ? { needs: member.needs.filter((id) => id !== member.adopted) } : {};
+    reopen(root, member, { ...needs, adopted: undefined, expanded: undefined });
+  }
+  record(context, {
+    type: 'task.retried',
+    task: task.id,
+    text: `reopened ${task.id}, which recurs every ${task.every}`,
+  });
+}
