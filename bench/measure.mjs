@@ -78,3 +78,21 @@ export function crowd(root) {
   }
   execFileSync('sync');
 }
+
+/** Runs a command once, and gives its output, time and peak resident memory. */
+export function weigh(args, options) {
+  const report = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
+  const began = performance.now();
+  const { status, stdout, stderr } = spawnSync(process.execPath, ['--import', report, BINARY, ...args], {
+    env: {},
+    maxBuffer: 2 ** 28,
+    encoding: 'utf8',
+    ...options,
+  });
+  if (status !== 0) throw new Error(`${args.join(' ')} exited with ${status}: ${stdout}${stderr}`);
+  return {
+    stdout,
+    seconds: (performance.now() - began) / 1000,
+    megabytes: Number(/peak (\d+)/.exec(stderr)[1]) / 1024,
+  };
+}

@@ -3,6 +3,7 @@
 
 import { cpus } from 'node:os';
 import { measureBoard } from './board.mjs';
+import { measureImport } from './import.mjs';
 import { compare, crowd, withProject } from './measure.mjs';
 import { measureCheck } from './planning.mjs';
 import { measureWatcher } from './watcher.mjs';
@@ -116,6 +117,12 @@ for (const size of chosen('board', [10_000])) {
 for (const size of chosen('planning', [2000])) {
   const ms = await withProject(0, (root, env) => measureCheck(root, env, size));
   report('plan check', size, `${ms.toFixed(0)} ms`, ms, 2000, ' ms');
+}
+
+for (const size of chosen('import', [10_000])) {
+  const { seconds, megabytes } = await withProject(0, (root, env) => measureImport(root, env, size));
+  report('import', size, `${seconds.toFixed(1)} s`, seconds, 15, ' s');
+  report('import, memory', size, `${megabytes.toFixed(0)} MB`, megabytes, 400, ' MB');
 }
 
 if (misses > 0 && process.argv.includes('--check')) process.exit(1);

@@ -79,3 +79,13 @@ function hintFor(error: unknown): string {
 
 /** Wraps the reading of one file among many, and gives nothing for a file that it has reported. */
 export type Tolerance = <T>(read: () => T) => T | undefined;
+
+/** For a parser that was given one line of a file. */
+export function atLine<T>(line: number, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof DroverError)) throw error;
+    throw new DroverError(error.code, error.reason, error.hint, { ...error.place, line });
+  }
+}

@@ -38,3 +38,56 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
     signal?.addEventListener('abort', finish);
   });
 }
+
+const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ');
+const CLOCK =
+  /(?:T|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(?:UTC|GMT)? ?(?:Z|([+-]\d\d):?(\d\d)?)?$/i;
+
+/** A time as people and programs write it, in UTC unless it has a zone. NaN if its day and month could be swapped. */
+export function parseTime(typed: string): number {
+  const text = typed.trim().slice(0, 80);
+  if (/^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(text)) return Date.parse(text);
+
+  const [clock = '', hour = '0', minute = '0', second = '0', fraction = '0', half, zoneHours = '0', zoneMinutes = '0'] =
+    CLOCK.exec(text) ?? [];
+  const [year, month = 0, day = 0] = dateOf(text.slice(0, text.length - clock.length));
+  const hours = half ? (Number(hour) % 12) + (half.toLowerCase() === 'pm' ? 12 : 0) : Number(hour);
+  if (
+    year === undefined ||
+    hours > 24 ||
+    Number(minute) > 59 ||
+    month > 12 ||
+    new Date(Date.UTC(year, month - 1, day)).getUTCDate() !== day
+  )
+    return Number.NaN;
+
+  const zone = Number(zoneHours) * 60 + (zoneHours.startsWith('-') ? -1 : 1) * Number(zoneMinutes);
+  return Date.UTC(
+    year,
+    month - 1,
+    day,
+    hours,
+    Number(minute) - zone,
+    Number(second),
+    Math.floor(Number(`0.${fraction}`) * 1000),
+  );
+}
+
+function dateOf(text: string): [year?: number, month?: number, day?: number] {
+  const words =
+    text
+      .toLowerCase()
+      .replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)|utc$/g, '')
+      .match(/[a-z]+|\d+/g) ?? [];
+  const named = words.findIndex((word) => MONTHS.includes(word.slice(0, 3)));
+  const [a = 0, b = 0, c = 0] = words.map((word, index) =>
+    index === named ? MONTHS.indexOf(word.slice(0, 3)) + 1 : Number(word),
+  );
+  if (words.length !== 3 || !(a > 0 && b > 0 && c > 0)) return [];
+
+  if (words[0]?.length === 4 && named !== 0) return [a, b, c];
+  const year = words[2]?.length === 4 ? c : named >= 0 && c < 100 ? 2000 + c : undefined;
+  if (named === 0 || (named < 0 && b > 12)) return [year, a, b];
+  // With dots, the day comes first everywhere.
+  return named === 1 || a > 12 || a === b || text.includes('.') ? [year, b, a] : [];
+}

@@ -86,7 +86,7 @@ export function requireProject(cwd: string, env: Environment): string {
   const config = inFile(CONFIG_FILE, () => readText(join(root, CONFIG_FILE)));
   if (!config) throw new DroverError('no_project', `drover is not set up in ${root}`, 'Run `drover init`.');
 
-  const version = Number(/^version:\s*["']?(\d+)/m.exec(config.text)?.[1] ?? FORMAT_VERSION);
+  const version = Number(/^version:\s*["']?(\d+)/im.exec(config.text)?.[1] ?? FORMAT_VERSION);
   if (version > FORMAT_VERSION) {
     const reason = `this project has format version ${version}, and this drover reads version ${FORMAT_VERSION}`;
     throw new DroverError('invalid', reason, 'Upgrade drover.', { file: CONFIG_FILE });

@@ -28,7 +28,8 @@ const browser = ['chromium', 'chromium-browser', 'google-chrome']
 
 const original = { ...process.env };
 const replaceEnvironment = (variables) => {
-  for (const name of Object.keys(process.env)) if (!/^(VITEST|AGENTS_FOLDER)/.test(name)) delete process.env[name];
+  for (const name of Object.keys(process.env))
+    if (!/^(VITEST|AGENTS_FOLDER|SAMPLES_FOLDER)/.test(name)) delete process.env[name];
   Object.assign(process.env, variables);
 };
 replaceEnvironment({

@@ -5,7 +5,7 @@ import { GROUPS } from '../commands/catalog.js';
 import { type Command, invoke } from '../commands/define.js';
 import { parseArguments } from './arguments.js';
 import { renderCommandHelp, renderGroupHelp, renderOverview } from './help.js';
-import { isTerminal, narrate, print, printJson } from './io.js';
+import { drawProgress, isTerminal, narrate, print, printJson } from './io.js';
 
 const HELP_WORDS = ['--help', '-h', 'help'];
 
@@ -69,7 +69,14 @@ async function execute(command: Command, words: string[]): Promise<number> {
     else print(command.render(part));
   };
 
-  const result = await invoke(command, input, { as, narrate, emit, signal, hasTerminal: () => !json && isTerminal() });
+  const result = await invoke(command, input, {
+    as,
+    narrate,
+    emit,
+    progress: drawProgress,
+    signal,
+    hasTerminal: () => !json && isTerminal(),
+  });
   if (json && !hasEmitted) printJson(result);
   else if (!hasEmitted) print(command.render(result));
   return command.exitStatus?.(result) ?? 0;

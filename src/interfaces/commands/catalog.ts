@@ -13,6 +13,7 @@ const RUNNING = 'Running';
 const RECORDS = 'Records';
 const AT_WORK = 'For an agent at work';
 const LOOKING_BACK = 'Looking back';
+const REACHING_OUT = 'Reaching out';
 
 /** By first word. Each is loaded only when it is called, since agents call drover hundreds of times a task. */
 export const GROUPS: Record<string, Group> = {
@@ -104,6 +105,16 @@ export const GROUPS: Record<string, Group> = {
     section: LOOKING_BACK,
     summary: 'Check the set-up, and clear leftovers',
     load: () => import('./looking-back/doctor.js'),
+  },
+  import: {
+    section: REACHING_OUT,
+    summary: "Add another tool's tasks",
+    load: () => import('./reaching-out/import.js'),
+  },
+  export: {
+    section: REACHING_OUT,
+    summary: 'Write all tasks as beads, JSON, CSV or Markdown',
+    load: () => import('./reaching-out/export.js'),
   },
 };
 

@@ -21,6 +21,8 @@ export interface CallOptions {
   narrate?: (line: string) => void;
   /** Receives each part of a result that comes over time, as that of `log` with `follow` does. */
   emit?: (part: unknown[]) => void;
+  /** Hears how far a long piece of work has come. */
+  progress?: (done: number, total: number) => void;
   /** Whether a command may take over the process's terminal, as the board does. */
   hasTerminal?: () => boolean;
   /** Ends a command that waits, as Ctrl-C does. */
@@ -30,8 +32,8 @@ export interface CallOptions {
 /** Reading `root` is what refuses a command outside a project. */
 export interface Call
   extends Context,
-    Required<Omit<CallOptions, 'as' | 'emit' | 'hasTerminal'>>,
-    Pick<CallOptions, 'emit' | 'hasTerminal'> {}
+    Required<Omit<CallOptions, 'as' | 'emit' | 'progress' | 'hasTerminal'>>,
+    Pick<CallOptions, 'emit' | 'progress' | 'hasTerminal'> {}
 
 export type Audience = 'worker' | 'lead';
 
@@ -100,6 +102,7 @@ function createCall({
   as,
   narrate = () => {},
   emit,
+  progress,
   hasTerminal,
   signal,
 }: CallOptions): Call {
@@ -109,6 +112,7 @@ function createCall({
     env,
     narrate,
     emit,
+    progress,
     hasTerminal,
     actor: checkAgentName((as ?? (env.DROVER_AGENT || HUMAN)).replace(/^@/, '')),
     get signal(): AbortSignal {

@@ -30,6 +30,7 @@ export function renderPlanCheck(check: PlanCheck & { fixed?: PlanFinding[] }): s
     commands.length > 0 &&
       `It runs these commands:\n${commands.map(({ task, command }) => indent(`${task}: ${command}`)).join('\n')}`,
     fixed.map(({ tasks: [first, second], path }) => `fixed: ${second} now needs ${first}, for ${path}`).join('\n'),
+    check.notes?.map((note) => `note: ${note}`).join('\n'),
     [...shown, ...more].join('\n'),
     counts.length > 0 ? `Findings: ${counts.join(', ')}.${fixable}` : 'No findings.',
   ]

@@ -30,7 +30,7 @@ export function writeAtomic(path: string, content: string | Uint8Array, options:
     if (onlyIf && !onlyIf()) return false;
 
     fs.renameSync(temporary, target);
-    if (durable) flushFolder(dirname(target));
+    if (durable) flush(dirname(target));
     return true;
   } finally {
     removeFile(temporary);
@@ -44,10 +44,10 @@ export function createFolderWith(folder: string, name: string, content: string):
 
   try {
     fs.writeFileSync(join(temporary, name), content, { flush: true });
-    flushFolder(temporary);
+    flush(temporary);
     assertLocksHeld();
     fs.renameSync(temporary, folder);
-    flushFolder(dirname(folder));
+    flush(dirname(folder));
   } catch (error) {
     fs.rmSync(temporary, { recursive: true, force: true });
     throw error;
@@ -131,8 +131,8 @@ function temporaryBeside(path: string): string {
   return join(dirname(path), `.${basename(path).slice(0, 60)}.${process.pid}${randomSuffix()}${TEMPORARY_ENDING}`);
 }
 
-function flushFolder(folder: string): void {
-  const descriptor = fs.openSync(folder, 'r');
+export function flush(path: string): void {
+  const descriptor = fs.openSync(path, 'r');
   try {
     fs.fsyncSync(descriptor);
   } catch (error) {

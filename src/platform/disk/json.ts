@@ -1,8 +1,11 @@
 import type * as v from 'valibot';
 import { DroverError, inFile } from '../errors.js';
+import { refuseConflictMarkers } from '../text/encoding.js';
 import { check } from '../text/values.js';
 import { listFolder, writeAtomic } from './files.js';
 import { readText } from './text-file.js';
+
+const MAX_NESTING = 1000;
 
 export function readJson<S extends v.GenericSchema>(path: string, schema: S): v.InferOutput<S> | undefined {
   return inFile(path, () => {
@@ -24,8 +27,10 @@ export function listJson(folder: string): string[] {
 
 export function parseJson(text: string): unknown {
   try {
-    return JSON.parse(text);
+    return withinNestingLimit(JSON.parse(text));
   } catch (error) {
+    if (error instanceof DroverError) throw error;
+    refuseConflictMarkers(text);
     const cause = (error as Error).message;
     const position = /position (\d+)/.exec(cause)?.[1];
     const line = position ? text.slice(0, Number(position)).split('\n').length : undefined;
@@ -33,4 +38,15 @@ export function parseJson(text: string): unknown {
       line,
     });
   }
+}
+
+/** Whatever reads a value walks it, and would run out of stack. */
+function withinNestingLimit(value: unknown): unknown {
+  let level = [value];
+  for (let depth = 0; level.length > 0; depth++) {
+    if (depth > MAX_NESTING)
+      throw new DroverError('invalid', `the JSON passes the limit of ${MAX_NESTING} levels`, 'Flatten it.');
+    level = level.flatMap((each) => (typeof each === 'object' && each !== null ? Object.values(each) : []));
+  }
+  return value;
 }

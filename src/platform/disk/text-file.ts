@@ -7,12 +7,16 @@ const MAX_BYTES = 8 * 1024 * 1024;
 const REWRITE_TRIES = 10;
 
 /** The one reader for files that people save. Undefined means that there is no such file. */
-export function readText(path: string): Text | undefined {
+export function readText(path: string, limit: number = MAX_BYTES): Text | undefined {
   const stats = statOf(path);
   if (!stats) return undefined;
   if (!stats.isFile()) throw new DroverError('invalid', 'not a regular file', 'Put a text file at this path.');
-  if (stats.size > MAX_BYTES) {
-    throw new DroverError('invalid', 'larger than the limit of 8 MB', 'Move bulky content to a file of its own.');
+  if (stats.size > limit) {
+    throw new DroverError(
+      'invalid',
+      `larger than the limit of ${limit / 2 ** 20} MB`,
+      'Move bulky content to a file of its own.',
+    );
   }
 
   const bytes = unlessMissing(() => readFileSync(path));
@@ -39,4 +43,10 @@ export function rewriteText(path: string, edit: (text: string | undefined) => st
     if (writeAtomic(path, bytes, { onlyIf: () => stampOf(statOf(path)) === stamp })) return true;
   }
   throw new DroverError('locked', `${path} keeps changing`, 'Stop whatever is writing it, then try again.');
+}
+
+/** For a text that is about to be written, and could then not be read. */
+export function withinSizeLimit(text: string): string {
+  if (Buffer.byteLength(text) <= MAX_BYTES) return text;
+  throw new DroverError('invalid', 'this would pass the limit of 8 MB', 'Shorten its text.');
 }

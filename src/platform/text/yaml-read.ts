@@ -188,7 +188,8 @@ function unclosedIn(value: string): string | undefined {
 function nestingOf(source: string): number {
   let depth = 0;
   let deepest = 0;
-  for (const [bracket] of source.matchAll(/[[\]{}]/g)) {
+  for (const [bracket] of source.matchAll(/(?<=: |, |\[)"[^"\\\n]*(?:\\.[^"\\\n]*)*"|[[\]{}]/g)) {
+    if (bracket.length > 1) continue;
     depth = Math.max(0, depth + ('[{'.includes(bracket) ? 1 : -1));
     deepest = Math.max(deepest, depth);
   }

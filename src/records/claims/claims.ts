@@ -1,6 +1,6 @@
 import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
-import { isoTime, parseDuration } from '../../platform/time.js';
+import { isoTime, parseDuration, parseTime } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
 import type { Config } from '../config/schema.js';
 import { record } from '../events/events.js';
@@ -8,7 +8,7 @@ import type { Context } from '../project.js';
 import { diskOf, storedPath, tidyPath } from './paths.js';
 import { changeRegistry, mentions, readRows } from './registry.js';
 import { collisions, describeClaim, holdersOf, isBinding, type Rules, WAITING } from './rules.js';
-import { type Claim, parseTime } from './table.js';
+import type { Claim } from './table.js';
 
 export interface Request {
   paths: string[];

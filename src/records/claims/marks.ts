@@ -1,11 +1,12 @@
 /** A mark is a row that fades and binds nobody. */
+
 import { patternsOverlap } from '../../platform/globs/overlap.js';
-import { isoTime } from '../../platform/time.js';
+import { isoTime, parseTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { changeRegistry } from './registry.js';
 import { MARK_PREFIX, type Rules } from './rules.js';
-import { type Claim, parseTime } from './table.js';
+import type { Claim } from './table.js';
 
 const HALF_LIFE_MINUTES = {
   exploring: 2,

@@ -2,8 +2,9 @@
 
 import { type Disk, patternCovers, patternsOverlap } from '../../platform/globs/overlap.js';
 import { shortHash } from '../../platform/text/names.js';
+import { parseTime } from '../../platform/time.js';
 import { isResource } from './paths.js';
-import { type Claim, parseTime } from './table.js';
+import type { Claim } from './table.js';
 
 export interface Rules {
   mode: 'enforce' | 'warn';

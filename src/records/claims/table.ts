@@ -4,6 +4,7 @@ import { DroverError } from '../../platform/errors.js';
 import { lineEndOf, refuseConflictMarkers, splitLines } from '../../platform/text/encoding.js';
 import { stripEscapes } from '../../platform/text/terminal.js';
 import { normalizeKey } from '../../platform/text/values.js';
+import { parseTime } from '../../platform/time.js';
 
 export interface Claim {
   agent: string;
@@ -98,8 +99,13 @@ export function editRegistry(text: string, change: (claim: Claim) => Claim | und
     ]);
     if (isRule(lines[table.header + 1] ?? '')) lines[table.header + 1] = toLine(columns.map(() => '---'));
   }
-  lines.splice(table.end, 0, ...added.map((claim) => render(claim)));
-  return lines.filter((line) => line !== undefined).join(lineEnd);
+  // Each line keeps the end that stood before it, in case they are mixed.
+  const ends = text.includes('\r') ? text.match(/\r\n|\r|\n/g) : undefined;
+  const joined = lines.map((line, index) =>
+    line === undefined ? '' : index === 0 ? line : (ends?.[index - 1] ?? lineEnd) + line,
+  );
+  joined.splice(table.end, 0, ...added.map((claim) => lineEnd + render(claim)));
+  return joined.join('');
 }
 
 /** One command looks at the same text several times, to check, renew and change. */
@@ -183,7 +189,7 @@ function parseRow(cells: string[], columns: (Column | undefined)[], line: number
   if (expires !== undefined && !/^never$/i.test(expires) && Number.isNaN(parseTime(expires))) {
     throw new DroverError(
       'invalid',
-      `cannot read the time ${expires}`,
+      `cannot read the time ${expires}${/^\d\d?\D\d\d?\D\d/.test(expires) ? ': its day and month could be either way round' : ''}`,
       'Write it as 2026-01-31T09:30:00Z, or leave it empty.',
       { line },
     );
@@ -195,13 +201,6 @@ function parseRow(cells: string[], columns: (Column | undefined)[], line: number
     path,
     status: values.status?.toLowerCase() ?? 'claimed',
   };
-}
-
-/** Year first, so that day and month cannot be mistaken. Without a zone it is UTC, like every time we write. */
-export function parseTime(text: string): number {
-  const [, date, time = '00:00', zone = 'Z'] =
-    /^(\d{4}[-/]\d\d[-/]\d\d)(?:[T ]([\d:.]+))? ?(?:UTC|(Z|[+-][\d:]+))?$/i.exec(text) ?? [];
-  return Date.parse(`${date?.replaceAll('/', '-')}T${time}${zone}`);
 }
 
 function splitCells(typed: string): string[] {

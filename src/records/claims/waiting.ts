@@ -1,14 +1,15 @@
 /** `claim add --wait`. A waiter has rows of its own in the registry, from which any waiter can see a deadlock. */
+
 import { DroverError } from '../../platform/errors.js';
 import { compareText, listSome } from '../../platform/text/names.js';
-import { isoTime, sleep } from '../../platform/time.js';
+import { isoTime, parseTime, sleep } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { acquireClaims, type Granted, type Request, releaseClaims, renewClaims, rulesOf } from './claims.js';
 import { changeRegistry, readRows } from './registry.js';
 import { collisions, isBinding, type Rules, WAITING } from './rules.js';
-import { type Claim, parseTime } from './table.js';
+import type { Claim } from './table.js';
 
 const POLL_MS = 100;
 /** The rows of a waiter that was killed are gone after this long. */

@@ -7,7 +7,7 @@ import { readText, rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { lineEndOf } from '../../platform/text/encoding.js';
 import { didYouMean } from '../../platform/text/suggest.js';
-import { check, isRecord, keysAt } from '../../platform/text/values.js';
+import { check, isRecord, keysAt, normalizeKey } from '../../platform/text/values.js';
 import { renderValue, setYaml } from '../../platform/text/yaml-edit.js';
 import { keysUnder, parseYaml } from '../../platform/text/yaml-read.js';
 import { record } from '../events/events.js';
@@ -49,7 +49,8 @@ function withTarget(root: string, config: v.InferOutput<typeof ConfigSchema>): C
 
 function parseConfig(root: string, text: string): v.InferOutput<typeof ConfigSchema> {
   const yaml = parseYaml(text);
-  const config = check(ConfigSchema, yaml.data, yaml);
+  const data = withOurSpelling(yaml.data, []);
+  const config = check(ConfigSchema, data, yaml);
 
   // Any other key without a value takes its default. For a gate that would mean landing untested.
   const emptyGate = keysUnder(yaml, 'gates').find((name) => !Object.hasOwn(config.gates, name));
@@ -60,8 +61,20 @@ function parseConfig(root: string, text: string): v.InferOutput<typeof ConfigSch
     });
   }
 
-  writeCache(cachePath(root), { text, data: yaml.data });
+  writeCache(cachePath(root), { text, data });
   return config;
+}
+
+/** `Jobs` is `jobs`, and `max-file-size` is `max_file_size`. Names of the user's own stay as they are. */
+function withOurSpelling(data: unknown, path: string[]): unknown {
+  if (!isRecord(data)) return data;
+
+  const known = keysAt(ConfigSchema, path);
+  const entries = Object.entries(data).map(([typed, value]) => {
+    const key = known.find((each) => each === normalizeKey(typed) && !Object.hasOwn(data, each)) ?? typed;
+    return [key, withOurSpelling(value, [...path, key])];
+  });
+  return Object.fromEntries(entries);
 }
 
 function cachePath(root: string): string {
@@ -86,7 +99,7 @@ export async function setSetting(context: Context, key: string, typed: string): 
       const withValue = (value: unknown): string =>
         inFile(CONFIG_FILE, () => setYaml(text, path, value, lineEndOf(text)));
       const value = parseTyped(path, typed);
-      const config = check(ConfigSchema, parseYaml(withValue(value)).data);
+      const config = check(ConfigSchema, withOurSpelling(parseYaml(withValue(value)).data, []));
 
       // Written as its type, so that `jobs 8` is a number to other readers and `gates.test true` stays a command.
       return withValue(value === undefined ? undefined : valueAt(config, path));

@@ -15,7 +15,8 @@ export interface Shelved {
   path: string;
 }
 
-const ENDING = /\.md$/;
+/** Besides our own, a Gas Town formula or a ClawTeam team. */
+const ENDING = /\.md$|(\.formula)?\.toml$/;
 
 export function userFolder(): string {
   return join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'drover');

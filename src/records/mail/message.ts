@@ -1,4 +1,5 @@
 /** Owns the format of a message: Markdown, with front matter that a person dropping a file in may leave out. */
+
 import { basename } from 'node:path';
 import * as v from 'valibot';
 import { statOf } from '../../platform/disk/files.js';
@@ -7,7 +8,7 @@ import { DroverError } from '../../platform/errors.js';
 import { parseMarkdown, renderMarkdown } from '../../platform/text/front-matter.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { check, flag, oneOf, text } from '../../platform/text/values.js';
-import { isoTime } from '../../platform/time.js';
+import { isoTime, parseTime } from '../../platform/time.js';
 import { HUMAN } from '../project.js';
 import { DEFAULT_PRIORITY, priority } from '../tasks/schema.js';
 
@@ -60,6 +61,7 @@ export function readMessage(path: string): Message | undefined {
       ...defaults,
       thread: head.reply_to ?? id,
       ...head,
+      sent: isoTime(parseTime(head.sent ?? '') || stats.mtimeMs),
       from: head.from.replace(/^@/, ''),
       subject,
       body: body.replace(/^\n+/, '').trimEnd(),

@@ -3,111 +3,56 @@ import * as v from 'valibot';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { DroverError } from '../../platform/errors.js';
 import { plural } from '../../platform/text/names.js';
-import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { restoreIfArchived } from '../tasks/archive.js';
-import { type Backlog, readBacklog } from '../tasks/backlog.js';
+import type { Backlog } from '../tasks/backlog.js';
+import { readBacklog, requireTask } from '../tasks/backlog.js';
+import type { Batch } from '../tasks/batch.js';
+import { writeBatch } from '../tasks/batch.js';
 import { withLinks, withTasks } from '../tasks/graph.js';
 import { refuseCycles } from '../tasks/problems.js';
-import { DEFAULT_PRIORITY, type Fields, type Task } from '../tasks/schema.js';
-import { createTask, updateTask, withTasksLock } from '../tasks/store.js';
+import { withTasksLock } from '../tasks/store.js';
 import { taskFolder, toTask } from '../tasks/task-file.js';
+import type { Comparing, Definitions, Difference } from './compare.js';
+import { compareSteps } from './compare.js';
 import { linkPlan, targetFiles } from './link.js';
 import type { Plan, Step } from './plan.js';
-
-export interface Applied {
+export interface Applied extends Difference {
   id: string;
-  added: string[];
-  updated: string[];
-  unchanged: string[];
-  /** Tasks that an earlier form of the plan had. They are left as they are. */
-  dropped: string[];
-  /** Tasks whose file is invalid, and so cannot be updated. */
-  skipped: string[];
+  /** What its source asks for that is done otherwise here, or not at all. */
+  notes?: string[];
 }
 
-/** What the plan said of each task when it was last applied. Only what it has changed since is written again. */
 const DefinitionsSchema = v.record(v.string(), v.record(v.string(), v.unknown()));
-type Definitions = v.InferOutput<typeof DefinitionsSchema>;
-
-/** These say how far a task has come, so a plan gives only their first value. */
-const PROGRESS_KEYS = [
-  'status',
-  'owner',
-  'created',
-  'created_by',
-  'landed',
-  'landed_on',
-  'verdict',
-  'adopted',
-  'skipped',
-  'concluded',
-];
+const WHOLE: Comparing = { fingerprint: (value) => value, followsProgress: false };
 
 /** Checks the whole plan, then adds and updates its tasks. It never reopens one. Applying it again mends a crash. */
 export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promise<Applied> {
-  const { root, actor } = context;
-
+  const { root } = context;
+  const { id } = plan.parent;
   return withTasksLock(root, async () => {
-    if (!isDryRun) restoreIfArchived(root, plan.parent.id);
+    if (!isDryRun) restoreIfArchived(root, id);
     const backlog = readBacklog(root);
-    const applied: Applied = { id: plan.parent.id, added: [], updated: [], unchanged: [], dropped: [], skipped: [] };
-    if (backlog.get(plan.parent.id)?.squashed) return { ...applied, unchanged: [plan.parent.id] };
+    if (backlog.get(id)?.squashed) return { id, added: [], updated: [], unchanged: [id], dropped: [], skipped: [] };
 
+    // The parent comes last: until it exists its children are blocked, so half a plan never starts.
     const steps = await linkPlan(root, plan, backlog, () => targetFiles(root));
-    const definitionsPath = join(taskFolder(root, plan.parent.id), 'plan.json');
+    const definitionsPath = join(taskFolder(root, id), 'plan.json');
     const before = readJson(definitionsPath, DefinitionsSchema) ?? {};
     refuseTakenId(plan.parent, backlog, before);
 
-    const planned = steps.map((step) => {
-      const task = backlog.get(step.id);
-      return { step, task, changes: changesSince(before[step.id], definitionOf(step)) };
-    });
-    refusePlanCycles(
-      steps,
-      backlog,
-      planned.map(({ step, task, changes }) => (task ? withLinks(task, changes) : toTask(step.id, step.fields, ''))),
-    );
+    const { batch, definitions, ...difference } = compareSteps(context, backlog, steps, before, WHOLE);
+    refusePlanCycles(steps, backlog, batch);
 
-    const definitions: Definitions = {};
-    const now = Date.now();
-
-    // The parent comes last: until it exists its children are blocked, so half a plan never starts.
-    for (const [index, { step, task, changes }] of planned.entries()) {
-      const { body, ...keys } = changes;
-      const outcome = !task
-        ? 'added'
-        : Object.keys(changes).length === 0
-          ? 'unchanged'
-          : task.problem
-            ? 'skipped'
-            : 'updated';
-      applied[outcome].push(step.id);
-      definitions[step.id] = outcome === 'skipped' ? (before[step.id] ?? {}) : definitionOf(step);
-      if (isDryRun) continue;
-
-      // A millisecond apart, so that tasks of one priority start in the plan's order.
-      const created = isoTime(now - planned.length + index);
-
-      if (outcome === 'added') {
-        createTask(
-          root,
-          step.id,
-          { status: 'open', priority: DEFAULT_PRIORITY, created, created_by: actor, ...step.fields },
-          step.body,
-        );
-      }
-      if (outcome === 'updated') updateTask(root, step.id, keys, body === undefined ? undefined : String(body));
-    }
-
-    applied.dropped = Object.keys(before).filter((id) => !definitions[id] && backlog.get(id));
-    if (!isDryRun && applied.added.length + applied.updated.length + applied.dropped.length > 0) {
+    const { added, updated, dropped } = difference;
+    if (!isDryRun && added.length + updated.length + dropped.length > 0) {
+      writeBatch(root, batch);
       writeJson(definitionsPath, definitions);
-      const text = `applied the plan ${applied.id}: ${plural(applied.added.length, 'task')} added, ${applied.updated.length} updated`;
-      record(context, { type: 'plan.applied', task: applied.id, text });
+      const text = `applied the plan ${id}: ${plural(added.length, 'task')} added, ${updated.length} updated`;
+      record(context, { type: 'plan.applied', task: id, text });
     }
-    return applied;
+    return { id, ...difference, notes: plan.notes };
   });
 }
 
@@ -115,21 +60,18 @@ export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promi
 function refuseTakenId(parent: Step, backlog: Backlog, before: Definitions): void {
   if (!backlog.get(parent.id) || before[parent.id] || backlog.children(parent.id).length > 0) return;
 
-  const hint = 'Give the plan another id in its front matter.';
+  const hint = 'Give the plan another id, in its front matter or with --id.';
   throw new DroverError('exists', `${parent.id} is a task already, and no plan`, hint, parent.placeOf('id'));
 }
 
-function refusePlanCycles(steps: Step[], backlog: Backlog, tasks: Task[]): void {
-  const ids = tasks.map((task) => task.id);
-  refuseCycles(withTasks(backlog, tasks), ids, (id) => steps.find((step) => step.id === id)?.placeOf('needs') ?? {});
-}
-
-function definitionOf({ fields, body }: Step): Fields {
-  return { ...Object.fromEntries(Object.entries(fields).filter(([key]) => !PROGRESS_KEYS.includes(key))), body };
-}
-
-function changesSince(before: Record<string, unknown> | undefined, now: Fields): Fields {
-  const keys = new Set([...Object.keys(before ?? {}), ...Object.keys(now)]);
-  const changed = [...keys].filter((key) => JSON.stringify(before?.[key]) !== JSON.stringify(now[key]));
-  return Object.fromEntries(changed.map((key) => [key, now[key]]));
+function refusePlanCycles(steps: Step[], backlog: Backlog, { added, updated }: Batch): void {
+  const tasks = [
+    ...added.map(({ id, fields }) => toTask(id, fields, '')),
+    ...updated.map(({ id, changes }) => withLinks(requireTask(backlog, id), changes)),
+  ];
+  refuseCycles(
+    withTasks(backlog, tasks),
+    steps.map(({ id }) => id),
+    (id) => steps.find((step) => step.id === id)?.placeOf('needs') ?? {},
+  );
 }

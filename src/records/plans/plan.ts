@@ -7,6 +7,8 @@ export interface Plan {
   /** Becomes the parent of the steps. */
   parent: Step;
   steps: Step[];
+  /** What its source asks for that is done otherwise here, or not at all. */
+  notes?: string[];
 }
 
 export interface Step {
@@ -18,7 +20,9 @@ export interface Step {
   placeOf: (key?: string) => Place;
   /** What it will do to some of its `files`, where its author has said. */
   intent?: Partial<Record<'changes' | 'creates' | 'deletes', string[]>>;
-  /** Those of its needs that were read out of prose. */
+  /** Begins its progress.md. */
+  notes?: string;
+  /** Those of its needs that were read out of prose or layout. */
   guessed?: string[];
 }
 

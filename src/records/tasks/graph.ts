@@ -1,6 +1,7 @@
 /** The rules that relate tasks to each other. Nothing here reads the disk. */
 
 import { compareText } from '../../platform/text/names.js';
+import { isoTime, parseTime } from '../../platform/time.js';
 import type { Fields, Task } from './schema.js';
 import { stepsNamedBy } from './step-keys.js';
 
@@ -199,5 +200,11 @@ export function findCycles(graph: Graph, starts: Iterable<string>): string[][] {
 
 /** Best first: by priority, then age, then id. */
 export function compareTasks(a: Task, b: Task): number {
-  return a.priority - b.priority || compareText(a.created ?? '', b.created ?? '') || compareText(a.id, b.id);
+  return a.priority - b.priority || compareText(sortable(a.created), sortable(b.created)) || compareText(a.id, b.id);
+}
+
+/** Our own times compare as text. One that was typed is brought into their form. */
+function sortable(created = ''): string {
+  const time = created === '' || (created.length === 24 && created.endsWith('Z')) ? Number.NaN : parseTime(created);
+  return Number.isNaN(time) ? created : isoTime(time);
 }

@@ -77,6 +77,10 @@ export const STEP_ENTRIES = {
   notify: v.optional(list),
   tag_as: v.optional(branchName),
   digest: v.optional(flag),
+  /** Its agent need not explain that it changed nothing. */
+  allow_empty: v.optional(flag),
+  /** It has commands from outside that no person has approved. */
+  awaits_consent: v.optional(flag),
   /** The roles that its plan defines, which no role file then overrides. */
   own_roles: v.optional(list),
   verdict: v.optional(verdict),

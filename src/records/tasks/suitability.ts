@@ -2,6 +2,7 @@
 
 import type { Agent } from '../agents/agents.js';
 import type { Backlog } from './backlog.js';
+import { awaitsConsent } from './consent.js';
 import type { Graph } from './graph.js';
 import { ancestorsOf, descendantsOf, isFinalStep } from './graph.js';
 import type { Task } from './schema.js';
@@ -41,7 +42,7 @@ function verdictOf(graph: Graph, id: string): Task['verdict'] {
 
 /** Whether it is work for an agent, and not something that the reconciler expands, skips or closes. */
 export function isForHands(graph: Graph, task: Task): boolean {
-  if (task.each || task.race || task.adopt) return false;
+  if (task.each || task.race || task.adopt || awaitsConsent(graph, task)) return false;
   return !isFinalStep(graph, task) && reasonToSkip(graph, task) === undefined;
 }
 

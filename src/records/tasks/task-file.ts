@@ -67,11 +67,23 @@ export function parseTask(id: string, text: string | undefined): TaskFile {
     throw new DroverError('invalid', reason, 'Write `# A title` in it, or delete its folder.', { line: 1 });
   }
 
-  const { data, body, lineOf } = parseMarkdown(text, TASK_KEYS);
+  const { data, body, bodyLine, lineOf } = parseMarkdown(text, TASK_KEYS);
   const foreign = STEP_KEYS.filter((key) => key in data && !readsAsOurs(key, data[key]));
   const ours = foreign.length === 0 ? data : { ...data, ...Object.fromEntries(foreign.map((key) => [key, undefined])) };
   const task = toTask(id, check(FieldsSchema, ours, { lineOf }), body);
 
+  const marker = body.includes('<<<<<<< ')
+    ? /^<{7} .*\n[\s\S]*?^={7}$/m.exec(body.replace(/^```[\s\S]*?^```/gm, (code) => code.replace(/./g, ' ')))
+    : null;
+  if (marker) {
+    const line = bodyLine + body.slice(0, marker.index).split('\n').length - 1;
+    task.warning = {
+      file: taskFileName(id),
+      line,
+      message: 'its text has git conflict markers',
+      hint: 'Keep one side and delete the marker lines.',
+    };
+  }
   for (const key of foreign) {
     const expected = v.safeParse(FieldsSchema.entries[key], data[key]).issues?.[0].message;
     const hint = `Change it to ${expected}, or rename the key.`;

@@ -34,6 +34,7 @@ export function pathsOfEvent({ type, task, actor, key, memory }: Event): string[
   if (type === 'agent.joined') return own;
   if (type === 'mail.sent') return ['.plans/inboxes'];
   if (type === 'project.created') return [CONFIG_FILE, CLAIMS_FILE];
+  if (type === 'plan.imported') return ['.plans/tasks', '.plans/imports'];
   if (type === 'plan.applied' || type === 'task.archived') return ['.plans/tasks', '.plans/archive'];
   if (type === 'queue.paused' || type === 'queue.resumed') return ['.plans/queue/paused'];
   if (type === 'task.noted') return [`.plans/tasks/${task}/progress.md`];
@@ -88,6 +89,7 @@ function isWrittenBy({ type, task, message }: Event, paths: string[], { path, co
   const [, folder, id = '', name] = path.split('/');
   if (type === 'mail.sent') return content !== undefined && path.endsWith(`/${message}.md`);
   if (type === 'plan.applied') return id === task || id.startsWith(`${task}.`);
+  if (type === 'plan.imported') return content !== undefined;
   if (type === 'task.archived') return (folder === 'archive') === (content !== undefined);
   return folder !== 'tasks' || (content !== undefined && ['task.md', 'progress.md', 'handoff.md'].includes(name ?? ''));
 }

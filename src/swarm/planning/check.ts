@@ -31,6 +31,7 @@ export interface PlanCheck extends Waves {
   id: string;
   title: string;
   findings: PlanFinding[];
+  notes?: string[];
   /** Every shell command that it would run, for a person to read before approving it. */
   commands: { task: string; command: string }[];
 }
@@ -91,6 +92,7 @@ export async function checkPlan(
     id,
     title: fields.title ?? id,
     findings,
+    notes: plan.notes,
     commands: commandsOf(steps.filter((step) => !step.fields.expanded)),
     ...wavesOf(sequenced, chosen?.steps ?? [id]),
   };

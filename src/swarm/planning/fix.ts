@@ -1,6 +1,7 @@
 /** Puts colliding steps in sequence, by adding needs to the plan's own text and changing nothing else in it. */
 
 import { basename, join } from 'node:path';
+import { FOREIGN_TEMPLATE } from '../../bridges/templates/document.js';
 import { statOf } from '../../platform/disk/files.js';
 import { readText, rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError } from '../../platform/errors.js';
@@ -29,6 +30,9 @@ export async function sequenceCollisions(root: string, located: Located, request
       `${template.name} is not this project's template`,
       `Copy it first: \`drover plan show ${template.name} > plan.md\`.`,
     );
+
+  if (FOREIGN_TEMPLATE.test(path))
+    throw new DroverError('usage', '--fix edits only Markdown', 'Add the needs by hand.');
 
   const plan = loadPlan(located, request);
   const isFolder = statOf(path)?.isDirectory() === true;

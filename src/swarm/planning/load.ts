@@ -1,11 +1,15 @@
 /** Finds the plan that a person means by a path or a name. */
 
 import { basename, extname, resolve } from 'node:path';
+import { FOREIGN_TEMPLATE, readDocument } from '../../bridges/templates/document.js';
+import { formulaToPlan } from '../../bridges/templates/formula.js';
+import { teamToPlan } from '../../bridges/templates/team.js';
 import { listFolder, statOf } from '../../platform/disk/files.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { compareText, isSafeName, SAFE_NAME_RULE, toSafeName } from '../../platform/text/names.js';
 import { didYouMean } from '../../platform/text/suggest.js';
+import { isRecord } from '../../platform/text/values.js';
 import type { Shelved } from '../../records/library/shelves.js';
 import { findOnShelf, listShelf } from '../../records/library/shelves.js';
 import { readAgentPlans } from '../../records/plans/agent-plans.js';
@@ -31,7 +35,11 @@ export function locatePlan(root: string | undefined, cwd: string, typed: string)
   if (stats) return { path, file: typed };
 
   if (/[./]/.test(typed))
-    throw new DroverError('not_found', `there is no file ${typed}`, 'Give the path of a Markdown plan.');
+    throw new DroverError(
+      'not_found',
+      `there is no file ${typed}`,
+      'Give the path of a plan or a formula. If it is a link, check what it points to.',
+    );
   const names = [
     ...listShelf(root, 'templates').map(({ name }) => name),
     ...listFolder(cwd).filter((name) => name.endsWith('.md')),
@@ -48,6 +56,15 @@ export function loadPlan({ path, file, template }: Located, request: PlanRequest
   if (id !== undefined && !isSafeName(id))
     throw new DroverError('usage', `${JSON.stringify(id)} cannot be a plan's id`, `Use ${SAFE_NAME_RULE}.`);
   if (statOf(path)?.isDirectory()) return readAgentPlans(path, file, id);
+
+  if (FOREIGN_TEMPLATE.test(path)) {
+    const document = readDocument(path, file);
+    const nameFor = (name: string): string =>
+      id ?? (Object.keys(values).length > 0 ? instanceName(name, values) : toSafeName(name));
+    return inFile(file, () =>
+      (isRecord(document.data.template) ? teamToPlan : formulaToPlan)(document, nameFor, request),
+    );
+  }
 
   const source = readSource(root, { path, file });
   const isTemplate = template !== undefined && Object.keys(values).length > 0;

@@ -1,5 +1,6 @@
 /** The reconciler's rules. A snapshot and the time go in, and at most one action for each task comes out. */
 
+import { awaitsConsent } from '../../records/tasks/consent.js';
 import { ancestorsOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/schema.js';
@@ -136,7 +137,7 @@ function tendStatus({ backlog, agents, runs }: Snapshot, task: Task, isQueued: b
     };
   }
 
-  if (task.branch !== undefined && !isQueued && isReady(backlog, task))
+  if (task.branch !== undefined && !isQueued && isReady(backlog, task) && !awaitsConsent(backlog, task))
     return { kind: 'enqueue', task: id, seen: task };
 
   const work = backlog.work.get(id);
@@ -164,7 +165,11 @@ function nextLanding(snapshot: Snapshot, isFree: (task: string) => boolean, cloc
       !work?.closed &&
       !awaitsApproval(configFor(config, backlog, task), task, work, entry);
     return (
-      isWaiting && !winnerAgainst(backlog, task) && isFree(entry.task) && !clock.isStalled(`task:${entry.task}`, 'land')
+      isWaiting &&
+      !task.awaits_consent &&
+      !winnerAgainst(backlog, task) &&
+      isFree(entry.task) &&
+      !clock.isStalled(`task:${entry.task}`, 'land')
     );
   };
   const turns = oneRound(snapshot, freeTurns(queue.filter(isDue), snapshot.rows, rules));

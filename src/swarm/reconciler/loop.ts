@@ -2,8 +2,7 @@
 
 import { readIfPresent } from '../../platform/disk/files.js';
 import { type Release, tryLock } from '../../platform/disk/lock.js';
-import { sleep } from '../../platform/time.js';
-import { parseTime } from '../../records/claims/table.js';
+import { parseTime, sleep } from '../../platform/time.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
 import { DROVER, livePath, lockPath } from '../../records/project.js';
 import { clearStalls } from '../../records/work/stalls.js';

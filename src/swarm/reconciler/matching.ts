@@ -1,5 +1,6 @@
 /** Which task is worth starting first, and which runtime should have it. Nothing here reads the disk. */
 
+import { awaitsConsent } from '../../records/tasks/consent.js';
 import { isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { isForHands, sharedLabels, winnerAgainst } from '../../records/tasks/suitability.js';
@@ -15,7 +16,7 @@ export function startable(snapshot: Snapshot): Task[] {
     (task) =>
       task.branch === undefined &&
       isReady(backlog, task) &&
-      (isForHands(backlog, task) || backlog.work.has(task.id)) &&
+      (isForHands(backlog, task) || (backlog.work.has(task.id) && !awaitsConsent(backlog, task))) &&
       !isAssigned(snapshot, task) &&
       !winnerAgainst(backlog, task),
   );

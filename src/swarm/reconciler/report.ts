@@ -168,12 +168,18 @@ function questionOf(root: string, task: Task): Omit<Attention, 'task'> | undefin
 
 function stoppedAt(
   { backlog, queue }: Snapshot,
-  { id, status, branch: given }: Task,
+  { id, status, branch: given, awaits_consent }: Task,
 ): Omit<Attention, 'task'> | undefined {
   const { failure, worktree, branch } = backlog.work.get(id) ?? {};
   const isQueued = queue.some((entry) => entry.task === id);
   const again = `\`drover ${given ? 'queue' : 'task'} retry ${id}\`, then \`drover run\`.`;
 
+  if (awaits_consent && !isFinished(status) && status !== 'draft')
+    return {
+      kind: 'review',
+      reason: 'has commands from outside',
+      hint: `Read \`drover task show ${id}\`, then \`drover task approve ${id}\`.`,
+    };
   if (status === 'held') return { kind: 'held', reason: 'is held for a person', hint: `To go on: ${again}` };
   if (status === 'review' && !isQueued)
     return {

@@ -14,6 +14,7 @@ import { isRacer } from '../../records/claims/rules.js';
 import { record } from '../../records/events/events.js';
 import type { Role } from '../../records/library/roles.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
+import { awaitsConsent } from '../../records/tasks/consent.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { forgottenLanding } from '../../records/tasks/outcome.js';
 import type { Task } from '../../records/tasks/schema.js';
@@ -95,7 +96,8 @@ function takeForRun(
   return withTasksLock(root, async () => {
     const graph = { ...openGraph(root), waived };
     const task = graph.get(id);
-    if (!task || !isReady(graph, task) || JSON.stringify(task) !== JSON.stringify(seen)) return undefined;
+    if (!task || !isReady(graph, task) || awaitsConsent(graph, task) || JSON.stringify(task) !== JSON.stringify(seen))
+      return undefined;
 
     const landing = forgottenLanding(root, task);
     if (landing) {

@@ -7,7 +7,7 @@ const GIT_VERBS = ['status', 'diff', 'log', 'show', 'add', 'commit', 'merge', 'm
 /** Not `task add`, `task set` or `config`: through those a model could have any command run for it. */
 const DROVER_VERBS = [
   ...['prime', 'done', 'ask', 'say', 'handoff', 'status', 'log', 'claim', 'mail', 'memory', 'state'],
-  ...['agent list', 'task show', 'task list', 'task note', 'task read', 'plan check'],
+  ...['agent list', 'task show', 'task list', 'task note', 'task read', 'task wait', 'plan check'],
 ];
 const WITHOUT_A_TASK = ['task take', 'task release'];
 /** A lead is trusted with these, and so with commands: steering is its whole job, and a person sits beside it. */

@@ -25,7 +25,14 @@ export const PLAN_ARTIFACT = 'plan.md';
 export function mayChangeNothing(root: string, graph: Graph, task: Task, terms: Terms): boolean {
   const recurs = [task, ...ancestorsOf(graph, task)].some(({ every }) => every);
   const isRepeat = readTaskText(root, task.id, REOPENED_FILE).startsWith(RECHECK);
-  return isReadOnly(terms) || recurs || isRepeat || terms.produces !== undefined || terms.reviews !== undefined;
+  return (
+    task.allow_empty ||
+    isReadOnly(terms) ||
+    recurs ||
+    isRepeat ||
+    terms.produces !== undefined ||
+    terms.reviews !== undefined
+  );
 }
 
 export function missingDelivery(

@@ -18,6 +18,8 @@ export type StepAction =
   | { kind: 'unconclude' };
 
 export function tendStep(snapshot: Snapshot, task: Task, isWatching: boolean, now: number): Action | undefined {
+  if (task.awaits_consent) return undefined;
+
   const action = task.status === 'done' ? afterDone(snapshot, task, isWatching, now) : beforeStart(snapshot, task);
   return action && { kind: 'step', task: task.id, step: action };
 }

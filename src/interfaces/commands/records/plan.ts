@@ -29,7 +29,7 @@ export const apply = defineCommand({
 
 export const commands: Command[] = [apply];
 
-export function renderApplied({ id, added, updated, unchanged, dropped, skipped }: Applied): string {
+export function renderApplied({ id, added, updated, unchanged, dropped, skipped, notes = [] }: Applied): string {
   const line = (label: string, ids: string[]): string[] => (ids.length > 0 ? [`  ${label}: ${listSome(ids, 10)}`] : []);
   return [
     `Plan ${id}: ${added.length} added, ${updated.length} updated, ${unchanged.length} unchanged.`,
@@ -37,5 +37,6 @@ export function renderApplied({ id, added, updated, unchanged, dropped, skipped 
     ...line('updated', updated),
     ...line('no longer in the plan, and left as they are', dropped),
     ...line('not updated, since their files are invalid', skipped),
+    ...notes.map((note) => `  note: ${note}`),
   ].join('\n');
 }

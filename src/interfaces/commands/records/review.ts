@@ -1,6 +1,7 @@
 /** The two `task` commands that need git. They are apart so that the others stay quick to load. */
 
 import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
+import { giveConsent } from '../../../records/tasks/consent.js';
 import { viewById } from '../../../records/tasks/view.js';
 import { engineFor } from '../../../swarm/engine.js';
 import { bringHistoryUpToDate } from '../../../swarm/history/historian.js';
@@ -13,13 +14,13 @@ const id = required(positional(word('The task: its id, or a unique prefix')));
 
 export const approve = defineCommand({
   name: 'task approve',
-  summary: "Let somebody else's work land, at the commit that it has now",
+  summary: "Let somebody else's work land at the commit that it has now, or an imported task run its commands",
   example: 'drover task approve add-login',
   audience: 'lead',
   options: { id, commit: word('Only if this is still the commit that is submitted') },
   run: async (input, call) => {
     const task = resolveId(call.root, input.id);
-    await approveWork(engineFor(call), task, input.commit);
+    if (!(await giveConsent(call, task))) await approveWork(engineFor(call), task, input.commit);
     return viewById(openGraph(call.root), task);
   },
   render: renderTaskLine,

@@ -1,8 +1,10 @@
 /** The `plan` commands about templates. */
 
+import { fieldsOf } from '../../../bridges/importers/item.js';
+import { FOREIGN_TEMPLATE, readDocument } from '../../../bridges/templates/document.js';
 import { readText } from '../../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../../platform/errors.js';
-import { indent, table } from '../../../platform/text/terminal.js';
+import { indent, oneLine, table } from '../../../platform/text/terminal.js';
 import { findRole } from '../../../records/library/roles.js';
 import type { Shelved } from '../../../records/library/shelves.js';
 import { findOnShelf, listShelf, userFolder } from '../../../records/library/shelves.js';
@@ -91,6 +93,14 @@ export const commands: Command[] = [listAll, show, install];
 function describe(root: string | undefined, item: Shelved, isRole: boolean): TemplateView {
   try {
     if (isRole) return { ...item, description: findRole(root, item.name)?.description ?? '' };
+    if (FOREIGN_TEMPLATE.test(item.path)) {
+      const { data } = readDocument(item.path, item.path);
+      return {
+        ...item,
+        description: oneLine(String(data.description ?? fieldsOf(data.template).description ?? ''), 100),
+      };
+    }
+
     const { keys, heading, vars } = readSource(root, { path: item.path, file: item.path });
     return { ...item, description: String(keys.description ?? heading ?? ''), vars };
   } catch (error) {

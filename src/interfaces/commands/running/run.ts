@@ -54,7 +54,9 @@ export const run = defineCommand({
         "A plan file or template to apply first, or a plan's id; then only its tasks, and what they need, are started",
       ),
     ),
-    goal: prose('Have a planner draft the plan for this, and ask before running it'),
+    goal: prose(
+      'Have a planner draft the plan for this, and ask before running it; with a template, its variable goal',
+    ),
     yes: { ...flag('Run a drafted plan without asking'), short: 'y' },
     dry_run: flag('Show the waves and any faults, and run nothing'),
     only: list('Just these steps of the plan, and what they need'),
@@ -65,7 +67,9 @@ export const run = defineCommand({
     plain: flag('Print a line for each event, and no board, on a terminal too'),
   },
   run: async (input, call): Promise<Outcome> => {
-    const { plan: name, goal, yes, dry_run: isDryRun, only, from, id, var: values, plain, ...overrides } = input;
+    const { plan: name, goal: wish, yes, dry_run: isDryRun, only, from, id, var: given, plain, ...overrides } = input;
+    const goal = name === undefined ? wish : undefined;
+    const values = wish === undefined || name === undefined ? given : { ...given, goal: wish };
     refuseMisfits(input);
     const root = requireRepository(call.cwd, call.env);
 
@@ -155,8 +159,6 @@ export async function prepare(call: Call): Promise<void> {
 
 function refuseMisfits(input: Record<string, unknown>): void {
   const has = (key: string): boolean => input[key] !== undefined;
-  if (has('plan') && has('goal'))
-    throw new DroverError('usage', 'give a plan or --goal, not both', 'A template takes its goal as `--var goal=...`.');
   if (has('var') && !has('plan'))
     throw new DroverError('usage', '--var needs a plan', 'Try `drover run PLAN --var NAME=VALUE`.');
 

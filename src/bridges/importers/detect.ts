@@ -1,0 +1,151 @@
+/** Tells from its content what a file or a folder holds, and reads it. */
+
+import { readdirSync, realpathSync } from 'node:fs';
+import { basename, dirname, join, relative } from 'node:path';
+import { statOf } from '../../platform/disk/files.js';
+import { parseJson } from '../../platform/disk/json.js';
+import { readText } from '../../platform/disk/text-file.js';
+import { DroverError, inFile } from '../../platform/errors.js';
+import { refuseConflictMarkers } from '../../platform/text/encoding.js';
+import { backlogHomeOf, isBacklogTask, readBacklogFolder } from './formats/backlog-md.js';
+import { isBeads, readBeads } from './formats/beads.js';
+import { findCheckboxes, isSpecKit, proseLines, readChecklist, readSpecKit } from './formats/checklist.js';
+import { isClaudeTask, readClaudeTasks } from './formats/claude-tasks.js';
+import { readPlanTrees } from './formats/plan-trees.js';
+import { readCsv, readRecords } from './formats/table.js';
+import { readTaskMaster } from './formats/task-master.js';
+import { isBrief, readBrief } from './formats/vbrief.js';
+import type { Collection, SourceFile } from './item.js';
+import { fieldsOf, MAX_IMPORT_BYTES, recordsOf } from './item.js';
+
+const MAX_ENTRIES = 100_000;
+const MAX_FOLDER_DEPTH = 16;
+const FORMATS =
+  'beads, Backlog.md, Task Master, spec-kit, vBRIEF, task_plan.md trees, Claude Code tasks, Markdown checklists, CSV and JSON';
+
+/** `shown` is the path as messages give it. */
+export function readCollections(path: string, shown: string): Collection[] {
+  const stats = statOf(path);
+  if (!stats) throw new DroverError('not_found', `there is no file or folder ${shown}`, 'Check the path.');
+
+  const real = realpathSync(path);
+  const collections = stats.isDirectory() ? readFolder(real, shown) : readFile(load(real, shown));
+  if (collections.length > 0) return collections;
+
+  const isPlan = !stats.isDirectory() && /^(## |\[\[?(steps|legs|template)|formula ?=)/m.test(load(real, shown).text);
+  const hint = isPlan
+    ? `If it is a plan or a template: \`drover plan apply ${shown}\`.`
+    : `drover reads ${FORMATS}. A table needs a column called title.`;
+  throw new DroverError('invalid', 'holds no tasks in a format that is known', hint, { file: shown });
+}
+
+export function readFile(source: SourceFile): Collection[] {
+  const { path, text } = source;
+  if (path.endsWith('.jsonl') || isBeads(text)) return [readBeads(source)];
+  if (/^\s*(\{|\[\s*[{\]])/.test(text) || path.endsWith('.json'))
+    return readJsonFile(
+      source,
+      inFile(source.file, () => parseJson(text)),
+    );
+  if (isBacklogTask(source)) return [readBacklogFolder(backlogHomeOf(path), [source])];
+
+  const isTable = /\.[ct]sv$/i.test(path);
+  if (!isTable)
+    inFile(source.file, () =>
+      refuseConflictMarkers(
+        proseLines(text)
+          .map((line) => (line.isCode ? '' : line.text))
+          .join('\n'),
+      ),
+    );
+  const boxes = isTable ? [] : findCheckboxes(text);
+  if (isSpecKit(boxes)) return [readSpecKit(source, boxes)];
+  if (basename(path) === 'task_plan.md' || /^# task plan\b/im.test(text)) return readPlanTrees([source]);
+
+  const table = /\.(md|toml)$/.test(path) ? undefined : readCsv(source);
+  return table ? [table] : boxes.length > 0 ? [readChecklist(source, boxes)] : [];
+}
+
+function readJsonFile(source: SourceFile, data: unknown): Collection[] {
+  if (isBrief(data)) return [readBrief(source, data)];
+
+  const records = Array.isArray(data) ? data : isClaudeTask(data) ? [data] : fieldsOf(data).todos;
+  if (!Array.isArray(records)) return readTaskMaster(source, data);
+
+  const place = { file: source.file };
+  if (records.length > 0 && records.every(isClaudeTask))
+    return [
+      readClaudeTasks(
+        source.path,
+        records.map((each) => ({ data: each, place })),
+      ),
+    ];
+  const rows = recordsOf(records);
+  if (rows.some((row) => 'issue_type' in row))
+    return [readBeads({ ...source, text: rows.map((row) => JSON.stringify(row)).join('\n') })];
+  return rows.length === records.length && rows.every((row) => 'title' in row) ? [readRecords(source, rows)] : [];
+}
+
+/** Only what some tool has left is taken. A checklist or a table has to be named, since any README may have one. */
+function readFolder(folder: string, shown: string): Collection[] {
+  const paths = filesUnder(folder, shown);
+  const open = (path: string): SourceFile => load(path, join(shown, relative(folder, path)));
+  const named = (pattern: RegExp): string[] => paths.filter((path) => pattern.test(path));
+
+  const beads = named(/\/(issues|beads)\.jsonl$/);
+  const current = beads.filter((path) => !path.includes('/backup/', folder.length));
+  const numbered = named(/\/\d+\.json$/)
+    .map(open)
+    .map((source) => ({ source, data: inFile(source.file, () => parseJson(source.text)) }))
+    .filter(({ data }) => isClaudeTask(data));
+
+  const homes = new Set(
+    named(/\/[A-Za-z_]+-\d[^/]*\.md$/)
+      .filter((path) => isBacklogTask(open(path)))
+      .map(backlogHomeOf),
+  );
+  const inHome = (home: string): string[] => named(/\.md$/).filter((path) => backlogHomeOf(path) === home);
+
+  return [
+    ...[...(current.length > 0 ? current : beads), ...named(/\/tasks\.json$|\.[vx]brief\.json$/)].flatMap((path) =>
+      readFile(open(path)),
+    ),
+    ...[...homes].map((home) => readBacklogFolder(home, inHome(home).map(open))),
+    ...named(/\/tasks\.md$/).flatMap((path) => readFile(open(path))),
+    ...readPlanTrees(named(/\/task_plan\.md$/).map(open)),
+    ...[...new Set(numbered.map(({ source }) => dirname(source.path)))].map((list) =>
+      readClaudeTasks(
+        list,
+        numbered
+          .filter(({ source }) => dirname(source.path) === list)
+          .map(({ source, data }) => ({ data, place: { file: source.file } })),
+      ),
+    ),
+  ];
+}
+
+function load(path: string, file: string): SourceFile {
+  return { path, file, text: inFile(file, () => readText(path, MAX_IMPORT_BYTES))?.text ?? '' };
+}
+
+/** No link is followed. */
+function filesUnder(top: string, shown: string): string[] {
+  const files: string[] = [];
+  const folders = [{ folder: top, depth: 0 }];
+  for (const { folder, depth } of folders) {
+    for (const entry of readdirSync(folder, { withFileTypes: true })) {
+      const path = join(folder, entry.name);
+      const isForeign = /^(\.git|node_modules|\.venv|vendor)$/.test(entry.name) || path.endsWith('/.plans/live');
+      if (entry.isFile()) files.push(path);
+      else if (entry.isDirectory() && !isForeign) folders.push({ folder: path, depth: depth + 1 });
+    }
+    if (files.length + folders.length > MAX_ENTRIES || depth > MAX_FOLDER_DEPTH)
+      throw new DroverError(
+        'invalid',
+        `has more than ${MAX_ENTRIES} files, or ${MAX_FOLDER_DEPTH} levels`,
+        'Name the folder that the tasks are in.',
+        { file: shown },
+      );
+  }
+  return files.sort();
+}

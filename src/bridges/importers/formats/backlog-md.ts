@@ -1,0 +1,100 @@
+/** Backlog.md: a folder of Markdown files. `BACK-24.02`, `task-24.2` and `back-024.2` are one task. */
+
+import { basename, dirname, join, relative } from 'node:path';
+import { DroverError } from '../../../platform/errors.js';
+import type { Markdown } from '../../../platform/text/front-matter.js';
+import { parseMarkdown } from '../../../platform/text/front-matter.js';
+import type { Collection, Item, Remark, SourceFile } from '../item.js';
+import { folderName, textOf, textsOf } from '../item.js';
+
+const HOME = /^(.*)\/(tasks|completed|drafts|archive|docs|decisions|milestones)\//;
+const NAMED = /^([A-Za-z][A-Za-z_]*-\d+(?:\.\d+)*)(?: ?-+ ?(.*))?\.md$/;
+const KEYS = [
+  'id',
+  'title',
+  'status',
+  'priority',
+  'assignee',
+  'labels',
+  'dependencies',
+  'parent_task_id',
+  'created_date',
+  'blocked_by',
+];
+
+export function isBacklogTask({ path, text }: SourceFile): boolean {
+  const head = /^\s*---[\s\S]{0,20000}?[\r\n]---/.exec(text)?.[0] ?? '';
+  return (
+    /^id:\s*['"]?[A-Za-z_]+-\d/im.test(head) &&
+    (/^(status|created_date):/im.test(head) || NAMED.test(basename(path))) &&
+    !/^(doc|decision|m)-/.test(basename(path))
+  );
+}
+
+/** The project's folder, for a file in one of its subfolders. */
+export function backlogHomeOf(path: string): string {
+  const marked = /^(.*\/\.?backlog)\/(tasks|completed|drafts|archive|docs|decisions|milestones)\//.exec(path);
+  return (marked ?? HOME.exec(path))?.[1] ?? dirname(path);
+}
+
+export function readBacklogFolder(home: string, files: SourceFile[]): Collection {
+  const collection = { items: [] as Item[], skipped: [] as { id?: string; reason: string }[], remarks: [] as Remark[] };
+  for (const source of files) {
+    const [shelf = ''] = relative(home, source.path).split('/');
+    const [, id] = NAMED.exec(basename(source.path)) ?? [];
+
+    if (['docs', 'decisions', 'milestones'].includes(shelf)) collection.skipped.push({ reason: `in ${shelf}/` });
+    else if (shelf === 'archive') collection.skipped.push({ id, reason: 'archived' });
+    else if (id === undefined && !isBacklogTask(source)) collection.skipped.push({ reason: 'not a task' });
+    else collection.items.push(toItem(source, shelf, collection.remarks));
+  }
+
+  collection.items.sort((a, b) => (a.id ?? '').localeCompare(b.id ?? '', 'en', { numeric: true }));
+  const alias = (id: string): string =>
+    /^draft/i.test(id) ? id.toLowerCase() : id.replace(/^[A-Za-z_]+-/, '').replace(/(^|\.)0+(?=\d)/g, '$1');
+  return { format: 'Backlog.md', source: home, qualifier: folderName(join(home, 'tasks')), alias, ...collection };
+}
+
+function toItem({ path, file, text }: SourceFile, shelf: string, remarks: Remark[]): Item {
+  const [, namedId, namedTitle = ''] = NAMED.exec(basename(path)) ?? [];
+  let parsed: Pick<Markdown, 'data' | 'body'> = { data: {}, body: text };
+  try {
+    parsed = parseMarkdown(text, KEYS);
+  } catch (error) {
+    if (!(error instanceof DroverError)) throw error;
+    remarks.push({
+      kind: 'unreadable',
+      file,
+      line: error.place.line,
+      message: `${error.reason}; its whole text is kept as the body`,
+    });
+  }
+
+  const {
+    id,
+    title,
+    status,
+    priority,
+    assignee,
+    labels,
+    dependencies,
+    parent_task_id,
+    parent,
+    created_date,
+    updated_date,
+    ordinal,
+    ...rest
+  } = parsed.data;
+  const stated = status ?? /^[\s>*-]{0,8}Status\W{1,6}(\w.*)$/im.exec(parsed.body)?.[1];
+  const byFolder = shelf === 'completed' ? 'done' : id === undefined ? 'draft' : 'open';
+  return {
+    id: textOf(id) ?? namedId,
+    title: textOf(title) ?? /^# +(.*)/m.exec(parsed.body)?.[1] ?? namedTitle.replaceAll('-', ' '),
+    status: shelf === 'drafts' ? 'draft' : (stated ?? byFolder),
+    ...{ priority, labels, rest, owner: assignee, created: created_date, place: { file, line: 1 } },
+    parent: textOf(parent_task_id ?? parent),
+    needs: textsOf(dependencies),
+    after: textsOf(rest.blocked_by),
+    body: parsed.body.replace(/^<!-- [A-Z_:]+:(BEGIN|END) -->\n?/gm, '').trim(),
+  };
+}

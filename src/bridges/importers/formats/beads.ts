@@ -1,0 +1,156 @@
+/** beads: one JSON record a line. An edge says that `issue_id` waits for, or is a child of, `depends_on_id`. */
+
+import { basename, dirname, join } from 'node:path';
+import { parseJson } from '../../../platform/disk/json.js';
+import { readText } from '../../../platform/disk/text-file.js';
+import type { Place } from '../../../platform/errors.js';
+import { atLine, DroverError, inFile } from '../../../platform/errors.js';
+import { refuseConflictMarkers, splitLines } from '../../../platform/text/encoding.js';
+import { isRecord } from '../../../platform/text/values.js';
+import type { Status } from '../../../records/tasks/schema.js';
+import type { Collection, Item, SourceFile } from '../item.js';
+import { fieldsOf, folderName, MAX_IMPORT_BYTES, recordsOf, sectionsOf, textOf } from '../item.js';
+
+const BLOCKING = ['blocks', 'conditional-blocks', 'waits-for'];
+const NOT_WORK = ['agent', 'message', 'merge-request', 'role', 'rig', 'event'];
+
+/** beads has fewer statuses. Ours travels in the metadata, and counts while beads' own has not changed. */
+export const BEADS_STATUS: Record<Status, string> = {
+  ...{ open: 'open', draft: 'deferred', done: 'closed', cancelled: 'closed', held: 'blocked', failed: 'blocked' },
+  ...{ in_progress: 'in_progress', review: 'in_progress', landing: 'in_progress' },
+};
+
+type Row = Record<string, unknown>;
+
+export function isBeads(text: string): boolean {
+  const first = /^\s*(\{.*\})[ \t]*(\r|\n|$)/.exec(text)?.[1] ?? '';
+  return (
+    /"(issue_type|_type|depends_on_id)" ?:/.test(first) ||
+    (/"id" ?:/.test(first) && /"title" ?:/.test(first) && !/"(tasks|plan)" ?:/.test(first))
+  );
+}
+
+export function readBeads({ path, file, text }: SourceFile): Collection {
+  const rows = jsonRows(text, file);
+  // A table dump has these in files of their own.
+  const beside = (name: string): Map<unknown, Row[]> => {
+    const dump = basename(path) === 'issues.jsonl' ? readText(join(dirname(path), name), MAX_IMPORT_BYTES) : undefined;
+    const grouped = new Map<unknown, Row[]>();
+    for (const { row } of jsonRows(dump?.text ?? '', join(dirname(file), name)))
+      grouped.set(row.issue_id, [...(grouped.get(row.issue_id) ?? []), row]);
+    return grouped;
+  };
+  const [edges, labels, comments] = ['dependencies.jsonl', 'labels.jsonl', 'comments.jsonl'].map(beside);
+
+  const items: Item[] = [];
+  const skipped: NonNullable<Collection['skipped']> = [];
+  for (const { row, line } of rows) {
+    const reason = reasonToLeaveOut(row);
+    if (reason) skipped.push({ id: textOf(row.id), reason });
+    else {
+      const whole = {
+        dependencies: edges?.get(row.id),
+        labels: labels?.get(row.id)?.map(({ label }) => label),
+        comments: comments?.get(row.id),
+        ...row,
+      };
+      items.push(toItem(whole, { file, line }));
+    }
+  }
+  return { format: 'beads', source: path, qualifier: folderName(path), items, skipped };
+}
+
+function jsonRows(text: string, file: string): { row: Row; line: number }[] {
+  inFile(file, () => refuseConflictMarkers(text));
+  return splitLines(text).flatMap((source, index) => {
+    const line = index + 1;
+    if (source.trim() === '') return [];
+
+    const row = inFile(file, () => atLine(line, () => parseJson(source)));
+    if (isRecord(row)) return [{ row, line }];
+    throw new DroverError('invalid', 'expected a JSON object', 'Put one record on each line.', { file, line });
+  });
+}
+
+function reasonToLeaveOut(row: Row): string | undefined {
+  const kind = textOf(row._type) ?? 'issue';
+  const type = textOf(row.issue_type) ?? '';
+  if (kind !== 'issue') return kind;
+  if (row.status === 'tombstone' || row.deleted_at) return 'tombstone';
+  if (row.ephemeral || row.wisp) return 'ephemeral';
+  if (NOT_WORK.includes(type)) return type;
+  // A pinned record is context that stays open for good, and blocks nothing.
+  if (row.status === 'pinned' || row.pinned) return 'pinned';
+  return textOf(row.id) === undefined && textOf(row.title) === undefined ? 'without an id or a title' : undefined;
+}
+
+function toItem(row: Row, place: Place): Item {
+  const {
+    id,
+    title,
+    status,
+    priority,
+    assignee,
+    owner,
+    labels,
+    created_at,
+    created_by,
+    parent,
+    dependencies,
+    issue_type,
+    metadata,
+    ...others
+  } = row;
+  const { description, design, acceptance_criteria, notes, close_reason, comments, ...more } = others;
+  const { _type, updated_at, dependency_count, dependent_count, comment_count, content_hash, ...rest } = more;
+
+  const edges = recordsOf(dependencies)
+    .map((edge) => ({
+      type: textOf(edge.type ?? edge.dependency_type) ?? 'blocks',
+      to: textOf(edge.depends_on_id ?? edge.id) ?? '',
+    }))
+    .filter(({ to }) => to);
+  const mainParent = textOf(parent) ?? edges.find(({ type }) => type === 'parent-child')?.to;
+  const links = edges.filter(
+    ({ type, to }) => !BLOCKING.includes(type) && !(type === 'parent-child' && to === mainParent),
+  );
+
+  const { drover, ...theirs } = fieldsOf(metadata);
+  const { status: exact, ...keys } = fieldsOf(drover);
+  const isWaiting =
+    status === 'open' && (issue_type === 'molecule' || Date.parse(textOf(rest.defer_until) ?? '') > Date.now());
+  const current = status === 'open' && issue_type === 'gate' ? 'held' : isWaiting ? 'draft' : status;
+  const said = recordsOf(comments).map(({ author, text }) => `${author}: ${text}`);
+
+  return {
+    ...{
+      id: textOf(id),
+      title: textOf(title) ?? '',
+      priority,
+      labels,
+      owner: assignee,
+      created: created_at,
+      parent: mainParent,
+      place,
+    },
+    status: BEADS_STATUS[exact as Status] === status ? exact : current,
+    needs: edges.filter(({ type }) => BLOCKING.includes(type)).map(({ to }) => to),
+    body: sectionsOf({
+      '': description,
+      Design: design,
+      'Acceptance criteria': acceptance_criteria,
+      Notes: drover ? '' : notes,
+      Comments: said,
+      'Why it was closed': close_reason,
+    }),
+    notes: drover ? textOf(notes) : undefined,
+    keys: { created_by: textOf(created_by), ...keys },
+    rest: {
+      ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== 0 && value !== false)),
+      ...{ responsible: owner, metadata: theirs, links: links.map(({ type, to }) => `${type} ${to}`) },
+      // beads demands this of a closed issue, so our export has made one up.
+      ...(drover && rest.closed_at === created_at ? { closed_at: undefined } : {}),
+      type: drover && issue_type === 'task' ? undefined : issue_type,
+    },
+  };
+}

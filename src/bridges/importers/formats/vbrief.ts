@@ -1,0 +1,99 @@
+/** vBRIEF: a plan with items, or with none when the file itself is the work. An edge's `from` blocks its `to`. */
+
+import { basename, dirname, join } from 'node:path';
+import type { Place } from '../../../platform/errors.js';
+import { isRecord } from '../../../platform/text/values.js';
+import { stepName } from '../../../records/plans/plan.js';
+import type { Collection, Item, Remark, SourceFile } from '../item.js';
+import { fieldsOf, folderName, recordsOf, sectionsOf, textOf, textsOf } from '../item.js';
+import { readStatus } from '../vocabulary.js';
+
+const LIFECYCLE = /\/(proposed|pending|active|completed|cancelled)\/[^/]*$/;
+
+export function isBrief(data: unknown): boolean {
+  return (
+    Object.keys(fieldsOf(data)).some((key) => /^[vx]BRIEFInfo$/i.test(key)) ||
+    Array.isArray(fieldsOf(fieldsOf(data).plan).items)
+  );
+}
+
+export function briefName(path: string): string {
+  const stem = basename(path).replace(/(\.[vx]brief)?\.json$/, '');
+  return /^(tasks|plan|specification)$/.test(stem) ? `${folderName(path)}-${stem}` : stem;
+}
+
+/** The plan's own status holds no item back, so it counts only where there are none. */
+export function readBrief({ path, file }: SourceFile, data: unknown): Collection {
+  const { items: typed, edges, id: planId, ...plan } = fieldsOf(fieldsOf(data).plan);
+  const name = briefName(path);
+  const top = { ...toItem(plan, { file }), id: name };
+
+  const flatten = (records: unknown, parent: string): Item[] =>
+    recordsOf(records).flatMap(({ items, subItems, ...own }) => {
+      const item = { ...toItem(own, { file }), parent };
+      const nested = [...recordsOf(items), ...recordsOf(subItems)];
+      if (nested.length > 0) item.id ??= stepName(item.title);
+      return [item, ...flatten(nested, item.id ?? parent)];
+    });
+  const items = flatten(typed, name);
+
+  const byId = new Map(items.map((item) => [item.id, item]));
+  const remarks: Remark[] = [];
+  for (const { from, to, type = 'blocks' } of recordsOf(edges)) {
+    const item = byId.get(textOf(to));
+    if (!item)
+      remarks.push({ kind: 'dangling', file, message: `an edge leads from ${from} to ${to}, which is not there` });
+    else if (type === 'blocks') item.needs?.push(String(from));
+    else item.rest = { ...item.rest, links: [...textsOf(item.rest?.links), `${type} ${from}`] };
+  }
+
+  const isOver = (item: Item): boolean => ['done', 'cancelled'].includes(readStatus(textOf(item.status) ?? '') ?? '');
+  const derived = items.every(isOver) ? 'done' : 'open';
+  const own = top.status ?? LIFECYCLE.exec(path)?.[1];
+  const status = items.length === 0 || readStatus(textOf(own) ?? '') === 'cancelled' ? own : derived;
+  top.rest = { ...top.rest, plan_id: planId, plan_status: status === own ? undefined : own };
+
+  // A brief moves from folder to folder as its work goes on, and stays the same source.
+  const source = LIFECYCLE.test(path) ? join(dirname(dirname(path)), basename(path)) : path;
+  return {
+    format: 'vBRIEF',
+    source,
+    qualifier: name,
+    items: [{ ...top, status }, ...items],
+    alias: (id) => id.replace(/^.*\/|\.[vx]brief\.json$/g, ''),
+  };
+}
+
+function toItem(record: Record<string, unknown>, place: Place): Item {
+  const {
+    id,
+    title,
+    status,
+    priority,
+    tags,
+    created,
+    updated,
+    narrative,
+    narratives,
+    description,
+    references,
+    metadata,
+    assignee,
+    ...rest
+  } = record;
+  const { dependencies, ...more } = fieldsOf(metadata);
+  const told = narratives ?? narrative;
+  const cited = recordsOf(references).map((each) =>
+    [each.title, each.uri ?? each.url ?? each.id].filter(Boolean).join(': '),
+  );
+  return {
+    ...{ id: textOf(id), title: textOf(title) ?? '', status, priority, created, labels: tags, owner: assignee, place },
+    needs: textsOf(dependencies),
+    body: sectionsOf({
+      '': [description, isRecord(told) ? '' : told].filter(Boolean).join('\n\n'),
+      ...fieldsOf(told),
+      References: cited,
+    }),
+    rest: { ...rest, metadata: more },
+  };
+}

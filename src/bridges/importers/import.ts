@@ -1,0 +1,201 @@
+/** Applies what was read, as a plan with no parent. `imports/<name>.json` remembers what became of each record. */
+
+import { join, relative, sep } from 'node:path';
+import * as v from 'valibot';
+import { readIfPresent, removeFile, writeAtomic } from '../../platform/disk/files.js';
+import { listJson, readJson } from '../../platform/disk/json.js';
+import { DroverError } from '../../platform/errors.js';
+import { plural, shortHash, slugify } from '../../platform/text/names.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { record } from '../../records/events/events.js';
+import type { Applied } from '../../records/plans/apply.js';
+import type { Comparing, Definitions } from '../../records/plans/compare.js';
+import { compareSteps } from '../../records/plans/compare.js';
+import { MAX_STEPS } from '../../records/plans/markdown.js';
+import type { Step } from '../../records/plans/plan.js';
+import type { Context } from '../../records/project.js';
+import { plansPath } from '../../records/project.js';
+import { readArchive } from '../../records/tasks/archive.js';
+import type { Backlog } from '../../records/tasks/backlog.js';
+import { readBacklog } from '../../records/tasks/backlog.js';
+import type { OnProgress } from '../../records/tasks/batch.js';
+import { writeBatch } from '../../records/tasks/batch.js';
+import { hasCommands } from '../../records/tasks/consent.js';
+import { withTasksLock } from '../../records/tasks/store.js';
+import { needsFirst } from '../../records/tasks/waves.js';
+import type { Collection, Remark } from './item.js';
+import { byOwnId, linkCollection } from './link.js';
+
+const LedgerSchema = v.object({
+  format: v.string(),
+  source: v.string(),
+  /** For each of the source's ids: its task, and a hash of each key as it was last imported. */
+  tasks: v.array(v.tuple([v.string(), v.string(), v.record(v.string(), v.string())])),
+});
+type Ledger = v.InferOutput<typeof LedgerSchema> & { path: string };
+
+export interface Imported extends Omit<Applied, 'id' | 'notes'> {
+  formats: string[];
+  /** How many records were not work, by reason. */
+  left_out: Record<string, number>;
+  remarks: Remark[];
+  /** Tasks with commands, which a person must approve. */
+  awaiting_consent: string[];
+}
+
+export interface Importing {
+  isDryRun?: boolean;
+  /** A person vouches for any commands in it. */
+  isTrusted?: boolean;
+  progress?: OnProgress;
+}
+
+export function importCollections(
+  context: Context,
+  collections: Collection[],
+  { isDryRun, isTrusted, progress }: Importing,
+): Promise<Imported> {
+  const { root } = context;
+  if (collections.reduce((count, { items }) => count + items.length, 0) > MAX_STEPS)
+    throw new DroverError(
+      'invalid',
+      `more than ${MAX_STEPS} tasks`,
+      'Import it in parts, or leave out what is closed.',
+    );
+
+  return withTasksLock(root, () => {
+    const backlog = withArchive(root, readBacklog(root));
+    const stored = readLedgers(root);
+    const taken = new Set(
+      [...backlog.tasks.map(({ id }) => id), ...stored.flatMap(({ tasks }) => tasks.map(([, id]) => id))].map((id) =>
+        id.toLowerCase(),
+      ),
+    );
+
+    const unused = new Set(stored.filter((ledger) => !collections.some((each) => isSame(root, ledger, each))));
+    const linked = collections.map((collection) => {
+      const ledger =
+        stored.find((each) => isSame(root, each, collection)) ?? movedLedger(root, collection, backlog, unused);
+      const known = new Map(ledger.tasks.map(([own, id]) => [own, id]));
+      const outside = (id: string): string | undefined =>
+        /^[A-Za-z][\w-]*-\w/.test(id) && backlog.get(id) ? id : undefined;
+      return { collection, ledger, ...linkCollection(collection, { known: (id) => known.get(id), outside, taken }) };
+    });
+
+    const before: Definitions = Object.fromEntries(
+      linked.flatMap(({ ledger }) => ledger.tasks.map(([, id, hashes]) => [id, hashes])),
+    );
+    const steps = childrenFirst(linked.flatMap((each) => [...each.steps.values()]));
+    const { batch, definitions, ...applied } = compareSteps(context, backlog, steps, before, FOLLOWING);
+    const awaiting = isTrusted
+      ? []
+      : [
+          ...batch.added.map(({ id, fields }) => ({ id, fields })),
+          ...batch.updated.map(({ id, changes }) => ({ id, fields: changes })),
+        ].filter(({ fields }) => hasCommands(fields));
+    for (const { fields } of awaiting) fields.awaits_consent = true;
+
+    const save = (hashesOf: (id: string) => Definitions[string] | undefined): void => {
+      for (const { collection, ledger, steps: own } of linked) {
+        const tasks = new Map(ledger.tasks.map((row) => [row[0], row]));
+        for (const [name, { id }] of own) tasks.set(name, [name, id, (hashesOf(id) ?? {}) as Record<string, string>]);
+        const rows = [...tasks.values()].map((row) => JSON.stringify(row)).join(',\n');
+        const content = `{"format":${JSON.stringify(ledger.format)},"source":${JSON.stringify(sourceOf(root, collection))},"tasks":[\n${rows}\n]}\n`;
+        if (tasks.size > 0 && readIfPresent(ledger.path) !== content) writeAtomic(ledger.path, content);
+      }
+    };
+    if (!isDryRun) {
+      // The ids are stored first, so that the same import after a kill knows its own tasks.
+      save((id) => (backlog.get(id) ? before[id] : definitions[id]));
+      try {
+        writeBatch(root, batch, progress);
+      } catch (error) {
+        for (const { ledger } of linked) if (!stored.includes(ledger)) removeFile(ledger.path);
+        throw error;
+      }
+      save((id) => definitions[id]);
+    }
+
+    const formats = [...new Set(collections.map(({ format }) => format))];
+    const text = `imported ${formats.join(' and ')}: ${plural(applied.added.length, 'task')} added, ${applied.updated.length} updated`;
+    if (!isDryRun && applied.added.length + applied.updated.length > 0)
+      record(context, { type: 'plan.imported', text });
+
+    const reasons = new Map<string, number>();
+    for (const { reason } of collections.flatMap(({ skipped = [] }) => skipped))
+      reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+    return {
+      formats,
+      ...applied,
+      left_out: Object.fromEntries(reasons),
+      remarks: linked.flatMap(({ remarks }) => remarks),
+      awaiting_consent: awaiting.map(({ id }) => id),
+    };
+  });
+}
+
+/** The source may move a task on, as long as nobody has here. */
+const FOLLOWING: Comparing = { fingerprint: (value) => shortHash(JSON.stringify(value)), followsProgress: true };
+
+function readLedgers(root: string): Ledger[] {
+  const folder = plansPath(root, 'imports');
+  return listJson(folder).flatMap((name) => {
+    const ledger = readJson(join(folder, `${name}.json`), LedgerSchema);
+    return ledger ? [{ ...ledger, path: join(folder, `${name}.json`) }] : [];
+  });
+}
+
+function sourceOf(root: string, { source }: Collection): string {
+  return source.startsWith(root + sep) ? relative(root, source) : source;
+}
+
+function isSame(root: string, ledger: Ledger, collection: Collection): boolean {
+  return ledger.format === collection.format && ledger.source === sourceOf(root, collection);
+}
+
+/** A source under a new path, or an export of this very project, is known by most of its ids having the same titles. */
+function movedLedger(root: string, collection: Collection, backlog: Backlog, unused: Set<Ledger>): Ledger {
+  const items = byOwnId(collection.items);
+  const isAlike = (own: string, id: string): boolean => oneLine(items.get(own)?.title ?? '') === backlog.get(id)?.title;
+  const agrees = (rows: Ledger['tasks']): boolean => {
+    const shared = rows.filter(([own, id]) => items.has(own) && backlog.get(id));
+    return shared.filter(([own, id]) => isAlike(own, id)).length > shared.length / 2;
+  };
+
+  const moved = [...unused].find((ledger) => ledger.format === collection.format && agrees(ledger.tasks));
+  if (moved && unused.delete(moved)) return moved;
+
+  const { format } = collection;
+  const source = sourceOf(root, collection);
+  const own = [...items].flatMap(([id, item]): Ledger['tasks'] =>
+    item.id !== undefined && backlog.get(id) ? [[id, id, {}]] : [],
+  );
+  const name = `${slugify(`${format} ${collection.qualifier}`, 60)}-${shortHash(source)}.json`;
+  return { format, source, tasks: agrees(own) ? own : [], path: plansPath(root, 'imports', name) };
+}
+
+function withArchive(root: string, backlog: Backlog): Backlog {
+  const archived = new Map(readArchive(root).map((task) => [task.id, task]));
+  return {
+    ...backlog,
+    get: (id) => backlog.get(id) ?? archived.get(id),
+    tasks: [...backlog.tasks, ...archived.values()],
+  };
+}
+
+/** Until a parent is there its children are blocked, whereas a parent without its children would look like work. */
+function childrenFirst(steps: Step[]): Step[] {
+  const parents = new Set(steps.map(({ fields }) => fields.parent));
+  const byId = new Map(steps.map((step) => [step.id, step]));
+  const above = new Map(
+    steps
+      .filter(({ id }) => parents.has(id))
+      .map(({ id, fields }) => [id, fields.parent === undefined ? [] : [fields.parent]]),
+  );
+  return [
+    ...steps.filter(({ id }) => !parents.has(id)),
+    ...needsFirst(above)
+      .reverse()
+      .flatMap((id) => byId.get(id) ?? []),
+  ];
+}

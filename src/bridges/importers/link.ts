@@ -1,0 +1,159 @@
+/** Gives each item a task's id, and turns the ids that it names into those. Nothing here reads the disk. */
+
+import { DroverError } from '../../platform/errors.js';
+import { isSafeName, toSafeName } from '../../platform/text/names.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import type { Step } from '../../records/plans/plan.js';
+import { stepName } from '../../records/plans/plan.js';
+import { requireTask } from '../../records/tasks/backlog.js';
+import type { Graph } from '../../records/tasks/graph.js';
+import { ancestorsOf, findCycles, graphOf, statusOf } from '../../records/tasks/graph.js';
+import { describeCycle } from '../../records/tasks/problems.js';
+import { toTask } from '../../records/tasks/task-file.js';
+import { convert } from './fields.js';
+import type { Collection, Item, Remark } from './item.js';
+import { MAX_DEPTH } from './item.js';
+
+export interface Linked {
+  /** By the id that the source has for each. */
+  steps: Map<string, Step>;
+  remarks: Remark[];
+}
+
+export interface Surroundings {
+  /** The task that an earlier import made of an item. */
+  known: (id: string) => string | undefined;
+  /** A task from elsewhere that this id can only mean. */
+  outside: (id: string) => string | undefined;
+  /** In lower case, since some disks do not tell cases apart. Each id that is given out is added. */
+  taken: Set<string>;
+}
+
+export function linkCollection(collection: Collection, { known, outside, taken }: Surroundings): Linked {
+  const { alias = (id: string): string => id, skipped = [] } = collection;
+  const remarks = [...(collection.remarks ?? [])];
+  const items = byOwnId(collection.items, remarks);
+
+  const ids = new Map([...items.keys()].map((own) => [own, known(own) ?? freeId(own, collection.qualifier, taken)]));
+  const aliases = new Map([...ids].reverse().map(([own, id]) => [alias(own), id]));
+  const met = new Set(skipped.flatMap(({ id }) => (id === undefined ? [] : alias(id))));
+  const find = (name: string): string | undefined => ids.get(name) ?? aliases.get(alias(name)) ?? outside(name);
+
+  const blocked: Step[] = [];
+  const steps = new Map<string, Step>();
+  for (const [own, item] of items) {
+    const id = ids.get(own) ?? own;
+    const remark = (kind: Remark['kind'], message: string): void =>
+      void remarks.push({ kind, task: id, message: `${id}: ${message}`, ...item.place });
+    const { fields, body, isBlocked } = convert(item, (message) => remark('changed', message));
+
+    const isMissing = (name: string): boolean => find(name) === undefined && !met.has(alias(name));
+    const missing = [...new Set(item.needs)].filter(isMissing);
+    for (const name of missing) remark('dangling', `it needs ${name}, which is not there, and does not wait for it`);
+    if (item.parent !== undefined && isMissing(item.parent)) {
+      remark('dangling', `its parent ${item.parent} is not there`);
+      fields.missing_parent = item.parent;
+    }
+    if (missing.length > 0) fields.missing_needs = missing.slice(0, 1000);
+    if (item.id !== undefined && !isSafeName(item.id)) fields.source_id = oneLine(item.id, 200);
+
+    const needs = [...new Set((item.needs ?? []).flatMap((name) => find(name) ?? []))];
+    const guessed = (item.after ?? []).flatMap((name) => find(name) ?? []).filter((need) => !needs.includes(need));
+    if (fields.reviews) fields.reviews = fields.reviews.map((name) => find(name) ?? name);
+    Object.assign(fields, { needs: [...needs, ...guessed], parent: item.parent && find(item.parent) });
+
+    const step = { id, fields, body, guessed, notes: item.notes, placeOf: () => item.place };
+    steps.set(own, step);
+    if (isBlocked) blocked.push(step);
+  }
+
+  const all = [...steps.values()];
+  remarks.push(...fitToGraph(all));
+  const unfinished = new Set(all.filter(({ fields }) => fields.status !== 'done').map(({ id }) => id));
+  for (const { fields } of blocked) if (!fields.needs?.some((need) => unfinished.has(need))) fields.status = 'held';
+  for (const { fields } of all) if (fields.needs?.length === 0) fields.needs = undefined;
+  return { steps, remarks };
+}
+
+/** The same id with the same title is one record saved twice, and the later counts. With another title, both are kept. */
+export function byOwnId(items: Item[], remarks: Remark[] = []): Map<string, Item> {
+  const found = new Map<string, Item>();
+  const counts = new Map<string, number>();
+  for (const item of items) {
+    const wanted = item.id ?? stepName(item.title);
+    const twin = found.get(wanted);
+    const isRepeat = item.id !== undefined && twin?.title === item.title;
+
+    let own = wanted;
+    while (found.has(own) && !isRepeat)
+      own = `${wanted}-${counts.set(wanted, (counts.get(wanted) ?? 1) + 1).get(wanted)}`;
+    found.set(own, item);
+    if (twin && item.id !== undefined) {
+      const outcome = isRepeat ? 'the later is taken' : `this one becomes ${own}, and needs mean the first`;
+      remarks.push({
+        kind: 'duplicate',
+        task: own,
+        message: `the id ${wanted} is there twice; ${outcome}`,
+        ...item.place,
+      });
+    }
+  }
+  return found;
+}
+
+function freeId(own: string, qualifier: string, taken: Set<string>): string {
+  const plain = toSafeName(own.replace(/^#/, ''));
+  const qualified = toSafeName(`${toSafeName(qualifier).slice(0, 40)}.${plain}`);
+  let id = taken.has(plain.toLowerCase()) ? qualified : plain;
+  for (let number = 2; taken.has(id.toLowerCase()); number++) id = `${qualified.slice(0, 110)}-${number}`;
+  taken.add(id.toLowerCase());
+  return id;
+}
+
+/** Here a parent waits for its children and hands its needs down to them, which other tools do not all have. */
+function fitToGraph(steps: Step[]): Remark[] {
+  const remarks: Remark[] = [];
+  const remark = ({ id, placeOf }: Step, kind: Remark['kind'], message: string): void =>
+    void remarks.push({ kind, task: id, message, ...placeOf() });
+  const byId = new Map(steps.map((step) => [step.id, step]));
+  const graphNow = (): Graph => graphOf(steps.map(({ id, fields }) => toTask(id, fields, '')));
+
+  const family = graphNow();
+  const above = (id: string): string[] => {
+    const task = family.get(id);
+    const line = task?.parent === undefined ? [] : ancestorsOf(family, task).map((each) => each.id);
+    if (line.length <= MAX_DEPTH) return line;
+    throw new DroverError(
+      'invalid',
+      `${id} has more than ${MAX_DEPTH} parents above it`,
+      'Flatten the hierarchy.',
+      byId.get(id)?.placeOf(),
+    );
+  };
+  for (const step of steps) {
+    const line = above(step.id);
+    for (const need of step.fields.needs?.filter((each) => line.includes(each)) ?? [])
+      remark(step, 'changed', `${step.id} does not wait for ${need}, which it is a part of`);
+    step.fields.needs = step.fields.needs?.filter((need) => !line.includes(need) && !above(need).includes(step.id));
+  }
+
+  for (const id of findCycles(graphNow(), byId.keys()).flat()) {
+    const step = byId.get(id);
+    if (step) step.fields.needs = step.fields.needs?.filter((need) => !step.guessed?.includes(need));
+  }
+  const graph = graphNow();
+  for (const cycle of findCycles(graph, byId.keys())) {
+    const step = byId.get(cycle[0] ?? '');
+    if (step) remark(step, 'cycle', `${describeCycle(cycle)}; none of these can start until one need is removed`);
+  }
+  for (const step of steps) {
+    const derived = statusOf(graph, requireTask(graph, step.id));
+    if (derived !== step.fields.status)
+      remark(
+        step,
+        'changed',
+        `${step.id} is ${step.fields.status} there and ${derived} here, since a parent follows its children`,
+      );
+  }
+  return remarks;
+}

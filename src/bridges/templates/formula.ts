@@ -1,0 +1,295 @@
+import { basename, dirname, join } from 'node:path';
+import { runInNewContext } from 'node:vm';
+import type * as v from 'valibot';
+import { statOf } from '../../platform/disk/files.js';
+import { DroverError } from '../../platform/errors.js';
+import { quote } from '../../platform/process/shell.js';
+import { isSafeName, toSafeName } from '../../platform/text/names.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { checkAt, isRecord, splitList } from '../../platform/text/values.js';
+import { allOnShelf } from '../../records/library/shelves.js';
+import type { Plan, PlanRequest, Step } from '../../records/plans/plan.js';
+import { stepName } from '../../records/plans/plan.js';
+import type { Values } from '../../records/plans/variables.js';
+import { fillKeys, fillText, resolveVariables, type VariablesSchema } from '../../records/plans/variables.js';
+import { FINDINGS_FILE } from '../../records/tasks/notes.js';
+import type { Fields } from '../../records/tasks/schema.js';
+import { FieldsSchema } from '../../records/tasks/schema.js';
+import { fieldsOf, recordsOf, sectionsOf, textOf, textsOf } from '../importers/item.js';
+import type { Composed, FormulaStep } from './compose.js';
+import { compose, expansionOf } from './compose.js';
+import type { ForeignFile, Notes } from './document.js';
+import { createNotes, FOREIGN_TEMPLATE, foreignCommandsNotice, readDocument } from './document.js';
+import { renderGoTemplate } from './go-template.js';
+/** A Gas Town formula as a plan: a workflow, a convoy or an expansion. An aspect comes in through `compose`. */
+
+export function formulaToPlan(document: ForeignFile, nameFor: (name: string) => string, request: PlanRequest): Plan {
+  const { data, placeOf } = document;
+  const {
+    formula,
+    description,
+    type,
+    version,
+    vars,
+    inputs,
+    steps,
+    template,
+    legs,
+    synthesis,
+    prompts,
+    output,
+    presets,
+    advice,
+    pointcuts,
+    phase,
+    review_only,
+    extends: _,
+    compose: __,
+    ...unread
+  } = data;
+  const notes = createNotes();
+  notes.unread(unread);
+
+  const name = textOf(formula) ?? basename(document.path).replace(FOREIGN_TEMPLATE, '');
+  const composed = compose(document, { notes, find: (other, from) => findFormula(other, from, request.root) });
+  const isExpansion = composed.steps.length === 0 && Array.isArray(template);
+  const extra = {
+    ...(isExpansion ? { target: { default: 'the work' } } : {}),
+    ...(presets ? { preset: { required: false, choices: ['', ...Object.keys(fieldsOf(presets))] } } : {}),
+  };
+  const values = valuesOf(composed, extra, request.values, JSON.stringify([data, composed.steps]));
+
+  const goal = values.get('target') ?? '';
+  const listed = isExpansion
+    ? expansionOf(document, {
+        id: stepName(goal),
+        needs: [],
+        keys: { title: goal, description: goal },
+        place: placeOf('template'),
+      })
+    : [...composed.steps, ...convoySteps(document, values, notes)];
+  if (listed.length === 0) {
+    const hint = advice ? `Apply it from a workflow: \`[compose]\` with \`aspects = ["${name}"]\`.` : 'Add [[steps]].';
+    throw new DroverError(
+      'invalid',
+      advice ? 'an aspect has no steps of its own' : 'the formula has no steps',
+      hint,
+      placeOf('formula'),
+    );
+  }
+
+  const id = nameFor(name);
+  const shared = { ephemeral: phase === 'vapor' || undefined, readonly: review_only === true || undefined };
+  const tasks = listed.map((step) => toStep(step, { id, values, notes, shared }));
+  const body = [fillText(textOf(description) ?? '', values), foreignCommandsNotice(tasks, notes)]
+    .filter(Boolean)
+    .join('\n\n');
+  return {
+    parent: { id, fields: { title: name, ephemeral: shared.ephemeral }, body, placeOf: () => placeOf('formula') },
+    steps: tasks,
+    notes: notes.list(),
+  };
+}
+
+function findFormula(name: string, from: ForeignFile, root: string | undefined): ForeignFile {
+  const folders = [dirname(from.path), ...(root ? [join(root, '.beads', 'formulas')] : [])];
+  const beside = folders.flatMap((folder) =>
+    ['.formula.toml', '.toml', '.formula.json'].map((ending) => join(folder, name + ending)),
+  );
+  const shelved = allOnShelf(root, 'templates').filter(
+    (item) => item.name === name && FOREIGN_TEMPLATE.test(item.path),
+  );
+  const path = isSafeName(name)
+    ? [...beside, ...shelved.map((item) => item.path)].find((each) => statOf(each)?.isFile())
+    : undefined;
+  if (path) return readDocument(path, path);
+  throw new DroverError(
+    'not_found',
+    `there is no formula ${name}`,
+    `Put ${name}.formula.toml beside this one.`,
+    from.placeOf(`"${name}"`),
+  );
+}
+
+/** Here a variable is optional unless it says otherwise. */
+function valuesOf(
+  { vars }: Composed,
+  extra: v.InferOutput<typeof VariablesSchema>,
+  given: Record<string, string>,
+  source: string,
+): Values {
+  const specs = Object.entries(vars).map(([name, { spec, place }]) => ({
+    name,
+    place,
+    spec: isRecord(spec) ? spec : { default: spec },
+  }));
+  const declared = Object.fromEntries(
+    specs.map(({ name, spec }) => {
+      const choices = spec.enum ? [...textsOf(spec.enum), ...(spec.required ? [] : [''])] : undefined;
+      return [
+        name,
+        {
+          choices,
+          default: spec.default === undefined ? undefined : String(spec.default),
+          required: spec.required === true,
+          description: textOf(spec.description),
+        },
+      ];
+    }),
+  );
+  const values = resolveVariables({ ...extra, ...declared }, given, source, (name) => vars[name]?.place ?? {});
+
+  for (const { name, spec, place } of specs) {
+    const [value, others] = [values.get(name), textsOf(spec.required_unless)];
+    if (others.length > 0 && ![name, ...others].some((each) => values.get(each)))
+      throw new DroverError(
+        'invalid',
+        `one of ${[name, ...others].join(', ')} needs a value`,
+        `Add --var ${name}=VALUE.`,
+        place,
+      );
+    if (value && typeof spec.pattern === 'string' && !matchesInTime(spec.pattern, value))
+      throw new DroverError(
+        'invalid',
+        `${name} must match ${spec.pattern}`,
+        'Change its value, or the pattern.',
+        place,
+      );
+  }
+  return values;
+}
+
+/** The pattern is written for an engine that cannot backtrack, and ours can. */
+function matchesInTime(pattern: string, value: string): boolean {
+  try {
+    return runInNewContext('new RegExp(pattern).test(value)', { pattern, value }, { timeout: 1000 });
+  } catch {
+    return false;
+  }
+}
+
+/** Each leg only reads, and leaves its findings in its task's folder, from where the synthesis is given them. */
+function convoySteps({ data, placeOf }: ForeignFile, values: Values, notes: Notes): FormulaStep[] {
+  const chosen = textsOf(fieldsOf(fieldsOf(data.presets)[values.get('preset') ?? '']).legs);
+  const legs = recordsOf(data.legs).filter(({ id }) => chosen.length === 0 || chosen.includes(String(id)));
+  if (legs.length === 0) return [];
+  if (data.output) notes.add("`output` is replaced: each step's result is findings.md in its own task's folder");
+
+  const given = Object.fromEntries(values);
+  const context = {
+    ...given,
+    ...{
+      formula_name: data.formula,
+      pr_number: given.pr,
+      files: splitList(given.files ?? ''),
+      output_path: `${FINDINGS_FILE} in your task's folder`,
+    },
+    target_description: [...values]
+      .flatMap(([name, value]) => (value && name !== 'preset' ? [`${name}: ${value}`] : []))
+      .join('; '),
+    output: { directory: "<each task's folder>", synthesis: FINDINGS_FILE },
+  };
+  const render = (source: unknown, leg?: object): string =>
+    renderGoTemplate(String(source ?? ''), { ...context, leg }, (action) =>
+      notes.add(`the template action ${action} is not supported, and stays in the prompt`),
+    );
+
+  const steps = legs.map(({ id, title, focus, description, ...keys }): FormulaStep => {
+    const leg = { id, title, focus, description: render(description) };
+    const base = fieldsOf(data.prompts).base;
+    const text = base
+      ? render(base, leg)
+      : sectionsOf({ '': leg.description, Focus: focus, Target: context.target_description });
+    return {
+      id: String(id),
+      needs: [],
+      keys: { ...keys, title, description: text, review_only: true },
+      place: placeOf('id', String(id)),
+    };
+  });
+  if (!isRecord(data.synthesis)) return steps;
+
+  const { depends_on = steps.map(({ id }) => id), description, ...keys } = data.synthesis;
+  const leftOut = recordsOf(data.legs)
+    .filter((leg) => !legs.includes(leg))
+    .map(({ id }) => id);
+  const needs = textsOf(depends_on).filter((id) => !leftOut.includes(id));
+  return [
+    ...steps,
+    {
+      id: 'synthesis',
+      needs,
+      keys: { ...keys, description: render(description), review_only: true },
+      place: placeOf('[synthesis]'),
+    },
+  ];
+}
+
+function toStep(
+  { id, needs, parent, keys, place }: FormulaStep,
+  setting: { id: string; values: Values; notes: Notes; shared: Fields },
+): Step {
+  const {
+    title,
+    description,
+    acceptance,
+    notes: remarks,
+    type,
+    priority,
+    labels,
+    condition,
+    gate,
+    retry,
+    ralph,
+    review_only,
+    expand,
+    expand_vars,
+    parallel,
+    ...unread
+  } = keys;
+  const { values, notes, shared } = setting;
+  const whole = (name: string): string => `${setting.id}.${toSafeName(fillText(name, values))}`;
+  notes.unread(unread, id);
+
+  const { type: waitsFor = type === 'human' ? type : undefined, condition: guard } = fieldsOf(gate);
+  const isHeld = waitsFor !== undefined && waitsFor !== 'conditional';
+  if (isHeld)
+    notes.add(
+      `${waitsFor === 'human' ? 'a human gate' : `a ${waitsFor} gate is not followed, and`} holds its step until \`drover task retry\``,
+      id,
+    );
+  if (waitsFor === 'conditional')
+    notes.add("a conditional gate is not evaluated: its step's agent is told the condition, and decides", id);
+
+  const when = fillKeys({ when: condition }, values).when;
+  const isDecided = when === 'true' || when === 'false';
+  if (when !== undefined && !isDecided)
+    notes.add('a condition on anything but variables is not evaluated: its agent is told it', id);
+  const proviso = textOf(guard) ?? (isDecided ? undefined : textOf(condition));
+
+  const script = textOf(fieldsOf(fieldsOf(ralph).check).path);
+  const typed = {
+    ...{
+      ...shared,
+      allow_empty: true,
+      priority,
+      labels,
+      when: isDecided ? when : undefined,
+      status: isHeld ? 'held' : undefined,
+    },
+    title: oneLine(fillText(textOf(title) ?? id, values)),
+    needs: needs.length > 0 ? needs.map(whole) : undefined,
+    parent: parent && whole(parent),
+    readonly: review_only === true || shared.readonly,
+    attempts: fieldsOf(retry ?? ralph).max_attempts,
+    gates: script && [quote(script.includes('/') ? script : `./${script}`)],
+  };
+  const only =
+    proviso &&
+    `This step applies only if this holds: ${proviso}. If it does not, finish with \`drover done --unchanged "the reason"\`.`;
+  const body = fillText(
+    sectionsOf({ '': [only, description].filter(Boolean).join('\n\n'), Notes: remarks, 'Done when': acceptance }),
+    values,
+  );
+  return { id: whole(id), fields: checkAt(FieldsSchema, typed, () => place), body, placeOf: () => place };
+}

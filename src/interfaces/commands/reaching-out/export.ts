@@ -1,0 +1,46 @@
+import { extname, resolve } from 'node:path';
+import type { ExportFormat } from '../../../bridges/importers/export.js';
+import { EXPORT_FORMATS, renderExport, tasksToExport } from '../../../bridges/importers/export.js';
+import { writeAtomic } from '../../../platform/disk/files.js';
+import { plural } from '../../../platform/text/names.js';
+import { oneOf } from '../../../platform/text/values.js';
+import type { Command } from '../define.js';
+import { defineCommand } from '../define.js';
+import { positional, typed, word } from '../options.js';
+
+const BY_ENDING: Record<string, ExportFormat> = { '.jsonl': 'beads', '.csv': 'csv', '.md': 'markdown' };
+
+const options = {
+  out: positional(word('The file to write; by default standard output')),
+  format: typed(
+    oneOf(EXPORT_FORMATS, { jsonl: 'beads', md: 'markdown' }),
+    `${EXPORT_FORMATS.join(', ')}; by default from the file's ending, else json`,
+  ),
+};
+
+export const exportTasks = defineCommand<
+  typeof options,
+  { format: ExportFormat; count: number; file?: string; text?: string }
+>({
+  name: 'export',
+  summary: 'Write all tasks as beads JSONL, JSON, CSV or Markdown',
+  example: 'drover export tasks.csv',
+  isPassive: true,
+  options,
+  run: ({ out, format = BY_ENDING[extname(out ?? '').toLowerCase()] ?? 'json' }, call) => {
+    const tasks = tasksToExport(call.root);
+    const text = renderExport(tasks, format);
+    if (out === undefined || out === '-') return { format, count: tasks.length, text };
+
+    // Without the mark, Excel reads UTF-8 as its local code page.
+    writeAtomic(
+      resolve(call.cwd, out),
+      format === 'csv' && Buffer.byteLength(text) > text.length ? `\ufeff${text}` : text,
+    );
+    return { format, count: tasks.length, file: out };
+  },
+  render: ({ format, count, file, text }) =>
+    text?.replace(/\n$/, '') ?? `Wrote ${plural(count, 'task')} to ${file}, as ${format}.`,
+});
+
+export const commands: Command[] = [exportTasks];

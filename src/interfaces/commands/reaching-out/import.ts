@@ -1,0 +1,67 @@
+import { resolve } from 'node:path';
+import { readCollections } from '../../../bridges/importers/detect.js';
+import type { Imported } from '../../../bridges/importers/import.js';
+import { importCollections } from '../../../bridges/importers/import.js';
+import { DroverError } from '../../../platform/errors.js';
+import { listSome } from '../../../platform/text/names.js';
+import { HUMAN } from '../../../records/project.js';
+import type { Command } from '../define.js';
+import { defineCommand } from '../define.js';
+import { flag, positional, required, word } from '../options.js';
+
+const MOST_REMARKS = 30;
+
+export const importTasks = defineCommand({
+  name: 'import',
+  summary: "Add another tool's tasks, or bring them up to date; the format is told from the content",
+  example: 'drover import .beads/issues.jsonl --dry-run',
+  options: {
+    path: required(positional(word('A file or a folder'))),
+    dry_run: flag('Say what would change, but write nothing'),
+    yes: flag('Approve any commands in it'),
+  },
+  run: ({ path, dry_run: isDryRun, yes }, call) => {
+    if (yes && call.actor !== HUMAN)
+      throw new DroverError('forbidden', 'only a person may approve imported commands', 'Leave out --yes.');
+    const context = { root: call.root, actor: call.actor };
+    if (isDryRun) call.narrate('A dry run: nothing is written.');
+    return importCollections(context, readCollections(resolve(call.cwd, path), path), {
+      isDryRun,
+      isTrusted: yes,
+      progress: call.progress,
+    });
+  },
+  render: renderImported,
+});
+
+export const commands: Command[] = [importTasks];
+
+function renderImported({
+  formats,
+  added,
+  updated,
+  unchanged,
+  dropped,
+  skipped,
+  left_out,
+  remarks,
+  awaiting_consent: awaiting,
+}: Imported): string {
+  const line = (label: string, items: string[]): string[] =>
+    items.length > 0 ? [`${label}: ${listSome(items, 10)}`] : [];
+  // The gravest come first, since the list is cut.
+  const order = ['cycle', 'duplicate', 'unreadable', 'dangling', 'changed'];
+  const shown = remarks.toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind)).slice(0, MOST_REMARKS);
+  return [
+    `From ${formats.join(' and ')}: ${added.length} added, ${updated.length} updated, ${unchanged.length} unchanged.`,
+    ...line(
+      'Skipped, as not work',
+      Object.entries(left_out).map(([reason, count]) => `${count} ${reason}`),
+    ),
+    ...line('No longer in the source, and left as they are', dropped),
+    ...line('Not updated, since they are archived or invalid', skipped),
+    ...line('These have commands, and wait for `drover task approve ID`', awaiting),
+    ...shown.map(({ kind, file, line: at, message }) => `${kind}: ${[file, at].filter(Boolean).join(':')}: ${message}`),
+    ...(remarks.length > shown.length ? [`and ${remarks.length - shown.length} more; --json has them all`] : []),
+  ].join('\n');
+}

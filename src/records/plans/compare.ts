@@ -1,0 +1,116 @@
+/** What some steps add to the tasks and change in them. Only what their source has changed since last time is written. */
+
+import { isoTime } from '../../platform/time.js';
+import type { Context } from '../project.js';
+import type { Backlog } from '../tasks/backlog.js';
+import type { Batch } from '../tasks/batch.js';
+import type { Fields, Task } from '../tasks/schema.js';
+import { DEFAULT_PRIORITY } from '../tasks/schema.js';
+import type { Step } from './plan.js';
+
+/** What the source said of each task when it was last applied. */
+export type Definitions = Record<string, Record<string, unknown>>;
+
+export interface Comparing {
+  /** What is remembered of a value. */
+  fingerprint: (value: unknown) => unknown;
+  /** Whether the source's status and owner count for more than their first value. */
+  followsProgress: boolean;
+}
+
+export interface Difference {
+  added: string[];
+  updated: string[];
+  unchanged: string[];
+  /** Tasks that the source had before. They are left as they are. */
+  dropped: string[];
+  /** Tasks whose file is invalid or archived, and so cannot be updated. */
+  skipped: string[];
+}
+
+/** These say how far a task has come. */
+const PROGRESS_KEYS = [
+  'status',
+  'owner',
+  'created',
+  'created_by',
+  'landed',
+  'landed_on',
+  'verdict',
+  'adopted',
+  'skipped',
+  'concluded',
+];
+const FOLLOWED_KEYS = ['status', 'owner'] as const;
+
+export function compareSteps(
+  { actor }: Context,
+  backlog: Backlog,
+  steps: Step[],
+  before: Definitions,
+  comparing: Comparing,
+): Difference & { batch: Batch; definitions: Definitions } {
+  const difference: Difference = { added: [], updated: [], unchanged: [], dropped: [], skipped: [] };
+  const batch: Batch = { added: [], updated: [] };
+  const definitions: Definitions = Object.create(null);
+  // A millisecond apart, so that tasks of one priority start in the source's order.
+  const began = Date.now() - steps.length;
+
+  for (const [index, step] of steps.entries()) {
+    const { id, fields, notes } = step;
+    const task = backlog.get(id);
+    const earlier = Object.hasOwn(before, id) ? before[id] : undefined;
+    const { definition, changes } = changesTo(step, task, earlier, comparing, backlog.work.has(id));
+
+    const outcome = !task
+      ? 'added'
+      : Object.keys(changes).length === 0
+        ? 'unchanged'
+        : task.problem || task.archived
+          ? 'skipped'
+          : 'updated';
+    difference[outcome].push(id);
+    definitions[id] = outcome === 'skipped' ? (earlier ?? {}) : definition;
+
+    const { body, ...keys } = changes;
+    const {
+      status = 'open',
+      priority = DEFAULT_PRIORITY,
+      created = isoTime(began + index),
+      created_by = actor,
+    } = fields;
+    if (outcome === 'added')
+      batch.added.push({ id, fields: { ...fields, status, priority, created, created_by }, body: step.body, notes });
+    if (outcome === 'updated')
+      batch.updated.push({ id, changes: keys, body: body === undefined ? undefined : String(body) });
+  }
+
+  difference.dropped = Object.keys(before).filter((id) => !definitions[id] && backlog.get(id));
+  return { ...difference, batch, definitions };
+}
+
+function changesTo(
+  { fields, body }: Step,
+  task: Task | undefined,
+  earlier: Definitions[string] | undefined,
+  { fingerprint, followsProgress }: Comparing,
+  hasWork: boolean,
+): { definition: Definitions[string]; changes: Fields } {
+  const mark = (value: unknown): unknown => (value === undefined ? undefined : fingerprint(value));
+  const isFollowed = (key: string): boolean => followsProgress && FOLLOWED_KEYS.some((each) => each === key);
+  const now: Fields = {
+    ...Object.fromEntries(Object.entries(fields).filter(([key]) => isFollowed(key) || !PROGRESS_KEYS.includes(key))),
+    body,
+  };
+  const definition = Object.fromEntries(Object.entries(now).map(([key, value]) => [key, mark(value)]));
+
+  // A task that was here before its first import is the original, and the import only a copy of it.
+  const isOriginal = followsProgress && Object.keys(earlier ?? {}).length === 0;
+  const isUntouched =
+    !hasWork && task?.landed === undefined && FOLLOWED_KEYS.every((key) => mark(task?.[key]) === earlier?.[key]);
+  const keys = isOriginal ? [] : [...new Set([...Object.keys(earlier ?? {}), ...Object.keys(now)])];
+  const changed = keys.filter(
+    (key) => JSON.stringify(earlier?.[key]) !== JSON.stringify(definition[key]) && (isUntouched || !isFollowed(key)),
+  );
+  return { definition, changes: Object.fromEntries(changed.map((key) => [key, now[key]])) };
+}
