@@ -41,7 +41,7 @@ export function readCollections(path: string, shown: string): Collection[] {
 
 export function readFile(source: SourceFile): Collection[] {
   const { path, text } = source;
-  if (path.endsWith('.jsonl') || isBeads(text)) return [readBeads(source)];
+  if ((path.endsWith('.jsonl') && !/^\s*\[/.test(text)) || isBeads(text)) return [readBeads(source)];
   if (/^\s*(\{|\[\s*[{\]])/.test(text) || path.endsWith('.json'))
     return readJsonFile(
       source,

@@ -29,7 +29,10 @@ const PRIORITY_OF = new Map(Object.entries({ blocker: 0, major: 2, minor: 3, tri
 
 /** Emphasis, symbols and a remark after the word are passed over. */
 export function readStatus(typed: string): Status | 'blocked' | undefined {
-  const plain = typed.replace(/[^\p{L}\p{N}\s_'’(（,:;—-]/gu, '').replaceAll('’', "'");
+  const plain = typed
+    .normalize('NFKC')
+    .replace(/[^\p{L}\p{N}\s_'’(（,:;—-]/gu, '')
+    .replaceAll('’', "'");
   const words = normalizeKey(plain.split(/[(（,:;—]| - /)[0] ?? '').replace(/^_+|_+$/g, '');
   const [first = '', second] = words.split('_');
   const bySymbol = /✅|✔|✓/.test(typed) ? 'done' : undefined;

@@ -18,7 +18,7 @@ export interface ForeignFile {
   placeOf: (key: string, value?: string) => Place;
 }
 
-export const FOREIGN_TEMPLATE = /(\.formula)?\.toml$|\.formula\.json$/;
+export const FOREIGN_TEMPLATE = /(\.formula)?\.toml$|\.formula\.json$/i;
 
 export function readDocument(path: string, file: string): ForeignFile {
   const source = inFile(file, () => readText(path))?.text;

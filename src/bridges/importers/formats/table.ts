@@ -55,7 +55,7 @@ export function readCsv({ path, file, text }: SourceFile): Collection | undefine
   const [names, ...rows] = parseRows(source, header.delimiter, { file, line: header.index });
   const columns = (names?.cells ?? []).map(normalizeKey);
 
-  const items = rows
+  const read = rows
     .filter(({ cells }) => cells.some((cell) => cell.trim() !== ''))
     .map(({ cells, line }) => {
       if (cells.slice(columns.length).some((cell) => cell.trim() !== ''))
@@ -77,6 +77,11 @@ export function readCsv({ path, file, text }: SourceFile): Collection | undefine
       return toItem(row, { file, line });
     });
 
+  // Such as a row of totals, or the end of a code fence.
+  const isTask = ({ title, body }: Item): boolean => title !== '' || Boolean(body);
+  const items = read.filter(isTask);
+  const skipped = read.filter((item) => !isTask(item)).map(({ id }) => ({ id, reason: 'a row without a title' }));
+
   // Jira names a parent by the number that it has beside its key, and Asana by its title.
   const ids = new Map(
     items.flatMap(({ id, title, keys }) =>
@@ -89,6 +94,7 @@ export function readCsv({ path, file, text }: SourceFile): Collection | undefine
     source: path,
     qualifier: basename(path, extname(path)),
     items,
+    skipped,
     alias: (id) => (ids.get(id) ?? id).replace(/^#/, ''),
   };
 }

@@ -18,7 +18,7 @@ export function isBrief(data: unknown): boolean {
 }
 
 export function briefName(path: string): string {
-  const stem = basename(path).replace(/(\.[vx]brief)?\.json$/, '');
+  const stem = basename(path).replace(/(\.[vx]brief)?\.json$/i, '');
   return /^(tasks|plan|specification)$/.test(stem) ? `${folderName(path)}-${stem}` : stem;
 }
 
