@@ -178,3 +178,18 @@ test.each(['beads', 'json', 'csv', 'markdown'])(
     if (format === 'csv') expect(from.read(out)).not.toMatch(/^[^,\n]*,"?[=@-]/m);
   },
 );
+
+test('two lists from one template stay apart, and a text that both sides have changed keeps both', async () => {
+  const list = (last) => `- [ ] T001 Set up\n- [ ] T002 Lint\n- [ ] T003 ${last}\n`;
+  const { project } = await importing({ 'x/tasks.md': list('Login'), issues: bead('a', { description: 'Old' }) });
+  expect((await importing({ 'y/tasks.md': list('Billing') }, undefined, project)).added).toEqual([
+    'y.T001',
+    'y.T002',
+    'y.T003',
+  ]);
+
+  await importing({}, 'issues', project);
+  project.edit(project.taskFile('a'), 'Old', 'Mine');
+  await importing({ issues: bead('a', { description: 'Theirs' }) }, undefined, project);
+  expect(project.read(project.taskFile('a'))).toMatch(/Theirs[\s\S]*Mine/);
+});

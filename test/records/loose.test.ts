@@ -7,14 +7,14 @@ import { makeProject } from '../support/project.js';
 test('a loose task reads as the clean one, and a write changes only its key', async () => {
   const project = await makeProject();
   const loose = (priority) =>
-    `\n---\ntitle: Fix: the thing\nowner: @ada\nStatus:\tIn Progress\nPriority: ${priority}\nneeds: 007, 1.10\nfiles: [**/*.ts]\nlabels:\n\t- a\n---\nText\n`.replaceAll(
+    `\n---\ntitle: Fix: the thing #12\nowner: @ada\nStatus:\tIn Progress\nPriority: ${priority}\nneeds: 007, 1.10\nfiles: [**/*.ts]\nlabels:\n\t- a\n---\nText\n`.replaceAll(
       '\n',
       '\r\n',
     );
   project.write(project.taskFile('a'), loose('high'));
 
   const clean = {
-    title: 'Fix: the thing',
+    title: 'Fix: the thing #12',
     owner: 'ada',
     status: 'in_progress',
     priority: 1,

@@ -154,7 +154,7 @@ function toChecklist(tasks: Exported[]): string[] {
     lines.push(
       `${margin}- [${task.status === 'done' ? 'x' : ' '}] ${inert(oneLine(title))} · ${inert(shown).replaceAll('·', '.')} <!-- drover ${packed} -->`,
     );
-    for (const line of body ? inert(body).split('\n') : []) lines.push(`${margin}  > ${line}`.trimEnd());
+    for (const line of body ? inert(body).split('\n') : []) lines.push(`${margin}  >${line && ' '}${line}`);
     for (const child of graph.children(name)) write(child.id, `${margin}  `);
   };
   for (const { id } of [...tasks.filter(({ parent }) => !byId.has(parent ?? '')), ...tasks]) write(id, '');

@@ -91,7 +91,7 @@ export function convert(item: Item, remark: (message: string) => void): Converte
   const body = [item.body, sectionsOf(long)].filter(Boolean).join('\n\n');
   return {
     fields,
-    body: withLineEnds(body.replaceAll('\0', ''), '\n'),
+    body: withLineEnds(body.replaceAll('\0', ''), '\n').replace(/^\n+/, '').trimEnd(),
     isBlocked: status === 'blocked',
   };
 }

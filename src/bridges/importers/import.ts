@@ -1,11 +1,12 @@
 /** Applies what was read, as a plan with no parent. `imports/<name>.json` remembers what became of each record. */
 
-import { join, relative, sep } from 'node:path';
+import { existsSync } from 'node:fs';
+import { join, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
 import { readIfPresent, removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { listJson, readJson } from '../../platform/disk/json.js';
 import { DroverError } from '../../platform/errors.js';
-import { plural, shortHash, slugify } from '../../platform/text/names.js';
+import { plural, shortHash, slugify, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import type { Applied } from '../../records/plans/apply.js';
@@ -18,12 +19,14 @@ import { plansPath } from '../../records/project.js';
 import { readArchive } from '../../records/tasks/archive.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
-import type { OnProgress } from '../../records/tasks/batch.js';
+import type { Batch, OnProgress } from '../../records/tasks/batch.js';
 import { writeBatch } from '../../records/tasks/batch.js';
 import { hasCommands } from '../../records/tasks/consent.js';
 import { withTasksLock } from '../../records/tasks/store.js';
+import { readTaskFile, taskFileName } from '../../records/tasks/task-file.js';
 import { needsFirst } from '../../records/tasks/waves.js';
 import type { Collection, Remark } from './item.js';
+import { sectionsOf } from './item.js';
 import { byOwnId, linkCollection } from './link.js';
 
 const LedgerSchema = v.object({
@@ -73,12 +76,22 @@ export function importCollections(
     );
 
     const unused = new Set(stored.filter((ledger) => !collections.some((each) => isSame(root, ledger, each))));
+    // One brief can need another, by the name of its file.
+    const briefs = new Map(
+      collections
+        .filter(({ format }) => format === 'vBRIEF')
+        .map(({ qualifier }) => [qualifier, toSafeName(qualifier)]),
+    );
     const linked = collections.map((collection) => {
       const ledger =
         stored.find((each) => isSame(root, each, collection)) ?? movedLedger(root, collection, backlog, unused);
       const known = new Map(ledger.tasks.map(([own, id]) => [own, id]));
+      const { alias = String } = collection;
+      const earlier = new Map(ledger.tasks.flatMap(([own, id]) => (backlog.get(id) ? [[alias(own), id]] : [])));
       const outside = (id: string): string | undefined =>
-        /^[A-Za-z][\w-]*-\w/.test(id) && backlog.get(id) ? id : undefined;
+        earlier.get(alias(id)) ??
+        briefs.get(alias(id)) ??
+        (/^[A-Za-z][\w-]*-\w/.test(id) && backlog.get(id) ? id : undefined);
       return { collection, ledger, ...linkCollection(collection, { known: (id) => known.get(id), outside, taken }) };
     });
 
@@ -87,6 +100,7 @@ export function importCollections(
     );
     const steps = childrenFirst(linked.flatMap((each) => [...each.steps.values()]));
     const { batch, definitions, ...applied } = compareSteps(context, backlog, steps, before, FOLLOWING);
+    const clashes = keepLocalText(root, batch, before);
     const awaiting = isTrusted
       ? []
       : [
@@ -128,7 +142,7 @@ export function importCollections(
       formats,
       ...applied,
       left_out: Object.fromEntries(reasons),
-      remarks: linked.flatMap(({ remarks }) => remarks),
+      remarks: [...linked.flatMap(({ remarks }) => remarks), ...clashes],
       awaiting_consent: awaiting.map(({ id }) => id),
     };
   });
@@ -153,25 +167,47 @@ function isSame(root: string, ledger: Ledger, collection: Collection): boolean {
   return ledger.format === collection.format && ledger.source === sourceOf(root, collection);
 }
 
-/** A source under a new path, or an export of this very project, is known by most of its ids having the same titles. */
+/**
+ * A source under a new path, or an export of this very project, is known by its ids having the same titles. Two lists
+ * from one template agree on most, so that is enough only where ids are unique to a project, or the old path is gone.
+ */
 function movedLedger(root: string, collection: Collection, backlog: Backlog, unused: Set<Ledger>): Ledger {
+  const { format } = collection;
   const items = byOwnId(collection.items);
-  const isAlike = (own: string, id: string): boolean => oneLine(items.get(own)?.title ?? '') === backlog.get(id)?.title;
-  const agrees = (rows: Ledger['tasks']): boolean => {
+  const agrees = (rows: Ledger['tasks'], isLenient: boolean): boolean => {
     const shared = rows.filter(([own, id]) => items.has(own) && backlog.get(id));
-    return shared.filter(([own, id]) => isAlike(own, id)).length > shared.length / 2;
+    const alike = shared.filter(([own, id]) => oneLine(items.get(own)?.title ?? '') === backlog.get(id)?.title).length;
+    if (format === 'beads') return alike > shared.length / 2;
+    return alike > Math.max(items.size, rows.length) / 2 && (isLenient || alike === shared.length);
   };
 
-  const moved = [...unused].find((ledger) => ledger.format === collection.format && agrees(ledger.tasks));
+  const isGone = ({ source }: Ledger): boolean => !existsSync(resolve(root, source.replace(/\.json#[^/]*$/, '.json')));
+  const moved = [...unused].find((ledger) => ledger.format === format && agrees(ledger.tasks, isGone(ledger)));
   if (moved && unused.delete(moved)) return moved;
 
-  const { format } = collection;
   const source = sourceOf(root, collection);
-  const own = [...items].flatMap(([id, item]): Ledger['tasks'] =>
-    item.id !== undefined && backlog.get(id) ? [[id, id, {}]] : [],
-  );
+  const own = [...items].flatMap(([id, item]): Ledger['tasks'] => (item.keys && backlog.get(id) ? [[id, id, {}]] : []));
   const name = `${slugify(`${format} ${collection.qualifier}`, 60)}-${shortHash(source)}.json`;
-  return { format, source, tasks: agrees(own) ? own : [], path: plansPath(root, 'imports', name) };
+  return { format, source, tasks: agrees(own, true) ? own : [], path: plansPath(root, 'imports', name) };
+}
+
+/** Where both sides have changed a task's text, it gets both. */
+function keepLocalText(root: string, { updated }: Batch, before: Definitions): Remark[] {
+  return updated.flatMap((update) => {
+    const { id, body } = update;
+    const local = body === undefined ? '' : (readTaskFile(root, id)?.body ?? '');
+    if (local === '' || local === body || FOLLOWING.fingerprint(local) === before[id]?.body) return [];
+
+    update.body = sectionsOf({ '': body, 'As it had been edited here': local });
+    return [
+      {
+        kind: 'changed',
+        task: id,
+        file: taskFileName(id),
+        message: `the text of ${id} has changed on both sides, and it now has both`,
+      },
+    ];
+  });
 }
 
 function withArchive(root: string, backlog: Backlog): Backlog {

@@ -30,6 +30,7 @@ const PRIORITY_OF = new Map(Object.entries({ blocker: 0, major: 2, minor: 3, tri
 /** Emphasis, symbols and a remark after the word are passed over. */
 export function readStatus(typed: string): Status | 'blocked' | undefined {
   const plain = typed
+    .slice(0, 200)
     .normalize('NFKC')
     .replace(/[^\p{L}\p{N}\s_'’(（,:;—-]/gu, '')
     .replaceAll('’', "'");

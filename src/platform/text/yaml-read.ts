@@ -84,7 +84,15 @@ function withPlainSpacing(source: string): string {
 /** Blanks out each refused value with as many letters, so that offsets hold, and puts its text in the node. */
 function parseLoosely(source: string): { document: Document; fault?: Fault } {
   const looseValues = new Map<number, string | string[]>();
-  let masked = source;
+  // In a title, `#12` is no comment.
+  let masked = source.replace(
+    /^((?:title|subject):[ \t]+)([^\s"'[{|>#].* #\d.*)$/gim,
+    (line, lead: string, rest: string, at: number) => {
+      const text = (rest.split(/\s#(?!\d)/)[0] ?? '').trimEnd();
+      looseValues.set(at + lead.length, text);
+      return lead + 'x'.repeat(text.length) + line.slice(lead.length + text.length);
+    },
+  );
 
   for (;;) {
     const document = parseDocument(masked, { schema: 'failsafe', prettyErrors: false, logLevel: 'error' });

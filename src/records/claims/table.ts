@@ -186,6 +186,8 @@ function parseRow(cells: string[], columns: (Column | undefined)[], line: number
       line,
     });
   }
+  if (/`\s*,?\s+`/.test(path))
+    throw new DroverError('invalid', 'this cell has several paths', 'Give each a row of its own.', { line });
   if (expires !== undefined && !/^never$/i.test(expires) && Number.isNaN(parseTime(expires))) {
     throw new DroverError(
       'invalid',
@@ -199,7 +201,7 @@ function parseRow(cells: string[], columns: (Column | undefined)[], line: number
     ...values,
     agent: agent.replace(/^@/, ''),
     path,
-    status: values.status?.toLowerCase() ?? 'claimed',
+    status: values.status?.toLowerCase().replace(/^[^a-z]+|[^a-z]+$/g, '') || 'claimed',
   };
 }
 

@@ -2,7 +2,7 @@
 
 import type { Place } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
-import { didYouMean } from '../../platform/text/suggest.js';
+import { didYouMean, nearest } from '../../platform/text/suggest.js';
 import { normalizeKey, unquote } from '../../platform/text/values.js';
 import { mistypedKey, mistypedStepKey } from '../tasks/edit.js';
 import { TASK_KEYS } from '../tasks/schema.js';
@@ -24,6 +24,10 @@ interface Block {
 /** These say something to the plan, and are no keys of a task. */
 const PLAN_KEYS = ['phase', 'creates', 'deletes'];
 const KEYS = ['id', ...TASK_KEYS, ...PLAN_KEYS];
+/** Words that are one letter from a key, and begin a line of prose. */
+const NO_SLIPS = /^(then|rate|trace|face|phrase|reach|teach|ever|very|sides|fun|i[a-z]?|[a-z]d|ids)$/;
+/** These are keys even without their bullet. */
+const BOLD_KEY = /^(?=\*\*(id|needs|files|priority):?\*\*:? )/i;
 const KEY_ITEM = /^ {0,3}[-*+]\s+(?:\*\*|__|`)?([A-Za-z][\w -]{0,30}?)(?:\*\*|__|`)?\s?:(?:\*\*|__)?(?:\s+(.*))?$/;
 
 export function splitSections(body: string, firstLine: number, file: string): { intro: string; sections: Section[] } {
@@ -59,7 +63,7 @@ function toSection({ title, line, lines }: Block, file: string): Section {
 
   for (;;) {
     const start = lines.findIndex((text, index) => index >= next && text.trim() !== '');
-    const [, typed, first = ''] = KEY_ITEM.exec(lines[start]?.trimEnd() ?? '') ?? [];
+    const [, typed, first = ''] = KEY_ITEM.exec(lines[start]?.trimEnd().replace(BOLD_KEY, '- ') ?? '') ?? [];
     const at = line + 1 + start;
     const key = typed === undefined ? undefined : readKey(typed, first, keys.size > 0 && start === next, at);
     if (key === undefined) break;
@@ -91,7 +95,9 @@ function readKey(typed: string, value: string, continuesKeys: boolean, line: num
   if (isCapitalised && stepKey && !value.includes('{{') && !readsAsOurs(stepKey, unquote(value))) return undefined;
   if (KEYS.includes(key)) return key;
 
-  const meant = isCapitalised ? mistypedKey(key) : mistypedStepKey(key);
+  const meant = isCapitalised
+    ? mistypedKey(key)
+    : (mistypedStepKey(key) ?? (NO_SLIPS.test(key) ? undefined : nearest(key, KEYS, 1)));
   if (!meant && !(continuesKeys && /^[a-z_]+$/.test(typed))) return undefined;
 
   const hint = `${meant ? `Did you mean ${meant}? ` : didYouMean(key, KEYS)}If it is text, put a sentence before it.`;

@@ -22,6 +22,8 @@ export interface Checkbox {
   line: number;
 }
 
+/** Each task of one run needs all of the run before, which must not grow as a square. */
+const MOST_SIDE_BY_SIDE = 50;
 const BOX = /^([ \t]*)(?:[-*+]|\d{1,9}[.)])[ \t]+\[(.?)\][ \t]+(\S.*)$/u;
 const MARKS: Record<string, string> = {
   x: 'done',
@@ -32,7 +34,7 @@ const MARKS: Record<string, string> = {
   '/': 'in_progress',
   '>': 'draft',
 };
-const SPEC_ID = /^[*_`]{0,2}(T-?\d+[a-z]?(?:[.-]\d+[a-z]?)*)[*_`]{0,2}[:.]?[*_`]{0,2}\s+(.*)$/;
+const SPEC_ID = /^[*_`]{0,2}(T-?\d+[a-z]?(?:(?:\.|-T?)\d+[a-z]?)*)[*_`]{0,2}[:.]?[*_`]{0,2}\s+(.*)$/;
 /** Our export has a task's keys in a comment, and shows some of them after a dot. */
 const OUR_COMMENT = /^(.*) · [^·]*<!-- drover (\{.*\}) -->$/;
 
@@ -46,7 +48,7 @@ export function proseLines(text: string): { text: string; line: number; isCode: 
     else if (marker) closer = new RegExp(`^\\s*${marker}+\\s*$`);
     else if (/^\s*<!--/.test(source) && !source.includes('-->')) closer = /-->/;
     return {
-      text: source.replaceAll('\u00a0', ' ').trimEnd(),
+      text: /^\s*> \S/.test(source) ? source : source.replaceAll('\u00a0', ' ').trimEnd(),
       line: index + 1,
       isCode: wasInside || closer !== undefined,
     };
@@ -180,7 +182,8 @@ export function readSpecKit({ path, file }: SourceFile, boxes: Checkbox[]): Coll
     const phase = box.headings.findLast((heading) => /phase/i.test(heading ?? '')) ?? box.headings[1] ?? '';
 
     const isOpen = !['done', 'cancelled'].includes(box.status);
-    if (isOpen && !(tags.includes('P') && run === phase)) [earlier, current] = [current, []];
+    if (isOpen && !(tags.includes('P') && run === phase && current.length < MOST_SIDE_BY_SIDE))
+      [earlier, current] = [current, []];
     if (isOpen) {
       current.push(id);
       run = tags.includes('P') ? phase : undefined;

@@ -6,7 +6,7 @@
 import { basename, dirname, relative } from 'node:path';
 import { toSafeName } from '../../../platform/text/names.js';
 import type { Collection, Item, Remark, SourceFile } from '../item.js';
-import { folderName } from '../item.js';
+import { folderName, textsOf } from '../item.js';
 import { readStatus } from '../vocabulary.js';
 import { checklistItems, findCheckboxes, idsIn, proseLines } from './checklist.js';
 
@@ -49,8 +49,7 @@ function readPhases({ path, file, text }: SourceFile): Collection {
   let before: string[] = [];
   const steps = phases.map(({ number, title, lines, line }): Item => {
     const body = lines.join('\n').trim();
-    const status =
-      STATUS_LINE.exec(body)?.[1] ?? readStatus(/[[(—]([^[(—]*)$/.exec(title)?.[1] ?? '') ?? statusByBoxes(body);
+    const status = STATUS_LINE.exec(body)?.[1] ?? statusInHeading(title) ?? statusByBoxes(body);
     const item = {
       id: `${name}.phase-${number}`,
       title,
@@ -64,7 +63,7 @@ function readPhases({ path, file, text }: SourceFile): Collection {
     return item;
   });
 
-  const items = steps.length > 0 ? steps : checklistItems(findCheckboxes(text), file, name);
+  const items = steps.length > 0 ? steps : inSequence(checklistItems(findCheckboxes(text), file, name));
   const own =
     items.length === 0
       ? STATUS_LINE.exec(text)?.[1]
@@ -193,6 +192,23 @@ function tableRows(text: string): Row[] {
     ].map(column);
     return [{ id, line, cells: { title, status, owner: owner.replace(/^[-—]$/, ''), needs, all: source } }];
   });
+}
+
+function statusInHeading(title: string): string | undefined {
+  const word =
+    /(?:[[(`*—]|\s[-–]\s)\W{0,4}(completed?|done|pending|not started|in[ _-]progress|blocked|skipped)\W{0,4}$/i.exec(
+      title.slice(-60),
+    )?.[1];
+  return word ?? (/✅|✔/.test(title) ? 'done' : undefined);
+}
+
+/** Boxes that are called phases. */
+function inSequence(items: Item[]): Item[] {
+  const open = items.filter(
+    ({ title, status }) => PHASE.test(`## ${title}`) && status !== 'done' && status !== 'cancelled',
+  );
+  for (const [index, item] of open.entries()) item.after = textsOf(open[index - 1]?.id);
+  return items;
 }
 
 function statusByBoxes(text: string): string {

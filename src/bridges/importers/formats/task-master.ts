@@ -42,8 +42,12 @@ function itemsOf(task: Record<string, unknown>, parent: Item | undefined, siblin
   const whole = (name: string): string =>
     parent && siblings.includes(name) && !name.includes('.') ? `${parent.id}.${name}` : name;
 
+  // People close a task and leave its subtasks as they were.
+  const isOverruled = parent?.status === 'done' && status !== 'done' && status !== 'cancelled';
   const item: Item = {
-    ...{ status, rest, place, owner: assignee, labels: tags, parent: parent?.id },
+    status: isOverruled ? 'done' : status,
+    rest: isOverruled ? { ...rest, status } : rest,
+    ...{ place, owner: assignee, labels: tags, parent: parent?.id },
     id: own && whole(own),
     title: textOf(title) ?? '',
     priority: priority ?? parent?.priority,

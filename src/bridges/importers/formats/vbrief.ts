@@ -35,7 +35,18 @@ export function readBrief({ path, file }: SourceFile, data: unknown): Collection
       if (nested.length > 0) item.id ??= stepName(item.title);
       return [item, ...flatten(nested, item.id ?? parent)];
     });
-  const items = flatten(typed, name);
+  // A project's definition lists the other briefs, which are the work.
+  const isEntry = (record: Record<string, unknown>): boolean =>
+    /\.[vx]brief\.json$/.test(String(fieldsOf(record.metadata).source_path));
+  const skipped = recordsOf(typed)
+    .filter(isEntry)
+    .map(() => ({ reason: 'an entry of an index' }));
+  const items = flatten(
+    recordsOf(typed).filter((record) => !isEntry(record)),
+    name,
+  );
+  if (items.length === 0 && skipped.length > 0)
+    return { format: 'vBRIEF', source: path, qualifier: name, items, skipped };
 
   const byId = new Map(items.map((item) => [item.id, item]));
   const remarks: Remark[] = [];
@@ -53,6 +64,13 @@ export function readBrief({ path, file }: SourceFile, data: unknown): Collection
   const status = items.length === 0 || readStatus(textOf(own) ?? '') === 'cancelled' ? own : derived;
   top.rest = { ...top.rest, plan_id: planId, plan_status: status === own ? undefined : own };
 
+  if (status === 'open' && readStatus(textOf(own) ?? '') === 'done')
+    remarks.push({
+      kind: 'changed',
+      file,
+      message: `${name} is ${own} there and open here, since some of its items are`,
+    });
+
   // A brief moves from folder to folder as its work goes on, and stays the same source.
   const source = LIFECYCLE.test(path) ? join(dirname(dirname(path)), basename(path)) : path;
   return {
@@ -60,6 +78,8 @@ export function readBrief({ path, file }: SourceFile, data: unknown): Collection
     source,
     qualifier: name,
     items: [{ ...top, status }, ...items],
+    skipped,
+    remarks,
     alias: (id) => id.replace(/^.*\/|\.[vx]brief\.json$/g, ''),
   };
 }
