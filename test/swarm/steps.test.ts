@@ -240,3 +240,27 @@ test("a stored key of the user's own that has a step key's name stays theirs, wi
   expect(JSON.parse(out)).toMatchObject([{ id: 'a', when: 'next week', timeout: '30' }]);
   expect(err).toContain('task.md:3: when is ignored');
 });
+
+test('a step that is added to a landed plan lands too, and a dropped plan leaves nothing to land later', async () => {
+  const project = await makeProject({ attempts: 1 });
+  const step = (name) => `## ${name}\n- run: touch ${name}\n`;
+  await runPlan(project, `---\nbranch: true\n---\n${step('a')}`);
+  await runPlan(project, `---\nbranch: true\n---\n${step('a')}${step('b')}`);
+
+  const head = '---\nid: q\nbranch: true\nephemeral: true\n---\n';
+  await runPlan(project, `${head}${step('dropped')}## Fail\n- run: false\n`);
+  await project.json('plan', 'drop', 'q');
+  await runPlan(project, head + step('c'));
+  expect(project.git('ls-files')).toBe('README.md\na\nb\nc');
+});
+
+test('when the step that lists the items is rejected, the new list is what is fanned out', async () => {
+  const project = await makeProject();
+  const once = project.flag('once');
+  const plan = `## List\n- produces: items\n- run: { echo a; [ -e ${once.file} ] && echo c || echo b; } > "$DROVER_TASK_DIR/items"
+## Do\n- each: from list/items\n- run: echo . >> {{item}}
+## Judge\n- needs: do\n- reviews: list\n- run: [ -e ${once.file} ] && exec drover done --verdict approved; ${once.raise}; drover done --verdict rejected -m No\n`;
+
+  expect((await runPlan(project, plan)).status).toBe(0);
+  expect(['a', 'b', 'c'].map((name) => project.lines(name).length)).toEqual([2, 1, 1]);
+});

@@ -69,10 +69,11 @@ export function renderSummary({ target, interrupted, landed, attention, waiting,
         : `All done. To review it: \`git log ${target}\`.`;
 
   return paragraphs(
-    section(
-      `Landed ${plural(landed.length, 'task')} on ${target}`,
-      landed.map(({ id, commit, title }) => [id, commit?.slice(0, 7) ?? 'no change', oneLine(title, 70)]),
-    ),
+    ...[...new Set([...landed.flatMap(({ branch }) => branch ?? []), undefined])].map((place) => {
+      const there = landed.filter(({ branch }) => branch === place);
+      const rows = there.map(({ id, commit, title }) => [id, commit?.slice(0, 7) ?? 'no change', oneLine(title, 70)]);
+      return section(`Landed ${plural(there.length, 'task')} on ${place ?? target}`, rows);
+    }),
     renderAttention(attention),
     section(
       'Not finished',

@@ -32,6 +32,9 @@ export function isPattern(entry: string): boolean {
 
 /** `files` are the repository's. A pattern without `**` matches folders too, and one that ends in a slash only those. */
 export function itemsOf(each: string[], files: string[], place: Place): string[] {
+  const broken = each.find((entry) => /^\d+\.\./.test(entry) && !rangeOf(entry));
+  if (broken) throw new DroverError('invalid', `${broken} is no range`, 'Give two whole numbers, as in 1..5.', place);
+
   const items = new Set(
     each.flatMap((entry) => (isPattern(entry) ? matching(entry, files) : (rangeOf(entry) ?? [entry]))),
   );

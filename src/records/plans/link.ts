@@ -45,11 +45,11 @@ export async function linkPlan(
 async function knownItems(step: Step, task: Task | undefined, files: () => Promise<string[]>): Promise<string[]> {
   const { each, race = [], needs = [], parent = '' } = step.fields;
   if (each === undefined) return race;
-  if (parseItemSource(each)) return [];
-  if (!each.some(isPattern)) return itemsOf(each, [], step.placeOf('each'));
+  const source = parseItemSource(each);
+  if (!source && !each.some(isPattern)) return itemsOf(each, [], step.placeOf('each'));
 
   // The plan's own work may have added files that match. Applying it again must not fan out over those.
-  if (task?.expanded && isDeepStrictEqual(task.each, each)) return needs.length > 0 ? [] : task.expanded;
+  if (task?.expanded && isDeepStrictEqual(task.each, each)) return task.expanded;
   const isLater = needs.length > 0 || stepsNamedBy(step.fields).length > 0 || parent.includes('.phase-');
   return isLater ? [] : itemsOf(each, await files(), step.placeOf('each'));
 }
@@ -87,12 +87,29 @@ function resolveNames(root: string, { parent, steps }: Plan, backlog: Backlog): 
     const source = parseItemSource(fields.each);
     if (condition?.kind === 'verdict') fields.when = `${idOf(step, 'when', condition.step)} ${condition.verdict}`;
     if (source) fields.each = [`from ${idOf(step, 'each', source.step)}/${source.file}`];
+    if (source)
+      refuseUnproduced(
+        step,
+        source.file,
+        steps.find(({ id }) => id === idOf(step, 'each', source.step)),
+      );
     refuseIdleHiding(step, steps);
 
     if (fields.parent !== undefined) fields.parent = idOf(step, 'parent', fields.parent);
     else if (step !== parent) fields.parent = parent.id;
     return { ...step, fields };
   });
+}
+
+function refuseUnproduced(step: Step, file: string, author: Step | undefined): void {
+  const produces = author?.fields.produces;
+  if (!produces || isAmongArtifacts(produces, file)) return;
+  throw new DroverError(
+    'invalid',
+    `${author.id} does not produce ${file}`,
+    `${didYouMean(file, produces)}List it under \`produces\`.`,
+    step.placeOf('each'),
+  );
 }
 
 /** A slip in `hides` would hide nothing, and nobody would notice. */

@@ -2,7 +2,9 @@
 
 import { removeFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
-import { plural } from '../../platform/text/names.js';
+import { git, resolveCommit } from '../../platform/git/git.js';
+import { worktreeOn } from '../../platform/git/worktrees.js';
+import { plural, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
@@ -13,6 +15,7 @@ import { appendNote, lastNote } from '../tasks/notes.js';
 import type { Task } from '../tasks/schema.js';
 import { updateTask, withTasksLock } from '../tasks/store.js';
 import { refuseInvalid, taskFolder } from '../tasks/task-file.js';
+import { PLAN_BRANCHES } from './fan-out.js';
 
 const MOST_LINES = 100;
 
@@ -49,14 +52,24 @@ export function squashLocked(context: Context, id: string, summary?: string): st
   return steps.map((step) => step.id);
 }
 
-export function dropLocked(context: Context, id: string): string[] {
+export async function dropLocked(context: Context, id: string): Promise<string[]> {
   const { root } = context;
   const { backlog, plan, steps } = requireEphemeral(root, id);
   // Until it is gone, it must neither start nor look like work of its own.
   if (!isFinished(plan.status)) updateTask(root, id, { status: 'cancelled' });
+  await retireBranch(root, plan, 'rescue');
   remove(root, backlog, [plan, ...steps], undefined);
   record(context, { type: 'plan.dropped', text: `dropped ${id}` });
   return [plan, ...steps].map((task) => task.id);
+}
+
+/** A branch that drover named becomes a ref under `refs/drover/`, since after a squash its commits are nowhere else. */
+export async function retireBranch(root: string, { id, branch }: Task, shelf: 'plans' | 'rescue'): Promise<void> {
+  const tip = branch?.startsWith(PLAN_BRANCHES) ? await resolveCommit(root, `refs/heads/${branch}`) : undefined;
+  if (!tip || !branch || (await worktreeOn(root, branch))) return;
+
+  await git(root, ['update-ref', `refs/drover/${shelf}/${toSafeName(id)}/${tip.slice(0, 12)}`, tip]);
+  await git(root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
 }
 
 function requireEphemeral(root: string, id: string): { backlog: Backlog; plan: Task; steps: Task[] } {

@@ -83,7 +83,7 @@ export function blockersOf(graph: Graph, task: Task): string[] {
   for (const member of line) {
     for (const id of member.needs) {
       const need = graph.get(id);
-      if (graph.waived?.has(id)) continue;
+      if (graph.waived && need && isWaived(graph, need)) continue;
       if (!need || statusOf(graph, need) !== 'done') blockers.add(id);
       else
         for (const plan of plansToLand(graph, need, line)) if (statusOf(graph, plan) !== 'done') blockers.add(plan.id);
@@ -97,6 +97,14 @@ export function blockersOf(graph: Graph, task: Task): string[] {
   const missing = line.at(-1)?.parent;
   if (missing !== undefined) blockers.add(missing);
   return [...blockers];
+}
+
+/** A parent is done without, once all that is left of it is. */
+function isWaived(graph: Graph, task: Task): boolean {
+  const left = [task, ...descendantsOf(graph, task)].filter(
+    ({ id, status }) => graph.children(id).length === 0 && !isFinished(status),
+  );
+  return left.length > 0 && left.every(({ id }) => graph.waived?.has(id));
 }
 
 /** The ancestor on whose branch a task lands, if it does not land on the target. */
@@ -154,7 +162,12 @@ export function waitsFor(graph: Graph, id: string): string[] {
   const line = task.parent === undefined ? [task] : lineOf(graph, task);
   const needs = line.flatMap((member) => member.needs).filter((need) => !graph.waived?.has(need));
   const plans = needs.flatMap((need) => graph.get(need) ?? []).flatMap((need) => plansToLand(graph, need, line));
-  return [...needs, ...[...plans, ...precedingFinal(graph, task), ...graph.children(id)].map((other) => other.id)];
+  return [
+    ...needs,
+    ...[...plans, ...precedingFinal(graph, task), ...graph.children(id)].flatMap((other) =>
+      graph.waived?.has(other.id) ? [] : other.id,
+    ),
+  ];
 }
 
 /** Some tasks and all that they wait for. */

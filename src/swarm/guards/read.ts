@@ -10,6 +10,7 @@ import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { isHidden, isHiddenFrom } from '../../records/tasks/artifacts.js';
 
+const SEARCHES = /\b(grep|rg|ag|find|tar|cp)\b/;
 const PATH_KEYS = ['file_path', 'absolute_path', 'notebook_path', 'path', 'dir_path', 'paths', 'include'];
 
 /** Throws if a tool call, by any tool, names a hidden artifact or a place from which one could be read. */
@@ -26,21 +27,26 @@ export function guardRead(
   const pattern = typeof input.pattern === 'string' && isAbsolute(input.pattern) ? [input.pattern] : [];
   const named = PATH_KEYS.flatMap((key) => input[key] ?? []).filter((path) => typeof path === 'string');
 
-  // A patch's text is not a command, and the history has every version of every artifact.
-  const isShell = !command.startsWith('*** Begin Patch');
-  if (
-    isShell &&
-    /\bgit\b.*(drover\/plans|\s--(all|branches|glob)\b)/s.test(command) &&
-    !/^git (add|commit)\b[^;&|]*$/.test(command)
-  )
-    throw hidden(session, 'the history of the plans');
+  const look = (folder: string, typed: string): void => {
+    const isAbove = `${root}/`.startsWith(`${resolve(folder, typed)}/`) && resolve(cwd) !== root;
+    if (
+      (isAbove && (named.includes(typed) || SEARCHES.test(command))) ||
+      leadsToHidden(limits, locatePath(root, folder, typed))
+    )
+      throw hidden(session, typed);
+  };
+  for (const typed of [...named, ...pattern]) look(cwd, typed);
 
-  const words = isShell
-    ? wordsOf(command, session.env).filter((word) => word.includes('/') || word.startsWith('.'))
-    : [];
-  for (const typed of [...named, ...pattern, ...words]) {
-    const isAbove = `${root}/`.startsWith(`${resolve(cwd, typed)}/`.replace('//', '/')) && resolve(cwd) !== root;
-    if ((isAbove && typed !== '/') || leadsToHidden(limits, locatePath(root, cwd, typed))) throw hidden(session, typed);
+  // A patch's text is not a command.
+  let folder = cwd;
+  for (const part of command.startsWith('*** Begin Patch') ? [] : command.split(/&&|\|\||[;|\n]/)) {
+    // The history has every version of every artifact.
+    if (/\bgit\b(?! +(add|commit)\b).*(drover\/plans|\s--(all|branches|glob)\b)/.test(part))
+      throw hidden(session, 'the history of the plans');
+
+    const words = wordsOf(part, session.env);
+    for (const word of words) if (word.includes('/') || word.startsWith('.')) look(folder, word);
+    if (words[0] === 'cd' && words[1]) folder = resolve(folder, words[1]);
   }
 }
 

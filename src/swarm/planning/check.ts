@@ -1,11 +1,13 @@
 /** Checks a plan against itself and the repository, with no model, and lays it out in waves. */
 
+import { toDroverError } from '../../platform/errors.js';
 import type { Disk } from '../../platform/globs/overlap.js';
 import { patternCovers } from '../../platform/globs/overlap.js';
 import { nearest } from '../../platform/text/suggest.js';
 import { diskOf, isResource, tidyPath } from '../../records/claims/paths.js';
 import type { Rules } from '../../records/claims/rules.js';
 import { readConfig } from '../../records/config/config.js';
+import type { Config } from '../../records/config/schema.js';
 import type { Role } from '../../records/library/roles.js';
 import { ITEM } from '../../records/plans/fan-out.js';
 import { linkPlan, targetFiles } from '../../records/plans/link.js';
@@ -22,6 +24,7 @@ import type { Waves } from '../../records/tasks/waves.js';
 import { needsFirst, wavesOf } from '../../records/tasks/waves.js';
 import type { Terms } from '../../records/work/work.js';
 import type { Outlook } from '../reconciler/observe.js';
+import { requireRuntime } from '../runtimes/registry.js';
 import { findCollisions } from './collisions.js';
 import type { PlanFinding, Writer } from './findings.js';
 import { isLiteral, SEVERITY_ORDER } from './findings.js';
@@ -73,6 +76,7 @@ export async function checkPlan(
   const findings = [
     ...findCycles(graph, ids).map((cycle) => cycleFinding(cycle, steps)),
     ...collisions,
+    ...(isInitialized(root) ? unknownRuntimes(readConfig(root), work) : []),
     ...missingFiles([...writers.values()], files, rules.disk),
     ...work.flatMap((step) => vagueScope(step, terms.get(step.id) ?? {}, writers.size)),
     ...findImports(root, writers, precedence, files, rules.disk),
@@ -212,6 +216,27 @@ function vagueScope({ id, fields, body, placeOf }: Step, terms: Terms, writers: 
         'List what it changes under `files`, or mark it `readonly`.',
       )
     : [];
+}
+
+function unknownRuntimes(config: Config, steps: Step[]): PlanFinding[] {
+  return steps.flatMap(({ id, fields: { runtime, run }, placeOf }): PlanFinding[] => {
+    try {
+      if (runtime !== undefined && run === undefined) requireRuntime(config, runtime);
+      return [];
+    } catch (error) {
+      const { reason, hint } = toDroverError(error);
+      return [
+        {
+          kind: 'missing',
+          severity: 'critical',
+          tasks: [id],
+          message: `${id}: ${reason}`,
+          remedy: hint,
+          ...placeOf('runtime'),
+        },
+      ];
+    }
+  });
 }
 
 function cycleFinding(cycle: string[], steps: Step[]): PlanFinding {

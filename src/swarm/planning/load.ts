@@ -78,7 +78,10 @@ export function readSource(root: string | undefined, { path, file }: Located): S
 /** The same values name the same plan, which is how a second `run` resumes it. Others make a new one. */
 function instanceName(name: string, values: Record<string, string>): string {
   const pairs = Object.entries(values).sort(([a], [b]) => compareText(a, b));
-  const [longest = ''] = pairs.map(([, value]) => value).sort((a, b) => b.length - a.length);
+  const [longest = ''] = pairs
+    .map(([, value]) => value)
+    .filter((value) => !/^(true|false)$/.test(value))
+    .sort((a, b) => b.length - a.length);
   return idFor(toSafeName(name), longest, JSON.stringify(pairs));
 }
 

@@ -44,6 +44,7 @@ export function closeTask(
         agent,
         text: `landed ${id} on ${config.target} at ${change.landed.slice(0, 7)}`,
         commit: change.landed,
+        target: config.target,
         paths,
       });
     else record(engine, { type: 'task.done', task: id, agent, text: `closed ${id}: nothing to land` });

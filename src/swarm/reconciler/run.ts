@@ -17,7 +17,7 @@ export interface Summary {
   target: string;
   interrupted: boolean;
   /** What was finished during this run, in order. A task that changed nothing has no commit. */
-  landed: { id: string; title: string; commit?: string }[];
+  landed: { id: string; title: string; commit?: string /** A plan's branch, if that is where. */; branch?: string }[];
   attention: Attention[];
   waiting: Waiting[];
   counts: Counts;
@@ -45,7 +45,8 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
   return {
     target: snapshot.config.target,
     interrupted: options.signal.aborted,
-    landed: finished.map(({ task: id = '', commit }) => ({
+    landed: finished.map(({ task: id = '', commit, target }) => ({
+      branch: typeof target === 'string' && target !== snapshot.config.target ? target : undefined,
       id,
       title: snapshot.backlog.get(id)?.title ?? id,
       commit: typeof commit === 'string' ? commit : undefined,

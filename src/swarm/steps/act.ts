@@ -20,14 +20,14 @@ import { readTaskFile, taskExists, taskFileName } from '../../records/tasks/task
 import type { Engine } from '../engine.js';
 import { ensureTarget } from './branch.js';
 import { conclude } from './conclude.js';
-import { recur, skip } from './reopen.js';
+import { recur, reland, skip } from './reopen.js';
 import type { StepAction } from './rules.js';
 
 export function actOnStep(engine: Engine, id: string, action: StepAction): Promise<void> {
   return withTasksLock(engine.root, async () => {
     const graph = openGraph(engine.root);
     const task = graph.get(id);
-    if (task?.status !== (['conclude', 'squash', 'recur'].includes(action.kind) ? 'done' : 'open')) return;
+    if (task?.status !== (['conclude', 'squash', 'recur', 'reland'].includes(action.kind) ? 'done' : 'open')) return;
 
     switch (action.kind) {
       case 'skip':
@@ -39,9 +39,11 @@ export function actOnStep(engine: Engine, id: string, action: StepAction): Promi
       case 'conclude':
         return conclude(engine, graph, task);
       case 'squash':
-        return void (task.digest === false ? dropLocked : squashLocked)(engine, id);
+        return void (await (task.digest === false ? dropLocked : squashLocked)(engine, id));
       case 'recur':
         return recur(engine, graph, task);
+      case 'reland':
+        return reland(engine, task);
       case 'unconclude':
         return void updateTask(engine.root, id, { concluded: undefined, skipped: undefined });
     }
@@ -62,6 +64,10 @@ async function expand(engine: Engine, graph: Graph, task: Task): Promise<void> {
     if (!taskExists(root, id))
       createTask(root, id, { status: 'open', created: isoTime(now + index), created_by: actor, ...fields }, body);
   }
+  const formerly = graph
+    .children(task.id)
+    .filter((child) => child.status === 'open' && child.id.startsWith(`${task.id}.`) && task.each);
+  for (const { id } of formerly) if (!children.some((child) => child.id === id)) skip(engine, id, 'its item is gone');
   if (items) updateTask(root, task.id, { expanded: items });
   record(engine, {
     type: 'plan.applied',

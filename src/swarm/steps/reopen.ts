@@ -48,3 +48,13 @@ export function recur(context: Context, graph: Graph, task: Task): void {
     text: `reopened ${task.id}, which recurs every ${task.every}`,
   });
 }
+
+/** A plan's branch has more on it than has landed, or soon will. */
+export function reland(context: Context, final: Task): void {
+  reopen(context.root, final);
+  record(context, {
+    type: 'task.retried',
+    task: final.id,
+    text: `reopened ${final.id}, since its plan has more to land`,
+  });
+}

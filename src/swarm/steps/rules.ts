@@ -2,7 +2,14 @@
 
 import { parseDuration } from '../../platform/time.js';
 import { isGroup } from '../../records/plans/fan-out.js';
-import { ancestorsOf, blockersOf, descendantsOf, isFinalStep, statusOf } from '../../records/tasks/graph.js';
+import {
+  ancestorsOf,
+  blockersOf,
+  descendantsOf,
+  isFinalStep,
+  isFinished,
+  statusOf,
+} from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { reasonToSkip } from '../../records/tasks/suitability.js';
 import { startable } from '../reconciler/matching.js';
@@ -15,6 +22,7 @@ export type StepAction =
   | { kind: 'conclude' }
   | { kind: 'squash' }
   | { kind: 'recur' }
+  | { kind: 'reland' }
   | { kind: 'unconclude' };
 
 export function tendStep(snapshot: Snapshot, task: Task, isWatching: boolean, now: number): Action | undefined {
@@ -52,6 +60,12 @@ function beforeStart(snapshot: Snapshot, task: Task): StepAction | undefined {
 
 function afterDone({ backlog }: Snapshot, task: Task, isWatching: boolean, now: number): StepAction | undefined {
   if (!(task.notify || task.tag_as || task.every || task.ephemeral || task.squashed || task.branch)) return undefined;
+
+  if (
+    isFinalStep(backlog, task) &&
+    backlog.children(task.parent ?? '').some((other) => !isFinished(statusOf(backlog, other)))
+  )
+    return { kind: 'reland' };
 
   const family = descendantsOf(backlog, task);
   if (statusOf(backlog, task) !== 'done') return undefined;

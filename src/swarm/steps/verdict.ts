@@ -17,7 +17,7 @@ import { ancestorsOf, closureOf, descendantsOf, waitsFor } from '../../records/t
 import { FINDINGS_FILE, lastNote, REJECTIONS_FILE, REOPENED_FILE, readTaskText } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { parseCondition } from '../../records/tasks/step-keys.js';
-import { withTasksLock } from '../../records/tasks/store.js';
+import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { taskFolder } from '../../records/tasks/task-file.js';
 import { needsFirst } from '../../records/tasks/waves.js';
 import type { Terms } from '../../records/work/work.js';
@@ -109,6 +109,9 @@ export async function rejectSteps(
       if (rejected.has(id) || needs.get(id)?.some((need) => stale.has(need))) stale.add(id);
 
     for (const step of [...stale].reverse().flatMap((id) => graph.get(id) ?? [])) {
+      // Its items may be others next time.
+      if (step.each && step.expanded && !step.problem && !step.archived)
+        updateTask(root, step.id, { expanded: undefined });
       if (step.status !== 'done' || step.archived || graph.children(step.id).length > 0) continue;
       const note = rejected.has(step.id)
         ? `${actor} has rejected this work in ${task.id}:\n\n${findings}`

@@ -3,6 +3,7 @@ import { requirePath } from '../../../records/claims/paths.js';
 import { type Event, followEvents, readEvents } from '../../../records/events/events.js';
 import { eventFilter } from '../../../records/events/filter.js';
 import { readBacklog, resolveId } from '../../../records/tasks/backlog.js';
+import { limitsOn } from '../../../records/tasks/terms.js';
 import { familyOf } from '../../../swarm/history/diff.js';
 import { type ReleaseNotes, releaseNotes } from '../../../swarm/history/summary.js';
 import { renderEvent, renderReleaseNotes } from '../../render/events.js';
@@ -27,11 +28,15 @@ export const log = defineCommand<typeof options, Event[] | ReleaseNotes>({
   isPassive: true,
   isInterruptible: ({ follow }) => follow === true,
   options,
-  run: async ({ id, task = id, actor, path, limit = 1000, follow, summary }, { root, cwd, signal, emit }) => {
+  run: async (
+    { id, task = id, actor, path, limit = 1000, follow, summary },
+    { root, actor: reader, cwd, signal, emit },
+  ) => {
     const family = task === undefined ? undefined : familyOf(root, resolveId(root, task));
     if (summary) return releaseNotes(root, family?.[0]?.title ?? 'Changes', family ?? readBacklog(root).tasks);
 
     const accept = eventFilter(root, {
+      hides: limitsOn({ root, actor: reader })?.hides,
       actor,
       tasks: family?.map((member) => member.id),
       path: path && requirePath(root, cwd, path),

@@ -4,6 +4,8 @@ import { EXPORT_FORMATS, renderExport, tasksToExport } from '../../../bridges/im
 import { writeAtomic } from '../../../platform/disk/files.js';
 import { plural } from '../../../platform/text/names.js';
 import { oneOf } from '../../../platform/text/values.js';
+import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
+import { PROGRESS_FILE } from '../../../records/tasks/notes.js';
 import type { Command } from '../define.js';
 import { defineCommand } from '../define.js';
 import { positional, typed, word } from '../options.js';
@@ -28,7 +30,9 @@ export const exportTasks = defineCommand<
   isPassive: true,
   options,
   run: ({ out, format = BY_ENDING[extname(out ?? '').toLowerCase()] ?? 'json' }, call) => {
-    const tasks = tasksToExport(call.root);
+    const tasks = tasksToExport(call.root).map((task) =>
+      isHiddenFrom(call, task.id, PROGRESS_FILE) ? { ...task, notes: undefined } : task,
+    );
     const text = renderExport(tasks, format);
     if (out === undefined || out === '-') return { format, count: tasks.length, text };
 
