@@ -319,12 +319,13 @@ test.each([false, true])(
       { log: '' },
     );
     const [calls, limit] = [project.flag('calls'), project.flag('limit')];
-    const kill = `[ $(wc -l < ${calls.file}) -lt $(cat ${limit.file}) ] || kill -9 $PPID`;
+    const reconciler = `$(ls "$ROOT/.plans/live/locks/reconciler" 2>/dev/null | cut -d_ -f1)`;
+    const kill = `[ $(wc -l < ${calls.file}) -lt $(cat ${limit.file}) ] || kill -9 ${reconciler} 2>/dev/null`;
     project.write(
       '../bin/git',
       `#!/bin/sh\n${process.env.PATH}/git "$@"; status=$?\n${calls.raise}; ${kill}; exit $status`,
     );
-    const env = { PATH: `${project.path('../bin')}:${process.env.PATH}` };
+    const env = { PATH: `${project.path('../bin')}:${process.env.PATH}`, ROOT: project.root };
     const names = [];
 
     for (let step = 1, wasKilled = true; wasKilled; step++) {

@@ -21,10 +21,20 @@ export type Release = () => Promise<void>;
 type Callback = (error: unknown, value?: unknown) => void;
 
 const heldTokens = new Set<string>();
+let self: Identity | undefined;
 
-export async function withLock<T>(path: string, work: () => T | Promise<T>, waitMs: number = WAIT_MS): Promise<T> {
+/** Within one process, those who want a lock stand in line, and only the first looks at the disk. */
+const lines = new Map<string, Promise<unknown>>();
+
+export function withLock<T>(path: string, work: () => T | Promise<T>, waitMs: number = WAIT_MS): Promise<T> {
   const deadline = Date.now() + waitMs;
+  const turn = (lines.get(path) ?? Promise.resolve()).then(() => holding(path, work, deadline));
+  const over: Promise<unknown> = turn.catch(() => {}).then(() => lines.get(path) === over && lines.delete(path));
+  lines.set(path, over);
+  return turn;
+}
 
+async function holding<T>(path: string, work: () => T | Promise<T>, deadline: number): Promise<T> {
   for (let round = 1; ; round++) {
     const release = await tryLock(path);
     if (release) {
@@ -45,7 +55,8 @@ export async function withLock<T>(path: string, work: () => T | Promise<T>, wait
 }
 
 export async function tryLock(path: string): Promise<Release | undefined> {
-  const { host, boot, namespace, pid, start } = identify(process.pid);
+  self ??= identify(process.pid);
+  const { host, boot, namespace, pid, start } = self;
   const token = [pid, start, namespace, boot, randomSuffix(), host].join('_');
   const tokenPath = join(path, token);
 

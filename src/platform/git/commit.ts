@@ -36,7 +36,7 @@ export async function commitAll(
     const commit = ['commit', '--quiet', '--allow-empty', '--cleanup=whitespace', '--file=-'];
     await git(top, [...WITHOUT_HOOKS, ...commit], { env: await identityEnvironment(top), input: message });
   }
-  return git(top, ['rev-parse', 'HEAD']);
+  return (await resolveCommit(top, 'HEAD')) ?? git(top, ['rev-parse', 'HEAD']);
 }
 
 /** Leaves HEAD detached if moving the branch there would lose some of its commits. */

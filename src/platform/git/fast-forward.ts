@@ -1,11 +1,25 @@
-import { join } from 'node:path';
+import { lstatSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { execa } from 'execa';
-import { checkoutAt } from '../disk/checkout.js';
-import { listFolder, readIfPresent } from '../disk/files.js';
+import * as v from 'valibot';
+import { branchOf, checkoutAt } from '../disk/checkout.js';
+import { listFolder, readIfPresent, removeFile } from '../disk/files.js';
+import { readJson, writeJson } from '../disk/json.js';
 import { withLock } from '../disk/lock.js';
+import { DroverError } from '../errors.js';
 import { neutralEnvironment } from '../process/shell.js';
-import { branchTip, tryGit } from './git.js';
+import { branchTip, git, tryGit } from './git.js';
+import { clearIfAbandoned } from './stale-locks.js';
+import { differences } from './trees.js';
 import { worktreeOn, type Yard } from './worktrees.js';
+
+const ForwardSchema = v.object({
+  top: v.string(),
+  branch: v.string(),
+  from: v.string(),
+  to: v.string(),
+  began: v.number(),
+});
 
 export type FastForward = { kind: 'done' } | { kind: 'moved' } | { kind: 'refused'; reason: string };
 
@@ -20,7 +34,7 @@ export async function fastForward(yard: Yard, branch: string, from: string, to: 
   if (!checkout && isBeingRebased(root, branch)) return { kind: 'refused', reason: `${branch} is being rebased` };
 
   const errors = checkout
-    ? await mergeDetached(checkout, to)
+    ? await mergeDetached(yard, { top: checkout, branch, from, to })
     : (await tryGit(root, ['update-ref', '-m', 'drover: land', `refs/heads/${branch}`, to, from])).errors;
 
   const tip = await branchTip(root, branch);
@@ -28,8 +42,55 @@ export async function fastForward(yard: Yard, branch: string, from: string, to: 
   return tip === from ? { kind: 'refused', reason: errors } : { kind: 'moved' };
 }
 
+/**
+ * Finishes a fast-forward whose git was killed among the user's files. Those that it had written are whole copies of
+ * what is landing, or beginnings of them, and nothing else is touched.
+ */
+export async function finishFastForward(yard: Yard): Promise<void> {
+  const forward = readJson(markOf(yard), ForwardSchema);
+  if (!forward) return;
+
+  const { top, branch, from, to } = forward;
+  const checkout = checkoutAt(top);
+  const isUnfinished = checkout && branchOf(checkout.gitFolder) === branch && (await branchTip(top, branch)) === from;
+  const locks = checkout
+    ? [
+        ...['index', 'HEAD', 'ORIG_HEAD'].map((name) => join(checkout.gitFolder, name)),
+        join(checkout.commonFolder, 'refs/heads', branch),
+      ]
+    : [];
+  for (const lock of locks) {
+    if (checkout && !(await clearIfAbandoned(checkout, `${lock}.lock`)))
+      throw new DroverError('locked', `${lock}.lock is held by a git that is still running`, 'Wait for it to end.');
+  }
+
+  for (const [path, blob] of isUnfinished ? await differences(top, to, from) : []) {
+    const stats = lstatSync(join(top, path), { throwIfNoEntry: false });
+    if (!blob || !stats || stats.ctimeMs < forward.began) continue;
+
+    const isWhole =
+      stats.isSymbolicLink() || (stats.isFile() && (await git(top, ['hash-object', '--', path])) === blob.id);
+    if (isWhole) await git(top, ['update-index', '--add', '--replace', '--', path]);
+    else if (
+      stats.isFile() &&
+      (await git(top, ['cat-file', 'blob', blob.id])).startsWith(readFileSync(join(top, path), 'utf8'))
+    )
+      removeFile(join(top, path));
+  }
+  if (isUnfinished) await mergeDetached(yard, forward);
+  else removeFile(markOf(yard));
+}
+
+function markOf({ lock }: Yard): string {
+  return join(dirname(dirname(lock)), 'forwarding.json');
+}
+
 /** In a process group of its own, so that a Ctrl-C or a kill of ours cannot leave the user's files half updated. */
-async function mergeDetached(cwd: string, commit: string): Promise<string> {
+async function mergeDetached(yard: Yard, forward: Omit<v.InferOutput<typeof ForwardSchema>, 'began'>): Promise<string> {
+  const { top: cwd, to: commit } = forward;
+  // A disk's clock can be a tick behind ours.
+  writeJson(markOf(yard), { began: Date.now() - 50, ...forward });
+
   const options = ['--quiet', '--ff-only', '--no-autostash', '--no-overwrite-ignore', '--no-squash'];
   const result = await execa('git', ['merge', ...options, commit], {
     cwd,
@@ -40,6 +101,9 @@ async function mergeDetached(cwd: string, commit: string): Promise<string> {
     reject: false,
     stdin: 'ignore',
   });
+  if (result.isTerminated)
+    throw new DroverError('git_failed', `git merge was killed in ${cwd}`, 'Run again, which finishes it.');
+  removeFile(markOf(yard));
   return result.stderr.replace(/^(error: |Please .*|Aborting)/gm, '').trim();
 }
 

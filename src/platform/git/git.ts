@@ -1,7 +1,11 @@
+import { join } from 'node:path';
 import { simpleGit } from 'simple-git';
-import { checkoutAt } from '../disk/checkout.js';
+import { branchOf, checkoutAt } from '../disk/checkout.js';
+import { readIfPresent, stampOf, statOf } from '../disk/files.js';
 import { DroverError } from '../errors.js';
+import { runResident } from '../process/resident.js';
 import { type Environment, neutralEnvironment } from '../process/shell.js';
+import { clearLockNamedIn } from './stale-locks.js';
 
 export interface GitResult {
   status: number;
@@ -19,10 +23,17 @@ export interface GitOptions {
 }
 
 /** simple-git refuses, or warns of, any setting that it has not been told to expect. */
-const OWN_CONFIG_KEYS = ['commit.gpgsign', 'core.hooksPath', 'extensions.worktreeConfig'];
-export const WITHOUT_HOOKS = ['-c', 'core.hooksPath=/dev/null'];
+const OWN_CONFIG_KEYS = ['commit.gpgsign', 'core.hooksPath', 'maintenance.auto', 'extensions.worktreeConfig'];
+export const WITHOUT_HOOKS = ['-c', 'core.hooksPath=/dev/null', '-c', 'maintenance.auto=false'];
 const FALLBACK_IDENTITY = { name: 'drover', email: 'drover@localhost' };
 
+/** Above this, and but for 255, a status stands for a signal. */
+const USAGE_STATUS = 129;
+const COMMIT_ID = /^[0-9a-f]{40}([0-9a-f]{24})?$/;
+
+/** One commit's being under another never changes. */
+const ancestry = new Set<string>();
+const settings = new Map<string, { stamp: string; value: Promise<string> }>();
 const withIdentity = new Set<string>();
 
 /** Runs git and gives its output without the last line end. Any exit but 0 is an error. */
@@ -32,8 +43,26 @@ export async function git(cwd: string, args: string[], options: GitOptions = {})
   return result.output;
 }
 
+/** An exit status is an answer. A git that was killed has given none, which must never pass for "no". */
 export async function tryGit(cwd: string, args: string[], options: GitOptions = {}): Promise<GitResult> {
-  const env = { ...neutralEnvironment(), GIT_TERMINAL_PROMPT: '0', GIT_OPTIONAL_LOCKS: '0', ...options.env };
+  let result = await startGit(cwd, args, options);
+  if (result.status !== 0 && (await clearLockNamedIn(cwd, result.errors))) result = await startGit(cwd, args, options);
+  if (result.status < 0 || (result.status > USAGE_STATUS && result.status < 255))
+    throw gitFailure(cwd, args, { ...result, errors: result.errors || 'it was killed' });
+  return result;
+}
+
+async function startGit(cwd: string, args: string[], options: GitOptions): Promise<GitResult> {
+  const { input, silenceMs, config = {} } = options;
+  const own = { GIT_TERMINAL_PROMPT: '0', GIT_OPTIONAL_LOCKS: '0', ...options.env };
+  const command = ['git', ...Object.entries(config).flatMap(([key, value]) => ['-c', `${key}=${value}`]), ...args];
+  const quick =
+    silenceMs === undefined && !Buffer.isBuffer(input)
+      ? await runResident({ cwd, command, input, env: own })
+      : undefined;
+  if (quick) return { status: quick.status, output: quick.output.replace(/\n$/, ''), errors: quick.errors.trim() };
+
+  const env = { ...neutralEnvironment(), ...own };
   let status = -1;
   let errors = '';
 
@@ -78,9 +107,38 @@ export async function gitList(cwd: string, args: string[], options: GitOptions =
 }
 
 export async function resolveCommit(cwd: string, revision: string): Promise<string | undefined> {
+  const loose = looseRef(cwd, revision);
+  if (loose) return loose;
+
   const result = await tryGit(cwd, ['rev-parse', '--quiet', '--verify', '--end-of-options', `${revision}^{commit}`]);
   if (result.status === 0 || result.status === 1) return result.output || undefined;
   throw gitFailure(cwd, ['rev-parse'], result);
+}
+
+/** A branch that has a file of its own can be read without starting git. */
+function looseRef(cwd: string, revision: string): string | undefined {
+  const checkout =
+    /^(HEAD|refs\/(heads|remotes)\/[\w/-][\w./-]*)$/.test(revision) && !revision.includes('..')
+      ? checkoutAt(cwd)
+      : undefined;
+  const ref = checkout && revision === 'HEAD' ? `refs/heads/${branchOf(checkout.gitFolder)}` : revision;
+  const path = checkout && join(checkout.commonFolder, ref);
+  const content = path && statOf(path)?.isFile() ? readIfPresent(path)?.trim() : undefined;
+  return content && COMMIT_ID.test(content) ? content : undefined;
+}
+
+/** The output of `git config`, remembered for some seconds while the repository's own file stays the same. */
+export function gitSetting(cwd: string, args: string[]): Promise<string> {
+  const common = checkoutAt(cwd)?.commonFolder ?? cwd;
+  const [key, stamp] = [
+    `${common} ${args}`,
+    `${stampOf(statOf(join(common, 'config')))} ${Math.floor(Date.now() / 5000)}`,
+  ];
+  const known = settings.get(key);
+  const value = known?.stamp === stamp ? known.value : tryGit(cwd, ['config', ...args]).then(({ output }) => output);
+  settings.set(key, { stamp, value });
+  value.catch(() => settings.delete(key));
+  return value;
 }
 
 export async function branchTip(cwd: string, branch: string): Promise<string> {
@@ -94,8 +152,14 @@ export async function branchTip(cwd: string, branch: string): Promise<string> {
 }
 
 export async function isAncestor(cwd: string, ancestor: string, descendant: string): Promise<boolean> {
+  const pair = `${cwd} ${ancestor} ${descendant}`;
+  const areFixed = COMMIT_ID.test(ancestor) && COMMIT_ID.test(descendant);
+  if (areFixed && (ancestor === descendant || ancestry.has(pair))) return true;
+
   const args = ['merge-base', '--is-ancestor', ancestor, descendant];
   const result = await tryGit(cwd, args);
+  if (ancestry.size > 1000) ancestry.clear();
+  if (areFixed && result.status === 0) ancestry.add(pair);
   if (result.status === 0 || result.status === 1) return result.status === 0;
   throw gitFailure(cwd, args, result);
 }

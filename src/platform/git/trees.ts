@@ -1,10 +1,11 @@
 /** Merges and commits made from objects alone, with no worktree. */
+
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { type Environment, neutralEnvironment } from '../process/shell.js';
-import { git, gitFailure, gitList, identityEnvironment, tryGit } from './git.js';
+import { git, gitFailure, gitList, gitSetting, identityEnvironment, tryGit } from './git.js';
 
 export interface Blob {
   mode: string;
@@ -19,6 +20,9 @@ export interface Merge {
   tree: string;
   conflicts: Map<string, Sides>;
 }
+
+/** The next entry of a stack goes on top of this one. */
+let lastMade: { commit: string; tree: string } | undefined;
 
 export async function mergeTrees(cwd: string, ours: string, theirs: string): Promise<Merge> {
   const args = ['merge-tree', '--write-tree', '--no-messages', '-z', ours, theirs];
@@ -39,8 +43,8 @@ export async function mergeTrees(cwd: string, ours: string, theirs: string): Pro
   return { tree, conflicts };
 }
 
-export function treeOf(cwd: string, commit: string): Promise<string> {
-  return git(cwd, ['rev-parse', `${commit}^{tree}`]);
+export async function treeOf(cwd: string, commit: string): Promise<string> {
+  return lastMade?.commit === commit ? lastMade.tree : git(cwd, ['rev-parse', `${commit}^{tree}`]);
 }
 
 /** Signed if the user signs their commits. */
@@ -51,9 +55,14 @@ export async function commitTree(
   message: string,
   env: Environment = {},
 ): Promise<string> {
-  const signs = (await tryGit(cwd, ['config', '--type=bool', '--get', 'commit.gpgsign'])).output === 'true';
+  const signs = (await gitSetting(cwd, ['--type=bool', '--get', 'commit.gpgsign'])) === 'true';
   const args = ['commit-tree', ...(signs ? ['-S'] : []), ...parents.flatMap((parent) => ['-p', parent]), tree];
-  return git(cwd, args, { input: `${message.trimEnd()}\n`, env: { ...(await identityEnvironment(cwd)), ...env } });
+  const commit = await git(cwd, args, {
+    input: `${message.trimEnd()}\n`,
+    env: { ...(await identityEnvironment(cwd)), ...env },
+  });
+  if (/^[0-9a-f]+$/.test(tree)) lastMade = { commit, tree };
+  return commit;
 }
 
 /** A commit that only serves as a side of a merge or a diff. */

@@ -1,9 +1,10 @@
 import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
-import { type Checkout, checkoutAt } from '../disk/checkout.js';
+import { branchOf, type Checkout, checkoutAt } from '../disk/checkout.js';
 import { listFolder, removeFile } from '../disk/files.js';
 import { withLock } from '../disk/lock.js';
 import { DroverError } from '../errors.js';
+import { runResident } from '../process/resident.js';
 import { randomSuffix } from '../text/names.js';
 import { git, gitFailure, gitList, resolveCommit, tryGit } from './git.js';
 import { rescue } from './rescue.js';
@@ -26,6 +27,7 @@ export interface Place {
 
 /** Written to a worktree's git folder once it is whole. Until then nobody has worked in it. */
 const WHOLE_MARK = 'drover-whole';
+const emptying = new Set<string>();
 const LOCK_WAIT_MS = 30 * 60_000;
 
 /**
@@ -53,30 +55,58 @@ export async function removeWorktree(yard: Yard, { name, branch }: Place): Promi
   const checkout = ownCheckout(yard, path);
   const tip = branch === undefined ? undefined : await resolveCommit(yard.root, `refs/heads/${branch}`);
   const rescued = await rescue(yard, name, checkout && isWhole(checkout) ? checkout : undefined, tip);
+  const trash = join(yard.folder, '_trash');
 
   await withLock(
     yard.lock,
     async () => {
       // The rename is the commit point: a kill leaves the worktree whole or gone, never half deleted.
-      const trash = join(yard.folder, '_trash');
       if (checkout) {
         mkdirSync(trash, { recursive: true });
         renameSync(path, join(trash, `${name}-${randomSuffix()}`));
       }
-      await forget(yard, path);
-      rmSync(trash, { recursive: true, force: true });
-
-      if (branch !== undefined && tip && !(await worktreeOn(yard.root, branch))) {
-        await git(yard.root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
-      }
+      // This is all that `git worktree remove` has left to do.
+      if (checkout) rmSync(checkout.gitFolder, { recursive: true, force: true });
+      else await forget(yard, path);
     },
     LOCK_WAIT_MS,
   );
+  if (branch !== undefined && tip && !(await worktreeOn(yard.root, branch)))
+    await git(yard.root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
+  await emptyTrash(yard, trash);
   return rescued;
+}
+
+/** Outside the lock, and by `rm` where that is quicker. Neither follows a link. What is left goes with the next. */
+async function emptyTrash(yard: Yard, trash: string): Promise<void> {
+  const paths = listFolder(trash)
+    .map((name) => join(trash, name))
+    .filter((path) => !emptying.has(path));
+  for (const path of paths) emptying.add(path);
+  try {
+    const byShell = await runResident({ cwd: yard.folder, command: ['rm', '-rf', '--', ...paths], env: {} });
+    if (byShell?.status !== 0) for (const path of paths) rmSync(path, { recursive: true, force: true });
+  } finally {
+    for (const path of paths) emptying.delete(path);
+  }
+  if (emptying.size === 0 && listFolder(trash).length === 0)
+    await withLock(
+      yard.lock,
+      () => listFolder(trash).length === 0 && rmSync(trash, { recursive: true, force: true }),
+      LOCK_WAIT_MS,
+    );
 }
 
 /** The worktree that has a branch checked out. */
 export async function worktreeOn(root: string, branch: string): Promise<string | undefined> {
+  const common = checkoutAt(root)?.commonFolder ?? root;
+  const heads = [common, ...listFolder(join(common, 'worktrees')).map((name) => join(common, 'worktrees', name))].map(
+    branchOf,
+  );
+  // With a reftable, each HEAD names `.invalid`, and only git knows more.
+  if (!heads.includes(branch) && !heads.includes('.invalid')) return undefined;
+  if (heads[0] === branch && checkoutAt(root)?.gitFolder === common) return root;
+
   let path: string | undefined;
   for (const field of await gitList(root, ['worktree', 'list', '--porcelain', '-z'])) {
     if (field.startsWith('worktree ')) path = field.slice('worktree '.length);

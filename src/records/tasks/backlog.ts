@@ -65,7 +65,7 @@ export function readTask(root: string, id: string): Task | undefined {
 }
 
 /** A task with a run is in progress, and one with unlanded work is not done, whatever was typed into its file. */
-function withWork(stored: Task, work: Work | undefined): Task {
+export function withWork(stored: Task, work: Work | undefined): Task {
   if (!work || work.closed || !belongsTo(work, stored)) return stored;
 
   const task = work.gates ? { ...stored, gates: withGates(work.gates, stored.gates) } : stored;

@@ -18,6 +18,9 @@ export interface TaskFile {
   body: string;
 }
 
+const MOST_RECENT = 200;
+const recent = new Map<string, { text?: string; parsed: TaskFile }>();
+
 export function tasksFolder(root: string): string {
   return plansPath(root, 'tasks');
 }
@@ -61,7 +64,18 @@ export function readTaskFile(root: string, id: string): TaskFile | undefined {
   }
 }
 
+/** A task at work is read again and again, and seldom differs. What is given out must not be changed. */
 export function parseTask(id: string, text: string | undefined): TaskFile {
+  const known = recent.get(id);
+  if (known && known.text === text) return known.parsed;
+
+  const parsed = parseAfresh(id, text);
+  if (recent.size >= MOST_RECENT) recent.clear();
+  recent.set(id, { text, parsed });
+  return parsed;
+}
+
+function parseAfresh(id: string, text: string | undefined): TaskFile {
   if (text === undefined || text.trim() === '') {
     const reason = text === undefined ? 'the file is missing' : 'the file is empty';
     throw new DroverError('invalid', reason, 'Write `# A title` in it, or delete its folder.', { line: 1 });

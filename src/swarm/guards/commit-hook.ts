@@ -2,12 +2,12 @@
  * Gives one worktree a pre-commit hook, through a `core.hooksPath` in that worktree's own config. The repository's
  * hooks are called from ours, no other worktree is affected, and it all goes when the worktree does.
  */
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { type Checkout, primaryOf } from '../../platform/disk/checkout.js';
 import { listFolder, readIfPresent } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
-import { git, tryGit } from '../../platform/git/git.js';
+import { git, gitSetting, tryGit } from '../../platform/git/git.js';
 import { binaryPath, renderTemplate } from '../../platform/package.js';
 import { quote } from '../../platform/process/shell.js';
 import { type Context, lockPath } from '../../records/project.js';
@@ -26,7 +26,11 @@ export async function installCommitHook({ root, actor }: Context, checkout: Chec
     await withLock(lockPath(root, 'git-config'), () => git(top, ['config', 'extensions.worktreeConfig', 'true']));
 
   const ours = join(gitFolder, 'drover-hooks');
-  const configured = (await tryGit(top, ['config', '--type=path', '--get-all', 'core.hooksPath'])).output.split('\n');
+  const query = ['--type=path', '--get-all', 'core.hooksPath'];
+  const isFresh = !existsSync(join(gitFolder, 'config.worktree'));
+  const configured = (isFresh ? await gitSetting(top, query) : (await tryGit(top, ['config', ...query])).output).split(
+    '\n',
+  );
   const theirs =
     configured.findLast((path) => path !== '' && !path.endsWith('/drover-hooks')) ?? join(commonFolder, 'hooks');
   const present = [top, primaryOf(checkout)]
@@ -44,6 +48,7 @@ export async function installCommitHook({ root, actor }: Context, checkout: Chec
     );
   }
 
-  if (configured.at(-1) !== ours) await git(top, ['config', '--worktree', '--add', 'core.hooksPath', ours]);
+  if (isFresh) writeFileSync(join(gitFolder, 'config.worktree'), `[core]\n\thooksPath = ${JSON.stringify(ours)}\n`);
+  else if (configured.at(-1) !== ours) await git(top, ['config', '--worktree', '--add', 'core.hooksPath', ours]);
   return true;
 }

@@ -37,15 +37,13 @@ export async function admit(engine: Engine, tip: string, batch: Turn[]): Promise
     // After a crash between the fast-forward and the records, git knows what the files do not.
     const layer = stack.find((each) => each.task === entry.task && each.commit === entry.commit);
     const blocked = landing(entry).filter((path) => files.has(path));
-    const head = await resolveCommit(root, entry.branch);
+    const isOurs = entry.branch === placeOf(task.id).branch;
+    const head = await resolveCommit(root, isOurs ? `refs/heads/${entry.branch}` : entry.branch);
     const carried = entry.approved_by === undefined ? await firstWithin(root, entry.commit, unapproved) : undefined;
 
     if (layer && layer.landed !== layer.base && (await isAncestor(root, layer.landed, tip))) {
       await closeTask(engine, entry, layer);
-    } else if (
-      (!head && entry.branch !== placeOf(task.id).branch) ||
-      (head !== entry.commit && !(await resolveCommit(root, entry.commit)))
-    ) {
+    } else if ((!head && !isOurs) || (head !== entry.commit && !(await resolveCommit(root, entry.commit)))) {
       await reject(engine, entry, {
         kind: 'gone',
         summary: `its branch ${entry.branch} is gone`,

@@ -135,9 +135,8 @@ function findEntry({ root }: Context, name: string): string {
 }
 
 async function pinBranch({ root, config }: Engine, branch: string): Promise<Pin> {
-  const commit = await resolveCommit(root, branch);
-  if (!commit || /^-|^HEAD$|^@|[~^:]/.test(branch))
-    throw new DroverError('not_found', `there is no branch ${branch}`, '`git branch --all` lists them.');
+  const commit = /^-|^HEAD$|^@|[~^:]/.test(branch) ? undefined : await resolveCommit(root, branch);
+  if (!commit) throw new DroverError('not_found', `there is no branch ${branch}`, '`git branch --all` lists them.');
 
   refuseIfUndone(root, branch);
   const tip = await targetTip(root, config);

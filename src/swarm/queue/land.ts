@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import { DroverError } from '../../platform/errors.js';
+import { finishFastForward } from '../../platform/git/fast-forward.js';
 import { resolveCommit } from '../../platform/git/git.js';
 import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -14,6 +15,7 @@ import { isPaused, type Layer, readEntry, readProgress, updateProgress } from '.
 import type { Engine } from '../engine.js';
 import { type Gate, gatesFor } from '../gates/list.js';
 import { checkOutForGates, runGates } from '../gates/run.js';
+import { yardOf } from '../runs/yard.js';
 import { configFor } from '../steps/branch.js';
 import { admit, type Candidate } from './admit.js';
 import { awaitsApproval, needsApproval } from './approval.js';
@@ -29,6 +31,7 @@ const MOST_RESTACKS = 10;
 
 export async function land(engine: Engine, batch: Turn[]): Promise<void> {
   const { root, config } = engine;
+  await finishFastForward(yardOf(root, config));
   const tip = await freshTip(root, config);
   const { members, layers } = await buildStack(engine, tip, await admit(engine, tip, batch));
   const top = layers.at(-1)?.landed;

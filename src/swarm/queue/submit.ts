@@ -1,5 +1,7 @@
 /** Turns what is in a task's worktree into an entry of the queue. */
 
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { commitAll, leftoversIn } from '../../platform/git/commit.js';
 import { changedPaths, git, resolveCommit } from '../../platform/git/git.js';
 import { clearStaleLocks, ownCheckout } from '../../platform/git/worktrees.js';
@@ -144,7 +146,13 @@ export async function commitWork(
   if (leftovers.obstacle) return { obstacle: leftovers.obstacle };
 
   const message = withTrailers([oneLine(task.title), summary].filter(Boolean).join('\n\n'), credit);
+  const hasOwnCommits =
+    credit.base === undefined ||
+    (await resolveCommit(checkout.top, 'HEAD')) !== credit.base ||
+    existsSync(join(checkout.gitFolder, 'MERGE_HEAD'));
   const head = await commitAll(checkout, branch, leftovers, message);
+  if (!hasOwnCommits) return { commit: head };
+
   const commit = await attribute(
     root,
     head,

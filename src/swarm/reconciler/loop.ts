@@ -2,6 +2,7 @@
 
 import { readIfPresent } from '../../platform/disk/files.js';
 import { type Release, tryLock } from '../../platform/disk/lock.js';
+import { keepShells } from '../../platform/process/resident.js';
 import { parseTime, sleep } from '../../platform/time.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
 import { DROVER, livePath, lockPath } from '../../records/project.js';
@@ -20,6 +21,8 @@ const RESCAN_MS = { run: 200, busy: 1000, idle: 30_000 };
 /** On a large backlog the rescans are spaced out, to use no more than this share of a core. */
 const RESCAN_SHARE = 0.1;
 const SLOW_LOOK_MS = 50;
+const BUSY_SHARE = 0.08;
+const MOST_GATHER_MS = 200;
 
 export interface Reconciling extends Outlook {
   /** `run` ends when nothing more can move, `once` when nothing is left to do just now, and `watch` never. */
@@ -43,6 +46,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   const cursor = cursorAtEnd(root);
   const lastStop = readIfPresent(stopMark(root));
   const crew = createCrew();
+  const releaseShells = keepShells();
   let release: Release | undefined;
   let history: Keeper | undefined;
   let settings: string | undefined;
@@ -95,6 +99,8 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       const pace = !watcher ? 'run' : decision.isMoving || !release || snapshot.standing.length > 0 ? 'busy' : 'idle';
       const rescan = Math.max(RESCAN_MS[pace], lookMs / RESCAN_SHARE);
       await sleep(Math.min(rescan, nextChange(snapshot, decision) - Date.now()), nap.signal);
+      // With many actions under way, each would bring a look of its own, and the looks would crowd them out.
+      if (crew.busy.size > 1) await sleep(began + Math.min(lookMs / BUSY_SHARE, MOST_GATHER_MS) - Date.now());
       // Lets other actions that are about to finish do so, and share the next look.
       await new Promise(setImmediate);
       crew.rethrow();
@@ -104,6 +110,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
     await crew.finish();
     await history?.close();
     await watcher?.close();
+    releaseShells();
     await release?.();
   }
 }

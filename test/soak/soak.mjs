@@ -1,0 +1,152 @@
+// Real agents work real tasks while any process of the run is killed or paused at random. It needs Linux's /proc.
+// node test/soak/soak.mjs [--seed 1] [--seeds 1] [--tasks 300] [--jobs 30] [--minutes 10] [--keep]
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parseArgs } from 'node:util';
+import { check } from './checker.mjs';
+
+const BINARY = resolve(import.meta.dirname, '../../dist/drover.cjs');
+const STRIKE_EVERY_MS = 300;
+/** A kind is chosen first, so that the rare ones are hit as often as the many agents. */
+const KINDS = {
+  reconciler: /drover\.cjs run/,
+  supervisor: /supervise\.sh/,
+  agent: /^\S*sh \S*agent\.sh|drover\.cjs (task|mail)/,
+  gate: /^\/bin\/sh -c sleep/,
+  git: /^\S*git /,
+};
+
+const defaults = { seed: '1', seeds: '1', tasks: '300', jobs: '30', minutes: '10' };
+const { values } = parseArgs({
+  options: {
+    keep: { type: 'boolean' },
+    ...Object.fromEntries(Object.entries(defaults).map(([name, value]) => [name, { type: 'string', default: value }])),
+  },
+});
+
+/** The processes of one soak, and no others: each has inherited its folder in this variable. */
+function processesOf(folder) {
+  return readdirSync('/proc').flatMap((pid) => {
+    try {
+      const isOurs = readFileSync(`/proc/${pid}/environ`).includes(`SOAK_FOLDER=${folder}\0`);
+      return isOurs
+        ? [{ pid: Number(pid), command: readFileSync(`/proc/${pid}/cmdline`, 'utf8').replaceAll('\0', ' ') }]
+        : [];
+    } catch {
+      return [];
+    }
+  });
+}
+
+function signal(pid, name) {
+  try {
+    return process.kill(pid, name);
+  } catch {
+    return false;
+  }
+}
+
+function prepare(folder, root, env, ids, areas, random) {
+  const run = (program, ...args) => execFileSync(program, args, { cwd: root, env, stdio: 'pipe' });
+  mkdirSync(root);
+  writeFileSync(join(folder, '.gitconfig'), '[user]\nname = soak\nemail = soak@localhost\n[gc]\nauto = 0\n');
+  run('git', 'init', '-b', 'main');
+  run('git', 'commit', '--allow-empty', '-m', 'Begin');
+  run(process.execPath, BINARY, 'init');
+
+  const bot = { command: ['sh', join(import.meta.dirname, 'agent.sh')] };
+  const config = {
+    version: 1,
+    target: 'main',
+    jobs: values.jobs,
+    attempts: 100,
+    runtime: 'bot',
+    runtimes: { bot },
+    gates: { test: 'sleep 0.2; true' },
+    land: { batch: 30 },
+  };
+  writeFileSync(join(root, '.plans/config.yaml'), JSON.stringify(config));
+  for (const [number, id] of ids.entries()) {
+    const needs = number > 0 && random() < 0.2 ? ids[Math.floor(random() * number)] : '';
+    mkdirSync(join(root, '.plans/tasks', id));
+    writeFileSync(
+      join(root, '.plans/tasks', id, 'task.md'),
+      `---\ntitle: ${id}\nfiles: [area-${number % areas}]\nneeds: [${needs}]\n---\n`,
+    );
+  }
+}
+
+async function strike(folder, random, isOver, struck) {
+  const pauses = [];
+  const names = Object.keys(KINDS);
+  for (; !isOver(); await sleep(STRIKE_EVERY_MS * 2 * random())) {
+    const kind = names[Math.floor(random() * names.length)];
+    const candidates = processesOf(folder).filter(({ command }) => KINDS[kind].test(command));
+    const victim = candidates[Math.floor(random() * candidates.length)];
+    // There is just one of each of these, and something has to get done between two deaths.
+    const isKill = random() < (kind === 'reconciler' || kind === 'gate' ? 0.3 : 0.7);
+    if (!victim || !signal(victim.pid, isKill ? 'SIGKILL' : 'SIGSTOP')) continue;
+
+    struck[kind] = (struck[kind] ?? 0) + 1;
+    if (!isKill) pauses.push(sleep(random() * 600).then(() => signal(victim.pid, 'SIGCONT')));
+  }
+  await Promise.all(pauses);
+}
+
+async function soak(seed) {
+  let state = Math.imul(seed, 2654435761) >>> 0;
+  const random = () => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return state / 2 ** 32;
+  };
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'drover-soak-')));
+  const root = join(folder, 'repo');
+  const ids = Array.from({ length: Number(values.tasks) }, (_, number) => `t${number}`);
+  const areas = 2 * Number(values.jobs);
+  const env = { PATH: process.env.PATH, HOME: folder, SOAK_FOLDER: folder, SOAK_AREAS: String(areas) };
+  prepare(folder, root, env, ids, areas, random);
+
+  const began = Date.now();
+  const deadline = AbortSignal.timeout(Number(values.minutes) * 60_000);
+  const struck = {};
+  let [isFinished, starts, said] = [false, 0, ''];
+  const striking = strike(folder, random, () => isFinished || deadline.aborted, struck);
+
+  // The only remedy that is ever applied is to run the same command again.
+  while (!isFinished && !deadline.aborted) {
+    const child = spawn(process.execPath, [BINARY, 'run'], { cwd: root, env, stdio: ['ignore', 'pipe', 'ignore'] });
+    const stop = () => child.kill('SIGKILL');
+    deadline.addEventListener('abort', stop);
+    child.stdout.on('data', (text) => {
+      said = String(text);
+    });
+    isFinished = (await once(child, 'exit'))[0] === 0;
+    deadline.removeEventListener('abort', stop);
+    starts++;
+  }
+  await striking;
+
+  for (let round = 0; round < 50 && processesOf(folder).length > 0; round++) await sleep(100);
+  const survivors = processesOf(folder);
+  for (const { pid } of survivors) signal(pid, 'SIGKILL');
+  const faults = isFinished
+    ? [...check(folder, root, ids), ...survivors.map(({ command }) => `left running: ${command}`)]
+    : [`not finished in time:\n${said}`];
+
+  const hits = Object.entries(struck)
+    .map(([kind, number]) => `${number} ${kind}`)
+    .join(', ');
+  console.log(
+    `seed ${seed}: ${faults.length > 0 ? 'FAILED' : 'passed'} in ${Math.round((Date.now() - began) / 1000)} s and ${starts} starts; struck ${hits}`,
+  );
+  if (faults.length > 0) console.log(`${faults.slice(0, 20).join('\n')}\nIt is kept in ${folder}.`);
+  else if (!values.keep) rmSync(folder, { recursive: true, force: true });
+  return faults.length === 0;
+}
+
+for (let index = 0; index < Number(values.seeds); index++)
+  if (!(await soak(Number(values.seed) + index))) process.exitCode = 1;
