@@ -8,6 +8,11 @@ const PACKAGES = {
   '@openai/codex': '0.177.3',
   '@google/gemini-cli': '0.72.0',
   'opencode-ai': '1.19.5',
+  // GitHub's published descriptions of its API, which are too large for every install, and what checks against them.
+  '@octokit/openapi': '24.0.0',
+  '@octokit/graphql-schema': '16.0.0',
+  graphql: '16',
+  ajv: '8',
 };
 
 if (process.platform !== 'linux') throw new Error('These tests need Linux network namespaces.');

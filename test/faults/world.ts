@@ -61,6 +61,7 @@ export function createWorld(jobs, random) {
         answers: new Map(),
         heartbeats: new Map(),
         roles: new Map(),
+        pulls: new Map(),
         agents: new Map(agents),
         runs: new Map(states),
       },

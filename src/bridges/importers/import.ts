@@ -100,6 +100,11 @@ export function importCollections(
     );
     const steps = childrenFirst(linked.flatMap((each) => [...each.steps.values()]));
     const { batch, definitions, ...applied } = compareSteps(context, backlog, steps, before, FOLLOWING);
+    // A person has let a stranger's text through as it was then, and not as it may be edited afterwards.
+    batch.updated = batch.updated.filter(
+      ({ id, changes }) =>
+        !backlog.get(id)?.untrusted || backlog.get(id)?.status === 'draft' || changes.status === 'cancelled',
+    );
     const clashes = keepLocalText(root, batch, before);
     const awaiting = isTrusted
       ? []
@@ -177,6 +182,7 @@ function movedLedger(root: string, collection: Collection, backlog: Backlog, unu
   const agrees = (rows: Ledger['tasks'], isLenient: boolean): boolean => {
     const shared = rows.filter(([own, id]) => items.has(own) && backlog.get(id));
     const alike = shared.filter(([own, id]) => oneLine(items.get(own)?.title ?? '') === backlog.get(id)?.title).length;
+    if (format === 'GitHub') return false;
     if (format === 'beads') return alike > shared.length / 2;
     return alike > Math.max(items.size, rows.length) / 2 && (isLenient || alike === shared.length);
   };

@@ -116,6 +116,11 @@ export const GROUPS: Record<string, Group> = {
     summary: 'Write all tasks as beads, JSON, CSV or Markdown',
     load: () => import('./reaching-out/export.js'),
   },
+  proxy: {
+    section: REACHING_OUT,
+    summary: 'Let agents use services without their credentials',
+    load: () => import('./reaching-out/proxy.js'),
+  },
 };
 
 export async function loadAllCommands(): Promise<Command[]> {

@@ -2,7 +2,8 @@
 
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { listFolder, readFrom, readIfPresent, statOf } from '../disk/files.js';
+import { listFolder, readFrom, readIfPresent, statOf, writeAtomic } from '../disk/files.js';
+import { redact } from '../text/secrets.js';
 import { stripEscapes } from '../text/terminal.js';
 import { type Identity, livenessOf, signalGroup } from './liveness.js';
 
@@ -11,6 +12,7 @@ export const FAMILY_VARIABLE = 'DROVER_SUPERVISOR';
 
 /** The supervisor beats every ten seconds. */
 const SILENCE_MS = 60_000;
+const MOST_REDACTED_BYTES = 256 * 1024 * 1024;
 
 /** `vanished` means gone without an exit status, as after a kill or a reboot. */
 export type Progress = { state: 'alive' | 'unknown' | 'vanished' } | { state: 'exited'; exit: number; at: number };
@@ -49,6 +51,15 @@ export function readExit(folder: string): number | undefined {
 /** The end of the command's output, as plain text. */
 export function readLogTail(folder: string, bytes = 6000): string {
   const tail = readFrom(join(folder, 'log'), -bytes);
-  const text = stripEscapes(tail.toString()).trimEnd();
+  const text = redact(stripEscapes(tail.toString())).trimEnd();
   return tail.length < bytes ? text : `[…]${text}`;
+}
+
+/** For a log that is complete. While it is being written, it is redacted only as it is read. */
+export function redactLog(folder: string): void {
+  const path = join(folder, 'log');
+  const text = (statOf(path)?.size ?? 0) < MOST_REDACTED_BYTES ? readFrom(path, 0).toString('latin1') : '';
+  // Line by line, so that a key that is never closed does not take the rest with it.
+  const redacted = redact(text) === text ? text : text.replace(/-----BEGIN [^\n]*\n[\s\S]*?-----END.*|.+/g, redact);
+  if (redacted !== text) writeAtomic(path, Buffer.from(redacted, 'latin1'), { durable: false });
 }

@@ -2,6 +2,7 @@
  * Starts a command in a process group of its own, under a supervisor that outlives us. The supervisor waits for
  * our word, and leaves if we die first, so a command is never running without a record of it.
  */
+
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
@@ -12,7 +13,7 @@ import { packagePath } from '../package.js';
 import { sleep } from '../time.js';
 import { type Identity, identify } from './liveness.js';
 import { type Environment, quote } from './shell.js';
-import { FAMILY_VARIABLE, readExit, signalFamily } from './supervised.js';
+import { FAMILY_VARIABLE, readExit, redactLog, signalFamily } from './supervised.js';
 import { openWindow, type Pane } from './tmux.js';
 
 export interface Supervision {
@@ -109,6 +110,7 @@ export async function runSupervised(
   signal.removeEventListener('abort', stopWaiting);
 
   signalFamily(supervision.folder, leader, 'SIGKILL');
+  redactLog(supervision.folder);
   signal.throwIfAborted();
   return { exit: readExit(supervision.folder), timedOut: !waiting.signal.aborted };
 }

@@ -6,6 +6,7 @@ import { withLock } from '../../platform/disk/lock.js';
 import { readText, rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { lineEndOf } from '../../platform/text/encoding.js';
+import { rememberSecret } from '../../platform/text/secrets.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { check, isRecord, keysAt, normalizeKey } from '../../platform/text/values.js';
 import { renderValue, setYaml } from '../../platform/text/yaml-edit.js';
@@ -13,8 +14,9 @@ import { keysUnder, parseYaml } from '../../platform/text/yaml-read.js';
 import { record } from '../events/events.js';
 import { CONFIG_FILE, type Context, HUMAN, livePath, lockPath } from '../project.js';
 import { type Config, ConfigSchema } from './schema.js';
+import { ownCredentials } from './services.js';
 
-const NAMED_BY_USER = ['gates', 'runtimes', 'mail.groups', 'mail.queues', 'mail.channels'];
+const NAMED_BY_USER = ['gates', 'runtimes', 'notify', 'proxy', 'mail.groups', 'mail.queues', 'mail.channels'];
 
 let lastGood: { root: string; config: Config } | undefined;
 
@@ -44,6 +46,7 @@ export function readCurrentConfig(root: string): Config {
 }
 
 function withTarget(root: string, config: v.InferOutput<typeof ConfigSchema>): Config {
+  for (const name of ownCredentials(config)) rememberSecret(process.env[name]);
   return { ...config, target: config.target ?? checkedOutBranch(root) };
 }
 
@@ -138,7 +141,8 @@ function parseTyped(path: string[], typed: string): unknown {
   if (typed === '') return undefined;
 
   // A shell command may well begin with a bracket or a brace, followed by a space.
-  const isShell = (path[0] === 'gates' && path.length === 2) || ['setup', 'teardown'].includes(path.at(-1) ?? '');
+  const isShell =
+    (path[0] === 'gates' && path.length === 2) || ['setup', 'teardown', 'token_command'].includes(path.at(-1) ?? '');
   return !isShell && /^(\[.*\]|\{.*\})$/s.test(typed) ? parseYaml(`value: ${typed}`).data.value : typed;
 }
 

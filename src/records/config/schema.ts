@@ -11,6 +11,7 @@ import {
   wholeNumber,
 } from '../../platform/text/values.js';
 import { FORMAT_VERSION } from '../project.js';
+import { ChannelSchema, EnvSchema, GitHubSchema, ServiceSchema } from './services.js';
 
 const shellCommand = v.pipe(
   v.string('a shell command'),
@@ -56,6 +57,7 @@ const RuntimeSchema = v.strictObject({
   allow: v.optional(list),
   /** The labels of the tasks that it is good at. */
   can: v.optional(list),
+  env: v.optional(list),
   skip_permissions: v.optional(flag),
 });
 
@@ -101,9 +103,13 @@ export const ConfigSchema = v.strictObject({
     v.strictObject({ copy: v.optional(list, []), setup: v.optional(shellCommand), teardown: v.optional(shellCommand) }),
     {},
   ),
+  env: v.optional(EnvSchema, {}),
+  github: v.optional(GitHubSchema, {}),
+  notify: v.optional(v.record(v.string(), ChannelSchema), {}),
+  proxy: v.optional(v.record(v.string(), ServiceSchema), {}),
   land: v.optional(
     v.strictObject({
-      mode: v.optional(oneOf(['local', 'push']), 'local'),
+      mode: v.optional(oneOf(['local', 'push', 'pr']), 'local'),
       remote: v.optional(branchName, 'origin'),
       squash: v.optional(flag, false),
       checks: v.optional(

@@ -1,6 +1,7 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { listFolder, readFrom, statOf } from '../../platform/disk/files.js';
+import { redact } from '../../platform/text/secrets.js';
 import { isoTime, sleep } from '../../platform/time.js';
 import { type Context, plansPath } from '../project.js';
 
@@ -26,7 +27,9 @@ const NEWLINE = 0x0a;
 export function record({ root, actor }: Context, ...events: NewEvent[]): void {
   const at = isoTime();
   const path = join(folderOf(root), `${at.slice(0, 10)}.jsonl`);
-  const lines = events.map((event) => `${JSON.stringify({ at, actor, ...event })}\n`).join('');
+  const lines = events
+    .map((event) => `${JSON.stringify({ at, actor, ...event, text: redact(event.text) })}\n`)
+    .join('');
   if (!lines) return;
 
   const [lastByte] = readFrom(path, -1);

@@ -53,7 +53,7 @@ export function openGraph(root: string): Graph {
           .map((child) => child.id));
     return candidates(id).flatMap((candidate) => {
       const task = get(candidate);
-      return task?.parent === id ? [task] : [];
+      return task?.parent === id && task.lands_on === undefined ? [task] : [];
     });
   };
   return { get, children, statuses: new Map() };

@@ -12,9 +12,10 @@ import { parseCondition } from './step-keys.js';
 import { updateTask, withTasksLock } from './store.js';
 
 /** The keys through which a task makes drover itself act. */
-export function hasCommands({ run, gates, when, branch, tag_as }: Fields): boolean {
+export function hasCommands({ run, gates, when, branch, tag_as, lands_on, patrols, github_issue }: Fields): boolean {
   return (
-    [run, gates, branch, tag_as].some((value) => value !== undefined) || parseCondition(when ?? '')?.kind === 'command'
+    [run, gates, branch, tag_as, lands_on, patrols, github_issue].some((value) => value !== undefined) ||
+    parseCondition(when ?? '')?.kind === 'command'
   );
 }
 

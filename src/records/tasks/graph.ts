@@ -22,7 +22,7 @@ export function graphOf(tasks: Task[]): Graph {
   const children = new Map<string, Task[]>();
   for (const task of tasks) {
     byId.set(task.id, task);
-    if (task.parent !== undefined)
+    if (task.parent !== undefined && task.lands_on === undefined)
       children
         .set(task.parent, children.get(task.parent) ?? [])
         .get(task.parent)

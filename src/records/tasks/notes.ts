@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { readText, rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { lineEndOf, withLineEnds } from '../../platform/text/encoding.js';
+import { redact } from '../../platform/text/secrets.js';
 import { indent, oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
@@ -30,7 +31,7 @@ export async function addNote(context: Context, id: string, text: string): Promi
     throw new DroverError('usage', 'the note is empty', `Try \`drover task note ${id} "What I found"\`.`);
 
   const note = await withTasksLock(context.root, () => appendNote(context, id, text));
-  record(context, { type: 'task.noted', task: id, text: `noted on ${id}: ${oneLine(note.text, 120)}` });
+  record(context, { type: 'task.noted', task: id, text: `noted on ${id}: ${oneLine(redact(note.text), 120)}` });
   return note;
 }
 

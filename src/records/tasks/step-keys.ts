@@ -81,6 +81,14 @@ export const STEP_ENTRIES = {
   allow_empty: v.optional(flag),
   /** It has commands from outside that no person has approved. */
   awaits_consent: v.optional(flag),
+  /** A stranger wrote it. */
+  untrusted: v.optional(flag),
+  /** It amends its parent's submitted work, on this branch, and is no part of what that parent waits for. */
+  lands_on: v.optional(branchName),
+  github_issue: v.optional(v.pipe(text, v.regex(/^[\w.-]+\/[\w.-]+#\d+$/, 'OWNER/REPO#NUMBER'))),
+  issue_state: v.optional(text),
+  /** The repository whose issues it imports, and after a space any label. */
+  patrols: v.optional(v.pipe(text, v.regex(/^[\w.-]+\/[\w.-]+( .+)?$/, 'OWNER/REPO, and a label if you like'))),
   /** The roles that its plan defines, which no role file then overrides. */
   own_roles: v.optional(list),
   verdict: v.optional(verdict),

@@ -40,6 +40,8 @@ const RunSchema = v.object({
   dollars_left: count,
   /** A file that exists once `worktree.setup` has passed. */
   setup_mark: text,
+  /** Of its token for the gateway. */
+  proxy_hash: text,
   /** The supervisor, which leads the run's process group. */
   process: IdentitySchema,
   pane: v.optional(v.object({ socket: v.string(), id: v.string(), pid: v.number() })),

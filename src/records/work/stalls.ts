@@ -45,6 +45,7 @@ export function setStall(context: Context, key: StallKey, stall: Stall | undefin
     const task = key.startsWith('task:') ? key.slice('task:'.length) : undefined;
     record(context, {
       type: 'stalled',
+      until: stall.until,
       task,
       text: `${stall.until ? `pauses until ${stall.until}` : 'cannot go on'}${task ? ` with ${task}` : ''}: ${stall.reason}`,
     });

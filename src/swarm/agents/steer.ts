@@ -1,7 +1,9 @@
 /** Looking at one agent, and stepping in. */
+
 import { join } from 'node:path';
 import { DroverError } from '../../platform/errors.js';
 import { attach, capturePane, listPanes } from '../../platform/process/tmux.js';
+import { redact } from '../../platform/text/secrets.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { oneLine, stripEscapes } from '../../platform/text/terminal.js';
 import { isRecord } from '../../platform/text/values.js';
@@ -29,7 +31,7 @@ export function peekAt(root: string, name: string, lines: number): { agent: stri
   const text =
     (run.pane && capturePane(run.pane)?.screen) ||
     stripEscapes(readLog(root, run.id)).split('\n').flatMap(readable).join('\n');
-  return { agent: name, run: run.id, text: text.trimEnd().split('\n').slice(-lines).join('\n') };
+  return { agent: name, run: run.id, text: redact(text).trimEnd().split('\n').slice(-lines).join('\n') };
 }
 
 export function logOf(root: string, name: string): { agent: string; run: string; file: string; text: string } {
@@ -38,7 +40,7 @@ export function logOf(root: string, name: string): { agent: string; run: string;
     agent: name,
     run: run.id,
     file: join(runFolder(root, run.id), 'log'),
-    text: stripEscapes(readLog(root, run.id, 16 * 1024 * 1024)).trimEnd(),
+    text: redact(stripEscapes(readLog(root, run.id, 16 * 1024 * 1024))).trimEnd(),
   };
 }
 

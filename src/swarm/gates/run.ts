@@ -1,4 +1,5 @@
 /** Runs gates in the one worktree that is kept for them, so that dependencies are not installed every time. */
+
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import * as v from 'valibot';
@@ -8,7 +9,6 @@ import { readJson, writeJson } from '../../platform/disk/json.js';
 import { git, gitList } from '../../platform/git/git.js';
 import { updateSubmodules } from '../../platform/git/submodules.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
-import { neutralEnvironment } from '../../platform/process/shell.js';
 import { readExit, readLogTail, signalFamily } from '../../platform/process/supervised.js';
 import { runSupervised, type Supervision } from '../../platform/process/supervisor.js';
 import { slugify } from '../../platform/text/names.js';
@@ -17,6 +17,7 @@ import { livePath } from '../../records/project.js';
 import { IdentitySchema, newRunId } from '../../records/work/runs.js';
 import type { Engine } from '../engine.js';
 import { reservePorts } from '../runs/ports.js';
+import { withoutOurCredentials } from '../runs/variables.js';
 import { copyInto, setupMark, yardOf } from '../runs/yard.js';
 import type { Gate } from './list.js';
 
@@ -115,7 +116,7 @@ async function runGate(
     folder,
     command: ['/bin/sh', '-c', gate.command],
     cwd: checkout.top,
-    env: { ...neutralEnvironment(), DROVER_PORT: await reservePorts(root, checkout) },
+    env: { ...withoutOurCredentials(config), DROVER_PORT: await reservePorts(root, checkout) },
     record: (identity) => writeJson(processFile(root), { ...identity, folder, name: gate.name }),
   };
 

@@ -1,7 +1,9 @@
 /** Which coordination files have a history, and what of each goes into it. */
+
 import { lstatSync, readFileSync, type Stats } from 'node:fs';
 import { join } from 'node:path';
 import { listFolder, unlessMissing } from '../../platform/disk/files.js';
+import { redact } from '../../platform/text/secrets.js';
 import { readMessage } from '../../records/mail/message.js';
 import { CLAIMS_FILE } from '../../records/project.js';
 import { readTaskFile } from '../../records/tasks/task-file.js';
@@ -28,9 +30,10 @@ export function isEphemeralTask(root: string, id: string | undefined): boolean {
   return id !== undefined && readTaskFile(root, id)?.task.ephemeral === true;
 }
 
-/** Undefined for an ephemeral record. */
+/** Without its secrets. Undefined for an ephemeral record. */
 export function contentFor(root: string, path: string): Buffer | undefined {
-  const content = unlessMissing(() => readFileSync(join(root, path)));
+  const stored = unlessMissing(() => readFileSync(join(root, path)));
+  const content = stored && Buffer.from(redact(stored.toString('latin1')), 'latin1');
   const [, folder, name = '', inner] = path.split('/');
   if (!content) return undefined;
 

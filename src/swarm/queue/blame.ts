@@ -44,7 +44,8 @@ export async function settleFault(
     const reason = `${summary}: ${oneLine(output.slice(-200))}`;
     const hint = `Install what it needs, or correct it with \`drover ${isProjects ? 'config' : 'task'} set\`. The log is ${log}.`;
     updateProgress(root, { suspects: [] });
-    if (isProjects || !entry) throw new DroverError('not_ready', reason, hint);
+    // One that was killed from outside is worth a few more tries.
+    if (isProjects || !entry) throw new DroverError(fault.exit === undefined ? 'failed' : 'not_ready', reason, hint);
     return holdBack(engine, entry, reason, hint, []);
   }
   if (!isAlone || !entry) return;

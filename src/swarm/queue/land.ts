@@ -110,7 +110,7 @@ function gatesOf({ config }: Engine, members: Candidate[]): Gate[] {
 }
 
 /** The gates take time. Every condition for landing is asked again after them. */
-async function areUnchanged({ root, config }: Engine, members: Candidate[]): Promise<boolean> {
+export async function areUnchanged({ root, config }: Engine, members: Candidate[]): Promise<boolean> {
   const graph = openGraph(root);
   const now = configFor(readConfig(root), graph, members[0]?.task);
   const [claims, rules] = [readClaims(root), rulesOf(root, now)];

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { commitAll, leftoversIn } from '../../platform/git/commit.js';
 import { changedPaths, git, resolveCommit } from '../../platform/git/git.js';
 import { clearStaleLocks, ownCheckout } from '../../platform/git/worktrees.js';
+import { redact } from '../../platform/text/secrets.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
@@ -145,7 +146,7 @@ export async function commitWork(
   const leftovers = await leftoversIn(checkout);
   if (leftovers.obstacle) return { obstacle: leftovers.obstacle };
 
-  const message = withTrailers([oneLine(task.title), summary].filter(Boolean).join('\n\n'), credit);
+  const message = withTrailers(redact([oneLine(task.title), summary].filter(Boolean).join('\n\n')), credit);
   const hasOwnCommits =
     credit.base === undefined ||
     (await resolveCommit(checkout.top, 'HEAD')) !== credit.base ||

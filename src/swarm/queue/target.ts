@@ -12,7 +12,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import type { Config } from '../../records/config/schema.js';
 import { targetRef, yardOf } from '../runs/yard.js';
 
-const NETWORK = { silenceMs: 5 * 60_000 };
+export const NETWORK = { silenceMs: 5 * 60_000 };
 
 /** Where the target was when it was last looked at. */
 export async function targetTip(root: string, config: Config): Promise<string> {
@@ -47,7 +47,15 @@ export async function checkAccess(root: string, config: Config): Promise<void> {
 
   const { status, output, errors } = await tryGit(
     root,
-    ['push', '--dry-run', '--porcelain', '--no-verify', '--', land.remote, `${tip}:refs/heads/${target}`],
+    [
+      'push',
+      '--dry-run',
+      '--porcelain',
+      '--no-verify',
+      '--',
+      land.remote,
+      `${tip}:refs/heads/${land.mode === 'pr' ? 'drover/access' : target}`,
+    ],
     NETWORK,
   );
   if (status === 0 || output.includes('[rejected]')) return;
@@ -61,18 +69,22 @@ export async function checkAccess(root: string, config: Config): Promise<void> {
 /** Never by force. */
 export async function advanceTarget(root: string, config: Config, from: string, to: string): Promise<FastForward> {
   const { target, land } = config;
-  const yard = yardOf(root, config);
-  if (land.mode === 'local') return fastForward(yard, target, from, to);
+  if (land.mode === 'local') return fastForward(yardOf(root, config), target, from, to);
 
   const { errors } = await tryGit(root, ['push', '--quiet', '--', land.remote, `${to}:refs/heads/${target}`], NETWORK);
   // The remote is the judge: a push can succeed and lose its answer.
   const tip = await freshTip(root, config);
   if (!(await isAncestor(root, to, tip))) return tip === from ? { kind: 'refused', reason: errors } : { kind: 'moved' };
 
-  // The user's own branch follows if it can. Nothing depends on that.
-  const local = await resolveCommit(root, `refs/heads/${target}`);
-  if (local && (await isAncestor(root, local, to))) await fastForward(yard, target, local, to);
+  await followLocally(root, config, to);
   return { kind: 'done' };
+}
+
+/** The user's own branch follows a remote's if it can. Nothing depends on that. */
+export async function followLocally(root: string, config: Config, tip: string): Promise<void> {
+  const local = await resolveCommit(root, `refs/heads/${config.target}`);
+  if (local && local !== tip && (await isAncestor(root, local, tip)))
+    await fastForward(yardOf(root, config), config.target, local, tip);
 }
 
 /** Those of `paths` that the user has edited, or has an untracked or ignored file at, where the target is checked out. */

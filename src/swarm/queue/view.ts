@@ -28,11 +28,17 @@ export function viewQueue(snapshot: Snapshot): EntryView[] {
 }
 
 export function standingOf(
-  { backlog, stalls, claims = [], rules, isPaused, progress }: Snapshot,
+  { backlog, stalls, claims = [], rules, isPaused, progress, pulls, poll }: Snapshot,
   entry: Entry,
 ): Pick<EntryView, 'status' | 'reason'> {
+  const pull = pulls.get(entry.task);
   const [claim] = claimsInTheWay(entry, claims, rules);
-  const reason = stalls[`task:${entry.task}`]?.reason ?? (claim && describeClaim(claim)) ?? stalls.queue?.reason;
+  const reason =
+    stalls[`task:${entry.task}`]?.reason ??
+    (claim && describeClaim(claim)) ??
+    stalls.queue?.reason ??
+    poll?.trouble ??
+    (pull?.waiting && `${pull.url} ${pull.waiting}`);
 
   if (backlog.get(entry.task)?.status === 'review') return { status: 'review', reason: 'it needs approval' };
   if (reason !== undefined) return { status: 'waiting', reason };

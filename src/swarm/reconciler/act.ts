@@ -45,14 +45,18 @@ export async function act(engine: Engine, action: Action): Promise<void> {
     setStall(engine, key, undefined);
   } catch (thrown) {
     // A Ctrl-C reaches git too. The next run does the action again.
-    if (engine.signal.aborted && ['land', 'start', 'clean'].includes(action.kind)) return;
+    if (engine.signal.aborted && ['land', 'start', 'clean', 'github'].includes(action.kind)) return;
 
     const { code, message: reason, hint } = toDroverError(thrown);
     if (action.kind === 'start' && code === 'no_runtime')
       return setStall(engine, `runtime:${action.runtime}`, { reason, hint, count: 1 });
 
     const count = (readStalls(engine.root)[key]?.count ?? 0) + 1;
-    const until = count < TRIES && PASSING_CODES.includes(code) ? isoTime(Date.now() + count * 1000) : undefined;
+    const isAway = action.kind === 'github' && code === 'not_ready' && count < 2 * TRIES;
+    const until =
+      isAway || (count < TRIES && PASSING_CODES.includes(code))
+        ? isoTime(Date.now() + (isAway ? 4 ** count : count) * 1000)
+        : undefined;
     setStall(engine, key, { reason, hint, action: action.kind, count, until });
   }
 }
@@ -115,6 +119,8 @@ async function perform(engine: Engine, action: Action): Promise<void> {
       return withTasksLock(root, () => move(engine, action));
     case 'step':
       return actOnStep(engine, task, action.step);
+    case 'github':
+      return (await import('../github/act.js')).actOnGitHub(engine, task, action.job);
     case 'release':
       return withTasksLock(root, () => releaseIfIdle(engine, task));
     case 'clean':

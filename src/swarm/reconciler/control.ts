@@ -1,4 +1,5 @@
 /** Starting a watcher in the background, and ending everything. */
+
 import { closeSync, openSync } from 'node:fs';
 import { execa } from 'execa';
 import { readIfPresent, writeAtomic } from '../../platform/disk/files.js';
@@ -14,6 +15,7 @@ import { type Context, livePath, lockPath } from '../../records/project.js';
 import { endStanding } from '../agents/standing.js';
 import { endOrphanGate } from '../gates/run.js';
 import { tmuxServerOf } from '../runs/launch.js';
+import { stopProxy } from '../runs/proxy.js';
 import { hasEnded } from '../runs/state.js';
 import { reconcile, stopMark } from './loop.js';
 import { observe } from './observe.js';
@@ -85,6 +87,7 @@ export async function stopEverything(context: Context): Promise<{ reconciler: nu
   }
 
   endOrphanGate(root);
+  stopProxy(root);
   await Promise.all([
     reconcile(root, { mode: 'once', signal: AbortSignal.abort(), onEvent: () => {}, onStart: () => {} }),
     ...standing.map(({ run }) => endStanding(root, run, 'drover was stopped')),

@@ -7,6 +7,7 @@ import type { Task } from '../../records/tasks/schema.js';
 import { rivalsOf, winnerAgainst } from '../../records/tasks/suitability.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Entry } from '../../records/work/queue.js';
+import { nextPulls, tendGitHub } from '../github/rules.js';
 import { awaitsApproval } from '../queue/approval.js';
 import type { Turn } from '../queue/order.js';
 import { claimsCrossed, freeTurns } from '../queue/order.js';
@@ -26,7 +27,7 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
   const clock = clockAt(now, snapshot.stalls);
   const actions = new Map<string, Action>();
   const landing = activity.busy.get(QUEUE);
-  const inBatch = new Set(landing?.kind === 'land' ? landing.batch.map(({ entry }) => entry.task) : []);
+  const inBatch = new Set(batchOf(landing).map(({ entry }) => entry.task));
   const isFree = (task: string): boolean => !activity.busy.has(task) && !actions.has(task) && !inBatch.has(task);
   const propose = (action: Action | undefined): void => {
     if (action && isFree(action.task) && !clock.isStalled(stallKeyOf(action), action.kind))
@@ -45,7 +46,11 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
     for (const entry of queue) propose(tellCrossed(snapshot, entry));
     for (const [task, answer] of snapshot.answers) propose({ kind: 'resume', task, answer });
     for (const task of backlog.tasks) {
-      propose(tendStep(snapshot, task, activity.isWatching, now) ?? tendStatus(snapshot, task, entries.has(task.id)));
+      propose(
+        tendGitHub(snapshot, task) ??
+          tendStep(snapshot, task, activity.isWatching, now) ??
+          tendStatus(snapshot, task, entries.has(task.id)),
+      );
     }
     for (const { task } of snapshot.claims ?? []) {
       if (task !== undefined && !isAtWork(backlog.get(task), backlog.work.get(task)))
@@ -58,7 +63,7 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
     }
 
     for (const start of dispatch(snapshot, activity, isFree, clock)) propose(start);
-    propose(nextLanding(snapshot, isFree, clock));
+    propose(nextLanding(snapshot, isFree, clock, now));
     propose(nextScouting(snapshot, clock));
 
     const alerts = alertsOf(snapshot);
@@ -77,6 +82,11 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
   // Starts come first, since a dependent is waiting and a clean-up is not.
   const ordered = [...actions.values()].sort((a, b) => Number(b.kind === 'start') - Number(a.kind === 'start'));
   return { actions: ordered, isMoving, wakeAt };
+}
+
+function batchOf(action: Action | undefined): Turn[] {
+  const job = action?.kind === 'github' ? action.job : action;
+  return job && 'batch' in job ? job.batch : [];
 }
 
 /** Work with no run: on its way into the queue, out of it, or to be cleared away. */
@@ -153,7 +163,12 @@ function tellCrossed({ claims = [], rules }: Snapshot, entry: Entry): Action | u
   return untold.length > 0 ? { kind: 'tell', task: entry.task, entry, claims: untold } : undefined;
 }
 
-function nextLanding(snapshot: Snapshot, isFree: (task: string) => boolean, clock: Clock): Action | undefined {
+function nextLanding(
+  snapshot: Snapshot,
+  isFree: (task: string) => boolean,
+  clock: Clock,
+  now: number,
+): Action | undefined {
   const { backlog, queue, claims, rules, progress, config } = snapshot;
   if (!claims || snapshot.isPaused || !isFree(QUEUE)) return undefined;
 
@@ -172,15 +187,20 @@ function nextLanding(snapshot: Snapshot, isFree: (task: string) => boolean, cloc
       !clock.isStalled(`task:${entry.task}`, 'land')
     );
   };
-  const turns = oneRound(snapshot, freeTurns(queue.filter(isDue), snapshot.rows, rules));
+  const free = freeTurns(queue.filter(isDue), snapshot.rows, rules);
+  const isPull = ({ entry }: Turn): boolean => configFor(config, backlog, backlog.get(entry.task)).land.mode === 'pr';
+  const turns = oneRound(
+    snapshot,
+    free.filter((turn) => !isPull(turn)),
+  );
+  if (turns.length === 0) return nextPulls(snapshot, oneRound(snapshot, free), clock, now);
+
   const ids = nextBatch(
     turns.map(({ entry }) => entry.task),
     progress.suspects,
     config.land.batch,
   );
-  return ids.length > 0
-    ? { kind: 'land', task: QUEUE, batch: turns.filter(({ entry }) => ids.includes(entry.task)) }
-    : undefined;
+  return { kind: 'land', task: QUEUE, batch: turns.filter(({ entry }) => ids.includes(entry.task)) };
 }
 
 /** One round of the gates has one target, and at most one runner of each race. */

@@ -45,9 +45,20 @@ export function dispatch(
     if (isStalled || busy.get(id)?.kind === 'start' || overrunOf(snapshot, task)) continue;
 
     const paths = pathsOf(snapshot, task);
+    // An amendment goes to the agent whose claims are on the work, and so one at a time.
+    const amended = task.lands_on === undefined ? undefined : backlog.work.get(task.parent ?? '');
+    const author = amended && snapshot.agents.get(amended.agent)?.runtime ? amended.agent : undefined;
+    const isAuthorBusy = (other: Work): boolean =>
+      other.agent === author &&
+      other !== amended &&
+      other.task !== id &&
+      !other.closed &&
+      backlog.get(other.task)?.status !== 'failed';
+    if (author && (names.includes(author) || [...backlog.work.values()].some(isAuthorBusy))) continue;
+
     const rivals = rivalsOf(backlog, task);
     const isOthers = (holder: string | undefined): boolean =>
-      holder !== id && !rivals.some((rival) => rival.id === holder);
+      holder !== id && holder !== amended?.task && !rivals.some((rival) => rival.id === holder);
     const collides =
       rules.mode === 'enforce' &&
       paths.some((path) => taken.some((held) => isOthers(held.task) && pathsCollide(path, held.path, rules)));
@@ -66,7 +77,7 @@ export function dispatch(
     const racer = rivals.length > 0 ? racerName(toSafeName(runtime), task.parent ?? '', id) : undefined;
     const agent = work?.parked
       ? work.agent
-      : (racer ?? freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)])));
+      : (author ?? racer ?? freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)])));
     names.push(agent);
     starts.push({
       kind: 'start',

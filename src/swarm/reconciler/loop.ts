@@ -6,10 +6,12 @@ import { keepShells } from '../../platform/process/resident.js';
 import { parseTime, sleep } from '../../platform/time.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
 import { DROVER, livePath, lockPath } from '../../records/project.js';
+import { pollSoon } from '../../records/work/pulls.js';
 import { clearStalls } from '../../records/work/stalls.js';
 import { type Keeper, keepHistory } from '../history/keeper.js';
 import { dueAt } from '../steps/rules.js';
 import { act } from './act.js';
+import { keepCompanions } from './companions.js';
 import { decide } from './decide.js';
 import { type Outlook, observe } from './observe.js';
 import type { Action, Decision, Snapshot } from './snapshot.js';
@@ -54,6 +56,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   let nap = new AbortController();
   const wake = (): void => nap.abort();
   signal.addEventListener('abort', wake);
+  const companions = keepCompanions(root, mode === 'watch', wake);
   const watcher = mode === 'watch' ? await watchProject(root, wake) : undefined;
 
   try {
@@ -64,6 +67,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       if (release) history ??= await keepHistory(root);
       // Starting drover is how a person says that what stalled is worth another try.
       if (isFirst && mode !== 'once') clearStalls(root);
+      if (isFirst) pollSoon(root);
 
       const began = Date.now();
       const snapshot = observe(root, options);
@@ -76,7 +80,9 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       history?.look(snapshot.backlog.tasks);
       watcher?.follow(snapshot);
       if (isFirst) options.onStart(!release);
-      for (const event of readNewEvents(root, cursor)) options.onEvent(event);
+      const events = readNewEvents(root, cursor);
+      for (const event of events) options.onEvent(event);
+      if (release) await companions.look(snapshot, events);
 
       // So is changing the config.
       if (release && settings !== undefined && settings !== JSON.stringify(snapshot.config)) {
@@ -108,7 +114,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   } finally {
     signal.removeEventListener('abort', wake);
     await crew.finish();
-    await history?.close();
+    await Promise.all([companions.close(), history?.close()]);
     await watcher?.close();
     releaseShells();
     await release?.();
@@ -116,9 +122,16 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
 }
 
 /** When a pause, a lease or an interval next ends, which no file event announces. */
-function nextChange({ claims = [], backlog }: Snapshot, { wakeAt = Number.POSITIVE_INFINITY }: Decision): number {
+function nextChange(
+  { claims = [], backlog, poll, pulls }: Snapshot,
+  { wakeAt = Number.POSITIVE_INFINITY }: Decision,
+): number {
   const recurrences = backlog.tasks.flatMap((task) => dueAt(task) ?? []).filter((time) => time > Date.now());
-  const moments = [...claims.map(({ expires = '' }) => parseTime(expires)), ...recurrences];
+  const moments = [
+    ...claims.map(({ expires = '' }) => parseTime(expires)),
+    ...recurrences,
+    ...(poll && pulls.size > 0 ? [Math.max(Date.parse(poll.next), Date.now() + RESCAN_MS.run)] : []),
+  ];
   return moments.reduce((first, time) => Math.min(first, time || first), wakeAt);
 }
 

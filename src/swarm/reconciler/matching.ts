@@ -5,6 +5,7 @@ import { isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { isForHands, sharedLabels, winnerAgainst } from '../../records/tasks/suitability.js';
 import { chainsBehind } from '../../records/tasks/waves.js';
+import { isAmendable } from '../github/rules.js';
 import { SHELL } from '../runtimes/registry.js';
 import type { Snapshot } from './snapshot.js';
 
@@ -18,6 +19,7 @@ export function startable(snapshot: Snapshot): Task[] {
       isReady(backlog, task) &&
       (isForHands(backlog, task) || (backlog.work.has(task.id) && !awaitsConsent(backlog, task))) &&
       !isAssigned(snapshot, task) &&
+      isAmendable(backlog, task) &&
       !winnerAgainst(backlog, task),
   );
   if (ready.length < 2) return ready;

@@ -16,6 +16,7 @@ import { readBacklog } from '../../records/tasks/backlog.js';
 import { closureOf } from '../../records/tasks/graph.js';
 import type { Problem } from '../../records/tasks/schema.js';
 import { roleOf } from '../../records/tasks/terms.js';
+import { readPoll, readPulls } from '../../records/work/pulls.js';
 import { isPaused, readProgress, readQueue } from '../../records/work/queue.js';
 import { readStalls } from '../../records/work/stalls.js';
 import { nextScouting } from '../queue/scout.js';
@@ -86,6 +87,7 @@ export function observe(root: string, { plan, part, overrides = {} }: Outlook = 
     queue: readQueue(root, tolerating),
     progress: readProgress(root),
     isPaused: isPaused(root),
+    ...(config.land.mode === 'pr' ? { pulls: readPulls(root), poll: readPoll(root) } : { pulls: new Map() }),
     scoutAt: nextScouting(root),
     rows: rows ?? [],
     claims: rows?.filter(isBinding),

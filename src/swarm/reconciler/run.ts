@@ -30,6 +30,7 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
     throw new DroverError('not_found', 'tmux is not installed', 'Install it, or run without tmux.');
   }
   await checkAccess(root, config);
+  if (config.land.mode === 'pr') await (await import('../../bridges/github/client.js')).connect(root, config);
   if (options.overrides?.runtime !== undefined) requireRuntime(config, options.overrides.runtime);
 
   const finished: Event[] = [];

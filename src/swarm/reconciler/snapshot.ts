@@ -6,10 +6,12 @@ import type { Role } from '../../records/library/roles.js';
 import type { Message } from '../../records/mail/message.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
 import type { Problem, Status, Task } from '../../records/tasks/schema.js';
+import type { Poll, Pull } from '../../records/work/pulls.js';
 import type { Entry, QueueProgress } from '../../records/work/queue.js';
 import type { Run, Signal } from '../../records/work/runs.js';
 import type { StallKey, Stalls } from '../../records/work/stalls.js';
 import { belongsTo, type Work } from '../../records/work/work.js';
+import type { GitHubAction } from '../github/rules.js';
 import type { Turn } from '../queue/order.js';
 import type { Assignment } from '../runs/start.js';
 import type { RunState } from '../runs/state.js';
@@ -34,6 +36,9 @@ export interface Snapshot {
   queue: Entry[];
   progress: QueueProgress;
   isPaused: boolean;
+  /** By task, with `land.mode: pr`. */
+  pulls: Map<string, Pull>;
+  poll?: Poll;
   /** When work in flight is next due to be tried for conflicts. */
   scoutAt?: string;
   /** Every live row of the registry, marks and waiters too. */
@@ -113,6 +118,7 @@ export type Action = { task: string } & (
   | { kind: 'withdraw' }
   | { kind: 'move'; from: Status; to: Status; reason: string; question?: string }
   | { kind: 'step'; step: StepAction }
+  | { kind: 'github'; job: GitHubAction }
   | { kind: 'release' }
   | { kind: 'clean'; work: Work }
 );

@@ -2,6 +2,8 @@
 
 import { lstatSync } from 'node:fs';
 import { DroverError } from '../../platform/errors.js';
+import { renderTemplate } from '../../platform/package.js';
+import { splitLines } from '../../platform/text/encoding.js';
 import { compareText, listSome, plural } from '../../platform/text/names.js';
 import { clip, indent, oneLine } from '../../platform/text/terminal.js';
 import { rulesOf } from '../../records/claims/claims.js';
@@ -64,7 +66,9 @@ export function brief(
     // A group's text is its children's, with the item left open.
     context: (task ? ancestorsOf(graph, task) : [])
       .filter((ancestor) => !isGroup(ancestor))
-      .map(({ id, title }) => `${title} (${id})\n\n${readTaskFile(root, id)?.body ?? ''}`.trim())
+      .map(({ id, title, untrusted }) =>
+        (untrusted ? asUntrusted : String)(`${title} (${id})\n\n${readTaskFile(root, id)?.body ?? ''}`.trim()),
+      )
       .join('\n\n'),
     outline: task ? outlineAround(graph, task) : '',
     needs: sources.map((need) => describeNeed(root, need, hides, budget / sources.length)).join('\n'),
@@ -167,4 +171,13 @@ function rowsIfReadable(root: string): Claim[] {
 
 function bullets(items: string[]): string {
   return items.map((item) => `- ${indent(item).trimStart()}`).join('\n');
+}
+
+/** Every line is quoted, so that nothing in it can pass for the end of the quotation. */
+export function asUntrusted(text: string): string {
+  return renderTemplate('untrusted.md', {
+    text: splitLines(text)
+      .map((line) => `> ${line}`)
+      .join('\n'),
+  });
 }

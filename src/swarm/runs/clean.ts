@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { tryGit } from '../../platform/git/git.js';
 import { ownCheckout, type Place, removeWorktree } from '../../platform/git/worktrees.js';
-import { neutralEnvironment } from '../../platform/process/shell.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
 import { record } from '../../records/events/events.js';
 import { markRead, pushableMail } from '../../records/mail/inbox.js';
@@ -10,6 +9,7 @@ import { newRunId } from '../../records/work/runs.js';
 import { removeWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { reservePorts } from './ports.js';
+import { withoutOurCredentials } from './variables.js';
 import { placeOf, UNDO_BRANCHES, yardOf } from './yard.js';
 
 const TEARDOWN_MS = 5 * 60_000;
@@ -37,7 +37,11 @@ export async function dismantle(engine: Engine, place: Place, task?: string, lan
 
   if (checkout && config.worktree.teardown !== undefined) {
     const folder = livePath(root, 'gates', `${newRunId()}-teardown`);
-    const env = { ...neutralEnvironment(), DROVER_TASK: task, DROVER_PORT: await reservePorts(root, checkout) };
+    const env = {
+      ...withoutOurCredentials(config),
+      DROVER_TASK: task,
+      DROVER_PORT: await reservePorts(root, checkout),
+    };
     const command = ['/bin/sh', '-c', config.worktree.teardown];
     const { exit } = await runSupervised(
       { folder, command, cwd: checkout.top, env, record: () => {} },

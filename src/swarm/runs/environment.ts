@@ -2,16 +2,18 @@ import { delimiter, join } from 'node:path';
 import { readIfPresent, writeAtomic } from '../../platform/disk/files.js';
 import { binaryPath } from '../../platform/package.js';
 import { type Environment, neutralEnvironment, quote } from '../../platform/process/shell.js';
+import type { Config } from '../../records/config/schema.js';
 import { livePath } from '../../records/project.js';
 import { taskFolder } from '../../records/tasks/task-file.js';
 import { type Run, runFolder } from '../../records/work/runs.js';
+import { variablesFor } from './variables.js';
 
 export function promptFile(root: string, run: string): string {
   return join(runFolder(root, run), 'prompt.md');
 }
 
-export function agentEnvironment(root: string, run: Omit<Run, 'process'>): Environment {
-  const inherited = neutralEnvironment();
+export function agentEnvironment(root: string, config: Config, run: Omit<Run, 'process'>): Environment {
+  const inherited = variablesFor(config, run.runtime, neutralEnvironment());
   return {
     ...inherited,
     // Set when drover itself is run from Claude Code, and makes another one refuse to start.

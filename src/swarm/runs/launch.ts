@@ -30,6 +30,7 @@ import { runtimeNamed } from '../runtimes/registry.js';
 import { agentEnvironment, promptFile } from './environment.js';
 import { reservePorts } from './ports.js';
 import { buildPrompt } from './prompt.js';
+import { grantProxy, usesProxy } from './proxy.js';
 import { copyInto, setupMark } from './yard.js';
 
 export interface Departure {
@@ -64,8 +65,10 @@ export async function launchRun(
   copyInto(root, config, checkout);
   await updateSubmodules(checkout.top, root, false);
   await installCommitHook(asAgent, checkout);
+  const proxy = usesProxy(config) ? await grantProxy(root, config, run.id) : undefined;
   const env = {
-    ...agentEnvironment(root, run),
+    ...agentEnvironment(root, config, run),
+    ...proxy?.env,
     ...(await identityEnvironment(root)),
     DROVER_PORT: await reservePorts(root, checkout),
   };
@@ -105,7 +108,14 @@ export async function launchRun(
     env: { ...env, ...launch.env },
     inputFile: isInteractive ? undefined : promptFile(root, run.id),
     record: (leader, pane) => {
-      writeRun(root, { ...run, dollars_left: dollarsLeft, setup_mark: mark, process: leader, pane });
+      writeRun(root, {
+        ...run,
+        dollars_left: dollarsLeft,
+        setup_mark: mark,
+        proxy_hash: proxy?.hash,
+        process: leader,
+        pane,
+      });
       record(asAgent, {
         type: 'run.started',
         task: task?.id,

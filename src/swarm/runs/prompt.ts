@@ -12,7 +12,7 @@ import { readWork } from '../../records/work/work.js';
 import { gatesFor } from '../gates/list.js';
 import { configFor } from '../steps/branch.js';
 import { isAwaitedVerdict } from '../steps/verdict.js';
-import { brief } from './briefing.js';
+import { asUntrusted, brief } from './briefing.js';
 import { targetRef } from './yard.js';
 
 export interface Occasion {
@@ -59,8 +59,11 @@ export function buildPrompt(
   return renderTemplate('prompt.md', {
     ...common,
     id: task.id,
-    title: task.title,
-    body: readTaskFile(root, task.id)?.body,
+    title: task.untrusted ? 'a request from outside' : task.title,
+    body: task.untrusted
+      ? asUntrusted(`${task.title}\n\n${readTaskFile(root, task.id)?.body}`)
+      : readTaskFile(root, task.id)?.body,
+    services: Object.keys(config.proxy).join(', '),
     folder: taskFolder(root, task.id),
     worktree: isLaunched(root, actor) ? work?.worktree : undefined,
     branch: work?.branch,

@@ -2,7 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { readLogTail } from '../../platform/process/supervised.js';
+import { readLogTail, redactLog } from '../../platform/process/supervised.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import { confirmDelivered, isDelivered, pushableMail } from '../../records/mail/inbox.js';
@@ -153,6 +153,7 @@ export function recordEnd(root: string, state: RunState, outcome: string, text: 
       under: task?.parent === undefined ? undefined : ancestorsOf(graph, task).map(({ id }) => id),
     },
   );
+  redactLog(runFolder(root, run.id));
   writeSignal(root, run.id, 'ended', {});
 }
 

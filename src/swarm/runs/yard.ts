@@ -12,7 +12,7 @@ import { lockPath, yardPath } from '../../records/project.js';
 export const UNDO_BRANCHES = 'drover/undo/';
 
 export function targetRef({ target, land }: Config): string {
-  return land.mode === 'push' ? `refs/remotes/${land.remote}/${target}` : `refs/heads/${target}`;
+  return land.mode !== 'local' ? `refs/remotes/${land.remote}/${target}` : `refs/heads/${target}`;
 }
 
 export function yardOf(root: string, config: Config): Yard {

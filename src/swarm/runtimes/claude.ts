@@ -48,6 +48,12 @@ const WEEK_SECONDS = 7 * 86_400;
 
 export const claude: Runtime = {
   isModel: true,
+  variables: (env) => [
+    ...['ANTHROPIC_*', 'CLAUDE_*', 'DISABLE_*', 'MAX_*', 'BASH_*', 'MCP_*', 'OTEL_*', 'IS_SANDBOX'],
+    ...(env.CLAUDE_CODE_USE_BEDROCK ? ['AWS_*'] : []),
+    ...(env.CLAUDE_CODE_USE_VERTEX ? ['GOOGLE_*', 'GCLOUD_*', 'CLOUD_ML_*', 'VERTEX_*'] : []),
+    ...(env.CLAUDE_CODE_USE_FOUNDRY ? ['AZURE_*'] : []),
+  ],
   launch,
   judge,
   explain,

@@ -1,7 +1,11 @@
 /** Codex. Its commands run in its own sandbox, so its permission is a list of folders that may be written. */
+
 import { createHash } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { readIfPresent } from '../../platform/disk/files.js';
+import type { Environment } from '../../platform/process/shell.js';
 import { plansPath } from '../../records/project.js';
 import type { Usage } from '../../records/work/runs.js';
 import { hookCommand } from './permissions.js';
@@ -56,6 +60,7 @@ const PLANS_FOLDERS = [
 
 export const codex: Runtime = {
   isModel: true,
+  variables,
   launch,
   judge,
   // Its interface marks an error with a square.
@@ -71,6 +76,16 @@ export const codex: Runtime = {
   sessionOf: (log) => jsonLines<Line>(log).find((line) => line.thread_id)?.thread_id,
   waking: { by: 'command', args: (session, text) => ['queue', '--thread', session, '--message', text] },
 };
+
+/** A provider in its config names the variable that has its key. */
+function variables(env: Environment): string[] {
+  const config = readIfPresent(join(env.CODEX_HOME ?? join(homedir(), '.codex'), 'config.toml')) ?? '';
+  return [
+    'OPENAI_*',
+    'CODEX_*',
+    ...[...config.matchAll(/env_(?:key|var)\s*=\s*["'](\w+)/g)].map(([, name = '']) => name),
+  ];
+}
 
 function launch({ root, settings, model, runFolder, gitFolders, firstMessage, session }: Launch): {
   command: string[];

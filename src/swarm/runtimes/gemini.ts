@@ -29,6 +29,7 @@ const EXIT_MEANINGS: Record<number, string> = { 41: 'not logged in', 145: '401',
 
 export const gemini: Runtime = {
   isModel: true,
+  variables: () => ['GEMINI_*', 'GOOGLE_*'],
   launch,
   judge,
   foresee,

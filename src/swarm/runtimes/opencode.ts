@@ -30,6 +30,7 @@ interface Line {
 
 export const opencode: Runtime = {
   isModel: true,
+  variables: () => ['OPENCODE_*', 'ANTHROPIC_*', 'OPENAI_*', 'OPENROUTER_*', 'GEMINI_*', 'GOOGLE_GENERATIVE_AI_*'],
   launch,
   judge,
   explain,

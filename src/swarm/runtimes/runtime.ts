@@ -50,6 +50,8 @@ export interface Runtime {
   /** A model must explain itself when it changes nothing, and can resolve a conflict. A command just runs again. */
   isModel: boolean;
   launch: (launch: Launch) => { command: string[]; env?: Environment };
+  /** The user's variables that it needs, secret or not. Unknown for a command. */
+  variables?: (env: Environment) => string[];
   /** What the exit of a headless run means, given the end of its log. */
   judge: (exit: number, log: string) => Verdict;
   /** What an error means that a hook has reported. */

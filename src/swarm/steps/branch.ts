@@ -11,7 +11,7 @@ import type { Engine } from '../engine.js';
 import { targetTip } from '../queue/target.js';
 
 export function configFor(config: Config, graph: Graph, task: Task | undefined): Config {
-  const branch = task && collectorOf(graph, task)?.branch;
+  const branch = task && (task.lands_on ?? collectorOf(graph, task)?.branch);
   if (branch === undefined || branch === config.target) return config;
   // The project's approval, squash and push apply once, to the plan as a whole.
   return { ...config, target: branch, land: { ...config.land, mode: 'local', approve: false, squash: false } };
@@ -24,7 +24,7 @@ export function engineOn(engine: Engine, id: string): Engine {
 
 /** The tip of the branch that a task lands on. A plan's is begun here, from what that plan lands on in its turn. */
 export async function ensureTarget(root: string, config: Config, graph: Graph, task: Task): Promise<string> {
-  const plan = collectorOf(graph, task);
+  const plan = task.lands_on === undefined ? collectorOf(graph, task) : undefined;
   return plan && plan.branch !== readConfig(root).target
     ? ensurePlanBranch(root, graph, plan)
     : targetTip(root, config);

@@ -4,27 +4,42 @@ import type { Imported } from '../../../bridges/importers/import.js';
 import { importCollections } from '../../../bridges/importers/import.js';
 import { DroverError } from '../../../platform/errors.js';
 import { listSome } from '../../../platform/text/names.js';
+import { duration } from '../../../platform/text/values.js';
 import { HUMAN } from '../../../records/project.js';
 import type { Command } from '../define.js';
 import { defineCommand } from '../define.js';
-import { flag, positional, required, word } from '../options.js';
+import { flag, positional, required, typed, word } from '../options.js';
 
 const MOST_REMARKS = 30;
+const GITHUB_SOURCE = /^github:([\w.-]+\/[\w.-]+)$/;
 
 export const importTasks = defineCommand({
   name: 'import',
   summary: "Add another tool's tasks, or bring them up to date; the format is told from the content",
   example: 'drover import .beads/issues.jsonl --dry-run',
   options: {
-    path: required(positional(word('A file or a folder'))),
+    path: required(positional(word('A file, a folder, or github:OWNER/REPO'))),
+    label: word('Only the GitHub issues with this label'),
+    every: typed(duration, 'Import GitHub issues again this often, while `watch` is up'),
     dry_run: flag('Say what would change, but write nothing'),
     yes: flag('Approve any commands in it'),
   },
-  run: ({ path, dry_run: isDryRun, yes }, call) => {
+  run: async ({ path, dry_run: isDryRun, yes, label, every }, call) => {
     if (yes && call.actor !== HUMAN)
       throw new DroverError('forbidden', 'only a person may approve imported commands', 'Leave out --yes.');
     const context = { root: call.root, actor: call.actor };
     if (isDryRun) call.narrate('A dry run: nothing is written.');
+
+    const repo = GITHUB_SOURCE.exec(path)?.[1];
+    if (repo === undefined && (label ?? every) !== undefined)
+      throw new DroverError('usage', '--label and --every are for GitHub', 'Give github:OWNER/REPO.');
+    if (repo !== undefined) {
+      const { importIssues, addPatrol } = await import('../../../swarm/github/act.js');
+      const imported = await importIssues(context, repo, label, { isDryRun, progress: call.progress });
+      if (every !== undefined && !isDryRun)
+        call.narrate(`The task ${await addPatrol(context, repo, label, every)} does this every ${every}.`);
+      return imported;
+    }
     return importCollections(context, readCollections(resolve(call.cwd, path), path), {
       isDryRun,
       isTrusted: yes,

@@ -1,0 +1,115 @@
+/** Whether one commit is green, and who has approved it. */
+
+import { redact } from '../../platform/text/secrets.js';
+import { clip, stripEscapes } from '../../platform/text/terminal.js';
+import type { GitHub } from './client.js';
+import { unlessAbsent } from './client.js';
+
+export type Greenness =
+  | { state: 'green' | 'none' }
+  | { state: 'running' | 'missing' | 'unusable'; names: string[] }
+  | { state: 'failed'; names: string[]; output: string };
+
+interface Result {
+  name: string;
+  /** GitHub's conclusion, or `running`. */
+  outcome: string;
+  describe: () => Promise<string>;
+}
+
+const FAILURES = ['failure', 'error', 'timed_out', 'startup_failure'];
+const LOG_CHARACTERS = 5000;
+
+/** From the config, the branch's protection and its rulesets. */
+export async function requiredChecks({ api, where }: GitHub, branch: string, configured: string[]): Promise<string[]> {
+  const { data } = await api.request('GET /repos/{owner}/{repo}/branches/{branch}', { ...where, branch });
+  const rules = await unlessAbsent(
+    api.paginate('GET /repos/{owner}/{repo}/rules/branches/{branch}', { ...where, branch, per_page: 100 }),
+  );
+  const ruled = (rules ?? []).flatMap((rule) =>
+    rule.type === 'required_status_checks' ? (rule.parameters?.required_status_checks ?? []) : [],
+  );
+  return [
+    ...new Set([
+      ...configured,
+      ...(data.protection.required_status_checks?.contexts ?? []),
+      ...ruled.map(({ context }) => context),
+    ]),
+  ];
+}
+
+/** A required check passes only by `success`. Where none is required, every one counts, and may be skipped. */
+export async function greennessOf(github: GitHub, commit: string, required: string[]): Promise<Greenness> {
+  const results = (await resultsOf(github, commit)).filter(
+    ({ name }) => required.length === 0 || required.includes(name),
+  );
+  const having = (isMeant: (outcome: string) => boolean): Result[] => results.filter(({ outcome }) => isMeant(outcome));
+  const passes = ['success', ...(required.length === 0 ? ['neutral', 'skipped'] : [])];
+
+  const failed = having((outcome) => FAILURES.includes(outcome));
+  if (failed.length > 0) {
+    const outputs: string[] = [];
+    for (const { name, describe } of failed.slice(0, 3)) outputs.push(`${name}:\n${await describe()}`);
+    return {
+      state: 'failed',
+      names: failed.map(({ name }) => name),
+      output: redact(stripEscapes(outputs.join('\n\n'))),
+    };
+  }
+
+  const lists = {
+    running: having((outcome) => outcome === 'running').map(({ name }) => name),
+    missing: required.filter((name) => !results.some((result) => result.name === name)),
+    unusable: having((outcome) => !passes.includes(outcome)).map(({ name, outcome }) => `${name} (${outcome})`),
+  };
+  const state = (['running', 'missing', 'unusable'] as const).find((each) => lists[each].length > 0);
+  return state ? { state, names: lists[state] } : { state: results.length > 0 ? 'green' : 'none' };
+}
+
+async function resultsOf({ api, where }: GitHub, ref: string): Promise<Result[]> {
+  const runs = await api.paginate('GET /repos/{owner}/{repo}/commits/{ref}/check-runs', {
+    ...where,
+    ref,
+    filter: 'latest',
+    per_page: 100,
+  });
+  const statuses = await api.paginate('GET /repos/{owner}/{repo}/commits/{ref}/statuses', {
+    ...where,
+    ref,
+    per_page: 100,
+  });
+
+  const logOf = async (job_id: number): Promise<string> => {
+    const log = await api
+      .request('GET /repos/{owner}/{repo}/actions/jobs/{job_id}/logs', { ...where, job_id })
+      .catch(() => undefined);
+    return typeof log?.data === 'string' ? clip(log.data.replace(/^\S+Z /gm, ''), LOG_CHARACTERS, true) : '';
+  };
+  return [
+    ...runs
+      .filter(({ head_sha }) => head_sha === ref)
+      .map(({ id, name, status, conclusion, output, app, html_url }) => ({
+        name,
+        outcome: status === 'completed' ? (conclusion ?? 'unknown') : 'running',
+        describe: async () =>
+          [
+            output.title,
+            output.summary,
+            output.text,
+            app?.slug === 'github-actions' ? await logOf(Number(id)) : '',
+            html_url,
+          ]
+            .map((part) => clip(part ?? '', LOG_CHARACTERS, true))
+            .filter(Boolean)
+            .join('\n'),
+      })),
+    // The newest comes first.
+    ...statuses
+      .filter(({ context }, index) => statuses.findIndex((other) => other.context === context) === index)
+      .map(({ context, state, description, target_url }) => ({
+        name: context,
+        outcome: state === 'pending' ? 'running' : state,
+        describe: async () => [description, target_url].filter(Boolean).join('\n'),
+      })),
+  ];
+}

@@ -1,0 +1,119 @@
+/** Issues as tasks, and what happens to an issue when its task lands. */
+
+import * as v from 'valibot';
+import { DroverError } from '../../platform/errors.js';
+import type { Collection, Item } from '../importers/item.js';
+import type { GitHub } from './client.js';
+import { inert, isInsider, unlessAbsent } from './client.js';
+
+export const IssueSchema = v.object({
+  number: v.number(),
+  title: v.string(),
+  body: v.nullish(v.string()),
+  state: v.string(),
+  html_url: v.string(),
+  created_at: v.string(),
+  author_association: v.nullish(v.string()),
+  labels: v.array(v.union([v.string(), v.object({ name: v.optional(v.string()) })])),
+});
+type Issue = v.InferOutput<typeof IssueSchema>;
+
+/** The open ones, and of those that are `awaited` here, any that have been closed since. */
+export async function readIssues(
+  { api, where }: GitHub,
+  label: string | undefined,
+  awaited: number[],
+): Promise<Collection> {
+  const listed = await api.paginate('GET /repos/{owner}/{repo}/issues', {
+    ...where,
+    state: 'open',
+    labels: label,
+    direction: 'asc',
+    per_page: 100,
+  });
+  // Pages can overlap while issues come and go.
+  const issues = new Map<number, Issue>(
+    listed.filter(({ pull_request }) => !pull_request).map((issue) => [issue.number, issue]),
+  );
+
+  for (const issue_number of awaited.filter((number) => !issues.has(number))) {
+    const known = await unlessAbsent(
+      api.request('GET /repos/{owner}/{repo}/issues/{issue_number}', { ...where, issue_number }),
+    );
+    if (known?.data.state === 'closed') issues.set(issue_number, known.data);
+  }
+  const skipped = listed.filter(({ pull_request }) => pull_request).map(() => ({ reason: 'pull request' }));
+  return { ...collectionOf(`${where.owner}/${where.repo}`, [...issues.values()]), skipped };
+}
+
+export function collectionOf(repo: string, issues: Issue[]): Collection {
+  const items = issues.map((issue): Item => {
+    const { number, title, body, state, html_url, created_at, author_association } = issue;
+    const isTrusted = isInsider(author_association);
+    const labels = labelsOf(issue);
+    return {
+      ...{ id: `gh-${number}`, title, labels, created: created_at, place: { file: html_url } },
+      body: [body, html_url].filter(Boolean).join('\n\n'),
+      status: state === 'closed' ? 'cancelled' : isTrusted ? 'open' : 'draft',
+      priority: labels
+        .map((name) => /^(?:priority\W*)?(p[0-4])$|^priority\W+(\w+)$/i.exec(name)?.slice(1).join(''))
+        .find(Boolean),
+      keys: { github_issue: `${repo}#${number}`, ...(isTrusted ? {} : { untrusted: true }) },
+    };
+  });
+  return { format: 'GitHub', source: `github:${repo.toLowerCase()}`, qualifier: repo.split('/')[1] ?? repo, items };
+}
+
+export function labelsOf({ labels }: Pick<Issue, 'labels'>): string[] {
+  return labels.map((label) => (typeof label === 'string' ? label : (label.name ?? '')));
+}
+
+export interface Landing {
+  task: string;
+  commit: string;
+  /** When, in milliseconds. */
+  at: number;
+  text: string;
+}
+
+/** Comments once, closes the issue unless it is protected, and looks again to see that it is as it should be. */
+export async function settleIssue(
+  { api, where }: GitHub,
+  issue_number: number,
+  landing: Landing,
+  protection: string[],
+): Promise<'closed' | 'open'> {
+  const target = { ...where, issue_number };
+  const look = async (): Promise<Issue & { closed_at: string | null }> =>
+    (await api.request('GET /repos/{owner}/{repo}/issues/{issue_number}', target)).data;
+  const issue = await look();
+
+  const mark = `<!-- drover ${landing.commit} -->`;
+  const comments = await api.paginate('GET /repos/{owner}/{repo}/issues/{issue_number}/comments', {
+    ...target,
+    per_page: 100,
+  });
+  if (!comments.some(({ body }) => body?.includes(mark)))
+    await api.request('POST /repos/{owner}/{repo}/issues/{issue_number}/comments', {
+      ...target,
+      body: `${inert(landing.text, 5000)}\n\n${mark}`,
+    });
+
+  const names = [...labelsOf(issue), String(issue_number)].map((name) => name.toLowerCase());
+  const isProtected = protection.some((each) => names.includes(each.toLowerCase().replace(/^#/, '')));
+  // A "fixes" in a commit message closes a protected issue too. One that a person closed earlier stays closed.
+  const state = isProtected && !(Date.parse(issue.closed_at ?? '') < landing.at - 60_000) ? 'open' : 'closed';
+  if (issue.state === state) return state;
+
+  await api.request('PATCH /repos/{owner}/{repo}/issues/{issue_number}', {
+    ...target,
+    state,
+    state_reason: state === 'closed' ? 'completed' : 'reopened',
+  });
+  if ((await look()).state === state) return state;
+  throw new DroverError(
+    'failed',
+    `the issue #${issue_number} of ${landing.task} is still not ${state}`,
+    'Check that the token may write issues.',
+  );
+}

@@ -1,0 +1,303 @@
+/** One look at every pull request. Each step first asks what is so already, and so is safe to repeat after a crash. */
+
+import type { Greenness } from '../../bridges/github/checks.js';
+import { greennessOf, requiredChecks } from '../../bridges/github/checks.js';
+import type { GitHub } from '../../bridges/github/client.js';
+import { connect, inert, Unavailable } from '../../bridges/github/client.js';
+import { reviewsOf } from '../../bridges/github/reviews.js';
+import { hasCode, toDroverError } from '../../platform/errors.js';
+import { isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { listSome, plural } from '../../platform/text/names.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { isoTime, parseDuration } from '../../platform/time.js';
+import type { Config } from '../../records/config/schema.js';
+import { record } from '../../records/events/events.js';
+import { DROVER } from '../../records/project.js';
+import { readTask } from '../../records/tasks/backlog.js';
+import { isFinished } from '../../records/tasks/graph.js';
+import { appendNote, lastNote } from '../../records/tasks/notes.js';
+import type { Task } from '../../records/tasks/schema.js';
+import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { readTaskFile } from '../../records/tasks/task-file.js';
+import type { Pull } from '../../records/work/pulls.js';
+import { readPoll, readPull, readPulls, removePull, writePoll, writePull } from '../../records/work/pulls.js';
+import { isPaused, readEntry, removeEntry } from '../../records/work/queue.js';
+import { readRun } from '../../records/work/runs.js';
+import { readWork } from '../../records/work/work.js';
+import type { Engine } from '../engine.js';
+import { admit } from '../queue/admit.js';
+import { repin } from '../queue/approval.js';
+import { withTrailers } from '../queue/attribution.js';
+import { reject } from '../queue/blame.js';
+import { closeTask } from '../queue/close.js';
+import { areUnchanged } from '../queue/land.js';
+import type { Turn } from '../queue/order.js';
+import { followLocally, freshTip, NETWORK } from '../queue/target.js';
+import { endRun } from '../runs/stop.js';
+import { amendmentsOf, followRequests, isPending } from './amend.js';
+import { bringUpToDate, pullBranch } from './head.js';
+
+/** `run` gives up on a GitHub that is away after this many looks. A watcher goes on. */
+const MOST_FAILURES = 5;
+/** For how many polls a check that nobody requires may yet turn up. */
+const QUIET_POLLS = 2;
+
+interface Delay {
+  reason: string;
+  /** Nothing more will happen unless a person acts. */
+  isIdle?: boolean;
+}
+
+export async function followPulls(engine: Engine, batch: Turn[], seen: string): Promise<void> {
+  const { root, config } = engine;
+  const pollMs = parseDuration(config.github.poll) ?? 0;
+  try {
+    const waits = await lookAtAll(engine, await connect(root, config), batch);
+    const hasMoved = waits.includes(undefined);
+    writePoll(root, {
+      next: isoTime(Date.now() + (hasMoved ? 0 : pollMs)),
+      isIdle: waits.every((wait) => wait?.isIdle),
+      seen,
+      failures: 0,
+    });
+  } catch (error) {
+    if (!(error instanceof Unavailable) && !hasCode(error, 'git_failed')) throw error;
+
+    const { message: trouble, until } = error as Unavailable;
+    const failures = (readPoll(root)?.failures ?? 0) + 1;
+    const next = isoTime(until ?? Date.now() + pollMs * 2 ** Math.min(failures - 1, MOST_FAILURES));
+    writePoll(root, { next, isIdle: failures >= MOST_FAILURES, seen, failures, trouble });
+    record(engine, {
+      type: failures === MOST_FAILURES ? 'needs_you' : 'github.failed',
+      text: `looks at GitHub again at ${next}: ${trouble}`,
+    });
+  }
+}
+
+/** Gives what each waits for, or nothing for one that has moved on. */
+async function lookAtAll(engine: Engine, github: GitHub, batch: Turn[]): Promise<(Delay | undefined)[]> {
+  const { root, config } = engine;
+  const waits: (Delay | undefined)[] = [];
+  for (const pull of readPulls(root).values()) if (await followEnding(engine, github, pull)) return [undefined];
+
+  const tip = await freshTip(root, config);
+  const required = batch.length > 0 ? await requiredChecks(github, config.target, config.github.checks) : [];
+  const numberOf = ({ entry }: Turn): number => readPull(root, entry.task)?.number ?? Number.MAX_SAFE_INTEGER;
+
+  for (const turn of batch.toSorted((a, b) => numberOf(a) - numberOf(b))) {
+    const wait = await lookAtOne(engine, github, tip, turn, required);
+    const pull = readPull(root, turn.entry.task);
+    if (pull) writePull(root, { ...pull, waiting: wait?.reason });
+    waits.push(wait);
+    // The target has moved, and the rest are brought up to date in the next look.
+    if (readWork(root, turn.entry.task)?.closed) break;
+  }
+  return waits;
+}
+
+async function lookAtOne(
+  engine: Engine,
+  github: GitHub,
+  tip: string,
+  turn: Turn,
+  required: string[],
+): Promise<Delay | undefined> {
+  const { root, config } = engine;
+  const { entry } = turn;
+  const amendments = amendmentsOf(root, entry.task);
+  const branchTip = amendments.some(({ landed }) => landed) ? await resolveCommit(root, entry.branch) : undefined;
+  if (branchTip && branchTip !== entry.commit) return void (await repin(engine, entry, branchTip));
+  if (amendments.some(isPending))
+    return { reason: `waits for ${listSome(amendments.filter(isPending).map(({ id }) => id))}`, isIdle: true };
+
+  const ahead = aheadOf(root, entry.task);
+  const [candidate] = await admit(engine, tip, [turn]);
+  const pushed = candidate && (await bringUpToDate(engine, tip, candidate, ahead === undefined));
+  if (!candidate || !pushed) return undefined;
+
+  const pull = pushed.number === undefined ? await openPull(engine, github, candidate.task, pushed) : pushed;
+  const { number: pull_number = 0, heads } = pull;
+  const sha = heads.at(-1) ?? '';
+  const { approvers, objectors, requests } = await reviewsOf(github, pull_number, heads);
+  const pending = await followRequests(engine, github, entry, pull, requests);
+  if (pending.length > 0) return { reason: `waits for ${listSome(pending)}`, isIdle: true };
+
+  const green = await greennessOf(github, sha, required);
+  if (green.state === 'failed')
+    return void (await reject(engine, entry, {
+      kind: 'gate',
+      outcome: 'failed',
+      summary: `the check ${listSome(green.names)} failed on ${pull.url}`,
+      output: green.output,
+    }));
+
+  const wait = waitForChecks(config, pull, green) ?? waitForPeople(config, approvers, objectors, ahead);
+  if (wait || pull.gated !== sha) return wait;
+  if (isPaused(root) || !(await areUnchanged(engine, [candidate])) || (await freshTip(root, config)) !== tip)
+    return undefined;
+
+  try {
+    const merge_method = config.land.squash ? 'squash' : 'merge';
+    const commit_message = withTrailers('', entry).trim();
+    await github.api.request('PUT /repos/{owner}/{repo}/pulls/{pull_number}/merge', {
+      ...github.where,
+      pull_number,
+      sha,
+      merge_method,
+      commit_message,
+    });
+  } catch (error) {
+    if (!hasCode(error, 'usage')) throw error;
+    return { reason: toDroverError(error).reason, isIdle: true };
+  }
+  return (await followEnding(engine, github, pull)) ? undefined : { reason: 'is being merged' };
+}
+
+function waitForChecks({ land, github }: Config, { pushed }: Pull, green: Greenness): Delay | undefined {
+  const age = Date.now() - Date.parse(pushed);
+  const isOverdue = age > (parseDuration(land.timeout) ?? 0);
+  if (green.state === 'running') return { reason: `waits for ${listSome(green.names)}`, isIdle: isOverdue };
+  if (green.state === 'missing') return { reason: `has no result from ${listSome(green.names)}`, isIdle: isOverdue };
+  if (green.state === 'unusable') return { reason: `is not passed by ${listSome(green.names)}`, isIdle: true };
+  return green.state === 'none' && age < QUIET_POLLS * (parseDuration(github.poll) ?? 0)
+    ? { reason: 'waits for any checks to begin' }
+    : undefined;
+}
+
+function waitForPeople(
+  { github }: Config,
+  approvers: string[],
+  objectors: string[],
+  ahead: Pull | undefined,
+): Delay | undefined {
+  if (objectors.length > 0) return { reason: `has changes requested by ${listSome(objectors)}`, isIdle: true };
+  if (approvers.length < github.approvals)
+    return { reason: `needs ${plural(github.approvals - approvers.length, 'approval')}`, isIdle: true };
+  return ahead && { reason: `is behind #${ahead.number}`, isIdle: true };
+}
+
+/** An earlier pull request keeps its place while it is being mended, unless for a conflict, whose files may be ours. */
+function aheadOf(root: string, id: string): Pull | undefined {
+  const own = readPull(root, id)?.number ?? Number.MAX_SAFE_INTEGER;
+  return [...readPulls(root).values()].find(({ task, number = own }) => {
+    const status = readTask(root, task)?.status ?? '';
+    return (
+      number < own &&
+      (['landing', 'review', 'in_progress'].includes(status) ||
+        (status === 'open' && readWork(root, task)?.failure?.kind !== 'conflict'))
+    );
+  });
+}
+
+async function openPull(engine: Engine, { api, where }: GitHub, task: Task, pull: Pull): Promise<Pull> {
+  const { root, config } = engine;
+  const [head, base] = [pullBranch(task.id), config.target];
+  const { data: known } = await api.request('GET /repos/{owner}/{repo}/pulls', {
+    ...where,
+    head: `${where.owner}:${head}`,
+    base,
+    state: 'all',
+  });
+
+  const body = [
+    readTaskFile(root, task.id)?.body,
+    lastNote(root, task.id),
+    task.github_issue && `See ${task.github_issue}.`,
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+  const { number, html_url: url } =
+    known.find((each) => each.state === 'open' || each.head.sha === pull.heads.at(-1)) ??
+    (
+      await api.request('POST /repos/{owner}/{repo}/pulls', {
+        ...where,
+        head,
+        base,
+        title: inert(oneLine(task.title), 250),
+        body: inert(body, 60_000),
+      })
+    ).data;
+
+  const opened = writePull(root, { ...pull, number, url });
+  record(engine, { type: 'pull.opened', task: task.id, text: `opened ${url} for ${task.id}` });
+  return opened;
+}
+
+/** Follows a pull request that has been merged or closed, by anybody, and closes one whose task has gone. */
+async function followEnding(
+  engine: Engine,
+  { api, where }: GitHub,
+  { task: id, number: pull_number, url, base }: Pull,
+): Promise<boolean> {
+  const { root, config } = engine;
+  const task = readTask(root, id);
+  const isGone = !task || isFinished(task.status);
+  const data =
+    pull_number === undefined
+      ? undefined
+      : (await api.request('GET /repos/{owner}/{repo}/pulls/{pull_number}', { ...where, pull_number })).data;
+  if (task?.problem || (!isGone && data?.state !== 'closed')) return false;
+
+  if (data?.state === 'open')
+    await api.request('PATCH /repos/{owner}/{repo}/pulls/{pull_number}', {
+      ...where,
+      pull_number: data.number,
+      state: 'closed',
+    });
+  if (data?.merged && !isGone) await recordMerge(engine, id, data.merge_commit_sha ?? '', base);
+  if (data && !data.merged && !isGone) await holdClosed(engine, id, url);
+
+  await withTasksLock(root, () => {
+    for (const amendment of amendmentsOf(root, id))
+      if (!isFinished(amendment.status)) updateTask(root, amendment.id, { status: 'cancelled' });
+  });
+  if (data?.merged)
+    await tryGit(
+      root,
+      [
+        'push',
+        '--quiet',
+        `--force-with-lease=refs/heads/${pullBranch(id)}:${data.head.sha}`,
+        '--',
+        config.land.remote,
+        `:refs/heads/${pullBranch(id)}`,
+      ],
+      NETWORK,
+    );
+  removePull(root, id);
+  return true;
+}
+
+async function recordMerge(engine: Engine, id: string, landed: string, lastBase: string): Promise<void> {
+  const { root, config } = engine;
+  const tip = await freshTip(root, config);
+  if (!(await resolveCommit(root, landed)) || !(await isAncestor(root, landed, tip)))
+    throw new Unavailable(`the merge of ${id} is not on ${config.target} yet`);
+
+  // It may have been merged while it was back with its agent. What that has done since goes to a rescue ref.
+  const work = readWork(root, id);
+  const run = readRun(root, work?.run);
+  const { commit = landed } = readPull(root, id) ?? {};
+  const entry = {
+    task: id,
+    agent: work?.agent ?? DROVER,
+    branch: work?.branch ?? '',
+    paths: [],
+    submitted: isoTime(),
+    ...readEntry(root, id),
+    commit,
+  };
+  await closeTask(engine, entry, { base: (await resolveCommit(root, `${landed}^`)) ?? lastBase, landed });
+  if (run) await endRun(root, run, 'its pull request was merged');
+  await followLocally(root, config, tip);
+}
+
+function holdClosed(engine: Engine, id: string, url: string | undefined): Promise<void> {
+  const { root } = engine;
+  return withTasksLock(root, () => {
+    updateTask(root, id, { status: 'held' });
+    removeEntry(root, id);
+    appendNote(engine, id, `${url} was closed without being merged.`);
+    record(engine, { type: 'task.held', task: id, text: `holds ${id}: its pull request was closed` });
+  });
+}

@@ -1,0 +1,47 @@
+/** When GitHub has to be asked. Nothing here reads the disk, or loads the client. */
+
+import { shortHash } from '../../platform/text/names.js';
+import { awaitsConsent } from '../../records/tasks/consent.js';
+import type { Graph } from '../../records/tasks/graph.js';
+import { collectorOf, isFinished, isReady } from '../../records/tasks/graph.js';
+import type { Task } from '../../records/tasks/schema.js';
+import type { Turn } from '../queue/order.js';
+import type { Clock } from '../reconciler/clock.js';
+import type { Action, Snapshot } from '../reconciler/snapshot.js';
+import { QUEUE } from '../reconciler/snapshot.js';
+
+export type GitHubAction = { kind: 'pulls'; batch: Turn[]; seen: string } | { kind: 'issue' } | { kind: 'patrol' };
+
+/** At once when the queue has changed, and otherwise at the next poll. */
+export function nextPulls(
+  { pulls, poll, backlog }: Snapshot,
+  batch: Turn[],
+  clock: Clock,
+  now: number,
+): Action | undefined {
+  if (batch.length + pulls.size === 0) return undefined;
+
+  const amendments = backlog.tasks.filter(({ lands_on, status }) => lands_on && isFinished(status));
+  const seen = shortHash(JSON.stringify([batch.map(({ entry }) => entry.commit), amendments.length]));
+  const isDue =
+    !poll ||
+    (poll.seen !== seen && !poll.trouble) ||
+    (poll.isIdle ? Date.parse(poll.next) <= now : clock.hasPassed(poll.next));
+  return isDue ? { kind: 'github', task: QUEUE, job: { kind: 'pulls', batch, seen } } : undefined;
+}
+
+export function tendGitHub({ backlog, scope }: Snapshot, task: Task): Action | undefined {
+  if (!(task.patrols || task.github_issue) || awaitsConsent(backlog, task)) return undefined;
+  if (task.patrols)
+    return isReady(backlog, task) && scope?.has(task.id) !== false
+      ? { kind: 'github', task: task.id, job: { kind: 'patrol' } }
+      : undefined;
+
+  const isOver = task.status === 'done' && (collectorOf(backlog, task)?.status ?? 'done') === 'done';
+  return isOver && !task.issue_state ? { kind: 'github', task: task.id, job: { kind: 'issue' } } : undefined;
+}
+
+/** A review's fix works on its parent's branch, which it can have only while that waits in the queue. */
+export function isAmendable(graph: Graph, { lands_on, parent = '' }: Task): boolean {
+  return lands_on === undefined || ['landing', 'review'].includes(graph.get(parent)?.status ?? '');
+}
