@@ -5,27 +5,39 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 
 export const BINARY = resolve(import.meta.dirname, '../dist/drover.cjs');
-const ROUNDS = 29;
-const BODY = 'Implement the change and cover it with tests. '.repeat(4);
+const ROUNDS = 21;
+export const BODY = 'Implement the change and cover it with tests. '.repeat(4);
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)];
 
-function time(args, options) {
+export function time([program, ...args], options) {
   const began = performance.now();
-  const { status, stderr } = spawnSync(process.execPath, args, { env: {}, maxBuffer: 2 ** 28, ...options });
+  const { status, stderr } = spawnSync(program, args, { env: {}, maxBuffer: 2 ** 28, ...options });
   if (status !== 0) throw new Error(`${args.join(' ')} exited with ${status}: ${stderr}`);
   return performance.now() - began;
 }
 
-/** `argsOf` gets the round, so that each can work on something fresh. Round 0 warms up. */
-export function compare(cwd, argsOf, inputOf = () => '') {
-  const rounds = Array.from({ length: ROUNDS + 1 }, (_, round) => [
-    time(['-e', '0']),
-    time([BINARY, ...argsOf(round)], { cwd, input: inputOf(round) }),
-  ]).slice(1);
+/**
+ * `argsOf` gets the round, so that each can work on something fresh. Round 0 warms up. Each of `rivals` times a peer's
+ * round, and gives nothing once it has had enough.
+ */
+export function compare(cwd, argsOf, inputOf = () => '', rivals = {}) {
+  const rounds = Array.from({ length: ROUNDS + 1 }, (_, round) => ({
+    node: time([process.execPath, '-e', '0']),
+    ms: time([process.execPath, BINARY, ...argsOf(round)], { cwd, input: inputOf(round) }),
+    ...Object.fromEntries(Object.entries(rivals).map(([name, run]) => [name, run(round)])),
+  })).slice(1);
 
-  const [node, ms] = [0, 1].map((side) => median(rounds.map((pair) => pair[side])));
-  return { ms, node, ratio: median(rounds.map(([bare, command]) => command / bare)) };
+  const middle = (name) => median(rounds.flatMap((round) => round[name] ?? []));
+  const { megabytes } = weigh(argsOf(ROUNDS + 1), { cwd, input: inputOf(ROUNDS + 1) });
+  const peers = Object.fromEntries(Object.keys(rivals).map((name) => [name, middle(name)]));
+  return {
+    ms: middle('ms'),
+    node: middle('node'),
+    ratio: median(rounds.map(({ ms, node }) => ms / node)),
+    megabytes,
+    peers,
+  };
 }
 
 /** A project in which 30% of the tasks are done, 20% have a need and 60% are ready. */

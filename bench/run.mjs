@@ -1,24 +1,30 @@
-// Prints each command's time as a multiple of `node -e 0`, beside its target. `--check` exits 1 on a miss.
-// Any other argument chooses a part: tasks, coordination, watcher or board.
+// Prints each figure beside its target. `--check` exits 1 on a miss, and `--peers` also runs Backlog.md and seeds.
+// Any other argument chooses a part: tasks, coordination, runs, watcher, board, planning, import or hosts.
 
 import { cpus } from 'node:os';
+import { join } from 'node:path';
 import { measureBoard } from './board.mjs';
 import { measureImport } from './import.mjs';
 import { compare, crowd, withProject } from './measure.mjs';
+import { seedPeers } from './peers.mjs';
 import { measureCheck } from './planning.mjs';
+import { measureCrowd, measureHandOn, measureRun, measureSerial } from './throughput.mjs';
 import { measureWatcher } from './watcher.mjs';
 
 const SIZES = [100, 1000, 10_000];
 /** Ready tasks that nothing needs: three in every ten. */
-const freshTask = (round) => `t-${10 * Math.floor(round / 3) + [5, 6, 9][round % 3]}`;
+const fresh = (round) => 10 * Math.floor(round / 3) + [5, 6, 9][round % 3];
 
+/** `work` names the peers' command for the same. */
 const COMMANDS = [
-  { name: 'task list --ready', args: () => ['task', 'list', '--ready'], targets: { 1000: 2 } },
-  { name: 'task show', args: () => ['task', 'show', 't-54'], target: 2.5 },
-  { name: 'task set', args: (round) => ['task', 'set', 't-50', `priority=${round % 5}`], target: 2.5 },
-  { name: 'task take ID', args: (round) => ['task', 'take', freshTask(round), '--as', 'ada'], target: 2.5 },
-  { name: 'task add', args: () => ['task', 'add', 'New'], target: 2.5 },
-  { name: 'task take', args: () => ['task', 'take', '--as', 'ada'] },
+  { name: 'task list --ready', work: 'ready', args: () => ['task', 'list', '--ready'] },
+  { name: 'task show', work: 'show', args: () => ['task', 'show', 't-54'] },
+  { name: 'task set', work: 'set', args: (round) => ['task', 'set', 't-50', `priority=${round % 5}`] },
+  { name: 'task take ID', work: 'take', args: (round) => ['task', 'take', `t-${fresh(round)}`, '--as', 'ada'] },
+  { name: 'task add', work: 'add', args: () => ['task', 'add', 'New'] },
+  { name: 'task take', work: 'ready', args: () => ['task', 'take', '--as', 'ada'] },
+  { name: 'claim add', work: 'set', args: (round) => ['claim', 'add', `lib/${round}/**`, '--as', 'bob'] },
+  { name: 'mail send', work: 'add', args: () => ['mail', 'send', 'human', '-s', 'Hi', '-m', 'There', '--as', 'bob'] },
 ];
 
 const parts = process.argv.slice(2).filter((word) => !word.startsWith('--'));
@@ -32,67 +38,106 @@ function report(name, size, figure, value, target, unit) {
   console.log(`${name.padEnd(26)}${String(size).padStart(7)}  ${figure.padEnd(34)}${verdict}`);
 }
 
-function reportRatio(name, size, { ms, node, ratio }, target) {
+function reportRatio(name, size, { ms, node, ratio, megabytes }, target) {
   report(name, size, `${ratio.toFixed(2)} x  (${ms.toFixed(0)} ms, node ${node.toFixed(0)} ms)`, ratio, target, ' x');
+  report('  memory', size, `${megabytes.toFixed(0)} MB`, megabytes, 100, ' MB');
+}
+
+function reportHooks(root, size, target) {
+  const editing = (name) => ({
+    hook_event_name: 'PreToolUse',
+    cwd: root,
+    tool_name: 'Edit',
+    tool_input: { file_path: `${root}/${name}` },
+  });
+  const hook = (nameOf) =>
+    compare(
+      root,
+      () => ['hook', 'claude', '--as', 'cy'],
+      (round) => JSON.stringify(editing(nameOf(round))),
+    );
+  reportRatio(
+    'edit hook, own file',
+    size,
+    hook(() => 'src/own.ts'),
+    target,
+  );
+  reportRatio(
+    'edit hook, first edit',
+    size,
+    hook((round) => `src/new-${round}.ts`),
+    target,
+  );
 }
 
 console.log(`Node ${process.version}, ${cpus().length} cores, ${cpus()[0]?.model}\n`);
 for (const size of chosen('tasks', SIZES)) {
   await withProject(size, (root) => {
-    for (const { name, args, target, targets } of COMMANDS) {
+    const rivalsFor = process.argv.includes('--peers') ? seedPeers(join(root, '..'), size, fresh) : () => ({});
+    reportHooks(root, size, 1.5);
+
+    for (const { name, work, args } of COMMANDS) {
+      const isLargeList = work === 'ready' && size === 10_000;
+      const result = compare(root, (round) => [...args(round), '--json'], undefined, rivalsFor(work));
       reportRatio(
         name,
         size,
-        compare(root, (round) => [...args(round), '--json']),
-        target ?? targets?.[size],
+        result,
+        work !== 'ready' ? 2.2 : isLargeList ? 4 : size === 1000 && name !== 'task take' ? 2 : undefined,
       );
+
+      for (const [peer, ms] of Object.entries(result.peers)) {
+        const share = peer === 'seeds' ? (isLargeList ? undefined : 1) : isLargeList ? 1 / 30 : undefined;
+        report(
+          `  against ${peer}`,
+          size,
+          `${(ms / result.ms).toFixed(2)} times as fast (${ms.toFixed(0)} ms)`,
+          result.ms,
+          share && Math.round(ms * share),
+          ' ms',
+        );
+      }
     }
   });
 }
 
-for (const isCrowded of chosen('coordination', [false, true])) {
+for (const size of chosen('coordination', ['crowded'])) {
   await withProject(100, (root) => {
-    if (isCrowded) crowd(root);
-    const size = isCrowded ? 'crowded' : 'empty';
-    const asAda = ['--as', 'ada'];
-    const editing = (name) => ({
-      hook_event_name: 'PreToolUse',
-      cwd: root,
-      tool_name: 'Edit',
-      tool_input: { file_path: `${root}/${name}` },
-    });
-    const hook = (nameOf) =>
-      compare(
-        root,
-        () => ['hook', 'claude', ...asAda],
-        (round) => JSON.stringify(editing(nameOf(round))),
-      );
-
-    reportRatio(
-      'edit hook, own file',
-      size,
-      hook(() => 'src/own.ts'),
-      1.6,
-    );
-    reportRatio(
-      'edit hook, first edit',
-      size,
-      hook((round) => `src/new-${round}.ts`),
-      1.6,
-    );
-    reportRatio(
-      'claim add',
-      size,
-      compare(root, (round) => ['claim', 'add', `lib/${round}/**`, ...asAda]),
-      2.5,
-    );
-    reportRatio(
-      'mail send',
-      size,
-      compare(root, () => ['mail', 'send', 'human', '-s', 'Hi', '-m', 'There', ...asAda]),
-      2.5,
-    );
+    crowd(root);
+    reportHooks(root, size, 1.6);
+    for (const { name, args } of COMMANDS.slice(-2)) reportRatio(name, size, compare(root, args), 2.5);
   });
+}
+
+for (const size of chosen('runs', [100])) {
+  const inProject = (measure, count) => withProject(0, (root, env) => measure(root, env, count));
+  const pairs = [];
+  for (let round = 0; round < 3; round++)
+    pairs.push([await inProject(measureSerial, size), await inProject(measureRun, size)]);
+  const [serial, seconds] = [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
+  report(
+    'start to landed',
+    size,
+    `${(seconds / serial).toFixed(2)} x  (${seconds.toFixed(1)} s, serial ${serial.toFixed(1)} s)`,
+    seconds / serial,
+    2,
+    ' x',
+  );
+
+  const many = await inProject(measureRun, 10 * size);
+  report(
+    'start to landed',
+    10 * size,
+    `${(many / seconds).toFixed(1)} x  (${many.toFixed(0)} s)`,
+    many / seconds,
+    12,
+    ' x',
+  );
+  const ms = await inProject(measureHandOn);
+  report('landed to next launched', 16, `${ms} ms`, ms, 300, ' ms');
+  const { megabytes, mishaps } = await inProject(measureCrowd, 64);
+  report('at once, lock timeouts', 64, String(mishaps), mishaps, 0, '');
+  report('at once, reconciler', 64, `${megabytes.toFixed(0)} MB`, megabytes, 250, ' MB');
 }
 
 for (const size of chosen('watcher', [100, 10_000])) {

@@ -30,7 +30,8 @@ export function writeAtomic(path: string, content: string | Uint8Array, options:
     if (onlyIf && !onlyIf()) return false;
 
     fs.renameSync(temporary, target);
-    if (durable) flush(dirname(target));
+    // What is under live/ describes processes, which a power cut ends too. It must be whole, but may be a moment old.
+    if (durable && !target.includes('/.plans/live/')) flush(dirname(target));
     return true;
   } finally {
     removeFile(temporary);

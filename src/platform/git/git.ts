@@ -31,8 +31,8 @@ const FALLBACK_IDENTITY = { name: 'drover', email: 'drover@localhost' };
 const USAGE_STATUS = 129;
 const COMMIT_ID = /^[0-9a-f]{40}([0-9a-f]{24})?$/;
 
-/** One commit's being under another never changes. */
-const ancestry = new Set<string>();
+/** Some commits that each is known to be built on, which never changes. */
+const ancestry = new Map<string, string[]>();
 const settings = new Map<string, { stamp: string; value: Promise<string> }>();
 const withIdentity = new Set<string>();
 
@@ -152,16 +152,21 @@ export async function branchTip(cwd: string, branch: string): Promise<string> {
 }
 
 export async function isAncestor(cwd: string, ancestor: string, descendant: string): Promise<boolean> {
-  const pair = `${cwd} ${ancestor} ${descendant}`;
-  const areFixed = COMMIT_ID.test(ancestor) && COMMIT_ID.test(descendant);
-  if (areFixed && (ancestor === descendant || ancestry.has(pair))) return true;
+  const above = new Set([descendant]);
+  for (const commit of above) for (const older of ancestry.get(commit) ?? []) above.add(older);
+  if (COMMIT_ID.test(ancestor) && above.has(ancestor)) return true;
 
   const args = ['merge-base', '--is-ancestor', ancestor, descendant];
   const result = await tryGit(cwd, args);
-  if (ancestry.size > 1000) ancestry.clear();
-  if (areFixed && result.status === 0) ancestry.add(pair);
+  if (result.status === 0) noteAncestors(descendant, [ancestor]);
   if (result.status === 0 || result.status === 1) return result.status === 0;
   throw gitFailure(cwd, args, result);
+}
+
+export function noteAncestors(commit: string, ancestors: string[]): void {
+  if (ancestry.size > 500) ancestry.clear();
+  if (COMMIT_ID.test(commit))
+    ancestry.set(commit, [...(ancestry.get(commit) ?? []), ...ancestors.filter((each) => COMMIT_ID.test(each))]);
 }
 
 /** What `commit` changes since it parted from `base`. A rename counts as both of its paths. */

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { type Checkout, checkoutAt } from '../disk/checkout.js';
+import { listFolder, readFrom } from '../disk/files.js';
 import { DroverError } from '../errors.js';
 import { toSafeName } from '../text/names.js';
 import { isoTime } from '../time.js';
@@ -43,7 +44,9 @@ export async function rescue(
  * `<ref>-<path>`. Any other repository may have more to it than we know how to save, and stops the removal.
  */
 async function rescueSubmodules(root: string, ref: string, outer: Checkout, changes: string[]): Promise<void> {
-  const links = (await gitList(outer.top, ['ls-files', '--stage', '-z'])).filter((entry) => entry.startsWith('160000'));
+  const links = (mayHaveLinks(outer) ? await gitList(outer.top, ['ls-files', '--stage', '-z']) : []).filter((entry) =>
+    entry.startsWith('160000'),
+  );
   const paths = [
     ...links.map((entry) => entry.slice(entry.indexOf('\t') + 1)),
     ...changes.filter((path) => path.endsWith('/')),
@@ -82,6 +85,14 @@ async function rescueSubmodules(root: string, ref: string, outer: Checkout, chan
     ]);
     await verify(root, innerRef, commit);
   }
+}
+
+/** An index has each mode as four bytes, so without those of a link it has none. A split one is in two files. */
+function mayHaveLinks({ gitFolder }: Checkout): boolean {
+  const index = readFrom(join(gitFolder, 'index'), 0);
+  return (
+    index.includes(Buffer.from([0, 0, 0xe0, 0])) || listFolder(gitFolder).some((name) => name.startsWith('sharedindex'))
+  );
 }
 
 async function commitTree(cwd: string, tree: string, parents: string[], name: string): Promise<string> {

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { type Environment, neutralEnvironment } from '../process/shell.js';
-import { git, gitFailure, gitList, gitSetting, identityEnvironment, tryGit } from './git.js';
+import { git, gitFailure, gitList, gitSetting, identityEnvironment, noteAncestors, tryGit } from './git.js';
 
 export interface Blob {
   mode: string;
@@ -62,6 +62,7 @@ export async function commitTree(
     env: { ...(await identityEnvironment(cwd)), ...env },
   });
   if (/^[0-9a-f]+$/.test(tree)) lastMade = { commit, tree };
+  noteAncestors(commit, parents);
   return commit;
 }
 

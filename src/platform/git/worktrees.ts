@@ -6,7 +6,7 @@ import { withLock } from '../disk/lock.js';
 import { DroverError } from '../errors.js';
 import { runResident } from '../process/resident.js';
 import { randomSuffix } from '../text/names.js';
-import { git, gitFailure, gitList, resolveCommit, tryGit } from './git.js';
+import { git, gitFailure, gitList, gitSetting, resolveCommit, tryGit } from './git.js';
 import { rescue } from './rescue.js';
 
 /** A repository and the one folder in which we make, and may remove, its worktrees. */
@@ -43,7 +43,14 @@ export async function ensureWorktree(yard: Yard, place: Place, start: string): P
   }
 
   if (existing) await removeWorktree(yard, { name: place.name });
-  return withLock(yard.lock, () => addWorktree(yard, path, place.branch, start), LOCK_WAIT_MS);
+  // The files are written outside the lock, unless git has a hook to run once they are.
+  const hooks = (await gitSetting(yard.root, ['--get', 'core.hooksPath'])) || undefined;
+  const isPlain =
+    !hooks && !existsSync(join(checkoutAt(yard.root)?.commonFolder ?? yard.root, 'hooks', 'post-checkout'));
+  const checkout = await withLock(yard.lock, () => addWorktree(yard, path, place.branch, start, isPlain), LOCK_WAIT_MS);
+  if (isPlain) await git(path, ['reset', '--quiet', '--hard', '--no-recurse-submodules']);
+  writeFileSync(join(checkout.gitFolder, WHOLE_MARK), '', { flush: true });
+  return checkout;
 }
 
 /**
@@ -136,10 +143,16 @@ export function clearStaleLocks({ gitFolder, commonFolder }: Checkout, branch?: 
   if (branch !== undefined) removeFile(join(commonFolder, 'refs', 'heads', `${branch}.lock`));
 }
 
-async function addWorktree(yard: Yard, path: string, branch: string | undefined, start: string): Promise<Checkout> {
+async function addWorktree(
+  yard: Yard,
+  path: string,
+  branch: string | undefined,
+  start: string,
+  isBare: boolean,
+): Promise<Checkout> {
   mkdirSync(dirname(path), { recursive: true });
 
-  const add = ['worktree', 'add', '--quiet'];
+  const add = ['worktree', 'add', '--quiet', ...(isBare ? ['--no-checkout'] : [])];
   const fresh =
     branch === undefined ? [...add, '--detach', path, start] : [...add, '--no-track', '-b', branch, path, start];
   let result = await tryGit(yard.root, fresh);
@@ -152,7 +165,6 @@ async function addWorktree(yard: Yard, path: string, branch: string | undefined,
 
   const checkout = checkoutAt(path);
   if (result.status !== 0 || !checkout) throw gitFailure(yard.root, add, result);
-  writeFileSync(join(checkout.gitFolder, WHOLE_MARK), '', { flush: true });
   return checkout;
 }
 

@@ -76,7 +76,7 @@ async function buildStack(
   for (const candidate of candidates) {
     const { entry, task } = candidate;
     const base = layers.at(-1)?.landed ?? tip;
-    const stacked = await stackEntry(engine, base, entry, task).catch((error) => {
+    const stacked = await stackEntry(engine, base, entry, task, base === tip).catch((error) => {
       if (!(error instanceof DroverError) || !error.reason.includes('unrelated histories')) throw error;
       return {
         kind: 'refused',

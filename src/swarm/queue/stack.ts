@@ -32,7 +32,13 @@ export type Stacked =
 
 const SQUASHED_TRAILER = 'Drover-Squashed';
 
-export async function stackEntry(engine: Engine, onto: string, entry: Entry, task: Task): Promise<Stacked> {
+export async function stackEntry(
+  engine: Engine,
+  onto: string,
+  entry: Entry,
+  task: Task,
+  isOnTarget = true,
+): Promise<Stacked> {
   const { root, config } = engine;
   if (entry.paths.length === 0) return { kind: 'stacked', commit: onto };
 
@@ -73,7 +79,10 @@ export async function stackEntry(engine: Engine, onto: string, entry: Entry, tas
 
   // Our agents' commits have their trailers. Anybody else's are left as they are, under a merge that has them.
   const canFastForward =
-    entry.branch === placeOf(task.id).branch && changes.size === 0 && (await isAncestor(root, onto, entry.commit));
+    isOnTarget &&
+    entry.branch === placeOf(task.id).branch &&
+    changes.size === 0 &&
+    (await isAncestor(root, onto, entry.commit));
   const message = withTrailers(task.branch === undefined ? `Land ${task.id}: ${title}` : title, entry);
   return {
     kind: 'stacked',

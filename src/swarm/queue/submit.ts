@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { commitAll, leftoversIn } from '../../platform/git/commit.js';
-import { changedPaths, git, resolveCommit } from '../../platform/git/git.js';
+import { changedPaths, git, noteAncestors, resolveCommit } from '../../platform/git/git.js';
 import { clearStaleLocks, ownCheckout } from '../../platform/git/worktrees.js';
 import { redact } from '../../platform/text/secrets.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -152,6 +152,7 @@ export async function commitWork(
     (await resolveCommit(checkout.top, 'HEAD')) !== credit.base ||
     existsSync(join(checkout.gitFolder, 'MERGE_HEAD'));
   const head = await commitAll(checkout, branch, leftovers, message);
+  if (!hasOwnCommits && credit.base) noteAncestors(head, [credit.base]);
   if (!hasOwnCommits) return { commit: head };
 
   const commit = await attribute(

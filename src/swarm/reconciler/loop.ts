@@ -52,6 +52,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   let release: Release | undefined;
   let history: Keeper | undefined;
   let settings: string | undefined;
+  let reportedAt = 0;
 
   let nap = new AbortController();
   const wake = (): void => nap.abort();
@@ -76,7 +77,10 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
         { busy: crew.busy, isStopping: signal.aborted, isWatching: options.recurs === true },
         began,
       );
-      if (release) refreshStatusFile(root, snapshot);
+      if (release && (crew.busy.size === 0 || began - reportedAt > RESCAN_MS.busy)) {
+        refreshStatusFile(root, snapshot);
+        reportedAt = began;
+      }
       history?.look(snapshot.backlog.tasks);
       watcher?.follow(snapshot);
       if (isFirst) options.onStart(!release);

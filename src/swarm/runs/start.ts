@@ -13,7 +13,7 @@ import { acquireClaims, releaseClaims } from '../../records/claims/claims.js';
 import { isRacer } from '../../records/claims/rules.js';
 import { record } from '../../records/events/events.js';
 import type { Role } from '../../records/library/roles.js';
-import { openGraph, requireTask } from '../../records/tasks/backlog.js';
+import { openGraph } from '../../records/tasks/backlog.js';
 import { awaitsConsent } from '../../records/tasks/consent.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { forgottenLanding } from '../../records/tasks/outcome.js';
@@ -58,7 +58,8 @@ export async function startRun(engine: Engine, assignment: Assignment): Promise<
   requireRuntime(engine.config, runtime);
   if (engine.isWatching && !(await staysQuiet(join(engine.root, taskFileName(task.id))))) return false;
 
-  const taken = await takeForRun(engine, assignment);
+  const tip = await ensureTarget(engine.root, engine.config, openGraph(engine.root), task);
+  const taken = await takeForRun(engine, assignment, tip);
   if (!taken) return false;
 
   const { work } = taken;
@@ -76,7 +77,7 @@ export async function startRun(engine: Engine, assignment: Assignment): Promise<
   };
   const text = `${work.interrupted ? 'resumed' : 'started'} ${task.id}${attempt > 1 ? ` (attempt ${attempt})` : ''}`;
   try {
-    const checkout = await prepareWorktree(engine, taken);
+    const checkout = await prepareWorktree(engine, taken, tip);
     engine.signal.throwIfAborted();
     await launchRun(engine, { run, task, checkout, text, dollarsLeft });
     return true;
@@ -90,6 +91,7 @@ export async function startRun(engine: Engine, assignment: Assignment): Promise<
 function takeForRun(
   engine: Engine,
   { task: id, seen, agent, runtime, paths, waived }: Assignment,
+  tip: string,
 ): Promise<Taken | undefined> {
   const { root, config } = engine;
 
@@ -121,7 +123,12 @@ function takeForRun(
     const work = {
       ...{ task: id, spent: 0, contested: [], ...before, retry_at: undefined, parked: undefined },
       ...{ created: task.created, command: task.run, files: task.files, needs: task.needs },
-      ...{ approve: before?.approve || task.approve, gates: task.gates, terms },
+      ...{
+        approve: before?.approve || task.approve,
+        gates: task.gates,
+        terms,
+        base: before?.worktree ? before.base : tip,
+      },
       ...{
         agent,
         branch: placeOf(id).branch,
@@ -156,13 +163,11 @@ function takeForRun(
   });
 }
 
-async function prepareWorktree(engine: Engine, { work, begin }: Taken): Promise<Checkout> {
+async function prepareWorktree(engine: Engine, { work, begin }: Taken, tip: string): Promise<Checkout> {
   const { root, config } = engine;
   const place = placeOf(work.task);
-  const graph = openGraph(root);
-  const tip = await ensureTarget(root, config, graph, requireTask(graph, work.task));
   if (begin === 'afresh') await dismantle(engine, place, work.task);
-  if (begin !== 'resume') writeWork(root, Object.assign(work, { base: tip }));
+  if (begin === 'afresh') writeWork(root, Object.assign(work, { base: tip }));
 
   const checkout = await ensureWorktree(yardOf(root, config), place, tip);
   // This catches up a branch that has no commits of its own yet. git refuses any other, which is as it should be.
