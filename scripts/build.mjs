@@ -53,10 +53,20 @@ const shared = {
   logLevel: 'error',
 };
 
-/** Leaves every other command out of a quick command's bundle. */
+/** Leaves every other command out of a quick command's bundle, and with them all that `take` needs for a remote. */
 const only = (name) => ({
   name: 'only',
   setup(bundler) {
+    bundler.onResolve({ filter: /hosts\/take\.js$/ }, ({ kind }) =>
+      kind === 'dynamic-import' ? { path: 'take', namespace: 'apart' } : undefined,
+    );
+    bundler.onLoad({ filter: /^take$/, namespace: 'apart' }, () => ({
+      contents: `import { DroverError } from './src/platform/errors.ts';
+        export const takeAnywhere = (...args) => require('bundle:_take').takeAnywhere(...args).catch((error) => {
+          throw error.name === 'DroverError' ? new DroverError(error.code, error.reason, error.hint, error.place) : error;
+        });`,
+      resolveDir: '.',
+    }));
     bundler.onResolve({ filter: /^\.\// }, ({ importer, kind, path }) => {
       const isOther = importer.endsWith('catalog.ts') && kind === 'dynamic-import' && !path.endsWith(`/${name}.js`);
       return isOther ? { path, external: true } : undefined;
@@ -91,6 +101,7 @@ const yaml = { contents: `export { ${YAML_FUNCTIONS} } from './node_modules/yaml
 
 await Promise.all([
   bundle('all', { plugins: [replace], minify: false, minifyWhitespace: true }),
+  bundle('_take', { entryPoints: ['src/swarm/hosts/take.ts'], plugins: [replace] }),
   bundle('_yaml', { entryPoints: undefined, stdin: yaml }),
   // Ink awaits at its top level, which only an ES module can.
   build({

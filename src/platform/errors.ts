@@ -2,6 +2,7 @@
 const EXIT_STATUS = {
   failed: 1,
   git_failed: 1,
+  unreachable: 1,
   usage: 2,
   invalid: 2,
   not_found: 2,
@@ -89,3 +90,13 @@ export function atLine<T>(line: number, read: () => T): T {
     throw new DroverError(error.code, error.reason, error.hint, { ...error.place, line });
   }
 }
+
+/** For a reader that leaves the reporting to another. */
+export const skipping: Tolerance = (read) => {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof DroverError) return undefined;
+    throw error;
+  }
+};

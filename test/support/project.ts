@@ -46,7 +46,8 @@ export function launch(program, args, { cwd = undefined, env = {}, input = undef
   return { child, seen, signal, ended };
 }
 
-export function makeRepository(files = { 'README.md': 'hello\n' }) {
+/** With `origin`, it is a clone of that and not a new one. */
+export function makeRepository(files = { 'README.md': 'hello\n' }, origin = undefined) {
   const outside = scratch();
   const root = join(outside, "ada's repo");
   fs.mkdirSync(root);
@@ -163,8 +164,9 @@ export function makeRepository(files = { 'README.md': 'hello\n' }) {
     for (const leader of [...(reconciler ? [reconciler] : []), ...leaders]) signalGroup(leader, 'SIGKILL');
   });
 
-  project.git('init', '-q', '-b', 'trunk');
-  project.commit(files, 'begin');
+  if (origin) project.git('clone', '-q', origin, '.');
+  else project.git('init', '-q', '-b', 'trunk');
+  if (!origin) project.commit(files, 'begin');
   return project;
 }
 

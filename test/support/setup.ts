@@ -22,9 +22,18 @@ for (const tool of TOOLS) {
 }
 writeFileSync(join(home, '.gitconfig'), '[user]\nname = Tester\nemail = tester@example.invalid\n[gc]\nauto = 0\n');
 
-const browser = ['chromium', 'chromium-browser', 'google-chrome']
-  .flatMap((name) => (process.env.PATH ?? '').split(':').map((folder) => join(folder, name)))
-  .find(existsSync);
+const find = (...names) =>
+  names
+    .flatMap((name) => `${process.env.PATH}:/usr/sbin`.split(':').map((folder) => join(folder, name)))
+    .find(existsSync);
+// A test that needs one of these is skipped without it. CI installs them all.
+const optional = {
+  BROWSER_PATH: find('chromium', 'chromium-browser', 'google-chrome'),
+  MARIADB_SERVER: find('mariadbd'),
+  MARIADB_CLIENT: find('mariadb'),
+  ZSH_PATH: find('zsh'),
+  FISH_PATH: find('fish'),
+};
 
 const original = { ...process.env };
 const replaceEnvironment = (variables) => {
@@ -40,7 +49,7 @@ replaceEnvironment({
   PATH: tools,
   LANG: 'C.UTF-8',
   GIT_CONFIG_NOSYSTEM: '1',
-  ...(browser ? { BROWSER_PATH: browser } : {}),
+  ...Object.fromEntries(Object.entries(optional).filter(([, path]) => path)),
 });
 
 afterAll(() => {

@@ -1,8 +1,9 @@
 /** One screenful: the header, what needs you, the view, and the line at the bottom. */
+
 import { toDroverError } from '../../platform/errors.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { OpenCard } from '../../swarm/board/card.js';
-import { renderFacts, renderFigures, renderSections } from '../render/board.js';
+import { renderFacts, renderFigures, renderHosts, renderSections } from '../render/board.js';
 import { renderBar, renderNeed } from '../render/report.js';
 import { ACTIONS } from './actions.js';
 import { drawColumns } from './columns.js';
@@ -26,7 +27,18 @@ const DIFF_TONES: [RegExp, Tone][] = [
 ];
 
 export function drawFrame(state: State, width: number, height: number): Line[] {
-  const top = [drawHeader(state, width), drawTabs(state, width), ...drawNeeds(state, width, height), []];
+  const hosts = renderHosts(state.sight.board).join('  ·  ');
+  const top = [
+    drawHeader(state, width),
+    ...(hosts
+      ? wrap(hosts, width - 2, 'faint')
+          .slice(0, 3)
+          .map(indented)
+      : []),
+    drawTabs(state, width),
+    ...drawNeeds(state, width, height),
+    [],
+  ];
   const { notice, prompt } = state;
   const bottom =
     notice && !prompt

@@ -4,9 +4,11 @@ import { toDroverError } from '../../platform/errors.js';
 import { ignoringInterrupts, isInForeground } from '../../platform/process/terminal.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
+import { locate } from '../../records/workspace/repos.js';
 import { openCard } from '../../swarm/board/card.js';
 import { followBoard, type Sight } from '../../swarm/board/follow.js';
 import type { Call } from '../commands/define.js';
+import { othersFor } from '../commands/define.js';
 import { ACTIONS, type Action, type Desk, Dismissed } from './actions.js';
 import { drawFrame } from './frame.js';
 import { navigate, pasteInto, typeInto } from './keys.js';
@@ -24,7 +26,7 @@ export async function showBoard(call: Call, signal: AbortSignal, isRun: boolean)
   let session: Session | undefined;
 
   try {
-    for await (const sight of followBoard(call.root, AbortSignal.any([signal, leaving.signal]))) {
+    for await (const sight of followBoard(call.root, AbortSignal.any([signal, leaving.signal]), othersFor(call))) {
       session ??= new Session(call, firstState(sight, isRun), openScreen, () => leaving.abort());
       session.see(sight);
     }
@@ -113,8 +115,11 @@ class Session {
 
   /** The subject is fixed as the key is pressed, so a card that moves meanwhile is still the one that is meant. */
   private async perform(action: Action): Promise<void> {
+    const subject = subjectOf(this.state);
+    const there = action.key === 'a' ? undefined : locate(this.call.root, subject.task ?? '');
+    const local = there && { ...subject, task: there.rest, agent: subject.agent?.slice(there.name.length + 1) };
     const desk: Desk = {
-      call: this.call,
+      call: there ? { ...this.call, root: there.root, env: { ...this.call.env, DROVER_ROOT: there.root } } : this.call,
       ask: (label) => this.ask(label, false),
       askKey: (label) => this.ask(label, true),
       confirm: async (question) => {
@@ -125,7 +130,7 @@ class Session {
         this.wanted = selectCard(this.state, task) ? undefined : task;
       },
     };
-    const told = oneLine(await action.perform(subjectOf(this.state), desk));
+    const told = oneLine(await action.perform(local ?? subject, desk));
     this.state.notice = told ? [told, 'good'] : undefined;
   }
 

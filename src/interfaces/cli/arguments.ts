@@ -16,6 +16,7 @@ import { flag, type Option, type Options, word } from '../commands/options.js';
 export const GLOBAL_OPTIONS: Options = {
   json: flag('Print exactly one JSON value'),
   as: word('Act as this agent; by default DROVER_AGENT, else human'),
+  repo: word('Work in this repository of the workspace alone'),
   help: { ...flag('Show this help'), short: 'h' },
 };
 
@@ -26,6 +27,7 @@ export interface Arguments {
   json: boolean;
   help: boolean;
   as?: string;
+  repo?: string;
 }
 
 export function parseArguments(command: Command, words: string[]): Arguments {
@@ -61,7 +63,7 @@ export function parseArguments(command: Command, words: string[]): Arguments {
       'Put quotes around text with spaces, and around globs. ',
     );
 
-  return { input, json: parsed.json === true, help: false, as: given.get('as')?.[0] };
+  return { input, json: parsed.json === true, help: false, as: given.get('as')?.[0], repo: given.get('repo')?.[0] };
 }
 
 /** Every flag of a command, as citty describes them. */

@@ -58,7 +58,7 @@ async function dispatch(typed: string[]): Promise<number> {
 }
 
 async function execute(command: Command, words: string[]): Promise<number> {
-  const { input, json, help, as } = parseArguments(command, words);
+  const { input, json, help, as, repo } = parseArguments(command, words);
   if (help) return show(await renderCommandHelp(command));
 
   const signal = command.isInterruptible?.(input) ? abortOnInterrupt() : undefined;
@@ -71,6 +71,7 @@ async function execute(command: Command, words: string[]): Promise<number> {
 
   const result = await invoke(command, input, {
     as,
+    repo,
     narrate,
     emit,
     progress: drawProgress,
@@ -82,10 +83,10 @@ async function execute(command: Command, words: string[]): Promise<number> {
   return command.exitStatus?.(result) ?? 0;
 }
 
-/** Lets `--json` and `--as NAME` stand before the command too. */
+/** Lets `--json`, `--as NAME` and `--repo NAME` stand before the command too. */
 function commandFirst(words: string[]): string[] {
   let start = 0;
-  while (/^--(json|as)(=|$)/.test(words[start] ?? '')) start += words[start] === '--as' ? 2 : 1;
+  while (/^--(json|as|repo)(=|$)/.test(words[start] ?? '')) start += /^--(as|repo)$/.test(words[start] ?? '') ? 2 : 1;
   return start < words.length
     ? [...words.slice(start, start + 1), ...words.slice(0, start), ...words.slice(start + 1)]
     : words;

@@ -116,6 +116,21 @@ export const GROUPS: Record<string, Group> = {
     summary: 'Write all tasks as beads, JSON, CSV or Markdown',
     load: () => import('./reaching-out/export.js'),
   },
+  repo: {
+    section: REACHING_OUT,
+    summary: 'Keep several repositories in one workspace',
+    load: () => import('./reaching-out/repo.js'),
+  },
+  sync: {
+    section: REACHING_OUT,
+    summary: 'Exchange the plans with a git remote',
+    load: () => import('./reaching-out/sync.js'),
+  },
+  commons: {
+    section: REACHING_OUT,
+    summary: 'Share a wanted board with other teams',
+    load: () => import('./reaching-out/commons.js'),
+  },
   proxy: {
     section: REACHING_OUT,
     summary: 'Let agents use services without their credentials',

@@ -7,14 +7,21 @@ import { check } from '../../platform/text/values.js';
 import { parseDuration } from '../../platform/time.js';
 import { noteActivity } from '../../records/agents/activity.js';
 import { checkAgentName } from '../../records/agents/agents.js';
-import { type Context, HUMAN, requireProject } from '../../records/project.js';
+import { type Context, findRoot, HUMAN, requireProject } from '../../records/project.js';
+import { taskExists } from '../../records/tasks/task-file.js';
+import type { Repo } from '../../records/workspace/repos.js';
+import { locate, membersOf, requireRepo } from '../../records/workspace/repos.js';
 import type { Input, Options, Parsed } from './options.js';
+
+const SUBJECT_KEYS = ['id', 'task', 'entry', 'name'];
 
 export interface CallOptions {
   /** Any folder in the repository or in one of its worktrees. Default: the working directory. */
   cwd?: string;
   /** The actor. Default: `DROVER_AGENT`, else `human`. */
   as?: string;
+  /** Another repository of the workspace, to work in that one alone. */
+  repo?: string;
   /** Where `DROVER_*` variables are read from. Default: the process's own. */
   env?: Environment;
   /** Receives progress and warnings, a line at a time. */
@@ -32,8 +39,11 @@ export interface CallOptions {
 /** Reading `root` is what refuses a command outside a project. */
 export interface Call
   extends Context,
-    Required<Omit<CallOptions, 'as' | 'emit' | 'progress' | 'hasTerminal'>>,
-    Pick<CallOptions, 'emit' | 'progress' | 'hasTerminal'> {}
+    Required<Omit<CallOptions, 'as' | 'repo' | 'emit' | 'progress' | 'hasTerminal'>>,
+    Pick<CallOptions, 'emit' | 'progress' | 'hasTerminal'> {
+  /** A repository was named, so the others are left out. */
+  isNarrowed: boolean;
+}
 
 export type Audience = 'worker' | 'lead';
 
@@ -63,11 +73,16 @@ export async function invoke<O extends Options, Result>(
   options: CallOptions = {},
 ): Promise<Result> {
   const parsed = parseInput(command, input);
-  const call = createCall(options);
-  const result = await command.run(parsed, call);
+  const [aimed, call] = aim(parsed, options);
+  const result = await command.run(aimed, call);
 
   if (!command.isPassive) await noteActivity(call, command.name, call.env.DROVER_RUN);
   return result;
+}
+
+/** The other repositories that a command covers. */
+export function othersFor({ root, isNarrowed }: Call): Repo[] {
+  return isNarrowed ? [] : membersOf(root);
 }
 
 /** Aborts with the call, or once a typed duration is up. */
@@ -81,6 +96,23 @@ export function deadline({ signal }: Call, limit: string | undefined): AbortSign
     controller.abort();
   });
   return controller.signal;
+}
+
+/** A command is carried out in the repository that `repo` names, or that its subject does, as in `api:login`. */
+function aim<T extends Record<string, unknown>>(input: T, options: CallOptions): [T, Call] {
+  const call = createCall(options);
+  const key = SUBJECT_KEYS.find((each) => typeof input[each] === 'string' && input[each].includes(':'));
+  const subject = key === undefined ? '' : String(input[key]);
+  const start = subject === '' ? undefined : findRoot(call.cwd, call.env);
+  const there = start === undefined || taskExists(start, subject) ? undefined : locate(start, subject);
+  const root = there?.root ?? (options.repo === undefined ? undefined : requireRepo(call.root, options.repo).root);
+  if (root === undefined) return [input, call];
+
+  // An agent's task and run belong to its own repository.
+  const own = root === call.root ? {} : { DROVER_TASK: undefined, DROVER_RUN: undefined };
+  const moved = createCall({ ...options, env: { ...call.env, ...own, DROVER_ROOT: root } });
+  moved.isNarrowed = true;
+  return [there && key ? { ...input, [key]: there.rest } : input, moved];
 }
 
 function parseInput<O extends Options>({ name, options }: Command<O, unknown>, input: unknown): Parsed<O> {
@@ -114,6 +146,7 @@ function createCall({
     emit,
     progress,
     hasTerminal,
+    isNarrowed: false,
     actor: checkAgentName((as ?? (env.DROVER_AGENT || HUMAN)).replace(/^@/, '')),
     get signal(): AbortSignal {
       signal ??= new AbortController().signal;

@@ -13,6 +13,13 @@ export function renderAge(time: string | undefined): string {
   return Number.isNaN(ms) ? '' : formatDuration(ms);
 }
 
+export function renderHosts({ hosts = [] }: Board): string[] {
+  return hosts.map(
+    ({ name, state, tasks }) =>
+      `${name} ${state.replace('_', ' ')}${tasks.length > 0 ? `, ${plural(tasks.length, 'task')}` : ''}`,
+  );
+}
+
 /** Progress, agents and cost. Cost is left out while nothing is spent and no budget is set. */
 export function renderFigures({ counts, agents, spent, budget }: Board): string[] {
   const limited = (used: string, limit: string | undefined, unit = ''): string =>
@@ -66,7 +73,13 @@ export function renderSections({ task, question, attempts, gate_log }: OpenCard)
 export function renderBoard(board: Board): string {
   const { counts, columns, attention, overall_health, reconciler } = board;
   const bar = renderBar(counts.done, counts.total - counts.cancelled);
-  const heading = [bar, ...renderFigures(board), overall_health, reconciler ? 'running' : 'no watcher'].join('  ');
+  const heading = [
+    bar,
+    ...renderFigures(board),
+    overall_health,
+    reconciler ? 'running' : 'no watcher',
+    ...renderHosts(board),
+  ].join('  ');
 
   const lists = columns.map(({ name, cards }) => {
     const rows = cards

@@ -1,4 +1,4 @@
-import { plural } from '../../platform/text/names.js';
+import { listSome, plural } from '../../platform/text/names.js';
 import { indent, oneLine, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
 import type { Report } from '../../swarm/reconciler/health.js';
@@ -33,6 +33,18 @@ export function renderReport(report: Report): string {
         renderBar(done, total),
         `${done}/${total}`,
         oneLine(title, 60),
+      ]),
+    ),
+    section(
+      'Machines',
+      (report.hosts ?? []).map(({ name, state, tasks }) => [name, state.replace('_', ' '), listSome(tasks)]),
+    ),
+    section(
+      'Repositories',
+      (report.repos ?? []).map((repo) => [
+        repo.name,
+        repo.reconciler ? 'running' : 'not running',
+        renderCounts(repo.counts),
       ]),
     ),
     section('Working', workers),

@@ -1,4 +1,5 @@
 /** `board --web`: one page, on loopback, for whoever has the token. */
+
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
@@ -11,12 +12,13 @@ import { DroverError, toDroverError } from '../../platform/errors.js';
 import { packagePath, renderTemplate } from '../../platform/package.js';
 import { resolveId } from '../../records/tasks/backlog.js';
 import { wavesOf } from '../../records/tasks/waves.js';
+import { locate } from '../../records/workspace/repos.js';
 import { openCard } from '../../swarm/board/card.js';
 import { followBoard, openViewer, type Sight } from '../../swarm/board/follow.js';
-import { type Call, type Command, invoke } from '../commands/define.js';
+import { type Call, type Command, invoke, othersFor } from '../commands/define.js';
 import { reply } from '../commands/records/mail.js';
 import { approve, reject } from '../commands/records/review.js';
-import { renderFacts, renderFigures, renderSections } from '../render/board.js';
+import { renderFacts, renderFigures, renderHosts, renderSections } from '../render/board.js';
 import { renderNeed } from '../render/report.js';
 
 const LOOPBACK = '127.0.0.1';
@@ -45,7 +47,8 @@ export async function serveBoard(call: Call, port = 0): Promise<void> {
   await new Promise((closed) => server.close(closed));
 }
 
-function routes({ root, env, actor }: Call, token: string, port: number): Hono {
+function routes(call: Call, token: string, port: number): Hono {
+  const { root, env, actor } = call;
   const app = new Hono();
   const hosts = [`${LOOPBACK}:${port}`, `localhost:${port}`];
 
@@ -82,7 +85,7 @@ function routes({ root, env, actor }: Call, token: string, port: number): Hono {
       const gone = new AbortController();
       stream.onAbort(() => gone.abort());
       let sent = '';
-      for await (const sight of followBoard(root, gone.signal)) {
+      for await (const sight of followBoard(root, gone.signal, othersFor(call))) {
         const data = JSON.stringify(pageOf(sight));
         if (data !== sent) await stream.writeSSE({ data });
         sent = data;
@@ -91,7 +94,8 @@ function routes({ root, env, actor }: Call, token: string, port: number): Hono {
   );
 
   app.get('/task/:id', async ({ req, json }) => {
-    const card = await openCard(root, resolveId(root, req.param('id')));
+    const id = req.param('id');
+    const card = await openCard(root, locate(root, id) ? id : resolveId(root, id));
     return json({ ...card, facts: renderFacts(card), sections: renderSections(card) });
   });
 
@@ -120,7 +124,14 @@ function routes({ root, env, actor }: Call, token: string, port: number): Hono {
 function pageOf({ board, fault }: Sight): object {
   const { target, reconciler, overall_health, counts, attention, columns } = board;
   return {
-    ...{ target, reconciler, overall_health, counts, figures: renderFigures(board), fault: fault?.message },
+    ...{
+      target,
+      reconciler,
+      overall_health,
+      counts,
+      figures: [...renderFigures(board), ...renderHosts(board)],
+      fault: fault?.message,
+    },
     attention: attention.slice(0, MOST_CARDS).map((need) => ({ ...need, text: renderNeed(need) })),
     columns: columns.map(({ name, cards }) => ({ name, count: cards.length, cards: cards.slice(0, MOST_CARDS) })),
   };

@@ -39,7 +39,7 @@ export function writeAtomic(path: string, content: string | Uint8Array, options:
 }
 
 /** Makes a folder that holds one file, so that nobody sees it empty. Fails if a folder with content is there. */
-export function createFolderWith(folder: string, name: string, content: string): void {
+export function createFolderWith(folder: string, name: string, content: string | Uint8Array): void {
   const temporary = temporaryBeside(folder);
   fs.mkdirSync(temporary, { recursive: true });
 

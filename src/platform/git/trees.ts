@@ -100,27 +100,40 @@ export async function differences(
   return changes;
 }
 
+/** Each file's blob id. */
+export async function readTree(cwd: string, commit: string | undefined): Promise<Map<string, string>> {
+  const entries = commit === undefined ? [] : await gitList(cwd, ['ls-tree', '-r', '-z', commit]);
+  const files = entries.map((entry) => /^100\d+ blob (\w+)\t(.*)$/s.exec(entry));
+  return new Map(files.flatMap((match) => (match ? [[match[2] ?? '', match[1] ?? '']] : [])));
+}
+
+/** The content of some blobs, by id. Bytes go through execa, since simple-git would decode them. */
+export async function readBlobs(cwd: string, ids: string[]): Promise<Map<string, Buffer>> {
+  const blobs = new Map<string, Buffer>();
+  if (ids.length === 0) return blobs;
+
+  const { stdout } = await execa('git', ['cat-file', '--batch'], {
+    ...{ cwd, env: neutralEnvironment(), extendEnv: false, input: `${[...new Set(ids)].join('\n')}\n` },
+    ...({ encoding: 'buffer', stripFinalNewline: false, maxBuffer: 2 ** 31 } as const),
+  });
+  const output = Buffer.from(stdout.buffer, stdout.byteOffset, stdout.byteLength);
+  for (let start = 0; start < output.length; ) {
+    const end = output.indexOf('\n', start) + 1;
+    const [id = '', , size] = output.toString('latin1', start, end).split(' ');
+    if (size === undefined) throw gitFailure(cwd, ['cat-file'], { status: 1, output: '', errors: `${id} is missing` });
+    blobs.set(id, output.subarray(end, end + Number(size)));
+    start = end + Number(size) + 1;
+  }
+  return blobs;
+}
+
 /** Both sides' lines, ours first. Undefined unless each side has only added lines. */
 export function unionOf(cwd: string, [base, ours, theirs]: Sides): Promise<Blob | undefined> {
   return withScratchFolder(async (folder) => {
     if (!ours?.mode.startsWith('100') || !theirs?.mode.startsWith('100')) return undefined;
 
-    // Bytes go through execa, since simple-git would decode them.
-    const raw = async (...args: string[]): Promise<Uint8Array> =>
-      (
-        await execa('git', args, {
-          cwd,
-          env: neutralEnvironment(),
-          extendEnv: false,
-          encoding: 'buffer',
-          stripFinalNewline: false,
-        })
-      ).stdout;
-    const texts = await Promise.all(
-      [ours, base, theirs].map(async (blob) =>
-        Buffer.from(blob ? await raw('cat-file', 'blob', blob.id) : []).toString('latin1'),
-      ),
-    );
+    const blobs = await readBlobs(cwd, [ours.id, theirs.id, ...(base ? [base.id] : [])]);
+    const texts = [ours, base, theirs].map((blob) => blobs.get(blob?.id ?? '')?.toString('latin1') ?? '');
     const [left = '', ancestor = '', right = ''] = texts.map((text) =>
       text === '' || text.endsWith('\n') ? text : `${text}\n`,
     );
@@ -131,7 +144,7 @@ export function unionOf(cwd: string, [base, ours, theirs]: Sides): Promise<Blob 
       return join(folder, name);
     });
     // The diff3 style keeps git from folding lines that the two additions happen to share.
-    await raw('merge-file', '--union', '--diff3', ...files);
+    await git(cwd, ['merge-file', '--union', '--diff3', ...files]);
     return { mode: ours.mode, id: await git(cwd, ['hash-object', '-w', '--no-filters', join(folder, 'left')]) };
   });
 }

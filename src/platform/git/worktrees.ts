@@ -176,6 +176,6 @@ async function forget(yard: Yard, path: string): Promise<void> {
   await tryGit(yard.root, ['worktree', 'remove', '--force', '--force', path]);
 }
 
-function isWhole(checkout: Checkout): boolean {
+export function isWhole(checkout: Checkout): boolean {
   return existsSync(join(checkout.gitFolder, WHOLE_MARK));
 }

@@ -25,6 +25,8 @@ const AgentSchema = v.object({
   task: v.optional(text),
   /** Its last launch. An agent with this and no `runtime` was spawned to find its own work. */
   run: v.optional(text),
+  /** What `agent spawn` starts it with, unless told otherwise. */
+  spawn: v.optional(v.object({ runtime: v.optional(text), model: v.optional(text) })),
   /** Its one-line status. */
   say: v.optional(text),
   /** From its task or role, for hooks, which have no time to work them out. */

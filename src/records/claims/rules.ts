@@ -16,12 +16,18 @@ export interface Rules {
 
 const RACE_MARK = '.race-';
 export const WAITING = 'waiting';
+/** A copy of another machine's claim. */
+export const REMOTE_CLAIM = 'remote';
 export const MARK_PREFIX = 'mark:';
 const NOT_BINDING = [WAITING, 'released', 'done', 'completed', 'expired'];
 
 /** Whether a row binds others. A status that we do not know does: it is safer to wait than to collide. */
 export function isBinding({ status }: Claim): boolean {
   return !NOT_BINDING.includes(status) && !status.startsWith(MARK_PREFIX);
+}
+
+export function isRemote({ status }: Claim): boolean {
+  return status === REMOTE_CLAIM;
 }
 
 /** Times in our own form compare as text, which spares parsing each row's. */
@@ -70,11 +76,9 @@ export function holdersOf(claims: Claim[], agent: string, files: string[], rules
 
 /** Pairs of claims that should never have both been granted: typed by hand, or let through by `mode: warn`. */
 export function findConflicts(claims: Claim[], rules: Rules): [Claim, Claim][] {
-  return claims.flatMap((claim, index) =>
-    collisions(claims.slice(index + 1), claim.agent, [claim.path], rules).map((rival): [Claim, Claim] => [
-      claim,
-      rival,
-    ]),
+  const local = claims.filter((claim) => !isRemote(claim));
+  return local.flatMap((claim, index) =>
+    collisions(local.slice(index + 1), claim.agent, [claim.path], rules).map((rival): [Claim, Claim] => [claim, rival]),
   );
 }
 

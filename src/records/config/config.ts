@@ -13,6 +13,7 @@ import { renderValue, setYaml } from '../../platform/text/yaml-edit.js';
 import { keysUnder, parseYaml } from '../../platform/text/yaml-read.js';
 import { record } from '../events/events.js';
 import { CONFIG_FILE, type Context, HUMAN, livePath, lockPath } from '../project.js';
+import { asAgreed } from './consent.js';
 import { type Config, ConfigSchema } from './schema.js';
 import { ownCredentials } from './services.js';
 
@@ -27,13 +28,17 @@ export function readConfig(root: string): Config {
   } catch (error) {
     const cached = readCache(cachePath(root));
     const stored = isRecord(cached) ? v.safeParse(ConfigSchema, cached.data) : undefined;
-    if (stored?.success) return withTarget(root, stored.output);
-    if (lastGood?.root === root) return lastGood.config;
+    if (stored?.success) return asAgreed(root, withTarget(root, stored.output));
+    if (lastGood?.root === root) return asAgreed(root, lastGood.config);
     throw error;
   }
 }
 
 export function readCurrentConfig(root: string): Config {
+  return asAgreed(root, readAsWritten(root));
+}
+
+function readAsWritten(root: string): Config {
   return inFile(CONFIG_FILE, () => {
     const text = readText(join(root, CONFIG_FILE))?.text ?? '';
     // The edit hook needs the config, and cannot afford to load a YAML parser for it.
@@ -47,7 +52,11 @@ export function readCurrentConfig(root: string): Config {
 
 function withTarget(root: string, config: v.InferOutput<typeof ConfigSchema>): Config {
   for (const name of ownCredentials(config)) rememberSecret(process.env[name]);
-  return { ...config, target: config.target ?? checkedOutBranch(root) };
+  const { remote, land } = config;
+  // Machines that share a backlog share their target too.
+  const shared =
+    remote === undefined ? land : { ...land, remote, mode: land.mode === 'pr' ? land.mode : ('push' as const) };
+  return { ...config, land: shared, target: config.target ?? checkedOutBranch(root) };
 }
 
 function parseConfig(root: string, text: string): v.InferOutput<typeof ConfigSchema> {
@@ -86,7 +95,7 @@ function cachePath(root: string): string {
 
 /** The value at a dotted key, with defaults filled in. Undefined for a key that is allowed but not set. */
 export function getSetting(root: string, key: string): unknown {
-  return valueAt(readCurrentConfig(root), parseKey(key));
+  return valueAt(readAsWritten(root), parseKey(key));
 }
 
 /** Sets one key from typed text; empty text removes it. Nothing is written unless the whole file is then valid. */

@@ -103,6 +103,9 @@ export const ConfigSchema = v.strictObject({
     v.strictObject({ copy: v.optional(list, []), setup: v.optional(shellCommand), teardown: v.optional(shellCommand) }),
     {},
   ),
+  /** The git remote through which several machines share this backlog. */
+  remote: v.optional(branchName),
+  sync: v.optional(v.strictObject({ every: v.optional(duration, '5s'), lease: v.optional(duration, '2m') }), {}),
   env: v.optional(EnvSchema, {}),
   github: v.optional(GitHubSchema, {}),
   notify: v.optional(v.record(v.string(), ChannelSchema), {}),
@@ -129,5 +132,9 @@ export const ConfigSchema = v.strictObject({
   ),
 });
 
-export type Config = v.InferOutput<typeof ConfigSchema> & { target: string };
+export type Config = v.InferOutput<typeof ConfigSchema> & {
+  target: string;
+  /** What has come into the file from outside, and is not in force until a person agrees to it. */
+  unapproved?: string[];
+};
 export type RuntimeSettings = v.InferOutput<typeof RuntimeSchema>;

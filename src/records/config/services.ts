@@ -9,7 +9,7 @@ export type NoticeKind = (typeof NOTICE_KINDS)[number];
 const variable = v.pipe(text, v.regex(/^[A-Za-z_]\w*$/, "a variable's name"));
 
 /** A credential goes over plain HTTP only to this machine. */
-const address = v.pipe(
+export const address = v.pipe(
   text,
   v.check(
     (url) => /^(https:\/\/[^\s/@]+|http:\/\/(localhost|127(\.\d+){3}|\[::1\])(:\d+)?)(\/[^\s?#]*)?$/.test(url),

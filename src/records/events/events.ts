@@ -68,6 +68,11 @@ export function cursorAtEnd(root: string): Cursor {
   return new Map(dayFiles(root).map((file) => [file, statOf(file)?.size ?? 0]));
 }
 
+/** Grows with each event. */
+export function logLength(root: string): number {
+  return [...cursorAtEnd(root).values()].reduce((sum, size) => sum + size, 0);
+}
+
 /** The events past the cursor, which is moved on. */
 export function readNewEvents(root: string, cursor: Cursor): Event[] {
   return dayFiles(root)

@@ -4,16 +4,23 @@ import { didYouMean } from '../../platform/text/suggest.js';
 import { splitList } from '../../platform/text/values.js';
 import { type Agent, agentExists, agentNames, listAgents } from '../agents/agents.js';
 import { readConfig } from '../config/config.js';
+import { readView } from '../hosts/view.js';
 import { type Context, HUMAN } from '../project.js';
 import { readAllWork } from '../work/work.js';
+import { locate } from '../workspace/repos.js';
 import { addressOf, type Box, boxesOf, inboxOf, parseSharedBox } from './boxes.js';
 
 /** The boxes that an address, or several with commas, stands for. A crowd leaves the sender out. */
 export function resolveAddress({ root, actor }: Context, to: string): Box[] {
   const addresses = splitList(to);
-  const boxes = addresses.flatMap((address) => {
+  const boxes = addresses.flatMap((address): Box[] => {
     const shared = parseSharedBox(address);
     if (shared) return [shared];
+
+    const there = locate(root, address);
+    if (there?.root === root) return resolveAddress({ root, actor }, there.rest);
+    if (there)
+      return resolveAddress({ root: there.root, actor: '' }, there.rest).map((box) => ({ repo: there, ...box }));
 
     const names = membersOf(root, [address]);
     const isDirect = names.length === 1 && names[0] === address.replace(/^@/, '');
@@ -58,7 +65,9 @@ function membersOf(root: string, addresses: string[], within: string[] = []): st
 
 /** An agent that drover launches is here only while it has work. Its name alone may never be used again. */
 function presentAgents(root: string): Agent[] {
-  const working = new Set([...readAllWork(root).values()].map((work) => work.agent));
+  const working = new Set(
+    [...readAllWork(root).values(), ...Object.values(readView(root).ledger.leases)].map(({ agent }) => agent),
+  );
   return listAgents(root).filter(({ name, runtime }) => runtime === undefined || working.has(name));
 }
 

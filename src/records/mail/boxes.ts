@@ -5,17 +5,21 @@
  *   _queues/<name>/new           until one reader moves it to its own cur
  *   _channels/<name>/new         until retention drops it; each reader copies it to its own cur
  */
+
 import { join } from 'node:path';
 import { listFolder, statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { isSafeName, listSome } from '../../platform/text/names.js';
 import { livePath, plansPath } from '../project.js';
+import type { Repo } from '../workspace/repos.js';
 
 export type BoxKind = 'inbox' | 'queue' | 'channel';
 
 export interface Box {
   kind: BoxKind;
   name: string;
+  /** For one that is in another repository of the workspace. */
+  repo?: Repo;
 }
 
 export interface Copy {
@@ -43,8 +47,8 @@ export function parseSharedBox(address: string): Box | undefined {
   );
 }
 
-export function addressOf({ kind, name }: Box): string {
-  return kind === 'inbox' ? name : `${kind}:${name}`;
+export function addressOf({ kind, name, repo }: Box): string {
+  return (repo ? `${repo.name}:` : '') + (kind === 'inbox' ? name : `${kind}:${name}`);
 }
 
 export function boxesOf(root: string, kind: BoxKind): Box[] {

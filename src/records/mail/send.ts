@@ -7,6 +7,7 @@ import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { DEFAULT_PRIORITY } from '../tasks/schema.js';
+import { nameOfRepo } from '../workspace/repos.js';
 import { resolveAddress } from './addresses.js';
 import { addressOf, type Box, copiesIn, copyAt } from './boxes.js';
 import { type Message, readMessage, renderMessage, subjectOf } from './message.js';
@@ -61,7 +62,14 @@ export function compose(
 /** The file is the message: once it is in `new/`, it is sent. */
 export function post(context: Context, message: Message, boxes: Box[]): Sent {
   const { root } = context;
-  for (const box of boxes) {
+  for (const { repo, ...box } of boxes) {
+    if (repo) {
+      // There, the sender is one of another repository, and its task would name the wrong one.
+      const from = `${nameOfRepo(root)}:${message.from}`;
+      post({ root: repo.root, actor: from }, { ...message, from, task: undefined }, [box]);
+      continue;
+    }
+
     const keep = box.kind === 'channel' ? readConfig(root).mail.keep : undefined;
     writeAtomic(copyAt(root, box, message.id, false).path, renderMessage(message));
     if (keep !== undefined) applyRetention(root, box, keep);

@@ -9,6 +9,7 @@ import { readConfig } from '../config/config.js';
 import { isInitialized } from '../project.js';
 import { isAmongArtifacts, isHidden } from '../tasks/artifacts.js';
 import type { Backlog } from '../tasks/backlog.js';
+import { readAbroad } from '../tasks/backlog.js';
 import { FINDINGS_FILE, PROGRESS_FILE } from '../tasks/notes.js';
 import type { Task } from '../tasks/schema.js';
 import { parseCondition, parseItemSource, stepsNamedBy } from '../tasks/step-keys.js';
@@ -54,14 +55,17 @@ async function knownItems(step: Step, task: Task | undefined, files: () => Promi
   return isLater ? [] : itemsOf(each, await files(), step.placeOf('each'));
 }
 
-function resolveNames(root: string, { parent, steps }: Plan, backlog: Backlog): Step[] {
+/** The steps and then the parent, with whole ids for all that they name. */
+export function resolveNames(root: string, { parent, steps, elsewhere }: Plan, backlog: Backlog): Step[] {
   refuseTwins(steps);
   const ids = new Set([parent.id, ...steps.map((step) => step.id)]);
   const byTitle = new Map(steps.map((step) => [stepName(step.fields.title ?? ''), step.id]));
 
   const idOf = (step: Step, key: string, name: string): string => {
     const inPlan = [`${parent.id}.${name}`, name].find((id) => ids.has(id));
-    const id = inPlan ?? (taskExists(root, name) ? name : undefined) ?? byTitle.get(stepName(name));
+    const isAbroad = (): boolean =>
+      key === 'needs' && (elsewhere?.includes(name) || readAbroad(root, name) !== undefined);
+    const id = inPlan ?? (taskExists(root, name) || isAbroad() ? name : undefined) ?? byTitle.get(stepName(name));
     if (id !== undefined) return id;
 
     const names = [

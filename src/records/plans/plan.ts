@@ -9,6 +9,8 @@ export interface Plan {
   steps: Step[];
   /** What its source asks for that is done otherwise here, or not at all. */
   notes?: string[];
+  /** Needs in other repositories, which may be applied after this. */
+  elsewhere?: string[];
 }
 
 export interface Step {

@@ -93,7 +93,8 @@ function readKey(typed: string, value: string, continuesKeys: boolean, line: num
   const isCapitalised = typed !== typed.toLowerCase();
   const stepKey = STEP_KEYS.find((each) => each === key);
   if (isCapitalised && stepKey && !value.includes('{{') && !readsAsOurs(stepKey, unquote(value))) return undefined;
-  if (KEYS.includes(key)) return key;
+  // "- repo: owner/name" is prose too.
+  if (KEYS.includes(key) || (typed === 'repo' && /^([\w.-]+|\{\{.*\}\})$/.test(unquote(value)))) return key;
 
   const meant = isCapitalised
     ? mistypedKey(key)

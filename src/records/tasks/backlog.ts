@@ -1,10 +1,12 @@
 /** The task graph as it is on disk: read whole, or file by file as a question needs it. */
+
 import { listFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { belongsTo, readAllWork, readWork, type Work } from '../work/work.js';
-import { compareTasks, type Graph, graphOf } from './graph.js';
+import { locate } from '../workspace/repos.js';
+import { ancestorsOf, compareTasks, type Graph, graphOf, statusOf } from './graph.js';
 import type { Task } from './schema.js';
 import { readTaskFile, taskExists, tasksFolder } from './task-file.js';
 import { childCandidates, scanTasks } from './task-index.js';
@@ -18,7 +20,7 @@ export interface Backlog extends Graph {
   work: Map<string, Work>;
 }
 
-export function readBacklog(root: string): Backlog {
+export function readBacklog(root: string, looksAbroad = true): Backlog {
   // Work is written before the status that it explains, so it is read after it.
   const scanned = scanTasks(root);
   const work = readAllWork(root);
@@ -27,7 +29,9 @@ export function readBacklog(root: string): Backlog {
 
   const archived = new Map<string, Task | undefined>();
   for (const { needs } of tasks) {
-    for (const id of needs) if (!graph.get(id) && !archived.has(id)) archived.set(id, readTaskFile(root, id)?.task);
+    for (const id of needs)
+      if (!graph.get(id) && !archived.has(id))
+        archived.set(id, readTaskFile(root, id)?.task ?? (looksAbroad ? readAbroad(root, id) : undefined));
   }
   return { ...graph, get: (id) => graph.get(id) ?? archived.get(id), tasks, work };
 }
@@ -38,10 +42,15 @@ export function openGraph(root: string): Graph {
   let whole: Backlog | undefined;
   let candidates: ReturnType<typeof childCandidates>;
 
-  const everything = (): Backlog => (whole ??= readBacklog(root));
+  const everything = (): Backlog => (whole ??= readBacklog(root, false));
   const get = (id: string): Task | undefined => {
     if (!read.has(id))
-      read.set(id, (whole || read.size > MAX_SINGLE_READS ? everything().get(id) : undefined) ?? readTask(root, id));
+      read.set(
+        id,
+        (whole || read.size > MAX_SINGLE_READS ? everything().get(id) : undefined) ??
+          readTask(root, id) ??
+          readAbroad(root, id),
+      );
     return read.get(id);
   };
   const children = (id: string): Task[] => {
@@ -62,6 +71,30 @@ export function openGraph(root: string): Graph {
 export function readTask(root: string, id: string): Task | undefined {
   const task = readTaskFile(root, id)?.task;
   return task && withWork(task, readWork(root, id));
+}
+
+/** `REPO:ID`, as far as it matters to a task that needs it. It is as little ours to change as an archived one. */
+export function readAbroad(root: string, id: string): Task | undefined {
+  const there = id.includes(':') ? locate(root, id) : undefined;
+  const graph = there && openGraph(there.root);
+  const task = there && taskExists(there.root, there.rest) ? graph?.get(there.rest) : undefined;
+  if (!graph || !task) return undefined;
+
+  const own = statusOf(graph, task);
+  const isOnBranch = ancestorsOf(graph, task).some(
+    (plan) => plan.branch !== undefined && statusOf(graph, plan) !== 'done',
+  );
+  const { title, priority, landed } = task;
+  return {
+    id,
+    title,
+    priority,
+    landed,
+    status: own === 'done' && isOnBranch ? 'landing' : own,
+    needs: [],
+    files: [],
+    archived: true,
+  };
 }
 
 /** A task with a run is in progress, and one with unlanded work is not done, whatever was typed into its file. */

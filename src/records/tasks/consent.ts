@@ -12,9 +12,19 @@ import { parseCondition } from './step-keys.js';
 import { updateTask, withTasksLock } from './store.js';
 
 /** The keys through which a task makes drover itself act. */
-export function hasCommands({ run, gates, when, branch, tag_as, lands_on, patrols, github_issue }: Fields): boolean {
+export function hasCommands({
+  run,
+  gates,
+  when,
+  branch,
+  tag_as,
+  lands_on,
+  patrols,
+  github_issue,
+  commons_item,
+}: Fields): boolean {
   return (
-    [run, gates, branch, tag_as, lands_on, patrols, github_issue].some((value) => value !== undefined) ||
+    [run, gates, branch, tag_as, lands_on, patrols, github_issue, commons_item].some((value) => value !== undefined) ||
     parseCondition(when ?? '')?.kind === 'command'
   );
 }

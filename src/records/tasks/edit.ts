@@ -12,6 +12,7 @@ import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
 import { type Context, HUMAN } from '../project.js';
 import { readWork, writeWork } from '../work/work.js';
+import { locate } from '../workspace/repos.js';
 import { openGraph, requireTask, resolveId } from './backlog.js';
 import { type Graph, isFinished, statusOf, withLinks, withTasks } from './graph.js';
 import { releaseIfIdle } from './holding.js';
@@ -150,7 +151,9 @@ function checkKey(typed: string): string {
 function resolveLinks(root: string, id: string, fields: Fields): Fields {
   const resolve = (name: string, link: string): string => {
     try {
-      return name === id ? id : resolveId(root, name);
+      const there = link === 'needs' && !taskExists(root, name) ? locate(root, name) : undefined;
+      if (there && there.root !== root) return `${there.name}:${resolveId(there.root, there.rest)}`;
+      return name === id ? id : resolveId(root, there?.rest ?? name);
     } catch (error) {
       if (!(error instanceof DroverError)) throw error;
       throw new DroverError(error.code, `${id} ${link} ${name}, but ${error.reason}`, error.hint);

@@ -9,6 +9,7 @@ import { record } from '../events/events.js';
 import { type Context, HUMAN } from '../project.js';
 import { clearSignal } from '../work/runs.js';
 import { readWork, type Work, writeWork } from '../work/work.js';
+import type { Backlog } from './backlog.js';
 import { openGraph, readBacklog, readTask, requireTask } from './backlog.js';
 import { ancestorsOf, blockersOf, descendantsOf, type Graph, isReady, statusOf } from './graph.js';
 import type { Task } from './schema.js';
@@ -41,10 +42,7 @@ export async function takeNext(context: Context, within?: string): Promise<strin
   const { root } = context;
   // The scan is outside the lock, so that a large backlog holds nobody up. Each candidate is checked again inside.
   const backlog = readBacklog(root);
-  const isWithin = (task: Task): boolean =>
-    within === undefined || ancestorsOf(backlog, task).some(({ id }) => id === within);
-  const ready = backlog.tasks.filter((task) => isReady(backlog, task) && isForHands(backlog, task) && isWithin(task));
-  const candidates = suitedFirst(backlog, readAgent(root, context.actor), ready);
+  const candidates = candidatesFor(context, backlog, within);
 
   return withTasksLock(root, async () => {
     const graph = { ...backlog, get: openGraph(root).get, statuses: new Map() };
@@ -62,6 +60,14 @@ export async function takeNext(context: Context, within?: string): Promise<strin
     const detail = refusal ? ` (${refusal.reason})` : '';
     throw new DroverError('not_ready', `no task is ready${detail}`, '`drover task list` shows what each waits for.');
   });
+}
+
+/** The ready tasks that an agent could do, best first. */
+export function candidatesFor({ root, actor }: Context, backlog: Backlog, within?: string): Task[] {
+  const isWithin = (task: Task): boolean =>
+    within === undefined || ancestorsOf(backlog, task).some(({ id }) => id === within);
+  const ready = backlog.tasks.filter((task) => isReady(backlog, task) && isForHands(backlog, task) && isWithin(task));
+  return suitedFirst(backlog, readAgent(root, actor), ready);
 }
 
 /** Gives a task back. Somebody else's takes `force`. */

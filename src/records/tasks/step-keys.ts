@@ -87,6 +87,9 @@ export const STEP_ENTRIES = {
   lands_on: v.optional(branchName),
   github_issue: v.optional(v.pipe(text, v.regex(/^[\w.-]+\/[\w.-]+#\d+$/, 'OWNER/REPO#NUMBER'))),
   issue_state: v.optional(text),
+  /** `COMMONS/ITEM`, to which its landing is submitted. */
+  commons_item: v.optional(v.pipe(text, v.regex(/^[\w.-]+\/.+$/, 'COMMONS/ITEM'))),
+  commons_state: v.optional(text),
   /** The repository whose issues it imports, and after a space any label. */
   patrols: v.optional(v.pipe(text, v.regex(/^[\w.-]+\/[\w.-]+( .+)?$/, 'OWNER/REPO, and a label if you like'))),
   /** The roles that its plan defines, which no role file then overrides. */

@@ -12,7 +12,7 @@ import type { Task } from './schema.js';
 import { readTaskFile, TASK_FILE, tasksFolder } from './task-file.js';
 
 /** Raise this when the same file would parse to a different task. */
-const INDEX_VERSION = 7;
+const INDEX_VERSION = 8;
 /** Up to this many tasks, checking every file costs next to nothing, so the family file is not relied on. */
 const SMALL_BACKLOG = 200;
 /** A process that scans again and again saves the index no more often than this. */

@@ -6,7 +6,7 @@ import type { Tolerance } from '../../platform/errors.js';
 import { compareText } from '../../platform/text/names.js';
 import { livePath, plansPath } from '../project.js';
 
-const commit = v.pipe(v.string(), v.regex(/^[0-9a-f]{40,64}$/, 'a full commit id'));
+export const commitId = v.pipe(v.string(), v.regex(/^[0-9a-f]{40,64}$/, 'a full commit id'));
 
 const EntrySchema = v.object({
   task: v.string(),
@@ -14,9 +14,9 @@ const EntrySchema = v.object({
   model: v.optional(v.string()),
   branch: v.string(),
   /** Pinned: commits that the branch gets afterwards do not land. */
-  commit,
+  commit: commitId,
   /** The target's commit that the work began from. */
-  base: v.optional(commit),
+  base: v.optional(commitId),
   paths: v.array(v.string()),
   submitted: v.string(),
   /** An agent other than its author that put it here, and so cannot approve it either. */
@@ -28,7 +28,7 @@ const EntrySchema = v.object({
 });
 
 /** One entry's place in a stack: the target goes from `base` to `landed` by its change alone. */
-const LayerSchema = v.object({ task: v.string(), commit, base: commit, landed: commit });
+const LayerSchema = v.object({ task: v.string(), commit: commitId, base: commitId, landed: commitId });
 
 const ProgressSchema = v.object({
   /** Entries that failed the gates together, among which the culprit is being looked for. */

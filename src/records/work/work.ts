@@ -30,7 +30,7 @@ export const TermsSchema = v.object({
   rounds: v.optional(v.number()),
 });
 
-const WorkSchema = v.object({
+export const WorkSchema = v.object({
   task: v.string(),
   /** The task's `created`, which tells it from a later task with the same id. */
   created: v.optional(v.string()),

@@ -9,16 +9,18 @@ import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { readLogTail } from '../../platform/process/supervised.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
-import { agentPath, checkAgentName, LEAD, updateAgent } from '../../records/agents/agents.js';
+import { agentPath, checkAgentName, LEAD, readAgent, updateAgent } from '../../records/agents/agents.js';
 import { findRole } from '../../records/library/roles.js';
 import { type Context, DROVER, HUMAN, lockPath, yardPath } from '../../records/project.js';
 import { requireTask } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { whyNotReady } from '../../records/tasks/holding.js';
+import type { Task } from '../../records/tasks/schema.js';
 import { limitsOf } from '../../records/tasks/terms.js';
 import { newRunId, type Run, readRun, runFolder } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
 import { type Engine, engineFor } from '../engine.js';
+import { withLease } from '../hosts/take.js';
 import { targetTip } from '../queue/target.js';
 import { dollarsLeft, overrunOf } from '../reconciler/budgets.js';
 import { freeName, namesInUse, pathsOf } from '../reconciler/dispatch.js';
@@ -48,8 +50,10 @@ export interface Spawning {
 /** A program that exits with an error within this time never really started. */
 const FIRST_BREATH_MS = 700;
 
-export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSignal): Promise<Run> {
+export function spawnAgent(context: Context, given: Spawning, signal: AbortSignal): Promise<Run> {
   const { root } = context;
+  const usual = given.runtime === undefined ? readAgent(root, given.name ?? '')?.spawn : undefined;
+  const spawning = { ...given, runtime: given.runtime ?? usual?.runtime, model: given.model ?? usual?.model };
 
   return withLock(lockPath(root, 'spawn'), async () => {
     // `agent spawn lead` needs no --role.
@@ -66,7 +70,7 @@ export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSi
         ? (spawning.runtime ?? (task ? runtimeOf(snapshot, task) : config.runtime))
         : runtimeOf(snapshot, task);
     const taken = new Set([...namesInUse(snapshot, task?.id), ...(task ? [] : snapshot.agents.keys())]);
-    const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken));
+    const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken, snapshot.hosts?.name));
     requireRuntime(config, runtime);
     refuseSpawn(context, snapshot, name, task?.id);
 
@@ -99,7 +103,10 @@ export function spawnAgent(context: Context, spawning: Spawning, signal: AbortSi
         paths: pathsOf(snapshot, task),
         dollarsLeft: dollarsLeft(snapshot, task),
       };
-      const run = (await startRun(engineOn(engine, task.id), { ...assignment, model: spawning.model }))
+      const start = (): Promise<boolean> =>
+        startRun(engineOn(engine, task.id), { ...assignment, model: spawning.model });
+      const choose = (now: Snapshot): Task => requireTask(now.backlog, task.id);
+      const run = (await (config.remote === undefined ? start() : withLease(context, choose, start)))
         ? readRun(root, readWork(root, task.id)?.run)
         : undefined;
       if (run) return await requireBreath(root, run.id, runtime);

@@ -1,14 +1,17 @@
 /** What the board shows, in a terminal and in a browser alike. */
+
 import { listSome } from '../../platform/text/names.js';
 import type { Budget } from '../../records/config/schema.js';
 import type { Event } from '../../records/events/events.js';
 import { blockersOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { type GraphNode, standingOf } from '../../records/tasks/waves.js';
+import { hostOf } from '../hosts/report.js';
 import { viewQueue } from '../queue/view.js';
 import { type Report, reportOn } from '../reconciler/health.js';
 import type { Amounts, Attention, Snapshot } from '../reconciler/snapshot.js';
 import { readSpending } from '../reconciler/spending.js';
+import { withMember } from '../workspace/view.js';
 
 export interface Card {
   id: string;
@@ -33,7 +36,7 @@ export interface Column {
 export interface Board
   extends Pick<
     Report,
-    'root' | 'target' | 'reconciler' | 'overall_health' | 'counts' | 'plans' | 'agents' | 'attention'
+    'root' | 'target' | 'reconciler' | 'overall_health' | 'counts' | 'plans' | 'agents' | 'attention' | 'hosts'
   > {
   /** Today's, in UTC. */
   spent: Amounts;
@@ -50,17 +53,32 @@ const COLUMNS: Record<string, Card['status'][]> = {
   Done: ['done', 'cancelled'],
 };
 
+export function withBoard(home: Board, repo: string, member: Board): Board {
+  const qualify = (card: Card): Card => ({
+    ...card,
+    id: `${repo}:${card.id}`,
+    agent: card.agent && `${repo}:${card.agent}`,
+  });
+  const columns = home.columns.map(({ name, cards }, index) => ({
+    name,
+    cards: [...cards, ...(member.columns[index]?.cards ?? []).map(qualify)],
+  }));
+  return { ...withMember(home, repo, member), columns };
+}
+
 /** `latest` is each task's newest event. A parent has no card: its children are the work. */
 export function viewBoard(root: string, snapshot: Snapshot, latest: Map<string, Event>): Board {
   const { backlog, agents: known, runs, standing, config } = snapshot;
-  const { target, reconciler, overall_health, counts, plans, agents, attention } = reportOn(root, snapshot);
+  const { target, reconciler, overall_health, counts, plans, agents, attention, hosts } = reportOn(root, snapshot);
   const kinds = new Map(attention.map(({ task, kind }) => [task, kind]));
   const entries = new Map(viewQueue(snapshot).map((entry) => [entry.id, entry]));
 
   const noteOn = (task: Task, status: Card['status']): string | undefined => {
     if (status === 'in_progress') return known.get(task.owner ?? '')?.say;
     if (status === 'blocked') return `needs ${listSome(blockersOf(backlog, task))}`;
-    if (status === 'landing') return entries.get(task.id)?.reason ?? entries.get(task.id)?.status;
+    const host = hostOf(snapshot, task.id);
+    if (status === 'landing')
+      return host ? `on ${host}` : (entries.get(task.id)?.reason ?? entries.get(task.id)?.status);
     return ['ready', 'done', 'review'].includes(status) ? undefined : task.question ? 'has a question' : status;
   };
 
@@ -85,7 +103,7 @@ export function viewBoard(root: string, snapshot: Snapshot, latest: Map<string, 
   byStatus.get('done')?.sort(({ since: a = '' }, { since: b = '' }) => Number(a < b) - Number(a > b));
 
   return {
-    ...{ root, target, reconciler, overall_health, counts, plans, agents, attention },
+    ...{ root, target, reconciler, overall_health, counts, plans, agents, attention, hosts },
     spent: (snapshot.spending ?? readSpending(root, backlog, [...runs.values(), ...standing])).today,
     budget: config.budget.day,
     columns: Object.entries(COLUMNS).map(([name, statuses]) => ({

@@ -1,10 +1,13 @@
 /** Everything about one task, for when its card is opened. */
+
 import { toDroverError } from '../../platform/errors.js';
 import { readEvents } from '../../records/events/events.js';
 import { findQuestion } from '../../records/mail/questions.js';
 import { readTask } from '../../records/tasks/backlog.js';
+import { taskExists } from '../../records/tasks/task-file.js';
 import { detailTask, type TaskDetail } from '../../records/tasks/view.js';
 import { readEntry, readProgress } from '../../records/work/queue.js';
+import { locate } from '../../records/workspace/repos.js';
 import { latestGate } from '../gates/run.js';
 import { diffOfTask } from '../history/diff.js';
 import type { Charge } from '../reconciler/spending.js';
@@ -29,6 +32,16 @@ const ATTEMPT_EVENTS = ['run.ended', 'task.returned', 'task.failed', 'task.lande
 const LONGEST_PATCH = 500_000;
 
 export async function openCard(root: string, id: string): Promise<OpenCard> {
+  const there = taskExists(root, id) ? undefined : locate(root, id);
+  if (there) {
+    const card = await openCard(there.root, there.rest);
+    return {
+      ...card,
+      task: { ...card.task, id },
+      question: card.question && { ...card.question, id: `${there.name}:${card.question.id}` },
+    };
+  }
+
   const task = detailTask(root, id);
   const stored = readTask(root, id);
   const question = stored?.status === 'held' ? findQuestion(root, stored) : undefined;

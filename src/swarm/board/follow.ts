@@ -1,11 +1,13 @@
 /** Keeps a board in step with the files, whoever changes them. It writes nothing, and needs no reconciler. */
+
 import { type DroverError, toDroverError } from '../../platform/errors.js';
 import { sleep } from '../../platform/time.js';
 import { type Cursor, type Event, readNewEvents } from '../../records/events/events.js';
+import type { Repo } from '../../records/workspace/repos.js';
 import { observe } from '../reconciler/observe.js';
 import type { Snapshot } from '../reconciler/snapshot.js';
 import { watchProject } from '../reconciler/watcher.js';
-import { type Board, viewBoard } from './board.js';
+import { type Board, viewBoard, withBoard } from './board.js';
 
 export interface Sight {
   board: Board;
@@ -21,7 +23,9 @@ const RESCAN_MS = 1000;
 /** On a large backlog, the pause before a rescan is this many times as long as a look. */
 const RESCAN_FACTOR = 20;
 
-export function openViewer(root: string): () => Sight {
+/** The cards of `others` stand beside our own. The snapshot and the events are ours alone. */
+export function openViewer(root: string, others: Repo[] = []): () => Sight {
+  const members = others.map((repo) => ({ name: repo.name, look: openViewer(repo.root) }));
   const cursor: Cursor = new Map();
   const latest = new Map<string, Event>();
   let events: Event[] = [];
@@ -31,13 +35,17 @@ export function openViewer(root: string): () => Sight {
     const fresh = readNewEvents(root, cursor);
     for (const event of fresh) if (event.task !== undefined) latest.set(event.task, event);
     events = [...events, ...fresh].slice(-KEPT_EVENTS);
-    return { board: viewBoard(root, snapshot, latest), snapshot, events };
+    const board = members.reduce(
+      (all, { name, look }) => withBoard(all, name, look().board),
+      viewBoard(root, snapshot, latest),
+    );
+    return { board, snapshot, events };
   };
 }
 
 /** The first sight comes before any file is watched, since that takes a while on a large backlog. */
-export async function* followBoard(root: string, signal: AbortSignal): AsyncGenerator<Sight> {
-  const look = openViewer(root);
+export async function* followBoard(root: string, signal: AbortSignal, others: Repo[] = []): AsyncGenerator<Sight> {
+  const look = openViewer(root, others);
   let sight = look();
   yield sight;
 

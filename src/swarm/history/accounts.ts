@@ -17,6 +17,8 @@ export interface Account {
   text: string;
   at: string;
   versions: Version[];
+  /** Another machine's commit, which becomes a second parent. */
+  merges?: string;
 }
 
 /** These say nothing worth a commit unless a file shows it. */

@@ -1,17 +1,43 @@
-/** The branch `drover/plans`. It is written by `git fast-import`, which uses no index and no worktree. */
+/** The branch `drover/plans`. */
+
 import { createHash } from 'node:crypto';
-import { git, gitList } from '../../platform/git/git.js';
+import { importCommits } from '../../platform/git/fast-import.js';
+import { gitList } from '../../platform/git/git.js';
+import { readTree } from '../../platform/git/trees.js';
 import { oneLine, printable } from '../../platform/text/terminal.js';
 import type { Account } from './accounts.js';
+import { isShared } from './files.js';
 
 export const HISTORY_BRANCH = 'drover/plans';
 export const HISTORY_REF = `refs/heads/${HISTORY_BRANCH}`;
 
-/** Each file's blob id. */
-export async function readTree(root: string, commit: string | undefined): Promise<Map<string, string>> {
-  const entries = commit === undefined ? [] : await gitList(root, ['ls-tree', '-r', '-z', commit]);
-  const files = entries.map((entry) => /^100\d+ blob (\w+)\t(.*)$/s.exec(entry));
-  return new Map(files.flatMap((match) => (match ? [[match[2] ?? '', match[1] ?? '']] : [])));
+/** A path whose blob differs between two commits. An absent id is a file that is not there. */
+export interface Change {
+  path: string;
+  before?: string;
+  after?: string;
+}
+
+export async function changesBetween(root: string, from: string | undefined, to: string): Promise<Change[]> {
+  if (from === undefined) return [...(await readTree(root, to))].map(([path, after]) => ({ path, after }));
+
+  const fields = from === to ? [] : await gitList(root, ['diff-tree', '-r', '-z', '--no-renames', from, to]);
+  return fields.flatMap((field, index) => {
+    const [oldMode = '', newMode = '', before, after] = field.slice(1).split(' ');
+    const ifFile = (mode: string, id?: string): string | undefined => (mode.startsWith('100') ? id : undefined);
+    return index % 2 === 0
+      ? { path: fields[index + 1] ?? '', before: ifFile(oldMode, before), after: ifFile(newMode, after) }
+      : [];
+  });
+}
+
+/** What a push would change for other machines. */
+export async function unsharedIn(
+  root: string,
+  ours: string | undefined,
+  theirs: string | undefined,
+): Promise<string[]> {
+  return ours === undefined ? [] : (await changesBetween(root, theirs, ours)).map(({ path }) => path).filter(isShared);
 }
 
 /** As git would name it, in a repository whose ids are as long as `like`. */
@@ -22,27 +48,10 @@ export function blobId(content: Buffer, like = ''): string {
     .digest('hex');
 }
 
-/** git moves the branch only if it is still at `parent`, and only once all of the commits are stored. */
-export async function appendCommits(root: string, parent: string | undefined, accounts: Account[]): Promise<void> {
-  const data = (bytes: Buffer): (string | Buffer)[] => [`data ${bytes.length}\n`, bytes, '\n'];
-
-  const stream = accounts.flatMap(({ actor, text, at, versions }, index) => {
-    const name = actor.replace(/[<>\s]/g, '-');
-    const when = `${Math.floor(Date.parse(at) / 1000)} +0000`;
-    return [
-      `commit ${HISTORY_REF}\nauthor ${name} <${name}@drover> ${when}\ncommitter drover <drover@drover> ${when}\n`,
-      ...data(Buffer.from(`${printable(oneLine(`${actor} ${text}`, 300))}\n`)),
-      index === 0 && parent ? `from ${parent}\n` : '',
-      ...versions.flatMap(({ path, content }) =>
-        content ? [`M 100644 inline ${quotePath(path)}\n`, ...data(content)] : [`D ${quotePath(path)}\n`],
-      ),
-    ];
-  });
-  await git(root, ['fast-import', '--quiet', '--done'], {
-    input: Buffer.concat([...stream, 'done\n'].map((part) => Buffer.from(part))),
-  });
-}
-
-function quotePath(path: string): string {
-  return `"${path.replace(/["\\]/g, '\\$&').replaceAll('\n', '\\n')}"`;
+export function appendCommits(root: string, parent: string | undefined, accounts: Account[]): Promise<void> {
+  const commits = accounts.map(({ actor, text, at, versions, merges }) => ({
+    ...{ author: actor, message: printable(oneLine(`${actor} ${text}`, 300)) },
+    ...{ at: Date.parse(at), files: versions, merges },
+  }));
+  return importCommits(root, HISTORY_REF, parent, commits);
 }

@@ -10,10 +10,15 @@ import { readTaskFile } from '../../records/tasks/task-file.js';
 
 /** The log is left out since the commits say the same. */
 const WITHOUT_HISTORY = /^\.plans\/(live|events)(\/|$)|\/\./i;
-const MAX_BYTES = 8 * 1024 * 1024;
+export const MAX_BYTES = 8 * 1024 * 1024;
 
 export function hasHistory(path: string): boolean {
   return path === CLAIMS_FILE || (/^\.plans(\/|$)/.test(path) && !WITHOUT_HISTORY.test(path));
+}
+
+/** The queue and the registry are about the worktrees of one machine. The rest is exchanged with others. */
+export function isShared(path: string): boolean {
+  return hasHistory(path) && path.startsWith('.plans/') && !/^\.plans\/queue(\/(?!paused$)|$)/i.test(path);
 }
 
 /** The regular files at or under a path. No link is followed. */

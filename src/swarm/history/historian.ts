@@ -2,27 +2,37 @@
  * Commits the coordination files. Versions are noted as they pass and written a batch at a time. If the process dies
  * in between, the next one finds the same events and the last version of each file, so only detail is lost.
  */
+
 import { readCache, stampOf, writeCache } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
-import { resolveCommit } from '../../platform/git/git.js';
+import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { readTree } from '../../platform/git/trees.js';
+import { isoTime } from '../../platform/time.js';
+import { readConfig } from '../../records/config/config.js';
 import { type Cursor, cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
-import { CLAIMS_FILE, livePath, lockPath } from '../../records/project.js';
+import { CLAIMS_FILE, DROVER, livePath, lockPath } from '../../records/project.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { readTaskFile } from '../../records/tasks/task-file.js';
 import { accountFor, pathsOfEvent, type Version } from './accounts.js';
-import { appendCommits, blobId, HISTORY_REF, readTree } from './branch.js';
-import { contentFor, filesAt, isEphemeralTask } from './files.js';
+import { appendCommits, blobId, type Change, changesBetween, HISTORY_REF } from './branch.js';
+import { contentFor, filesAt, isEphemeralTask, isShared } from './files.js';
 
 export interface Historian {
   /** Notes what new events have changed, and the files of tasks that differ from last time. */
   glance: (tasks: Task[]) => void;
   /** Whether there is anything to commit. */
   isBehind: () => boolean;
-  /** With `sweep`, every file is looked at first. */
-  commit: (sweep: boolean) => Promise<void>;
+  /** With `sweep`, every file is looked at first. Gives the branch's tip. */
+  commit: (sweep: boolean) => Promise<string | undefined>;
+  /** Takes another history in, unless it is in already. `apply` merges its changes into the files, and names those. */
+  join: (theirs: string, text: string, apply: Apply) => Promise<void>;
 }
 
+type Apply = (base: string | undefined, ours: string | undefined, changes: Change[]) => Promise<string[]>;
+
 interface Books {
+  /** With other machines, the branch has only what they share, so that it can follow theirs without a merge. */
+  isForOthers: boolean;
   tip: string | undefined;
   cursor: Cursor;
   /** Each file's blob id as last noted, and its stamp where it has been read. */
@@ -35,40 +45,93 @@ interface Books {
 export async function openHistory(root: string): Promise<Historian> {
   let books = await openBooks(root);
   let seen = new Map<string, Task>();
+  let isJoining = false;
 
   const glance = (tasks: Task[]): void => {
+    if (isJoining) return;
+
     const changed = tasks.filter((task) => seen.get(task.id) !== task).map(({ id }) => `.plans/tasks/${id}`);
     const isFirst = seen.size === 0;
     seen = new Map(tasks.map((task) => [task.id, task]));
     note(root, books, isFirst ? ['.plans', CLAIMS_FILE] : changed);
   };
 
-  const commit = (sweep: boolean): Promise<void> =>
-    withLock(lockPath(root, 'history'), async () => {
-      const hasMoved = (await resolveCommit(root, HISTORY_REF)) !== books.tip;
-      if (hasMoved) books = await openBooks(root);
-      note(root, books, sweep || hasMoved ? ['.plans', CLAIMS_FILE] : []);
+  const write = async (sweep: boolean): Promise<string | undefined> => {
+    const hasMoved = (await resolveCommit(root, HISTORY_REF)) !== books.tip || hasRemote(root) !== books.isForOthers;
+    if (hasMoved) books = await openBooks(root);
+    note(root, books, sweep || hasMoved ? ['.plans', CLAIMS_FILE] : []);
 
-      const cursor = [...books.cursor];
-      const accounts = accountFor(
-        books.events.splice(0),
-        books.versions.splice(0),
-        (task) => readTaskFile(root, task)?.task.owner,
-      );
-      try {
-        if (accounts.length > 0) await appendCommits(root, books.tip, accounts);
-      } catch (error) {
-        books = await openBooks(root);
-        throw error;
-      }
-      if (accounts.length > 0) books.tip = await resolveCommit(root, HISTORY_REF);
-      writeCache(
-        cursorPath(root),
-        cursor.map(([file, offset]) => [file.slice(root.length), offset]),
-      );
-    });
+    const cursor = [...books.cursor];
+    const accounts = accountFor(
+      books.events.splice(0),
+      books.versions.splice(0),
+      (task) => readTaskFile(root, task)?.task.owner,
+    );
+    try {
+      if (accounts.length > 0) await appendCommits(root, books.tip, accounts);
+    } catch (error) {
+      books = await openBooks(root);
+      throw error;
+    }
+    if (accounts.length > 0) books.tip = await resolveCommit(root, HISTORY_REF);
+    writeCache(
+      cursorPath(root),
+      cursor.map(([file, offset]) => [file.slice(root.length), offset]),
+    );
+    return books.tip;
+  };
 
-  return { glance, commit, isBehind: () => books.events.length + books.versions.length > 0 };
+  const join: Historian['join'] = async (theirs, text, apply) => {
+    const tip = await resolveCommit(root, HISTORY_REF);
+    if (tip && (await isAncestor(root, theirs, tip))) return;
+
+    isJoining = true;
+    try {
+      await write(true);
+      await takeIn(root, books, theirs, text, apply);
+    } catch (error) {
+      books = await openBooks(root);
+      throw error;
+    } finally {
+      isJoining = false;
+    }
+  };
+
+  const locked = <T>(work: () => Promise<T>): Promise<T> => withLock(lockPath(root, 'history'), work);
+  return {
+    glance,
+    commit: (sweep) => locked(() => write(sweep)),
+    join: (...args) => locked(() => join(...args)),
+    isBehind: () => books.events.length + books.versions.length > 0,
+  };
+}
+
+/** A kill before the branch moves leaves the merged files as edits of ours, which merge again to the same. */
+async function takeIn(root: string, books: Books, theirs: string, text: string, apply: Apply): Promise<void> {
+  const { tip } = books;
+  const base = (tip && (await tryGit(root, ['merge-base', tip, theirs])).output) || undefined;
+  const changes = await changesBetween(root, base, theirs);
+  const merged = new Set(await apply(base, tip, changes));
+  for (const { path } of changes) books.stamps.delete(path);
+
+  if (base === tip) {
+    await git(root, ['update-ref', HISTORY_REF, theirs, tip ?? '']);
+    for (const { path, after } of changes) after === undefined ? books.ids.delete(path) : books.ids.set(path, after);
+  } else {
+    noteFiles(root, books, '.plans');
+    const versions = books.versions.filter(({ path }) => merged.has(path));
+    books.versions = books.versions.filter(({ path }) => !merged.has(path));
+    await appendCommits(root, tip, [{ actor: DROVER, text, at: isoTime(), versions, merges: theirs }]);
+  }
+  books.tip = await resolveCommit(root, HISTORY_REF);
+}
+
+function hasRemote(root: string): boolean {
+  try {
+    return readConfig(root).remote !== undefined;
+  } catch {
+    return false;
+  }
 }
 
 /** For a command that is about to read the history, or whose refusal of some work a restore must not forget. */
@@ -83,6 +146,7 @@ async function openBooks(root: string): Promise<Books> {
     ? new Map<string, number>(stored.map(([file, offset]) => [root + file, offset]))
     : undefined;
   return {
+    isForOthers: hasRemote(root),
     tip,
     cursor: tip === undefined ? new Map() : (saved ?? cursorAtEnd(root)),
     ids: await readTree(root, tip),
@@ -106,7 +170,7 @@ function note(root: string, books: Books, paths: string[]): void {
   for (const path of new Set(wanted)) noteFiles(root, books, path);
 }
 
-function noteFiles(root: string, { ids, stamps, versions }: Books, scope: string): void {
+function noteFiles(root: string, { ids, stamps, versions, isForOthers }: Books, scope: string): void {
   const present = filesAt(root, scope);
   const forget = (path: string): void => {
     if (ids.delete(path)) versions.push({ path, at: Date.now(), isNew: false });
@@ -117,7 +181,7 @@ function noteFiles(root: string, { ids, stamps, versions }: Books, scope: string
     // A file changed within the last tick of the disk's clock could change again and keep its stamp.
     if (Date.now() - stats.ctimeMs > 20) stamps.set(path, stampOf(stats));
 
-    const content = contentFor(root, path);
+    const content = isForOthers && !isShared(path) ? undefined : contentFor(root, path);
     const id = content && blobId(content, ids.get(path));
     if (id === undefined) forget(path);
     if (id === undefined || id === ids.get(path)) continue;

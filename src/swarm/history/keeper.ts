@@ -1,11 +1,14 @@
 /** When the reconciler writes history: soon after a change, never in its way, and once more before it leaves. */
+
 import { toDroverError } from '../../platform/errors.js';
 import { record } from '../../records/events/events.js';
 import { DROVER } from '../../records/project.js';
 import type { Task } from '../../records/tasks/schema.js';
+import type { Historian } from './historian.js';
 import { openHistory } from './historian.js';
 
 export interface Keeper {
+  historian: Historian;
   look: (tasks: Task[]) => void;
   close: () => Promise<void>;
 }
@@ -51,5 +54,5 @@ export async function keepHistory(root: string): Promise<Keeper> {
     await writing;
     await write(true);
   };
-  return { look, close };
+  return { historian, look, close };
 }

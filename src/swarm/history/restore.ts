@@ -1,10 +1,11 @@
 /** Brings `.plans/` back from its history, after `git clean -fdx` or in a fresh clone. */
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { git, resolveCommit } from '../../platform/git/git.js';
-import { withScratchFolder } from '../../platform/git/trees.js';
+import { readTree, withScratchFolder } from '../../platform/git/trees.js';
 import { CONFIG_FILE } from '../../records/project.js';
-import { HISTORY_BRANCH, HISTORY_REF, readTree } from './branch.js';
+import { HISTORY_BRANCH, HISTORY_REF } from './branch.js';
 import { hasHistory } from './files.js';
 
 /** The local branch, or else a remote's. */

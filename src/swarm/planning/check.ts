@@ -12,6 +12,7 @@ import type { Role } from '../../records/library/roles.js';
 import { ITEM } from '../../records/plans/fan-out.js';
 import { linkPlan, targetFiles } from '../../records/plans/link.js';
 import type { Plan, Step } from '../../records/plans/plan.js';
+import { seenFromHere } from '../../records/plans/split.js';
 import { isInitialized } from '../../records/project.js';
 import { readBacklog, requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
@@ -49,7 +50,7 @@ export async function checkPlan(
 ): Promise<PlanCheck> {
   const backlog = readBacklog(root);
   const files = (await targetFiles(root)).sort();
-  const steps = await linkPlan(root, plan, backlog, async () => files);
+  const steps = await linkPlan(root, seenFromHere(root, plan), backlog, async () => files);
   const tasks = steps.map(({ id, fields }) => ({
     ...toTask(id, fields, ''),
     status: backlog.get(id)?.status ?? fields.status ?? 'open',

@@ -19,6 +19,7 @@ import { idFor } from '../../records/plans/plan.js';
 import type { Source } from '../../records/plans/source.js';
 import { parseSource } from '../../records/plans/source.js';
 import { taskExists } from '../../records/tasks/task-file.js';
+import { membersOf } from '../../records/workspace/repos.js';
 
 export interface Located {
   path: string;
@@ -87,5 +88,6 @@ function instanceName(name: string, values: Record<string, string>): string {
 
 /** A file or template of that name goes first. */
 export function isAppliedPlan(root: string, cwd: string, name: string): boolean {
-  return taskExists(root, name) && !statOf(resolve(cwd, name))?.isFile() && !findOnShelf(root, 'templates', name);
+  const exists = taskExists(root, name) || membersOf(root).some((repo) => taskExists(repo.root, name));
+  return exists && !statOf(resolve(cwd, name))?.isFile() && !findOnShelf(root, 'templates', name);
 }

@@ -15,6 +15,7 @@ import { isPaused, type Layer, readEntry, readProgress, updateProgress } from '.
 import type { Engine } from '../engine.js';
 import { type Gate, gatesFor } from '../gates/list.js';
 import { checkOutForGates, runGates } from '../gates/run.js';
+import { landShared, sharedTip } from '../hosts/landing.js';
 import { yardOf } from '../runs/yard.js';
 import { configFor } from '../steps/branch.js';
 import { admit, type Candidate } from './admit.js';
@@ -32,7 +33,8 @@ const MOST_RESTACKS = 10;
 export async function land(engine: Engine, batch: Turn[]): Promise<void> {
   const { root, config } = engine;
   await finishFastForward(yardOf(root, config));
-  const tip = await freshTip(root, config);
+  const remote = config.land.mode === 'push' ? config.remote : undefined;
+  const tip = await (remote === undefined ? freshTip(root, config) : sharedTip(engine, remote));
   const { members, layers } = await buildStack(engine, tip, await admit(engine, tip, batch));
   const top = layers.at(-1)?.landed;
   if (top === undefined) return;
@@ -57,7 +59,9 @@ export async function land(engine: Engine, batch: Turn[]): Promise<void> {
   }
 
   if (isPaused(root) || !(await areUnchanged(engine, members))) return;
-  const result = await advanceTarget(root, config, tip, top);
+  const result = await (remote === undefined
+    ? advanceTarget(root, config, tip, top)
+    : landShared(engine, remote, tip, layers));
   if (result.kind === 'moved') return noteRestack(engine);
   if (result.kind === 'refused') return settleRefusal(engine, members, result.reason);
 

@@ -1,6 +1,6 @@
 /** Which entries may land. Nothing here reads the disk. */
 
-import { holdersOf, isBinding, type Rules } from '../../records/claims/rules.js';
+import { holdersOf, isBinding, isRemote, type Rules } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import { awaitedIn } from '../../records/claims/waiting.js';
 import type { Entry } from '../../records/work/queue.js';
@@ -15,9 +15,11 @@ export function claimsInTheWay(entry: Entry, claims: Claim[], rules: Rules): Cla
   return rules.mode === 'warn' ? [] : claimsCrossed(entry, claims, rules);
 }
 
-/** The claims of other tasks and agents on what an entry changes. */
+/** The claims of other tasks and agents on what an entry changes. Two machines could wait for each other for ever, so theirs do not count. */
 export function claimsCrossed(entry: Entry, claims: Claim[], rules: Rules): Claim[] {
-  return holdersOf(claims, entry.agent, entry.paths, rules).filter((claim) => claim.task !== entry.task);
+  return holdersOf(claims, entry.agent, entry.paths, rules).filter(
+    (claim) => claim.task !== entry.task && !isRemote(claim),
+  );
 }
 
 /**

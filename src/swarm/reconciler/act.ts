@@ -38,7 +38,7 @@ const SAVE_MS = 200;
 const PASSING_CODES = ['git_failed', 'locked', 'failed'];
 
 /** Carries an action out. If it fails, that kind of action is stalled for its task and for no other. */
-export async function act(engine: Engine, action: Action): Promise<void> {
+export async function act(engine: Engine, action: Exclude<Action, { kind: 'exchange' }>): Promise<void> {
   const key = stallKeyOf(action);
   try {
     await perform(aimed(engine, action), action);
@@ -48,11 +48,13 @@ export async function act(engine: Engine, action: Action): Promise<void> {
     if (engine.signal.aborted && ['land', 'start', 'clean', 'github'].includes(action.kind)) return;
 
     const { code, message: reason, hint } = toDroverError(thrown);
+    // Nothing is decided that needs the remote until an exchange has reached it again.
+    if (code === 'unreachable' && action.kind === 'land') return;
     if (action.kind === 'start' && code === 'no_runtime')
       return setStall(engine, `runtime:${action.runtime}`, { reason, hint, count: 1 });
 
     const count = (readStalls(engine.root)[key]?.count ?? 0) + 1;
-    const isAway = action.kind === 'github' && code === 'not_ready' && count < 2 * TRIES;
+    const isAway = (code === 'unreachable' || (action.kind === 'github' && code === 'not_ready')) && count < 2 * TRIES;
     const until =
       isAway || (count < TRIES && PASSING_CODES.includes(code))
         ? isoTime(Date.now() + (isAway ? 4 ** count : count) * 1000)
@@ -69,7 +71,7 @@ function aimed(engine: Engine, action: Action): Engine {
     : engine;
 }
 
-async function perform(engine: Engine, action: Action): Promise<void> {
+async function perform(engine: Engine, action: Exclude<Action, { kind: 'exchange' }>): Promise<void> {
   const { root, config } = engine;
   const { task } = action;
 

@@ -20,6 +20,11 @@ export function alertsOf(snapshot: Snapshot): Alert[] {
     alerts.set(describeProblem(fault), { kind: 'invalid', reason: describeProblem(fault), hint: fault.hint + kept });
   }
 
+  if (snapshot.config.unapproved) {
+    const reason = `nothing starts or lands until this machine agrees to: ${snapshot.config.unapproved.join('; ')}`;
+    alerts.set(reason, { kind: 'review', reason, hint: 'If you trust that: `drover sync --trust`.' });
+  }
+
   for (const [key, stall] of Object.entries(stalls)) {
     const task = key.startsWith('task:') ? key.slice('task:'.length) : undefined;
     if (stall && !stall.until)

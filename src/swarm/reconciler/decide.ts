@@ -1,5 +1,6 @@
 /** The reconciler's rules. A snapshot and the time go in, and at most one action for each task comes out. */
 
+import { isRemote } from '../../records/claims/rules.js';
 import { awaitsConsent } from '../../records/tasks/consent.js';
 import { ancestorsOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
@@ -8,6 +9,7 @@ import { rivalsOf, winnerAgainst } from '../../records/tasks/suitability.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Entry } from '../../records/work/queue.js';
 import { nextPulls, tendGitHub } from '../github/rules.js';
+import { wardenOf, withAnchor } from '../hosts/rules.js';
 import { awaitsApproval } from '../queue/approval.js';
 import type { Turn } from '../queue/order.js';
 import { claimsCrossed, freeTurns } from '../queue/order.js';
@@ -22,6 +24,9 @@ import { dispatch } from './dispatch.js';
 import { type Action, type Activity, type Decision, QUEUE, type Snapshot, stallKeyOf, taskOfWork } from './snapshot.js';
 import { newBlocker, tendRun, wake } from './supervise.js';
 
+/** These wait while the config has commands that this machine has not agreed to. */
+const RUNNING_COMMANDS: Action['kind'][] = ['start', 'step', 'github', 'land'];
+
 export function decide(snapshot: Snapshot, activity: Activity, now: number): Decision {
   const { backlog, queue, runs } = snapshot;
   const clock = clockAt(now, snapshot.stalls);
@@ -29,9 +34,11 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
   const landing = activity.busy.get(QUEUE);
   const inBatch = new Set(batchOf(landing).map(({ entry }) => entry.task));
   const isFree = (task: string): boolean => !activity.busy.has(task) && !actions.has(task) && !inBatch.has(task);
+  const warden = snapshot.hosts && wardenOf(snapshot, snapshot.hosts, activity);
   const propose = (action: Action | undefined): void => {
-    if (action && isFree(action.task) && !clock.isStalled(stallKeyOf(action), action.kind))
-      actions.set(action.task, action);
+    if (!action || !isFree(action.task) || clock.isStalled(stallKeyOf(action), action.kind)) return;
+    if (snapshot.config.unapproved && RUNNING_COMMANDS.includes(action.kind)) return;
+    if (warden?.permits(action) ?? true) actions.set(action.task, action);
   };
 
   for (const work of backlog.work.values()) {
@@ -52,7 +59,10 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
           tendStatus(snapshot, task, entries.has(task.id)),
       );
     }
-    for (const { task } of snapshot.claims ?? []) {
+    for (const claim of snapshot.claims ?? []) {
+      const { task } = claim;
+      // The next exchange clears another machine's rows away. With no remote any more, none will come.
+      if (isRemote(claim) && warden) continue;
       if (task !== undefined && !isAtWork(backlog.get(task), backlog.work.get(task)))
         propose({ kind: 'release', task });
     }
@@ -72,6 +82,7 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
     // An entry that is being tried again may well meet the same trouble, which is no news.
     const ended = isFree(QUEUE) ? [...snapshot.alerted].filter((id) => !alerts.some((alert) => alert.id === id)) : [];
     for (const id of ended) propose({ kind: 'unalert', task: `alert/${id}`, id });
+    propose(warden?.exchange(clock, now));
   }
 
   const hasLiveRun = snapshot.starting.size > 0 || [...runs.values()].some((state) => !hasEnded(state));
@@ -81,7 +92,7 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
   const isMoving = isActing || hasLiveRun || (wakeAt !== undefined && !activity.isStopping);
   // Starts come first, since a dependent is waiting and a clean-up is not.
   const ordered = [...actions.values()].sort((a, b) => Number(b.kind === 'start') - Number(a.kind === 'start'));
-  return { actions: ordered, isMoving, wakeAt };
+  return { actions: ordered, isMoving, wakeAt, wishes: warden?.wishes() };
 }
 
 function batchOf(action: Action | undefined): Turn[] {
@@ -182,6 +193,7 @@ function nextLanding(
     return (
       isWaiting &&
       !task.awaits_consent &&
+      withAnchor(backlog, entry.task).every((id) => snapshot.hosts?.held.includes(id) ?? true) &&
       !winnerAgainst(backlog, task) &&
       isFree(entry.task) &&
       !clock.isStalled(`task:${entry.task}`, 'land')
@@ -200,7 +212,9 @@ function nextLanding(
     progress.suspects,
     config.land.batch,
   );
-  return { kind: 'land', task: QUEUE, batch: turns.filter(({ entry }) => ids.includes(entry.task)) };
+  const batch = turns.filter(({ entry }) => ids.includes(entry.task));
+  const isOnRemote = configFor(config, backlog, backlog.get(ids[0] ?? '')).land.mode === 'push';
+  return { kind: 'land', task: QUEUE, batch, isOnRemote };
 }
 
 /** One round of the gates has one target, and at most one runner of each race. */

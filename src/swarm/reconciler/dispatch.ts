@@ -1,11 +1,12 @@
 /** Which ready tasks start now, and under which names. */
 
 import { toSafeName } from '../../platform/text/names.js';
-import { isRacer, pathsCollide, racerName } from '../../records/claims/rules.js';
+import { isRacer, isRemote, pathsCollide, racerName } from '../../records/claims/rules.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { rivalsOf } from '../../records/tasks/suitability.js';
 import { isReadOnly, termsOf } from '../../records/tasks/terms.js';
 import type { Work } from '../../records/work/work.js';
+import { pathsElsewhere } from '../hosts/rules.js';
 import { dollarsLeft, overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
 import { runtimeOf, startable } from './matching.js';
@@ -33,7 +34,11 @@ export function dispatch(
       .filter(({ terms = {} }) => !isReadOnly(terms))
       .map(({ task, files = [] }) => ({ task, paths: files.map(rules.locate) })),
   ];
-  const taken = [...(claims ?? []), ...underWay.flatMap(({ task, paths }) => paths.map((path) => ({ task, path })))];
+  const taken = [
+    ...(claims ?? []).filter((claim) => !isRemote(claim)),
+    ...pathsElsewhere(snapshot),
+    ...underWay.flatMap(({ task, paths }) => paths.map((path) => ({ task, path }))),
+  ];
   const names = starting.map((action) => action.agent);
   const starts: Action[] = [];
 
@@ -58,7 +63,8 @@ export function dispatch(
 
     const rivals = rivalsOf(backlog, task);
     const isOthers = (holder: string | undefined): boolean =>
-      holder !== id && holder !== amended?.task && !rivals.some((rival) => rival.id === holder);
+      holder === undefined ||
+      (holder !== id && holder !== amended?.task && !rivals.some((rival) => rival.id === holder));
     const collides =
       rules.mode === 'enforce' &&
       paths.some((path) => taken.some((held) => isOthers(held.task) && pathsCollide(path, held.path, rules)));
@@ -77,7 +83,9 @@ export function dispatch(
     const racer = rivals.length > 0 ? racerName(toSafeName(runtime), task.parent ?? '', id) : undefined;
     const agent = work?.parked
       ? work.agent
-      : (author ?? racer ?? freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)])));
+      : (author ??
+        racer ??
+        freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)]), snapshot.hosts?.name));
     names.push(agent);
     starts.push({
       kind: 'start',
@@ -109,11 +117,13 @@ export function namesInUse({ backlog, claims = [], queue, agents }: Snapshot, ex
   return [...[...working, ...queue, ...claims].map(({ agent }) => agent), ...others];
 }
 
-export function freeName(runtime: string, preferred: string | undefined, names: Set<string>): string {
-  const stem = `${toSafeName(runtime)}-`;
-  if (preferred?.startsWith(stem) && !isRacer(preferred) && !names.has(preferred)) return preferred;
+/** Where machines share a backlog, each name ends in that of its machine. */
+export function freeName(runtime: string, preferred: string | undefined, names: Set<string>, host?: string): string {
+  const [stem, ending] = [`${toSafeName(runtime)}-`, host ? `.${host}` : ''];
+  if (preferred?.startsWith(stem) && preferred.endsWith(ending) && !isRacer(preferred) && !names.has(preferred))
+    return preferred;
 
   let number = 1;
-  while (names.has(stem + number)) number++;
-  return stem + number;
+  while (names.has(stem + number + ending)) number++;
+  return stem + number + ending;
 }

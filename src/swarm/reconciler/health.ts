@@ -2,12 +2,13 @@
 
 import { lockOwner } from '../../platform/disk/lock.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
-import { findConflicts } from '../../records/claims/rules.js';
+import { findConflicts, isRemote } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import { findDeadlocks } from '../../records/claims/waiting.js';
 import { HUMAN, lockPath } from '../../records/project.js';
 import { findCycles, isFinished } from '../../records/tasks/graph.js';
 import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
+import { type Host, hostsOf } from '../hosts/report.js';
 import {
   attentionOf,
   type Counts,
@@ -48,6 +49,10 @@ export interface Report extends Health {
   plans: PlanProgress[];
   agents: Worker[];
   queue: string[];
+  /** The members of a workspace, whose counts, plans, agents and attention are also within this. */
+  repos?: (Report & { name: string })[];
+  /** Only where machines share the backlog. */
+  hosts?: Host[];
   /** Runtimes that wait for a limit to reset. */
   paused: { runtime: string; until: string; reason: string }[];
   attention: Attention[];
@@ -75,6 +80,7 @@ export function reportOn(root: string, snapshot: Snapshot): Report {
     plans: progressOfPlans(snapshot),
     agents,
     queue: snapshot.queue.map((entry) => entry.task),
+    hosts: hostsOf(snapshot),
     paused,
     attention,
   };
@@ -144,14 +150,16 @@ function healthOf(
 }
 
 export function staleClaimsOf({ claims = [], backlog, runs }: Snapshot): Issues['stale_claims'] {
-  return claims.flatMap(({ path: file, agent, task }) => {
-    const state = task === undefined ? undefined : runs.get(task);
-    if (state?.progress.state === 'vanished') return [{ file, agent, reason: 'its run has died' }];
+  return claims
+    .filter((claim) => !isRemote(claim))
+    .flatMap(({ path: file, agent, task }) => {
+      const state = task === undefined ? undefined : runs.get(task);
+      if (state?.progress.state === 'vanished') return [{ file, agent, reason: 'its run has died' }];
 
-    const work = task === undefined ? undefined : backlog.work.get(task);
-    const isOver = task !== undefined && !isAtWork(backlog.get(task), work);
-    return isOver ? [{ file, agent, reason: `the task ${task} is ${backlog.get(task)?.status ?? 'gone'}` }] : [];
-  });
+      const work = task === undefined ? undefined : backlog.work.get(task);
+      const isOver = task !== undefined && !isAtWork(backlog.get(task), work);
+      return isOver ? [{ file, agent, reason: `the task ${task} is ${backlog.get(task)?.status ?? 'gone'}` }] : [];
+    });
 }
 
 /** Somebody who took a task by hand may still be at work on its files after their lease has run out. */

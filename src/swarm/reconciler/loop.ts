@@ -3,18 +3,21 @@
 import { readIfPresent } from '../../platform/disk/files.js';
 import { type Release, tryLock } from '../../platform/disk/lock.js';
 import { keepShells } from '../../platform/process/resident.js';
-import { parseTime, sleep } from '../../platform/time.js';
+import { parseDuration, parseTime, sleep } from '../../platform/time.js';
+import type { Config } from '../../records/config/schema.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
 import { DROVER, livePath, lockPath } from '../../records/project.js';
 import { pollSoon } from '../../records/work/pulls.js';
 import { clearStalls } from '../../records/work/stalls.js';
+import type { Engine } from '../engine.js';
 import { type Keeper, keepHistory } from '../history/keeper.js';
+import { keepInTouch } from '../hosts/presence.js';
 import { dueAt } from '../steps/rules.js';
 import { act } from './act.js';
 import { keepCompanions } from './companions.js';
 import { decide } from './decide.js';
 import { type Outlook, observe } from './observe.js';
-import type { Action, Decision, Snapshot } from './snapshot.js';
+import type { Action, Activity, Decision, Snapshot } from './snapshot.js';
 import { refreshStatusFile } from './status-file.js';
 import { watchProject } from './watcher.js';
 
@@ -53,12 +56,32 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   let history: Keeper | undefined;
   let settings: string | undefined;
   let reportedAt = 0;
+  const startedAt = Date.now();
+  const activity = (): Activity => ({
+    busy: crew.busy,
+    isStopping: signal.aborted,
+    isWatching: options.recurs === true,
+    startedAt,
+  });
 
   let nap = new AbortController();
   const wake = (): void => nap.abort();
   signal.addEventListener('abort', wake);
   const companions = keepCompanions(root, mode === 'watch', wake);
   const watcher = mode === 'watch' ? await watchProject(root, wake) : undefined;
+
+  const engineWith = (config: Config): Engine => ({
+    root,
+    actor: DROVER,
+    config,
+    signal,
+    wake,
+    isWatching: mode === 'watch',
+  });
+  const exchange = async (config: Config, presence: 'here' | 'away'): Promise<void> => {
+    if (history)
+      await keepInTouch(engineWith(config), { history: history.historian, outlook: options, activity, presence });
+  };
 
   try {
     for (let isFirst = true; ; isFirst = false) {
@@ -72,11 +95,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
 
       const began = Date.now();
       const snapshot = observe(root, options);
-      const decision = decide(
-        snapshot,
-        { busy: crew.busy, isStopping: signal.aborted, isWatching: options.recurs === true },
-        began,
-      );
+      const decision = decide(snapshot, activity(), began);
       if (release && (crew.busy.size === 0 || began - reportedAt > RESCAN_MS.busy)) {
         refreshStatusFile(root, snapshot);
         reportedAt = began;
@@ -93,13 +112,16 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
         clearStalls(root);
         wake();
       } else if (isOver(options, decision, crew.busy.size, release !== undefined)) {
+        // `once` leaves its agents at work.
+        if (snapshot.hosts && (mode !== 'once' || signal.aborted)) await exchange(snapshot.config, 'away');
         return snapshot;
       }
       settings = JSON.stringify(snapshot.config);
 
-      const engine = { root, actor: DROVER, config: snapshot.config, signal, wake, isWatching: mode === 'watch' };
+      const perform = (action: Action): Promise<void> =>
+        action.kind === 'exchange' ? exchange(snapshot.config, 'here') : act(engineWith(snapshot.config), action);
       const started = (release ? decision.actions : []).map((action) =>
-        crew.start(action, () => act(engine, action), wake),
+        crew.start(action, () => perform(action), wake),
       );
 
       // A look blocks this process. Where looks are slow, the actions get a head start on the next one.
@@ -127,13 +149,16 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
 
 /** When a pause, a lease or an interval next ends, which no file event announces. */
 function nextChange(
-  { claims = [], backlog, poll, pulls }: Snapshot,
+  { claims = [], backlog, poll, pulls, hosts, config }: Snapshot,
   { wakeAt = Number.POSITIVE_INFINITY }: Decision,
 ): number {
   const recurrences = backlog.tasks.flatMap((task) => dueAt(task) ?? []).filter((time) => time > Date.now());
   const moments = [
     ...claims.map(({ expires = '' }) => parseTime(expires)),
     ...recurrences,
+    ...(hosts
+      ? [Math.max(Date.parse(hosts.tried) + (parseDuration(config.sync.every) ?? 0), Date.now() + RESCAN_MS.run)]
+      : []),
     ...(poll && pulls.size > 0 ? [Math.max(Date.parse(poll.next), Date.now() + RESCAN_MS.run)] : []),
   ];
   return moments.reduce((first, time) => Math.min(first, time || first), wakeAt);

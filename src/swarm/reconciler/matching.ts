@@ -6,12 +6,13 @@ import type { Task } from '../../records/tasks/schema.js';
 import { isForHands, sharedLabels, winnerAgainst } from '../../records/tasks/suitability.js';
 import { chainsBehind } from '../../records/tasks/waves.js';
 import { isAmendable } from '../github/rules.js';
+import { isWithinReach, withAnchor } from '../hosts/rules.js';
 import { SHELL } from '../runtimes/registry.js';
 import type { Snapshot } from './snapshot.js';
 
 /** Work that has begun, then by priority, then whatever has the longest chain waiting for it. */
 export function startable(snapshot: Snapshot): Task[] {
-  const { backlog, scope } = snapshot;
+  const { backlog, scope, hosts } = snapshot;
   const open = backlog.tasks.filter(({ id, status }) => status === 'open' && (scope?.has(id) ?? true));
   const ready = open.filter(
     (task) =>
@@ -20,12 +21,14 @@ export function startable(snapshot: Snapshot): Task[] {
       (isForHands(backlog, task) || (backlog.work.has(task.id) && !awaitsConsent(backlog, task))) &&
       !isAssigned(snapshot, task) &&
       isAmendable(backlog, task) &&
-      !winnerAgainst(backlog, task),
+      !winnerAgainst(backlog, task) &&
+      (!hosts || withAnchor(backlog, task.id).every((id) => isWithinReach(snapshot, id))),
   );
   if (ready.length < 2) return ready;
 
   const chains = chainsBehind(backlog, open);
-  const hasBegun = ({ id }: Task): number => Number(backlog.work.has(id));
+  const hasBegun = ({ id }: Task): number =>
+    2 * Number(backlog.work.has(id)) + Number(hosts?.held.includes(id) ?? false);
   return ready.sort(
     (a, b) => hasBegun(b) - hasBegun(a) || a.priority - b.priority || (chains.get(b.id) ?? 0) - (chains.get(a.id) ?? 0),
   );

@@ -8,6 +8,9 @@ import { readRows } from '../../records/claims/registry.js';
 import { isBinding } from '../../records/claims/rules.js';
 import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Config } from '../../records/config/schema.js';
+import { logLength } from '../../records/events/events.js';
+import { readConflicts } from '../../records/hosts/conflicts.js';
+import { readView } from '../../records/hosts/view.js';
 import type { Role } from '../../records/library/roles.js';
 import type { Message } from '../../records/mail/message.js';
 import { findAnswer } from '../../records/mail/questions.js';
@@ -95,6 +98,8 @@ export function observe(root: string, { plan, part, overrides = {} }: Outlook = 
     agents: new Map(agents.map((agent) => [agent.name, agent])),
     heartbeats: new Map(agents.map(({ name }) => [name, readHeartbeat(root, name)?.at])),
     stalls: readStalls(root),
+    ...(config.remote === undefined ? {} : { hosts: readView(root), logged: logLength(root) }),
+    conflicts: readConflicts(root, tolerating),
     alerted: new Set(listFolder(alertMark(root))),
     spending: hasBudget ? readSpending(root, backlog, [...runs.values(), ...standing]) : undefined,
   };

@@ -9,6 +9,7 @@ import { CLAIMS_FILE } from '../../records/project.js';
 import { blockersOf, descendantsOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { describeProblem, findProblems } from '../../records/tasks/problems.js';
 import type { Task } from '../../records/tasks/schema.js';
+import { hostOf, remoteAttention } from '../hosts/report.js';
 import { claimsInTheWay } from '../queue/order.js';
 import { standingOf } from '../queue/view.js';
 import type { RunState } from '../runs/state.js';
@@ -30,6 +31,8 @@ export interface Worker {
   /** `unknown` runs where we cannot see it. `dead` and `ended` wait for the reconciler. */
   state: 'starting' | 'working' | 'idle' | 'needs_you' | 'unknown' | 'dead' | 'ended';
   last_update?: string;
+  /** Where it is on another machine. */
+  host?: string;
   /** These are absent for an agent that drover did not launch. */
   runtime?: string;
   attempt?: number;
@@ -67,14 +70,16 @@ export function countTasks(snapshot: Pick<Snapshot, 'backlog' | 'scope'>): Count
   return counts;
 }
 
-export function workersOf({ backlog, runs, agents, heartbeats }: Snapshot): Worker[] {
+export function workersOf(snapshot: Snapshot): Worker[] {
+  const { backlog, runs, agents, heartbeats } = snapshot;
   return backlog.tasks
     .filter((task) => task.status === 'in_progress')
     .map(({ id: task, owner = 'nobody' }) => {
       const state = runs.get(task);
       const agent = state?.run.agent ?? owner;
       const say = agents.get(agent)?.say;
-      if (!state) return { agent, task, say, state: 'working', last_update: heartbeats.get(agent) };
+      if (!state)
+        return { agent, task, say, state: 'working', last_update: heartbeats.get(agent), host: hostOf(snapshot, task) };
 
       const { runtime, attempt, started } = state.run;
       return {
@@ -99,7 +104,10 @@ export function stateOf({ progress, dialog, phase }: RunState): Worker['state'] 
 export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
   const { backlog, scope, rules, claims = [] } = snapshot;
   const problems = findProblems(root, backlog);
-  const attention: Attention[] = alertsOf(snapshot).map(({ id: _, ...alert }) => alert);
+  const attention: Attention[] = [
+    ...alertsOf(snapshot).map(({ id: _, ...alert }) => alert),
+    ...remoteAttention(snapshot),
+  ];
 
   for (const [first, second] of rules.mode === 'enforce' ? findConflicts(claims, rules) : []) {
     const reason = `a conflict in ${CLAIMS_FILE}: ${describeClaim(first)}, and ${describeClaim(second)}`;
@@ -111,7 +119,12 @@ export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
     const item = problem
       ? { kind: 'invalid' as const, reason: describeProblem(problem), hint: problem.hint }
       : (questionOf(root, task) ?? stoppedAt(snapshot, task));
-    if (item) attention.push({ task: task.id, ...item });
+    const host = item?.kind === 'review' && task.status === 'review' ? hostOf(snapshot, task.id) : undefined;
+    const there =
+      host === undefined
+        ? {}
+        : { hint: `Its work is on ${host}. There: \`drover task approve ${task.id}\` or \`reject\`.` };
+    if (item) attention.push({ task: task.id, ...item, ...there });
   }
   return attention;
 }
@@ -201,6 +214,8 @@ function stoppedAt(
 function whyWaiting(snapshot: Snapshot, task: Task): string {
   const { backlog, queue } = snapshot;
   const work = backlog.work.get(task.id);
+  const host = hostOf(snapshot, task.id);
+  if (host !== undefined) return `is on the machine ${host}`;
   if (task.status === 'in_progress') {
     return `is held by ${task.owner ?? 'a person'}${work?.failure ? `, and came back: ${work.failure.summary}` : ''}`;
   }

@@ -4,7 +4,8 @@ import { DroverError } from '../../platform/errors.js';
 import { findProgram } from '../../platform/process/shell.js';
 import { checkedOutBranch, readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
-import { isInitialized } from '../../records/project.js';
+import { readView } from '../../records/hosts/view.js';
+import { CONFIG_FILE, isInitialized } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { checkAccess } from '../queue/target.js';
 import { requireRuntime } from '../runtimes/registry.js';
@@ -29,7 +30,12 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
   if ((options.overrides?.tmux ?? config.tmux) && !findProgram('tmux', process.env)) {
     throw new DroverError('not_found', 'tmux is not installed', 'Install it, or run without tmux.');
   }
-  await checkAccess(root, config);
+  if (config.remote !== undefined && config.land.mode === 'pr') {
+    const reason = 'machines that share a backlog land by pushing, so remote does not go with land.mode pr';
+    throw new DroverError('invalid', reason, 'Remove one of the two.', { file: CONFIG_FILE });
+  }
+  // A machine that has joined can start while it is cut off.
+  if (config.remote === undefined || readView(root).renewed === '') await checkAccess(root, config);
   if (config.land.mode === 'pr') await (await import('../../bridges/github/client.js')).connect(root, config);
   if (options.overrides?.runtime !== undefined) requireRuntime(config, options.overrides.runtime);
 

@@ -2,6 +2,8 @@ import type { Agent } from '../../records/agents/agents.js';
 import type { Rules } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import type { Budget, Config } from '../../records/config/schema.js';
+import type { Conflict } from '../../records/hosts/conflicts.js';
+import type { View } from '../../records/hosts/view.js';
 import type { Role } from '../../records/library/roles.js';
 import type { Message } from '../../records/mail/message.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
@@ -12,6 +14,7 @@ import type { Run, Signal } from '../../records/work/runs.js';
 import type { StallKey, Stalls } from '../../records/work/stalls.js';
 import { belongsTo, type Work } from '../../records/work/work.js';
 import type { GitHubAction } from '../github/rules.js';
+import type { Wishes } from '../hosts/rules.js';
 import type { Turn } from '../queue/order.js';
 import type { Assignment } from '../runs/start.js';
 import type { RunState } from '../runs/state.js';
@@ -56,6 +59,10 @@ export interface Snapshot {
   alerted: Set<string>;
   /** Only while some budget is set. */
   spending?: Spending;
+  /** Only with `remote` set: the other machines, and how long the event log is. */
+  hosts?: View;
+  logged?: number;
+  conflicts?: Conflict[];
   /** Files other than tasks that cannot be read. */
   faults: Problem[];
 }
@@ -91,6 +98,7 @@ export interface Activity {
   isStopping: boolean;
   /** Only a watcher reopens recurring tasks. */
   isWatching: boolean;
+  startedAt?: number;
 }
 
 /** `task` is what the action is about, of which each has one at a time: a task's id, or a key with a slash in it. */
@@ -109,7 +117,8 @@ export type Action = { task: string } & (
   | { kind: 'kill'; run: Run }
   | { kind: 'settle'; work: Work; state?: RunState }
   | { kind: 'submit'; work: Work }
-  | { kind: 'land'; batch: Turn[] }
+  | { kind: 'land'; batch: Turn[]; isOnRemote?: boolean }
+  | { kind: 'exchange' }
   | { kind: 'enqueue'; seen: Task }
   | { kind: 'scout'; works: Work[] }
   | { kind: 'close'; entry: Entry; work?: Work }
@@ -135,6 +144,7 @@ export interface Decision {
   isMoving: boolean;
   /** When a pause ends. */
   wakeAt?: number;
+  wishes?: Wishes;
 }
 
 /** The task that some work was done for, unless it has been deleted, or deleted and its id used again. */

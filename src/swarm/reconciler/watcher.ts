@@ -3,8 +3,10 @@
 import { dirname, join, relative } from 'node:path';
 import { TEMPORARY_ENDING } from '../../platform/disk/files.js';
 import { CLAIMS_FILE, livePath, plansPath } from '../../records/project.js';
-import { tasksFolder } from '../../records/tasks/task-file.js';
+import type { Backlog } from '../../records/tasks/backlog.js';
+import { taskFolder, tasksFolder } from '../../records/tasks/task-file.js';
 import { runFolder } from '../../records/work/runs.js';
+import { locate } from '../../records/workspace/repos.js';
 import { targetFile } from '../queue/target.js';
 import type { Snapshot } from './snapshot.js';
 
@@ -30,6 +32,18 @@ export async function watchProject(
         dirname(targetFile(root, config)),
         ...[...runs.values()].map(({ run }) => runFolder(root, run.id)),
         ...backlog.tasks.map(({ id }) => `${tasks}/${id}`),
+        ...foldersAbroad(root, backlog),
       ]),
   };
+}
+
+/** Of the tasks in other repositories that something here waits for. */
+function foldersAbroad(root: string, backlog: Backlog): string[] {
+  const needs = backlog.tasks.flatMap(({ status, needs: ids }) =>
+    status === 'open' ? ids.filter((id) => id.includes(':')) : [],
+  );
+  return [...new Set(needs)].flatMap((id) => {
+    const there = backlog.get(id)?.status === 'done' ? undefined : locate(root, id);
+    return there ? [tasksFolder(there.root), taskFolder(there.root, there.rest)] : [];
+  });
 }

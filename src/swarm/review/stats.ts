@@ -1,13 +1,17 @@
 /** Cost, cycle time and first-pass rate, from the event log. */
+
+import { basename } from 'node:path';
 import { compareText } from '../../platform/text/names.js';
 import { type Event, readEvents } from '../../records/events/events.js';
 import { HUMAN } from '../../records/project.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { ancestorsOf } from '../../records/tasks/graph.js';
+import type { Repo } from '../../records/workspace/repos.js';
+import { nameOfRepo } from '../../records/workspace/repos.js';
 import type { Charge } from '../reconciler/spending.js';
 import { sum } from '../runtimes/runtime.js';
 
-export const GROUPINGS = ['agent', 'task', 'plan', 'model', 'person', 'label'] as const;
+export const GROUPINGS = ['agent', 'task', 'plan', 'model', 'person', 'label', 'repo'] as const;
 export type Grouping = (typeof GROUPINGS)[number];
 
 /** Null is unknown. A sum covers the runs that reported it, and `unknown_cost_runs` counts those that gave no cost. */
@@ -34,11 +38,36 @@ interface Story {
   wasReturned?: boolean;
 }
 
+const NONE = '(none)';
 const ENDINGS = ['task.landed', 'task.done', 'task.failed'];
 
-export function statsBy(root: string, grouping: Grouping): Stats[] {
+interface Group {
+  charges: Charge[];
+  stories: Story[];
+}
+
+/** Agents, tasks and plans belong to one repository. Models, people and labels are counted across them. */
+export function statsBy(root: string, grouping: Grouping, others: Repo[] = []): Stats[] {
+  const groups = new Map<string, Group>();
+  const isOwn = ['agent', 'task', 'plan'].includes(grouping);
+  for (const repo of [{ root, name: '' }, ...others]) {
+    gather(repo.root, grouping, (name) => {
+      const key = isOwn && repo.name && name !== NONE ? `${repo.name}:${name}` : name;
+      const group = groups.get(key) ?? { charges: [], stories: [] };
+      groups.set(key, group);
+      return group;
+    });
+  }
+
+  return [...groups]
+    .map(([name, { charges, stories }]) => summarize(name, charges, stories))
+    .sort((a, b) => compareText(a.name, b.name));
+}
+
+function gather(root: string, grouping: Grouping, groupOf: (name: string) => Group): void {
   const events: Charge[] = readEvents(root, Number.POSITIVE_INFINITY, () => true);
   const graph = openGraph(root);
+  const repo = nameOfRepo(root) ?? basename(root);
   const namesOf = ({ task: id, actor, model, runtime }: Charge): string[] => {
     const task = id === undefined ? undefined : graph.get(id);
     const names = {
@@ -53,22 +82,15 @@ export function statsBy(root: string, grouping: Grouping): Stats[] {
       model: () => (model || runtime ? [String(model ?? runtime)] : []),
       person: () => [task?.created_by ?? HUMAN],
       label: () => task?.labels ?? [],
+      repo: () => [repo],
     }[grouping]();
-    return names.length > 0 ? names : ['(none)'];
+    return names.length > 0 ? names : [NONE];
   };
-
-  const groups = new Map<string, { charges: Charge[]; stories: Story[] }>();
-  const groupOf = (name: string): { charges: Charge[]; stories: Story[] } =>
-    groups.get(name) ?? groups.set(name, { charges: [], stories: [] }).get(name) ?? groupOf(name);
 
   for (const charge of events.filter(({ type }) => type === 'run.ended'))
     for (const name of namesOf(charge)) groupOf(name).charges.push(charge);
   for (const story of storiesIn(events))
     for (const name of story.ended && story.last ? namesOf(story.last) : []) groupOf(name).stories.push(story);
-
-  return [...groups]
-    .map(([name, { charges, stories }]) => summarize(name, charges, stories))
-    .sort((a, b) => compareText(a.name, b.name));
 }
 
 function storiesIn(events: Charge[]): Story[] {

@@ -5,12 +5,13 @@ import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError } from '../../platform/errors.js';
-import { git, resolveCommit } from '../../platform/git/git.js';
+import { git, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { renderLines } from '../../platform/text/yaml-edit.js';
 import { EMPTY_REGISTRY } from '../../records/claims/table.js';
 import { checkedOutBranch, readCurrentConfig } from '../../records/config/config.js';
+import { requireConsentFrom } from '../../records/config/consent.js';
 import { detectGates } from '../../records/config/detect.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
@@ -80,11 +81,19 @@ export async function initProject(context: Context, env: Environment, isAsked = 
   };
 }
 
-/** A remote's history holds somebody else's commands, so only an `init` that was typed takes it. */
+/**
+ * A remote's history holds somebody else's commands, so only an `init` that was typed takes it. One that is meant for
+ * many machines is taken by any command, and nothing of it runs without consent.
+ */
 async function restore(root: string, isAsked: boolean): Promise<string | undefined> {
   const ref = await findHistory(root);
   if (ref === undefined) return undefined;
-  if (ref !== HISTORY_REF && !isAsked) {
+
+  const settings =
+    ref === HISTORY_REF ? '' : (await tryGit(root, ['cat-file', 'blob', `${ref}:${CONFIG_FILE}`])).output;
+  if (/^["']?remote["']?\s*:/im.test(settings)) {
+    requireConsentFrom(root, undefined, true);
+  } else if (ref !== HISTORY_REF && !isAsked) {
     throw new DroverError(
       'no_project',
       `${ref} has tasks and commands from elsewhere`,
@@ -128,9 +137,11 @@ async function hideFromGit(root: string, isNew: boolean): Promise<void> {
 
 async function warningsFor(
   root: string,
-  { gates, runtime, runtimes, target }: Config,
+  { gates, runtime, runtimes, target, unapproved }: Config,
   env: Environment,
 ): Promise<string[]> {
+  if (unapproved) return ['The commands in its config are not in force until this machine agrees to them.'];
+
   const warnings: string[] = [];
   if (Object.keys(gates).length === 0) warnings.push(NO_GATE_WARNING);
   if (runtime !== SHELL && !runtimes[runtime]?.command && !findProgram(runtime, env)) {

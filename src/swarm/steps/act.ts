@@ -23,7 +23,14 @@ import { conclude } from './conclude.js';
 import { recur, reland, skip } from './reopen.js';
 import type { StepAction } from './rules.js';
 
-export function actOnStep(engine: Engine, id: string, action: StepAction): Promise<void> {
+export async function actOnStep(engine: Engine, id: string, action: StepAction): Promise<void> {
+  // This one goes to the network, which no lock of ours may wait for.
+  if (action.kind === 'evidence')
+    return (await import('../../bridges/commons/tasks.js')).submitLanding(
+      engine,
+      requireTask(openGraph(engine.root), id),
+    );
+
   return withTasksLock(engine.root, async () => {
     const graph = openGraph(engine.root);
     const task = graph.get(id);

@@ -5,6 +5,7 @@ import { isGroup } from '../../records/plans/fan-out.js';
 import {
   ancestorsOf,
   blockersOf,
+  collectorOf,
   descendantsOf,
   isFinalStep,
   isFinished,
@@ -20,6 +21,7 @@ export type StepAction =
   | { kind: 'expand' }
   | { kind: 'adopt'; chosen?: string }
   | { kind: 'conclude' }
+  | { kind: 'evidence' }
   | { kind: 'squash' }
   | { kind: 'recur' }
   | { kind: 'reland' }
@@ -59,6 +61,8 @@ function beforeStart(snapshot: Snapshot, task: Task): StepAction | undefined {
 }
 
 function afterDone({ backlog }: Snapshot, task: Task, isWatching: boolean, now: number): StepAction | undefined {
+  if (task.commons_item && !task.commons_state && (collectorOf(backlog, task)?.status ?? 'done') === 'done')
+    return { kind: 'evidence' };
   if (!(task.notify || task.tag_as || task.every || task.ephemeral || task.squashed || task.branch)) return undefined;
 
   if (

@@ -5,10 +5,10 @@ import { sleep } from '../../platform/time.js';
 import type { Context } from '../../records/project.js';
 import { readBacklog, readTask, requireTask } from '../../records/tasks/backlog.js';
 import { ancestorsOf, compareTasks, descendantsOf, isReady, statusOf, withTasks } from '../../records/tasks/graph.js';
-import { takeNext } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/store.js';
 import { isForHands } from '../../records/tasks/suitability.js';
+import { takeAnywhere } from '../hosts/take.js';
 import { standingOf } from '../queue/view.js';
 import { reconcile } from '../reconciler/loop.js';
 
@@ -65,7 +65,7 @@ export async function stepOn(context: Context, id: string, signal: AbortSignal):
     const plan = ancestorsOf(snapshot.backlog, task).at(-1);
     if (plan && statusOf(snapshot.backlog, plan) === 'done') return { status, reason: `${plan.id} is done` };
     try {
-      return { status, next: await takeNext(context, plan?.id) };
+      return { status, next: await takeAnywhere(context, undefined, plan?.id) };
     } catch (error) {
       if (!(error instanceof DroverError) || error.code !== 'not_ready') throw error;
       return { status, reason: error.reason };

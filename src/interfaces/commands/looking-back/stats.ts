@@ -2,7 +2,7 @@ import { table } from '../../../platform/text/terminal.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { formatDuration } from '../../../platform/time.js';
 import { GROUPINGS, type Stats, statsBy } from '../../../swarm/review/stats.js';
-import { type Command, defineCommand } from '../define.js';
+import { type Command, defineCommand, othersFor } from '../define.js';
 import { typed } from '../options.js';
 
 const HEADINGS = ['', 'runs', 'done', 'failed', 'cost', 'tokens', 'agent time', 'cycle time', 'first pass'];
@@ -14,7 +14,7 @@ export const stats = defineCommand({
   audience: 'lead',
   isPassive: true,
   options: { by: typed(oneOf(GROUPINGS), `${GROUPINGS.join(', ')}; agent by default`) },
-  run: ({ by = 'agent' }, { root }) => statsBy(root, by),
+  run: ({ by = 'agent' }, call) => statsBy(call.root, by, othersFor(call)),
   render: (rows) => (rows.length > 0 ? table([HEADINGS, ...rows.map(toRow)]) : 'No runs yet.'),
 });
 

@@ -6,9 +6,10 @@ import { readById, readNext, type Selection, unreadMail, waitForMail } from '../
 import { type Message, readMessage } from '../../../records/mail/message.js';
 import { reply as sendReply } from '../../../records/mail/questions.js';
 import { sendMail } from '../../../records/mail/send.js';
+import { HUMAN } from '../../../records/project.js';
 import { priority } from '../../../records/tasks/schema.js';
 import { renderMailList, renderMessage, renderSent } from '../../render/mail.js';
-import { type Call, type Command, deadline, defineCommand } from '../define.js';
+import { type Call, type Command, deadline, defineCommand, othersFor } from '../define.js';
 import { count, flag, positional, prose, required, timeout, typed, word } from '../options.js';
 
 const content = {
@@ -26,7 +27,9 @@ export const send = defineCommand({
   example: 'drover mail send ada -s "Schema changed" -m "users.email is now unique"',
   audience: 'worker',
   options: {
-    to: required(positional(word('A name, human, @all, @ROLE, a group, queue:NAME or channel:NAME'))),
+    to: required(
+      positional(word('A name, human, @all, @ROLE, a group, queue:NAME or channel:NAME; REPO: before any of them')),
+    ),
     ...content,
     reply_to: word('The message that this answers'),
   },
@@ -55,15 +58,15 @@ export const inbox = defineCommand({
   audience: 'lead',
   isPassive: true,
   options: { box, all: flag('What you have read, too') },
-  run: ({ box: address, all }, call) => {
-    const { root, actor } = call;
-    const unread = unreadMail(call, select(address)).map(({ message, copy }) => ({
-      ...message,
-      state: stateOf(root, copy),
-    }));
-    const read = all ? copiesIn(root, inboxOf(actor), true).flatMap(({ path }) => readMessage(path) ?? []) : [];
-    return [...unread, ...read.map((message) => ({ ...message, state: 'read' as const }))];
-  },
+  run: ({ box: address, all }, call) =>
+    placesOf(call).flatMap(({ root, qualify }) => {
+      const unread = unreadMail({ root, actor: call.actor }, select(address)).map(({ message, copy }) => ({
+        ...message,
+        state: stateOf(root, copy),
+      }));
+      const read = all ? copiesIn(root, inboxOf(call.actor), true).flatMap(({ path }) => readMessage(path) ?? []) : [];
+      return [...unread, ...read.map((message) => ({ ...message, state: 'read' as const }))].map(qualify);
+    }),
   render: (messages) => renderMailList(messages) || 'No unread mail.',
 });
 
@@ -75,8 +78,15 @@ export const read = defineCommand({
   options: {
     id: positional(word("A message's id, queue:NAME or channel:NAME; by default your most urgent unread message")),
   },
-  run: ({ id }, call) =>
-    id === undefined || parseSharedBox(id) ? orNothing(readNext(call, select(id))) : readById(call, id),
+  run: ({ id }, call) => {
+    if (id !== undefined && !parseSharedBox(id)) return readById(call, id);
+
+    for (const { root, qualify } of placesOf(call)) {
+      const message = readNext({ root, actor: call.actor }, select(id));
+      if (message) return qualify(message);
+    }
+    return orNothing(undefined);
+  },
   render: renderMessage,
 });
 
@@ -112,6 +122,19 @@ export const commands: Command[] = [send, reply, inbox, read, wait, log];
 /** An agent that waits is still at work, so its leases are renewed meanwhile. */
 export async function awaitMail(call: Call, selection: Selection, limit: string | undefined): Promise<Message> {
   return orNothing(await waitForMail(call, selection, deadline(call, limit), () => renewClaims(call)));
+}
+
+/** A person is the same in every repository of a workspace. An agent's name is its own repository's. */
+function placesOf(call: Call): { root: string; qualify: <T extends Message>(message: T) => T }[] {
+  const others = (call.actor === HUMAN ? othersFor(call) : []).map(({ name, root }) => ({
+    root,
+    qualify: <T extends Message>(message: T): T => ({
+      ...message,
+      id: `${name}:${message.id}`,
+      from: message.from.includes(':') ? message.from : `${name}:${message.from}`,
+    }),
+  }));
+  return [{ root: call.root, qualify: (message) => message }, ...others];
 }
 
 function select(address: string | undefined): Selection {

@@ -1,6 +1,7 @@
 import { listSome } from '../../../platform/text/names.js';
 import { text } from '../../../platform/text/values.js';
-import { type Applied, applyPlan } from '../../../records/plans/apply.js';
+import type { Applied } from '../../../records/plans/apply.js';
+import { applyEverywhere } from '../../../records/plans/split.js';
 import { loadPlan, locatePlan } from '../../../swarm/planning/load.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag, pairs, positional, required, word } from '../options.js';
@@ -22,7 +23,11 @@ export const apply = defineCommand({
   },
   run: ({ plan, id, var: values = {}, dry_run: isDryRun }, call) => {
     if (isDryRun) call.narrate('A dry run: nothing is written.');
-    return applyPlan(call, loadPlan(locatePlan(call.root, call.cwd, plan), { root: call.root, values, id }), isDryRun);
+    return applyEverywhere(
+      call,
+      loadPlan(locatePlan(call.root, call.cwd, plan), { root: call.root, values, id }),
+      isDryRun,
+    );
   },
   render: renderApplied,
 });

@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { DroverError } from '../../../platform/errors.js';
 import { plural } from '../../../platform/text/names.js';
+import { readConfig } from '../../../records/config/config.js';
 import { archiveTasks } from '../../../records/tasks/archive.js';
 import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
 import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
@@ -104,8 +105,13 @@ export const take = defineCommand({
   example: 'drover task take --as ada',
   audience: 'worker',
   options: { id: positional(word('The task; by default the best one that is ready')) },
-  run: async ({ id }, call) =>
-    id === undefined ? view(call, await takeNext(call)) : change(call, id, (whole) => takeTask(call, whole)),
+  run: async ({ id }, call) => {
+    if (readConfig(call.root).remote !== undefined) {
+      const { takeAnywhere } = await import('../../../swarm/hosts/take.js');
+      return view(call, await takeAnywhere(call, id));
+    }
+    return id === undefined ? view(call, await takeNext(call)) : change(call, id, (whole) => takeTask(call, whole));
+  },
   render: renderTaskLine,
 });
 

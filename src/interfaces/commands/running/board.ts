@@ -2,7 +2,7 @@ import { DroverError } from '../../../platform/errors.js';
 import type { Board } from '../../../swarm/board/board.js';
 import { openViewer } from '../../../swarm/board/follow.js';
 import { renderBoard } from '../../render/board.js';
-import { type Command, defineCommand } from '../define.js';
+import { type Command, defineCommand, othersFor } from '../define.js';
 import { count, flag } from '../options.js';
 
 const options = {
@@ -25,7 +25,7 @@ export const board = defineCommand<typeof options, Board | null>({
     if (web) await (await import('../../web/server.js')).serveBoard(call, port);
     else if (call.hasTerminal?.() && !plain)
       await (await import('../../board/session.js')).showBoard(call, call.signal, false);
-    else return openViewer(call.root)().board;
+    else return openViewer(call.root, othersFor(call))().board;
     return null;
   },
   render: (result) => (result ? renderBoard(result) : ''),

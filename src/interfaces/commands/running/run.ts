@@ -2,8 +2,8 @@ import { relative } from 'node:path';
 import { DroverError } from '../../../platform/errors.js';
 import { quote } from '../../../platform/process/shell.js';
 import { readConfig } from '../../../records/config/config.js';
-import { applyPlan } from '../../../records/plans/apply.js';
 import { linkPlan, targetFiles } from '../../../records/plans/link.js';
+import { applyEverywhere, seenFromHere } from '../../../records/plans/split.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
 import { readBacklog } from '../../../records/tasks/backlog.js';
 import type { Graph } from '../../../records/tasks/graph.js';
@@ -16,13 +16,15 @@ import { isAppliedPlan, loadPlan, locatePlan } from '../../../swarm/planning/loa
 import { partOf } from '../../../swarm/planning/part.js';
 import type { Reconciling } from '../../../swarm/reconciler/loop.js';
 import type { Outlook } from '../../../swarm/reconciler/observe.js';
-import { nothingRun, runToEnd, type Summary } from '../../../swarm/reconciler/run.js';
+import { nothingRun, type Summary } from '../../../swarm/reconciler/run.js';
 import { initProject, NO_GATE_WARNING } from '../../../swarm/setup/init.js';
+import { runEverywhere } from '../../../swarm/workspace/run.js';
 import { withLiveBoard } from '../../board/live.js';
 import { confirm } from '../../cli/confirm.js';
 import { renderLiveEvent } from '../../render/events.js';
 import { renderPlanCheck } from '../../render/plan.js';
 import { renderSummary } from '../../render/report.js';
+import { askForConsent, trust } from '../consent.js';
 import { type Call, type Command, defineCommand } from '../define.js';
 import { count, flag, list, positional, prose, word } from '../options.js';
 import { planId, renderApplied, variables } from '../records/plan.js';
@@ -64,10 +66,23 @@ export const run = defineCommand({
     id: planId,
     ...engineOptions,
     var: variables,
+    trust,
     plain: flag('Print a line for each event, and no board, on a terminal too'),
   },
   run: async (input, call): Promise<Outcome> => {
-    const { plan: name, goal: wish, yes, dry_run: isDryRun, only, from, id, var: given, plain, ...overrides } = input;
+    const {
+      plan: name,
+      goal: wish,
+      yes,
+      dry_run: isDryRun,
+      only,
+      from,
+      id,
+      var: given,
+      plain,
+      trust: isTrusted,
+      ...overrides
+    } = input;
     const goal = name === undefined ? wish : undefined;
     const values = wish === undefined || name === undefined ? given : { ...given, goal: wish };
     refuseMisfits(input);
@@ -79,8 +94,8 @@ export const run = defineCommand({
       name === undefined || known
         ? undefined
         : loadPlan(locatePlan(root, call.cwd, name), { root, values: values ?? {}, id });
-    if (plan && !isDryRun) await linkPlan(root, plan, readBacklog(root), () => targetFiles(root));
-    if (goal !== undefined) await prepare(call);
+    if (plan && !isDryRun) await linkPlan(root, seenFromHere(root, plan), readBacklog(root), () => targetFiles(root));
+    if (goal !== undefined) await prepare(call, isTrusted);
     const draft = goal === undefined ? undefined : await draftPlan(call, goal, { overrides, ...narration(call) });
     const file = draft && relative(call.cwd, draft.path);
     if (draft && file) plan = loadPlan({ path: draft.path, file }, { root, values: {}, id });
@@ -101,15 +116,15 @@ export const run = defineCommand({
       await preview();
     }
 
-    if (goal === undefined) await prepare(call);
-    if (plan) call.narrate(renderApplied(await applyPlan(call, plan)));
+    if (goal === undefined) await prepare(call, isTrusted);
+    if (plan) call.narrate(renderApplied(await applyEverywhere(call, plan)));
     const outlook = {
       plan: planned,
       part: only || from !== undefined ? part(readBacklog(root)) : undefined,
       overrides,
     };
     const go = (narrate: Call['narrate']): Promise<Summary> =>
-      runToEnd(call.root, { mode: 'run', ...outlook, ...narration({ ...call, narrate }) });
+      runEverywhere(call.root, { mode: 'run', ...outlook, ...narration({ ...call, narrate }) }, call.isNarrowed);
     return !plain && !call.env.CI && call.hasTerminal?.() ? withLiveBoard(call, go) : go(call.narrate);
   },
   render: (outcome: Outcome) => (outcome.plan ? renderPlanCheck(outcome.plan) : renderSummary(outcome)),
@@ -137,7 +152,7 @@ export function narration(
   };
 }
 
-export async function prepare(call: Call): Promise<void> {
+export async function prepare(call: Call, isTrusted?: boolean): Promise<void> {
   const { cwd, env, actor, narrate } = call;
   const root = requireRepository(cwd, env);
 
@@ -152,9 +167,11 @@ export async function prepare(call: Call): Promise<void> {
   if (!isInitialized(root)) {
     const initialized = await initProject({ root, actor }, env, false);
     narrate([renderChoices(initialized), ...initialized.warnings.map((warning) => `warning: ${warning}`)].join('\n'));
-  } else if (Object.keys(readConfig(call.root).gates).length === 0) {
-    narrate(`warning: ${NO_GATE_WARNING}`);
+    return askForConsent(call, isTrusted);
   }
+
+  await askForConsent(call, isTrusted);
+  if (Object.keys(readConfig(call.root).gates).length === 0) narrate(`warning: ${NO_GATE_WARNING}`);
 }
 
 function refuseMisfits(input: Record<string, unknown>): void {

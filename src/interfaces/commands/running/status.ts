@@ -1,8 +1,10 @@
+import type { Report } from '../../../swarm/reconciler/health.js';
 import { reportOn } from '../../../swarm/reconciler/health.js';
 import { observe } from '../../../swarm/reconciler/observe.js';
 import { refreshStatusFile } from '../../../swarm/reconciler/status-file.js';
+import { withMember } from '../../../swarm/workspace/view.js';
 import { renderReport } from '../../render/report.js';
-import { type Command, defineCommand } from '../define.js';
+import { type Command, defineCommand, othersFor } from '../define.js';
 
 export const status = defineCommand({
   name: 'status',
@@ -11,10 +13,14 @@ export const status = defineCommand({
   audience: 'lead',
   isPassive: true,
   options: {},
-  run: (_, { root }) => {
+  run: (_, call) => {
+    const { root } = call;
     const snapshot = observe(root);
     refreshStatusFile(root, snapshot);
-    return reportOn(root, snapshot);
+
+    const repos = othersFor(call).map((repo) => ({ name: repo.name, ...reportOn(repo.root, observe(repo.root)) }));
+    const report = repos.reduce((all: Report, repo) => withMember(all, repo.name, repo), reportOn(root, snapshot));
+    return repos.length > 0 ? { ...report, repos } : report;
   },
   render: renderReport,
 });

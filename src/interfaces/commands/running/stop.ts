@@ -1,5 +1,5 @@
 import { stopEverything } from '../../../swarm/reconciler/control.js';
-import { type Command, defineCommand } from '../define.js';
+import { type Command, defineCommand, othersFor } from '../define.js';
 
 export const stop = defineCommand({
   name: 'stop',
@@ -7,7 +7,15 @@ export const stop = defineCommand({
   example: 'drover stop',
   isPassive: true,
   options: {},
-  run: (_, call) => stopEverything(call),
+  run: async (_, call) => {
+    const stopped = await stopEverything(call);
+    for (const { name, root } of othersFor(call)) {
+      const { reconciler, agents } = await stopEverything({ root, actor: call.actor });
+      stopped.reconciler ??= reconciler;
+      stopped.agents.push(...agents.map((agent) => `${name}:${agent}`));
+    }
+    return stopped;
+  },
   render: ({ reconciler, agents }) => {
     const ended = [...(reconciler ? [`process ${reconciler}`] : []), ...agents];
     return ended.length > 0

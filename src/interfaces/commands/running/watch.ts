@@ -1,7 +1,10 @@
 import { DroverError } from '../../../platform/errors.js';
+import { nameOfRepo } from '../../../records/workspace/repos.js';
 import { detachWatcher } from '../../../swarm/reconciler/control.js';
-import { runToEnd, type Summary } from '../../../swarm/reconciler/run.js';
+import type { Summary } from '../../../swarm/reconciler/run.js';
+import { runEverywhere } from '../../../swarm/workspace/run.js';
 import { renderSummary } from '../../render/report.js';
+import { trust } from '../consent.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag } from '../options.js';
 import { engineOptions, narration, prepare } from './run.js';
@@ -10,6 +13,7 @@ const options = {
   once: flag('Do what can be done now and return; agents that it starts go on'),
   detach: flag('Go on in the background; `drover stop` ends it'),
   ...engineOptions,
+  trust,
 };
 
 export const watch = defineCommand<typeof options, Summary | { pid: number; log: string }>({
@@ -19,21 +23,27 @@ export const watch = defineCommand<typeof options, Summary | { pid: number; log:
   isPassive: true,
   isInterruptible: ({ detach }) => !detach,
   options,
-  run: async ({ once, detach, ...overrides }, call) => {
+  run: async ({ once, detach, trust: isTrusted, ...overrides }, call) => {
     if (once && detach) throw new DroverError('usage', '--once and --detach do not go together', 'Give one of them.');
 
-    await prepare(call);
+    await prepare(call, isTrusted);
     if (detach)
       return detachWatcher(
         call.root,
-        Object.entries(overrides).map(([name, value]) => `--${name}=${value}`),
+        Object.entries({ ...overrides, ...(call.isNarrowed ? { repo: nameOfRepo(call.root) } : {}) }).map(
+          ([name, value]) => `--${name}=${value}`,
+        ),
       );
-    return runToEnd(call.root, {
-      mode: once ? 'once' : 'watch',
-      recurs: true,
-      overrides,
-      ...narration(call, once ? undefined : 'Watching. Ctrl-C stops the agents and keeps their work.'),
-    });
+    return runEverywhere(
+      call.root,
+      {
+        mode: once ? 'once' : 'watch',
+        recurs: true,
+        overrides,
+        ...narration(call, once ? undefined : 'Watching. Ctrl-C stops the agents and keeps their work.'),
+      },
+      call.isNarrowed,
+    );
   },
   render: (result) =>
     'pid' in result

@@ -1,0 +1,33 @@
+/** The schema asks for a SHA-256 of each stamp and completion, and does not say of which bytes. These are ours. */
+
+import { createHash } from 'node:crypto';
+import { compareText } from '../../platform/text/names.js';
+import { isRecord } from '../../platform/text/values.js';
+import { type AnyRow, checkRow, type Row, TABLES } from './tables.js';
+
+/** In a row's `metadata`, so that a hash made by another tool is not taken for a broken one. */
+const METHOD = 'drover-1';
+/** A completion gets these later, from its validator. */
+const UNHASHED = ['block_hash', 'validated_by', 'stamp_id', 'validated_at'];
+
+type Hashed = 'stamps' | 'completions';
+
+export function sealed<T extends Hashed>(table: T, given: Row<T>): Row<T> {
+  const { metadata } = given as AnyRow;
+  const row = checkRow(table, { ...given, metadata: { ...(isRecord(metadata) ? metadata : {}), hash: METHOD } });
+  return { ...row, block_hash: hashOf(table, row) };
+}
+
+export function sealOf(table: Hashed, row: AnyRow): 'whole' | 'broken' | 'foreign' {
+  if (hashOf(table, row) === row.block_hash) return 'whole';
+  return isRecord(row.metadata) && row.metadata.hash === METHOD ? 'broken' : 'foreign';
+}
+
+/** Of the columns that have a value, as JSON with sorted keys and no spaces. */
+function hashOf(table: Hashed, row: AnyRow): string {
+  const columns = Object.keys(TABLES[table]).filter((column) => !UNHASHED.includes(column));
+  const sorted = (_: string, value: unknown): unknown =>
+    isRecord(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => compareText(a, b))) : value;
+  const content = JSON.stringify(Object.fromEntries(columns.map((column) => [column, row[column]])), sorted);
+  return createHash('sha256').update(content).digest('hex');
+}

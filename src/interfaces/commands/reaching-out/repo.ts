@@ -1,0 +1,141 @@
+import { type Manifest, readManifest } from '../../../bridges/manifests/manifest.js';
+import { plural } from '../../../platform/text/names.js';
+import { indent, table } from '../../../platform/text/terminal.js';
+import { readConfig } from '../../../records/config/config.js';
+import { agreeToConfig } from '../../../records/config/consent.js';
+import { repoName, requireRepo } from '../../../records/workspace/repos.js';
+import { addRepo, refuseAgents, removeRepo } from '../../../swarm/workspace/add.js';
+import {
+  listRepos,
+  restoreMember,
+  runSetup,
+  type Updated,
+  unapprovedSetup,
+  updateRepo,
+} from '../../../swarm/workspace/update.js';
+import { agreesTo, trust } from '../consent.js';
+import { type Call, type Command, defineCommand } from '../define.js';
+import { flag, list, positional, required, typed, word } from '../options.js';
+
+export const add = defineCommand({
+  name: 'repo add',
+  summary: 'Add a repository to this workspace',
+  example: 'drover repo add ../api',
+  isPassive: true,
+  options: {
+    source: required(positional(word('Its folder, or a URL to clone'))),
+    name: typed(repoName, "What tasks call it; by default its manifest's name, or its folder's"),
+    origin: word('Your fork, to which work is pushed; what is cloned is then the upstream'),
+    upstream: word('The repository that it is a fork of'),
+    ignore_manifest: flag('Take nothing from its .drover.yaml or .gt/rig.toml'),
+    trust,
+  },
+  run: async ({ trust: isTrusted, ignore_manifest: ignoresManifest, ...adding }, call) => {
+    const { manifest, ...repo } = await addRepo(call, { ...adding, ignoresManifest, cwd: call.cwd, env: call.env });
+    for (const note of manifest?.notes ?? []) call.narrate(`note: ${note}`);
+
+    const unapproved = await setUp(call, repo.root, manifest, isTrusted, false);
+    return { ...repo, manifest: manifest?.file, agents: Object.keys(manifest?.agents ?? {}), unapproved };
+  },
+  render: ({ name, root, agents, unapproved }) =>
+    [
+      `Added ${name}, at ${root}. Its tasks are ${name}:ID, and \`drover --repo ${name} ...\` works there.`,
+      ...agents.map((agent) => `\`drover --repo ${name} agent spawn ${agent}\` starts its agent ${agent}.`),
+      ...renderUnapproved(name, unapproved),
+    ].join('\n'),
+});
+
+export const listAll = defineCommand({
+  name: 'repo list',
+  summary: "List the workspace's repositories",
+  example: 'drover repo list',
+  audience: 'lead',
+  isPassive: true,
+  options: {},
+  run: (_, { root }) => listRepos(root),
+  render: (repos) =>
+    table(
+      repos.map(({ name, root, target, counts }) => [
+        name,
+        target ?? 'not set up here',
+        counts ? `${counts.done}/${counts.total} done` : '',
+        root,
+      ]),
+    ) || 'This repository is in no workspace. `drover repo add PATH` begins one.',
+});
+
+export const update = defineCommand({
+  name: 'repo update',
+  summary: "Fast-forward members to their upstream, and run their manifests' setup",
+  example: 'drover repo update api --check',
+  isPassive: true,
+  options: {
+    names: positional(list('The repositories; by default every member')),
+    check: flag('Only say how far each is ahead and behind'),
+    trust,
+  },
+  run: async ({ names = [], check = false, trust: isTrusted }, call) => {
+    if (!check) refuseAgents(call);
+    const all = await listRepos(call.root);
+    for (const name of names) if (!all.some((repo) => repo.name === name)) requireRepo(call.root, name);
+
+    const results: (Updated & { unapproved: string[] })[] = [];
+    for (const listed of names.length > 0 ? all.filter(({ name }) => names.includes(name)) : all.slice(1)) {
+      if (check && listed.target === undefined) continue;
+      const { name, root } = listed.target === undefined ? await restoreMember(call.root, listed, call.env) : listed;
+      const updated = await updateRepo({ name, root }, check);
+      results.push({
+        ...updated,
+        unapproved: check ? [] : await setUp(call, root, readManifest(root), isTrusted, updated.moved),
+      });
+    }
+    return results;
+  },
+  render: (results) =>
+    results
+      .flatMap(({ name, from, ahead, behind, moved, note, unapproved }) => {
+        const standing = moved
+          ? `took ${plural(behind, 'commit')} from ${from}`
+          : `${ahead} ahead of ${from}, ${behind} behind`;
+        return [
+          `${name}: ${from ? standing : 'has no remote'}${note ? `; ${note}` : ''}`,
+          ...renderUnapproved(name, unapproved),
+        ];
+      })
+      .join('\n') || 'There is nothing to update.',
+});
+
+export const remove = defineCommand({
+  name: 'repo remove',
+  summary: 'Take a repository out of the workspace; its folder stays',
+  example: 'drover repo remove api',
+  isPassive: true,
+  options: { name: required(positional(word('The repository'))), force: flag('Even if tasks need tasks across') },
+  run: ({ name, force = false }, call) => removeRepo(call, name, force),
+  render: ({ name, root }) => `Removed ${name}. ${root} is as it was.`,
+});
+
+export const commands: Command[] = [add, listAll, update, remove];
+
+/** Gives what still waits for consent. */
+async function setUp(
+  call: Call,
+  root: string,
+  manifest: Manifest | undefined,
+  isTrusted = false,
+  hasMoved = false,
+): Promise<string[]> {
+  const setup = manifest && unapprovedSetup(root, manifest);
+  const unapproved = [...(readConfig(root).unapproved ?? []), ...(setup ? [`setup: ${setup}`] : [])];
+  if (unapproved.length > 0 && !(await agreesTo(call, unapproved, isTrusted))) return unapproved;
+
+  agreeToConfig(root);
+  if (manifest && (setup || hasMoved)) await runSetup(root, manifest, call.narrate);
+  return [];
+}
+
+function renderUnapproved(name: string, unapproved: string[]): string[] {
+  return unapproved.length > 0
+    ? [`Not run until \`drover repo update ${name} --trust\`:\n${indent(unapproved.join('\n'))}`]
+    : [];
+}

@@ -1,0 +1,50 @@
+import { fetchTips } from '../../../bridges/remote/transport.js';
+import { plural } from '../../../platform/text/names.js';
+import { indent } from '../../../platform/text/terminal.js';
+import { branchName } from '../../../platform/text/values.js';
+import { readConfig } from '../../../records/config/config.js';
+import { requireConsentFrom } from '../../../records/config/consent.js';
+import { describeConflict, hintForConflict, readConflicts } from '../../../records/hosts/conflicts.js';
+import { isInitialized, requireRepository } from '../../../records/project.js';
+import { settleConflict, sync as syncWith } from '../../../swarm/hosts/sync.js';
+import { initProject } from '../../../swarm/setup/init.js';
+import { askForConsent, trust } from '../consent.js';
+import { type Command, defineCommand } from '../define.js';
+import { list, positional, typed } from '../options.js';
+
+export const sync = defineCommand({
+  name: 'sync',
+  summary: 'Exchange tasks, mail and config with a git remote, key by key',
+  example: 'drover sync origin',
+  isPassive: true,
+  options: {
+    remote: positional(typed(branchName, "The remote's name; by default the config's, else origin")),
+    trust,
+    keep: list('Settle these conflicts with the value that is in force'),
+    take: list('Settle these conflicts with the other value'),
+  },
+  run: async ({ remote: named, trust: isTrusted, keep = [], take = [] }, call) => {
+    const root = requireRepository(call.cwd, call.env);
+    if (!isInitialized(root)) {
+      if ((await fetchTips(root, named ?? 'origin')).plans) requireConsentFrom(root, undefined);
+      await initProject({ root, actor: call.actor }, call.env);
+    }
+    for (const id of [...keep, ...take]) await settleConflict(call, id, take.includes(id));
+
+    // Consent is to what was on show before this command, not to whatever it fetches.
+    if (isTrusted) await askForConsent(call, true);
+    const remote = named ?? readConfig(call.root).land.remote;
+    const { received, sent } = await syncWith(call, remote);
+    return { remote, received, sent, conflicts: readConflicts(root), unapproved: readConfig(root).unapproved ?? [] };
+  },
+  render: ({ remote, received, sent, conflicts, unapproved }) =>
+    [
+      `Received ${plural(received.length, 'change')} from ${remote}, and sent ${sent.length}.`,
+      ...conflicts.map((conflict) => `Conflict: ${describeConflict(conflict)}\n${indent(hintForConflict(conflict))}`),
+      ...(unapproved.length > 0
+        ? [`Not in force until \`drover sync --trust\`:\n${indent(unapproved.join('\n'))}`]
+        : []),
+    ].join('\n'),
+});
+
+export const commands: Command[] = [sync];

@@ -1,0 +1,203 @@
+/**
+ * One exchange with the remote: fetch, merge the plans, revise the leases, and push both at once.
+ *
+ * A lease is taken only on top of the ledger just fetched, and given up only in the push that carries its outcome.
+ * So whoever takes a task has seen all that happened to it.
+ */
+
+import { isDeepStrictEqual } from 'node:util';
+import {
+  commitLedger,
+  fetchTips,
+  LEASES_REF,
+  pushAtomically,
+  readLedger,
+  type Tips,
+  type Try,
+  untilPushed,
+} from '../../bridges/remote/transport.js';
+import { toDroverError } from '../../platform/errors.js';
+import { isAncestor } from '../../platform/git/git.js';
+import { listSome, randomSuffix } from '../../platform/text/names.js';
+import { isoTime, parseDuration } from '../../platform/time.js';
+import { logLength, record } from '../../records/events/events.js';
+import { type Ledger, leasedTo, leaseOn } from '../../records/hosts/ledger.js';
+import { newHostName, readView, updateView, type View } from '../../records/hosts/view.js';
+import type { Engine } from '../engine.js';
+import { HISTORY_REF, unsharedIn } from '../history/branch.js';
+import type { Historian } from '../history/historian.js';
+import type { Snapshot } from '../reconciler/snapshot.js';
+import { revise, watchBeats } from './leases.js';
+import { mirrorClaims } from './mirror.js';
+import { receive } from './receive.js';
+import type { Wishes } from './rules.js';
+import { adoptWork, saveWork, workRef } from './saved-work.js';
+import { closeOrphans, giveUp, lostIn } from './takeover.js';
+
+/** A host may miss three beats before the fourth is too late. */
+const BEATS_PER_LEASE = 4;
+
+/** Whoever the exchange is for: the reconciler, or a command. */
+export interface Party {
+  history: Historian;
+  /** Asked once the remote's news is in the files, and again after each lost race. */
+  wish: () => { snapshot: Snapshot; wishes: Wishes };
+  /** Whether something else is acting on a task, which can then not be given up yet. */
+  isBusy: (task: string) => boolean;
+  /** A reconciler says that it is here, or is leaving. A command says neither. */
+  presence?: 'here' | 'away';
+}
+
+export interface Exchanged {
+  received: string[];
+  sent: string[];
+  /** Nothing was merged or pushed, since tasks that were lost have to be cleared away first. */
+  isPutOff?: boolean;
+}
+
+/** The caller holds the remote lock. */
+export async function exchange(engine: Engine, remote: string, party: Party): Promise<Exchanged> {
+  const { root } = engine;
+  const { trouble } = updateView(root, {});
+  const received = new Set<string>();
+
+  try {
+    const result = await untilPushed<Omit<Exchanged, 'received'>>(remote, async (refusals) => {
+      const { tips, view } = await look(engine, remote);
+      if (view.lost.some(party.isBusy)) return { result: { sent: [], isPutOff: true } };
+      for (const id of view.lost) await giveUp(engine, id, tips.plans);
+      updateView(root, { lost: [] });
+
+      for (const path of tips.plans ? await receive(engine, party.history, tips.plans, remote) : []) received.add(path);
+      await closeOrphans(engine, view);
+      // A remote may refuse just the saved work, as for its size. The leases matter more.
+      return send(engine, remote, party, tips, refusals < 2);
+    });
+
+    updateView(root, { tried: isoTime() });
+    if (trouble !== undefined) record(engine, { type: 'remote.back', text: `reaches ${remote} again` });
+    return { ...result, received: [...received] };
+  } catch (error) {
+    noteTrouble(engine, error, trouble);
+    throw error;
+  }
+}
+
+export function noteTrouble(engine: Engine, error: unknown, before = readView(engine.root).trouble): void {
+  const { message } = toDroverError(error);
+  updateView(engine.root, { trouble: message, tried: isoTime() });
+  if (before === undefined) record(engine, { type: 'remote.failed', text: `goes on with what it holds: ${message}` });
+}
+
+/** Fetches, and notes who is still there and what this machine has lost. */
+export async function look({ root, config }: Engine, remote: string): Promise<{ tips: Tips; view: View }> {
+  const fetch = async (): Promise<[Tips, Ledger]> => {
+    const tips = await fetchTips(root, remote, config.target);
+    return [tips, await readLedger(root, tips.leases)];
+  };
+  const has = async (commit?: string, tip?: string): Promise<boolean> =>
+    commit === undefined || (tip !== undefined && (await isAncestor(root, commit, tip).catch(() => false)));
+
+  let [tips, ledger] = await fetch();
+  // The remote moves the refs of one push one after the other. A second look also does for a rewritten branch.
+  if (!(await has(ledger.plans, tips.plans)) || !(await has(ledger.target, tips.target)))
+    [tips, ledger] = await fetch();
+
+  const before = readView(root);
+  const beat = ledger.hosts[before.name]?.beat;
+  const name = beat === undefined || before.beats.includes(beat) ? before.name : newHostName();
+  const { seen, gone } = watchBeats({ ...before, name }, ledger, config, Date.now());
+  const lost = name === before.name ? lostIn(root, before, ledger, gone) : leasedTo(before.ledger, before.name);
+  const held = before.held.filter((id) => !lost.includes(id));
+  return { tips, view: updateView(root, { name, ledger, seen, gone, lost, held, trouble: undefined }) };
+}
+
+/** Pushes a new version of the ledger together with other refs, and gives what git said if that failed. */
+export async function swap(
+  root: string,
+  remote: string,
+  tips: Tips,
+  change: { ledger: Ledger; subject: string; refspecs: string[]; away?: boolean; runsHooks?: boolean },
+): Promise<string | undefined> {
+  const { name, ledger: before, pushes, rejected } = readView(root);
+  const beat = randomSuffix(8);
+  const ledger = { ...change.ledger, hosts: { ...change.ledger.hosts, [name]: { beat, away: change.away } } };
+  const commit = await commitLedger(root, tips.leases, ledger, `${name} ${change.subject}`);
+
+  updateView(root, { beats: [before.hosts[name]?.beat ?? '', beat], pushes: pushes + 1 });
+  const errors = await pushAtomically(root, remote, [`${commit}:${LEASES_REF}`, ...change.refspecs], change.runsHooks);
+  updateView(root, errors === undefined ? { ledger } : { rejected: rejected + 1 });
+  return errors;
+}
+
+async function send(
+  engine: Engine,
+  remote: string,
+  party: Party,
+  tips: Tips,
+  savesWork: boolean,
+): Promise<Try<{ sent: string[] }>> {
+  const { root, config } = engine;
+  const { presence } = party;
+
+  // From the wish to the write of `held` nothing is awaited, so no action can start on a lease that is being given up.
+  const logged = logLength(root);
+  const { snapshot, wishes } = party.wish();
+  const view = updateView(root, { held: readView(root).held.filter((id) => wishes.leases.has(id)) });
+  const ledger = revise(snapshot, view, wishes, Date.now());
+
+  const plans = await party.history.commit(true);
+  const sent = await unsharedIn(root, plans, tips.plans);
+  const age = Date.now() - Date.parse(view.renewed);
+  const isBeatDue =
+    presence !== undefined &&
+    (!(age >= 0 && age < (parseDuration(config.sync.lease) ?? 0) / BEATS_PER_LEASE) ||
+      presence === 'away' ||
+      ledger.hosts[view.name]?.away === true);
+
+  const refspecs = sent.length > 0 ? [`${plans}:${HISTORY_REF}`] : [];
+  for (const id of savesWork ? leasedTo(ledger, view.name) : []) {
+    const lease = leaseOn(ledger, id);
+    if (lease && view.held.includes(id)) lease.saved = await saveWork(engine, snapshot, id, lease, isBeatDue);
+  }
+  for (const id of new Set([...Object.keys(view.ledger.leases), ...Object.keys(ledger.leases)])) {
+    const [before, now] = [leaseOn(view.ledger, id)?.saved?.commit, leaseOn(ledger, id)?.saved?.commit];
+    if (now !== before && savesWork) refspecs.push(now ? `+${now}:${workRef(id)}` : `:${workRef(id)}`);
+  }
+
+  if (isBeatDue || sent.length > 0 || !isSame(ledger, view.ledger)) {
+    const errors = await swap(root, remote, tips, {
+      ledger: { ...ledger, plans: sent.length > 0 ? plans : tips.plans, target: tips.target },
+      subject: describe(view, ledger),
+      refspecs,
+      away:
+        presence === undefined && wishes.leases.size === 0
+          ? ledger.hosts[view.name]?.away
+          : presence === 'away' || undefined,
+    });
+    if (errors !== undefined) return { seen: JSON.stringify(tips), errors };
+  }
+
+  const held = leasedTo(ledger, view.name);
+  for (const id of held.filter((each) => !view.held.includes(each))) {
+    const saved = leaseOn(ledger, id)?.saved;
+    if (saved && saved.host !== view.name) await adoptWork(engine, remote, id, saved);
+  }
+  await mirrorClaims(root, { hosts: readView(root), backlog: snapshot.backlog });
+  updateView(root, { held, logged, ...(isBeatDue ? { renewed: isoTime() } : {}) });
+  return { result: { sent } };
+}
+
+/** Key order and absent keys aside. */
+function isSame(a: Ledger, b: Ledger): boolean {
+  return isDeepStrictEqual(JSON.parse(JSON.stringify(a)), JSON.parse(JSON.stringify(b)));
+}
+
+function describe({ name, ledger: before }: View, after: Ledger): string {
+  const [had, has] = [leasedTo(before, name), leasedTo(after, name)];
+  const changes = Object.entries({
+    took: has.filter((id) => !had.includes(id)),
+    released: had.filter((id) => !has.includes(id)),
+  });
+  return changes.flatMap(([verb, ids]) => (ids.length > 0 ? `${verb} ${listSome(ids)}` : [])).join('; ') || 'is here';
+}
