@@ -26,28 +26,32 @@ test('three machines land 60 tasks with overlapping claims once each, while one 
   const ids = Array.from({ length: 60 }, (_, index) => `t${index}`);
   const { remote, machines } = await fleet(3, { jobs: 3, gates: { test: 'true' } }, (project) => {
     for (const [index, id] of ids.entries()) {
-      const files = [`f${index % 12}`, ...(index % 5 === 0 ? [`f${(index + 7) % 12}`] : [])];
+      const files = [`f${index % 20}`, ...(index % 5 === 0 ? [`f${(index + 7) % 20}`] : [])];
       project.task(id, {
         files,
         needs: index % 10 === 9 ? [`t${index - 4}`] : [],
-        run: files.map((file) => `echo ${id} >> ${file}`).join('; '),
+        priority: index < 20 ? 1 : 2,
+        run: [...files.map((file) => `echo ${id} >> ${file}`), index < 20 ? 'true' : project.flag('go').wait].join(
+          '; ',
+        ),
       });
     }
   });
   const [steady, doomed, cut] = machines;
   const watchers = await Promise.all(machines.map((machine) => machine.watch('--trust')));
-  const isAtWork = (machine) => machine.events('task.taken').length > 0 && machine.view().held.length > 0;
+  const isHeldUp = (machine) =>
+    machine.events('run.started').filter(({ task }) => ids.indexOf(task) >= 20).length === 3;
 
-  await until(() => isAtWork(doomed));
+  await until(() => machines.every(isHeldUp));
   killMachine(doomed, watchers[1]);
-  await until(() => isAtWork(cut));
   cut.line.isCut = true;
+  steady.flag('go').set();
   await until(() => cut.view().trouble && steady.view().gone.includes(cut.view().name));
   await until(() => !Object.values(steady.view().ledger.leases).some(({ host }) => host === cut.view().name));
   cut.line.isCut = false;
   await until(() => [steady, cut].every((machine) => ids.every((id) => machine.statusOf(id) === 'done')));
 
-  const lines = Array.from({ length: 12 }, (_, file) => remote.git('show', `trunk:f${file}`).split('\n')).flat();
+  const lines = Array.from({ length: 20 }, (_, file) => remote.git('show', `trunk:f${file}`).split('\n')).flat();
   expect(lines.sort()).toEqual(ids.flatMap((id, index) => (index % 5 === 0 ? [id, id] : [id])).sort());
   expect(machines.flatMap((machine) => machine.events('task.returned'))).toEqual([]);
 
@@ -149,7 +153,7 @@ describe('a lease', () => {
 
 test('a clone needs consent to join; then mail, a question and a cancellation cross, and stopping hands work over', async () => {
   const script =
-    'case $DROVER_TASK in ask) grep -q Postgres $DROVER_PROMPT_FILE && touch db || drover ask "Which?";; *) sleep 600;; esac';
+    'case $DROVER_TASK in ask) grep -q Postgres "$DROVER_PROMPT_FILE" && touch db || drover ask "Which?";; *) sleep 600;; esac';
   const { remote, machines } = await fleet(
     2,
     (project) => ({ ...project.bot(script), gates: { test: 'true' } }),

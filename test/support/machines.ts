@@ -4,7 +4,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { onTestFailed, onTestFinished } from 'vitest';
 import { makeProject, makeRepository, scratch } from './project.js';
 
 export const QUICK = { remote: 'origin', sync: { every: '300ms', lease: '6s' } };
@@ -32,6 +32,13 @@ export function makeRemote() {
     });
     await once(server.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => void server.close());
+    onTestFailed(() => {
+      const story = project
+        .events()
+        .slice(-25)
+        .map(({ at, actor, text }) => `${at.slice(14)} ${actor} ${text}`);
+      console.error([...story, project.lines('.plans/live/hosts.json').join('').replace(/ +/g, ' ')].join('\n'));
+    });
     project.git('config', 'remote.origin.url', `git://127.0.0.1:${server.address().port}/shared.git`);
     return Object.assign(project, { line, view: () => JSON.parse(project.read('.plans/live/hosts.json')) });
   }

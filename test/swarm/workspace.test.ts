@@ -26,7 +26,7 @@ describe('a workspace', () => {
     expect([home.git('ls-files'), api.git('ls-files')]).toEqual(['README.md\npage', 'README.md\ndocs\ntable']);
     expect((await home.json('plan', 'apply', '../login.md')).added).toEqual([]);
     expect((await home.json('stats', '--by', 'repo')).map(({ name, done }) => [name, done])).toEqual([
-      ['ada-s-repo', 1],
+      ['adas-repo', 1],
       ['api', 2],
     ]);
   });
@@ -46,12 +46,12 @@ describe('a workspace', () => {
     const { home, api } = await workspace();
     await home.json('task', 'add', 'First', '--id', 'first', '--run', 'touch first');
     expect(
-      await api.json('task', 'add', 'Then', '--id', 'then', '--needs', 'ada-s-repo:fir', '--run', 'touch then'),
-    ).toMatchObject({ needs: ['ada-s-repo:first'], ready: false });
+      await api.json('task', 'add', 'Then', '--id', 'then', '--needs', 'adas-repo:fir', '--run', 'touch then'),
+    ).toMatchObject({ needs: ['adas-repo:first'], ready: false });
     expect(await home.refusal('repo', 'remove', 'api')).toMatchObject({ code: 'not_ready' });
 
     await api.watch();
-    await home.run('--repo', 'ada-s-repo');
+    await home.run('--repo', 'adas-repo');
     await until(() => api.statusOf('then') === 'done');
     await home.json('repo', 'remove', 'api');
     expect([await home.json('repo', 'list'), api.exists('then')]).toEqual([[], true]);
@@ -79,7 +79,7 @@ describe('a workspace', () => {
     await api.json('mail', 'reply', id, '-m', 'Soon', '--as', 'ada');
     await api.json('mail', 'send', 'human', '-s', 'Look', '--as', 'ada');
     expect([from, await home.json('mail', 'read', '--as', 'bob')]).toMatchObject([
-      'ada-s-repo:bob',
+      'adas-repo:bob',
       { from: 'api:ada', body: 'Soon' },
     ]);
     const [letter] = await home.json('mail', 'inbox');

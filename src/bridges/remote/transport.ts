@@ -3,7 +3,7 @@
 import { parseJson } from '../../platform/disk/json.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { DroverError, inFile } from '../../platform/errors.js';
-import { git, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { git, tryGit } from '../../platform/git/git.js';
 import { redact } from '../../platform/text/secrets.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { check } from '../../platform/text/values.js';
@@ -14,6 +14,9 @@ import { lockPath } from '../../records/project.js';
 /** It is no branch, so that clones leave it behind and its heartbeats start no CI. */
 export const LEASES_REF = 'refs/drover/leases';
 export const PLANS_REF = 'refs/heads/drover/plans';
+
+/** Each host has one of its own here while it keeps losing races. No other pushes to it, so that push never loses. */
+export const KNOCKS = 'refs/drover/knocks';
 
 const LEDGER_FILE = 'leases.json';
 /** git reports progress, so a minute's silence is a dead connection and not a large transfer. */
@@ -33,6 +36,8 @@ export interface Tips {
   plans?: string;
   leases?: string;
   target?: string;
+  /** By host. */
+  knocks: Map<string, string>;
 }
 
 /** What one try came to: a result, or a push that did not get through when the remote was as `seen` says. */
@@ -55,7 +60,7 @@ export async function untilPushed<T>(remote: string, attempt: (refusals: number)
     refusals = outcome.seen === last.seen ? refusals + 1 : 1;
     last = outcome;
     // In units of one try, so that racers spread out alike on a fast link and a slow one.
-    await sleep(Math.random() * Math.min(Date.now() - began, 1000) * Math.min(2 ** tries, 4));
+    await sleep((Math.random() * Math.min(Date.now() - began, 1000) * Math.min(tries + 1, 3)) / 2);
   }
   throw unreachable(remote, 'push to', last.errors);
 }
@@ -66,16 +71,23 @@ export async function fetchTips(root: string, remote: string, target?: string): 
     plans: `refs/remotes/${remote}/drover/plans`,
     leases: `refs/drover/remotes/${remote}/leases`,
     target: `refs/remotes/${remote}/${target}`,
+    knocks: `refs/drover/remotes/${remote}/knocks/`,
   };
   // A pattern may match nothing, where a plain name would fail the fetch.
   const plans = `+${PLANS_REF}*:${local.plans}*`;
-  const rest = [`+${LEASES_REF}*:${local.leases}*`, `+refs/heads/${target}:${local.target}`];
+  const rest = [
+    `+${LEASES_REF}*:${local.leases}*`,
+    `+${KNOCKS}/*:${local.knocks}*`,
+    `+refs/heads/${target}:${local.target}`,
+  ];
   await fetchFrom(root, remote, target === undefined ? [plans] : [plans, ...rest]);
 
+  const listed = await git(root, ['for-each-ref', '--format=%(refname) %(objectname)', ...Object.values(local)]);
+  const tips = new Map(listed.split('\n').map((line) => line.split(' ') as [string, string]));
+  const knocks = [...tips].filter(([ref]) => ref.startsWith(local.knocks));
   return {
-    plans: await resolveCommit(root, local.plans),
-    leases: target && (await resolveCommit(root, local.leases)),
-    target: target && (await resolveCommit(root, local.target)),
+    ...{ plans: tips.get(local.plans), leases: tips.get(local.leases), target: tips.get(local.target) },
+    knocks: new Map(knocks.map(([ref, id]) => [ref.slice(local.knocks.length), id])),
   };
 }
 

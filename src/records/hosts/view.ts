@@ -31,6 +31,8 @@ const ViewSchema = v.object({
   trouble: v.optional(v.string()),
   pushes: v.optional(v.number(), 0),
   rejected: v.optional(v.number(), 0),
+  /** Rejected pushes since the last that got through. */
+  streak: v.optional(v.number(), 0),
 });
 
 export type View = v.InferOutput<typeof ViewSchema>;

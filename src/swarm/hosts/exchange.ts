@@ -6,33 +6,23 @@
  */
 
 import { isDeepStrictEqual } from 'node:util';
-import {
-  commitLedger,
-  fetchTips,
-  LEASES_REF,
-  pushAtomically,
-  readLedger,
-  type Tips,
-  type Try,
-  untilPushed,
-} from '../../bridges/remote/transport.js';
-import { toDroverError } from '../../platform/errors.js';
-import { isAncestor } from '../../platform/git/git.js';
-import { listSome, randomSuffix } from '../../platform/text/names.js';
+import { type Tips, type Try, untilPushed } from '../../bridges/remote/transport.js';
+import { listSome } from '../../platform/text/names.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import { logLength, record } from '../../records/events/events.js';
 import { type Ledger, leasedTo, leaseOn } from '../../records/hosts/ledger.js';
-import { newHostName, readView, updateView, type View } from '../../records/hosts/view.js';
+import { readView, updateView, type View } from '../../records/hosts/view.js';
 import type { Engine } from '../engine.js';
 import { HISTORY_REF, unsharedIn } from '../history/branch.js';
 import type { Historian } from '../history/historian.js';
 import type { Snapshot } from '../reconciler/snapshot.js';
-import { revise, watchBeats } from './leases.js';
+import { revise } from './leases.js';
 import { mirrorClaims } from './mirror.js';
 import { receive } from './receive.js';
 import type { Wishes } from './rules.js';
 import { adoptWork, saveWork, workRef } from './saved-work.js';
-import { closeOrphans, giveUp, lostIn } from './takeover.js';
+import { lookInTurn, swap } from './swap.js';
+import { closeOrphans, giveUp } from './takeover.js';
 
 /** A host may miss three beats before the fourth is too late. */
 const BEATS_PER_LEASE = 4;
@@ -63,7 +53,7 @@ export async function exchange(engine: Engine, remote: string, party: Party): Pr
 
   try {
     const result = await untilPushed<Omit<Exchanged, 'received'>>(remote, async (refusals) => {
-      const { tips, view } = await look(engine, remote);
+      const { tips, view } = await lookInTurn(engine, remote);
       if (view.lost.some(party.isBusy)) return { result: { sent: [], isPutOff: true } };
       for (const id of view.lost) await giveUp(engine, id, tips.plans);
       updateView(root, { lost: [] });
@@ -81,53 +71,6 @@ export async function exchange(engine: Engine, remote: string, party: Party): Pr
     noteTrouble(engine, error, trouble);
     throw error;
   }
-}
-
-export function noteTrouble(engine: Engine, error: unknown, before = readView(engine.root).trouble): void {
-  const { message } = toDroverError(error);
-  updateView(engine.root, { trouble: message, tried: isoTime() });
-  if (before === undefined) record(engine, { type: 'remote.failed', text: `goes on with what it holds: ${message}` });
-}
-
-/** Fetches, and notes who is still there and what this machine has lost. */
-export async function look({ root, config }: Engine, remote: string): Promise<{ tips: Tips; view: View }> {
-  const fetch = async (): Promise<[Tips, Ledger]> => {
-    const tips = await fetchTips(root, remote, config.target);
-    return [tips, await readLedger(root, tips.leases)];
-  };
-  const has = async (commit?: string, tip?: string): Promise<boolean> =>
-    commit === undefined || (tip !== undefined && (await isAncestor(root, commit, tip).catch(() => false)));
-
-  let [tips, ledger] = await fetch();
-  // The remote moves the refs of one push one after the other. A second look also does for a rewritten branch.
-  if (!(await has(ledger.plans, tips.plans)) || !(await has(ledger.target, tips.target)))
-    [tips, ledger] = await fetch();
-
-  const before = readView(root);
-  const beat = ledger.hosts[before.name]?.beat;
-  const name = beat === undefined || before.beats.includes(beat) ? before.name : newHostName();
-  const { seen, gone } = watchBeats({ ...before, name }, ledger, config, Date.now());
-  const lost = name === before.name ? lostIn(root, before, ledger, gone) : leasedTo(before.ledger, before.name);
-  const held = before.held.filter((id) => !lost.includes(id));
-  return { tips, view: updateView(root, { name, ledger, seen, gone, lost, held, trouble: undefined }) };
-}
-
-/** Pushes a new version of the ledger together with other refs, and gives what git said if that failed. */
-export async function swap(
-  root: string,
-  remote: string,
-  tips: Tips,
-  change: { ledger: Ledger; subject: string; refspecs: string[]; away?: boolean; runsHooks?: boolean },
-): Promise<string | undefined> {
-  const { name, ledger: before, pushes, rejected } = readView(root);
-  const beat = randomSuffix(8);
-  const ledger = { ...change.ledger, hosts: { ...change.ledger.hosts, [name]: { beat, away: change.away } } };
-  const commit = await commitLedger(root, tips.leases, ledger, `${name} ${change.subject}`);
-
-  updateView(root, { beats: [before.hosts[name]?.beat ?? '', beat], pushes: pushes + 1 });
-  const errors = await pushAtomically(root, remote, [`${commit}:${LEASES_REF}`, ...change.refspecs], change.runsHooks);
-  updateView(root, errors === undefined ? { ledger } : { rejected: rejected + 1 });
-  return errors;
 }
 
 async function send(

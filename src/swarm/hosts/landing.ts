@@ -9,7 +9,7 @@ import { leaseOn } from '../../records/hosts/ledger.js';
 import type { Layer } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
 import { targetRef } from '../runs/yard.js';
-import { look, noteTrouble, swap } from './exchange.js';
+import { look, lookInTurn, noteTrouble, swap } from './swap.js';
 
 /** The target's tip on the remote. */
 export function sharedTip(engine: Engine, remote: string): Promise<string> {
@@ -22,7 +22,7 @@ export function landShared(engine: Engine, remote: string, from: string, layers:
   let lastErrors = '';
 
   const attempt = async (refusals: number): Promise<Try<FastForward>> => {
-    const { tips, view } = await look(engine, remote);
+    const { tips, view } = await lookInTurn(engine, remote);
     const { ledger, name, gone } = view;
     // A push can succeed and lose its answer.
     if (await isAncestor(root, to, tips.target ?? from)) return { result: { kind: 'done' } };

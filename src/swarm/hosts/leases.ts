@@ -14,8 +14,15 @@ import { hasLapsed, pathsElsewhere, type Wishes } from './rules.js';
 const FORGET_HOST_MS = 24 * 3_600_000;
 
 /** Who is still there, as of a fetch that has just succeeded. After an outage everybody's time starts again. */
-export function watchBeats(view: View, ledger: Ledger, { sync }: Config, now: number): Pick<View, 'seen' | 'gone'> {
-  const seen = Object.entries(ledger.hosts).map(([name, { beat }]) => {
+export function watchBeats(
+  view: View,
+  ledger: Ledger,
+  knocks: Map<string, string>,
+  { sync }: Config,
+  now: number,
+): Pick<View, 'seen' | 'gone'> {
+  const seen = [...new Set([...Object.keys(ledger.hosts), ...knocks.keys()])].map((name) => {
+    const beat = (ledger.hosts[name]?.beat ?? '') + (knocks.get(name) ?? '');
     const known = Object.hasOwn(view.seen, name) ? view.seen[name] : undefined;
     const stands = known?.beat === beat && (view.trouble === undefined || view.gone.includes(name));
     return [name, stands && Date.parse(known.at) <= now ? known : { beat, at: isoTime(now) }] as const;
