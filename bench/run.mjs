@@ -4,8 +4,9 @@
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { measureBoard } from './board.mjs';
+import { measureHosts } from './hosts.mjs';
 import { measureImport } from './import.mjs';
-import { compare, crowd, withProject } from './measure.mjs';
+import { compare, crowd, median, withProject } from './measure.mjs';
 import { seedPeers } from './peers.mjs';
 import { measureCheck } from './planning.mjs';
 import { measureCrowd, measureHandOn, measureRun, measureSerial } from './throughput.mjs';
@@ -168,6 +169,12 @@ for (const size of chosen('import', [10_000])) {
   const { seconds, megabytes } = await withProject(0, (root, env) => measureImport(root, env, size));
   report('import', size, `${seconds.toFixed(1)} s`, seconds, 15, ' s');
   report('import, memory', size, `${megabytes.toFixed(0)} MB`, megabytes, 400, ' MB');
+}
+
+for (const hosts of chosen('hosts', [1, 2, 4, 8])) {
+  const { perSecond, pushes, rejected } = await withProject(0, (root, env) => measureHosts(root, env, hosts));
+  report('hosts, takes a second', hosts, `${perSecond.toFixed(2)}`);
+  report('  pushes rejected', hosts, `${rejected} of ${pushes} (${Math.round((100 * rejected) / pushes)}%)`);
 }
 
 if (misses > 0 && process.argv.includes('--check')) process.exit(1);

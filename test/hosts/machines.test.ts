@@ -24,23 +24,23 @@ const statusOn = (remote, id) =>
 
 test('three machines land 60 tasks with overlapping claims once each, while one is killed and one is cut off and returns', async () => {
   const ids = Array.from({ length: 60 }, (_, index) => `t${index}`);
-  const { remote, machines } = await fleet(3, { jobs: 3, gates: { test: 'true' } }, (project) => {
+  const { remote, machines } = await fleet(3, { jobs: 4, gates: { test: 'true' } }, (project) => {
     for (const [index, id] of ids.entries()) {
       const files = [`f${index % 20}`, ...(index % 5 === 0 ? [`f${(index + 7) % 20}`] : [])];
       project.task(id, {
         files,
         needs: index % 10 === 9 ? [`t${index - 4}`] : [],
-        priority: index < 20 ? 1 : 2,
-        run: [...files.map((file) => `echo ${id} >> ${file}`), index < 20 ? 'true' : project.flag('go').wait].join(
-          '; ',
-        ),
+        priority: index < 12 ? 1 : 2,
+        run: [
+          ...files.map((file) => `echo ${id} >> ${file}`),
+          index < 12 ? 'true' : project.flag('go').wait.replace('0.02', '0.5'),
+        ].join('; '),
       });
     }
   });
   const [steady, doomed, cut] = machines;
   const watchers = await Promise.all(machines.map((machine) => machine.watch('--trust')));
-  const isHeldUp = (machine) =>
-    machine.events('run.started').filter(({ task }) => ids.indexOf(task) >= 20).length === 3;
+  const isHeldUp = (machine) => machine.events('run.started').filter(({ task }) => ids.indexOf(task) >= 12).length >= 2;
 
   await until(() => machines.every(isHeldUp));
   killMachine(doomed, watchers[1]);

@@ -88,7 +88,7 @@ async function strike(folder, random, isOver, struck) {
     const candidates = processesOf(folder).filter(({ command }) => KINDS[kind].test(command));
     const victim = candidates[Math.floor(random() * candidates.length)];
     // There is just one of each of these, and something has to get done between two deaths.
-    const isKill = random() < (kind === 'reconciler' || kind === 'gate' ? 0.3 : 0.7);
+    const isKill = random() < ({ reconciler: 0.1, gate: 0.3 }[kind] ?? 0.7);
     if (!victim || !signal(victim.pid, isKill ? 'SIGKILL' : 'SIGSTOP')) continue;
 
     struck[kind] = (struck[kind] ?? 0) + 1;

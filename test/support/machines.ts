@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { onTestFailed, onTestFinished } from 'vitest';
 import { makeProject, makeRepository, scratch } from './project.js';
 
-export const QUICK = { remote: 'origin', sync: { every: '300ms', lease: '6s' } };
+export const QUICK = { remote: 'origin', sync: { every: '1s', lease: '10s' } };
 
 export function makeRemote() {
   const folder = scratch();

@@ -17,7 +17,7 @@ describe('a workspace', () => {
     ];
     home.write('../login.md', `${steps.join('\n')}\n`);
 
-    expect((await home.json('plan', 'check', '../login.md')).waves).toHaveLength(3);
+    expect((await home.json('plan', 'check', '../login.md')).critical_path).toHaveLength(3);
     const { status, landed } = await home.run('../login.md');
     expect([status, landed.map(({ id }) => id).sort()]).toEqual([
       0,

@@ -32,6 +32,9 @@ const IDENTITY = Object.fromEntries(
   ]),
 );
 
+let fetches = 0;
+let lastRead: { commit: string; ledger: Ledger } | undefined;
+
 export interface Tips {
   plans?: string;
   leases?: string;
@@ -93,6 +96,8 @@ export async function fetchTips(root: string, remote: string, target?: string): 
 
 export async function fetchFrom(root: string, remote: string, refspecs: string[]): Promise<void> {
   const options = ['--progress', '--prune', '--no-tags', '--no-write-fetch-head', '--no-recurse-submodules'];
+  // Asking whether to repack is a process of its own, which a watcher need not start at each poll.
+  if (fetches++ % 100 > 0) options.push('--no-auto-maintenance');
   const { status, errors } = await tryGit(root, ['fetch', ...options, '--', remote, ...refspecs], NETWORK).catch(
     asFailed,
   );
@@ -116,9 +121,11 @@ export async function pushAtomically(
 
 export async function readLedger(root: string, commit: string | undefined): Promise<Ledger> {
   if (commit === undefined) return EMPTY_LEDGER;
+  if (lastRead?.commit === commit) return lastRead.ledger;
 
   const text = await git(root, ['cat-file', 'blob', `${commit}:${LEDGER_FILE}`]);
-  return inFile(`${LEASES_REF}:${LEDGER_FILE}`, () => check(LedgerSchema, parseJson(text)));
+  lastRead = { commit, ledger: inFile(`${LEASES_REF}:${LEDGER_FILE}`, () => check(LedgerSchema, parseJson(text))) };
+  return lastRead.ledger;
 }
 
 export async function commitLedger(

@@ -21,7 +21,7 @@ import { mirrorClaims } from './mirror.js';
 import { receive } from './receive.js';
 import type { Wishes } from './rules.js';
 import { adoptWork, saveWork, workRef } from './saved-work.js';
-import { lookInTurn, swap } from './swap.js';
+import { lookInTurn, noteTrouble, swap } from './swap.js';
 import { closeOrphans, giveUp } from './takeover.js';
 
 /** A host may miss three beats before the fourth is too late. */
