@@ -72,7 +72,7 @@ export function findRoot(cwd: string, env: Environment): string | undefined {
 
 export function requireRepository(cwd: string, env: Environment): string {
   const root = findRoot(cwd, env);
-  if (root) return root;
+  if (root) return refuseNewerFormat(root);
   throw new DroverError(
     'no_project',
     `${cwd} is not in a git repository`,
@@ -83,10 +83,13 @@ export function requireRepository(cwd: string, env: Environment): string {
 /** The root of an initialized project whose format this version can read. */
 export function requireProject(cwd: string, env: Environment): string {
   const root = requireRepository(cwd, env);
-  const config = inFile(CONFIG_FILE, () => readText(join(root, CONFIG_FILE)));
-  if (!config) throw new DroverError('no_project', `drover is not set up in ${root}`, 'Run `drover init`.');
+  if (isInitialized(root)) return root;
+  throw new DroverError('no_project', `drover is not set up in ${root}`, 'Run `drover init`.');
+}
 
-  const version = Number(/^version:\s*["']?(\d+)/im.exec(config.text)?.[1] ?? FORMAT_VERSION);
+function refuseNewerFormat(root: string): string {
+  const text = inFile(CONFIG_FILE, () => readText(join(root, CONFIG_FILE)))?.text ?? '';
+  const version = Number(/^version:\s*["']?(\d+)/im.exec(text)?.[1] ?? FORMAT_VERSION);
   if (version > FORMAT_VERSION) {
     const reason = `this project has format version ${version}, and this drover reads version ${FORMAT_VERSION}`;
     throw new DroverError('invalid', reason, 'Upgrade drover.', { file: CONFIG_FILE });

@@ -12,7 +12,7 @@ import { parseTime } from '../../src/platform/time.js';
 import { editRegistry, parseRegistry } from '../../src/records/claims/table.js';
 import { parseRole } from '../../src/records/library/roles.js';
 import { parsePlan } from '../../src/records/plans/markdown.js';
-import { parseTask, renderTask } from '../../src/records/tasks/task-file.js';
+import { parseTask, renderTask } from '../../src/records/tasks/stored/task-file.js';
 import { FORMULAS, SOURCES } from '../support/sources.js';
 
 const SPLICES = [

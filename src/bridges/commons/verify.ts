@@ -1,8 +1,9 @@
-/** Checks each author's chain of stamps, and each item's place in the life cycle. Nothing here reads the disk. */
+/** Checks each author's chain of stamps, and each item's place in the life cycle. */
 
 import { sealed, sealOf } from './hashes.js';
 import { areOneParty, completionsOf, type Move, newId, statusOf } from './life-cycle.js';
-import { fileOf } from './store.js';
+import type { Membership } from './membership.js';
+import { alteredStamps, changeBoard, fileOf } from './store.js';
 import type { Row, Rows } from './tables.js';
 
 export interface Flaw {
@@ -10,7 +11,28 @@ export interface Flaw {
   reason: string;
 }
 
-export function findFlaws(rows: Rows): Flaw[] {
+export interface Verified {
+  stamps: number;
+  /** Stamps that another tool hashed. */
+  foreign: number;
+  repaired: string[];
+  flaws: Flaw[];
+}
+
+export function verifyBoard(root: string, membership: Membership, isDryRun: boolean): Promise<Verified> {
+  return changeBoard(root, membership, 'repaired completions', async (board, put) => {
+    const { rows, unreadable } = board;
+    const repaired = isDryRun ? [] : repairCompletions({ rows, put, handle: membership.handle });
+    const altered = (await alteredStamps(board)).map((file) => ({
+      file,
+      reason: 'it was changed or removed after it was pushed',
+    }));
+    const foreign = [...rows.stamps.values()].filter((stamp) => sealOf('stamps', stamp) === 'foreign').length;
+    return { stamps: rows.stamps.size, foreign, repaired, flaws: [...unreadable, ...altered, ...findFlaws(rows)] };
+  });
+}
+
+function findFlaws(rows: Rows): Flaw[] {
   const flawsIn = <R>(
     table: 'stamps' | 'completions' | 'wanted',
     all: Map<string, R>,
@@ -29,7 +51,7 @@ export function findFlaws(rows: Rows): Flaw[] {
 }
 
 /** An item can reach review without its completion, as when a merge in Dolt has dropped the row. It says who and what. */
-export function repairCompletions({ rows, put, handle }: Move): string[] {
+function repairCompletions({ rows, put, handle }: Move): string[] {
   const orphans = [...rows.wanted.values()].filter(
     (item) =>
       statusOf(item) === 'in_review' &&

@@ -6,8 +6,8 @@ import { readArchive } from '../../records/tasks/archive.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { graphOf, isFinished, statusOf } from '../../records/tasks/graph.js';
 import { readTaskText } from '../../records/tasks/notes.js';
-import type { Fields, Status } from '../../records/tasks/schema.js';
-import { readTaskFile, refuseInvalid, toTask } from '../../records/tasks/task-file.js';
+import type { Fields, Status } from '../../records/tasks/stored/schema.js';
+import { readTaskFile, refuseInvalid, toTask } from '../../records/tasks/stored/task-file.js';
 import { BEADS_STATUS } from './formats/beads.js';
 import { FORMULA_START } from './formats/table.js';
 

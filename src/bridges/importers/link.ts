@@ -9,7 +9,7 @@ import { requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
 import { ancestorsOf, findCycles, graphOf, statusOf } from '../../records/tasks/graph.js';
 import { describeCycle } from '../../records/tasks/problems.js';
-import { toTask } from '../../records/tasks/task-file.js';
+import { toTask } from '../../records/tasks/stored/task-file.js';
 import { convert } from './fields.js';
 import type { Collection, Item, Remark } from './item.js';
 import { MAX_DEPTH } from './item.js';

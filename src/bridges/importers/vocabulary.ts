@@ -2,8 +2,8 @@
 
 import * as v from 'valibot';
 import { normalizeKey } from '../../platform/text/values.js';
-import type { Status } from '../../records/tasks/schema.js';
-import { priority } from '../../records/tasks/schema.js';
+import type { Status } from '../../records/tasks/stored/schema.js';
+import { priority } from '../../records/tasks/stored/schema.js';
 
 /** `blocked` is open here if a need explains it, and held if none does. */
 const STATUS_WORDS: Record<Status | 'blocked', string> = {

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import * as v from 'valibot';
 import { isRecord } from '../../platform/text/values.js';
 import type { Clash } from '../../records/hosts/conflicts.js';
-import { type Status, status } from '../../records/tasks/schema.js';
+import { type Status, status } from '../../records/tasks/stored/schema.js';
 
 export interface Sides<T> {
   base?: T;

@@ -7,7 +7,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import type { Plan, PlanRequest, Step } from '../../records/plans/plan.js';
 import { stepName } from '../../records/plans/plan.js';
 import { resolveVariables } from '../../records/plans/variables.js';
-import type { Fields } from '../../records/tasks/schema.js';
+import type { Fields } from '../../records/tasks/stored/schema.js';
 import { fieldsOf, recordsOf, sectionsOf, textOf, textsOf } from '../importers/item.js';
 import type { ForeignFile } from './document.js';
 import { createNotes, foreignCommandsNotice } from './document.js';

@@ -6,7 +6,7 @@ import { openEditor } from '../../platform/process/editor.js';
 import { LEAD } from '../../records/agents/agents.js';
 import { resolveAddress } from '../../records/mail/addresses.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { taskFileName } from '../../records/tasks/task-file.js';
+import { taskFileName } from '../../records/tasks/stored/task-file.js';
 import { type Call, type Command, invoke } from '../commands/define.js';
 import * as agents from '../commands/records/agent.js';
 import * as mail from '../commands/records/mail.js';

@@ -10,7 +10,7 @@ import { peekAt } from '../../swarm/agents/steer.js';
 import type { Sight } from '../../swarm/board/follow.js';
 import { latestGate } from '../../swarm/gates/run.js';
 import { viewQueue } from '../../swarm/queue/view.js';
-import { claimsHoldingBack } from '../../swarm/reconciler/report.js';
+import { claimsHoldingBack } from '../../swarm/reconciler/reporting/report.js';
 import { renderAge } from '../render/board.js';
 import { renderLiveEvent } from '../render/events.js';
 import { renderCriticalPath, renderWaveRows } from '../render/graph.js';

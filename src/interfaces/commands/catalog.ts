@@ -1,13 +1,5 @@
-import type { Command } from './define.js';
-
-export interface Group {
-  /** The heading under which help lists it. */
-  section: string;
-  summary: string;
-  load: () => Promise<{ commands: Command[] }>;
-  /** Those of its commands that are slow to load. */
-  loadRest?: Group['load'];
-}
+import type { Command, Group } from './define.js';
+import { loadGroup } from './define.js';
 
 const RUNNING = 'Running';
 const RECORDS = 'Records';
@@ -136,11 +128,14 @@ export const GROUPS: Record<string, Group> = {
     summary: 'Let agents use services without their credentials',
     load: () => import('./reaching-out/proxy.js'),
   },
+  completion: {
+    section: REACHING_OUT,
+    summary: 'Complete these commands in bash, zsh or fish',
+    load: () =>
+      import('./reaching-out/completion.js').then(({ completionOver }) => ({ commands: [completionOver(GROUPS)] })),
+  },
 };
 
 export async function loadAllCommands(): Promise<Command[]> {
-  const modules = await Promise.all(
-    Object.values(GROUPS).flatMap(({ load, loadRest }) => [load(), ...(loadRest ? [loadRest()] : [])]),
-  );
-  return modules.flatMap((module) => module.commands);
+  return (await Promise.all(Object.values(GROUPS).map(loadGroup))).flat();
 }

@@ -8,7 +8,7 @@ import { parseDuration } from '../../platform/time.js';
 import { noteActivity } from '../../records/agents/activity.js';
 import { checkAgentName } from '../../records/agents/agents.js';
 import { type Context, findRoot, HUMAN, requireProject } from '../../records/project.js';
-import { taskExists } from '../../records/tasks/task-file.js';
+import { taskExists } from '../../records/tasks/stored/task-file.js';
 import type { Repo } from '../../records/workspace/repos.js';
 import { locate, membersOf, requireRepo } from '../../records/workspace/repos.js';
 import type { Input, Options, Parsed } from './options.js';
@@ -61,6 +61,20 @@ export interface Command<O extends Options = Options, Result = unknown> {
   run(input: Parsed<O>, call: Call): Result | Promise<Result>;
   render(result: Result): string;
   exitStatus?(result: Result): number;
+}
+
+/** The commands that begin with one word. */
+export interface Group {
+  /** The heading under which help lists it. */
+  section: string;
+  summary: string;
+  load: () => Promise<{ commands: Command[] }>;
+  /** Those of its commands that are slow to load. */
+  loadRest?: Group['load'];
+}
+
+export async function loadGroup({ load, loadRest }: Group): Promise<Command[]> {
+  return [...(await load()).commands, ...((await loadRest?.())?.commands ?? [])];
 }
 
 export function defineCommand<O extends Options, Result>(command: Command<O, Result>): Command<O, Result> {

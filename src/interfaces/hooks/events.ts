@@ -160,7 +160,7 @@ function reminder(root: string, { id, task, pane }: Run): string | undefined {
 }
 
 async function prime(session: Session): Promise<string> {
-  const { buildPrompt } = await import('../../swarm/runs/prompt.js');
+  const { buildPrompt } = await import('../../swarm/runs/launching/prompt.js');
   const config = readConfig(session.root);
   const budget = Math.min(config.prime.budget, CONTEXT_BUDGET);
   return buildPrompt(session, config, currentTask(session, session.env, 'latest'), { deliver: true, budget });

@@ -1,8 +1,8 @@
 import { listSome, plural } from '../../platform/text/names.js';
 import { indent, oneLine, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
-import type { Report } from '../../swarm/reconciler/health.js';
-import type { Counts } from '../../swarm/reconciler/report.js';
+import type { Report } from '../../swarm/reconciler/reporting/health.js';
+import type { Counts } from '../../swarm/reconciler/reporting/report.js';
 import type { Summary } from '../../swarm/reconciler/run.js';
 import type { Attention } from '../../swarm/reconciler/snapshot.js';
 

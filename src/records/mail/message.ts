@@ -10,7 +10,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { check, flag, oneOf, text } from '../../platform/text/values.js';
 import { isoTime, parseTime } from '../../platform/time.js';
 import { HUMAN } from '../project.js';
-import { DEFAULT_PRIORITY, priority } from '../tasks/schema.js';
+import { DEFAULT_PRIORITY, priority } from '../tasks/stored/schema.js';
 
 export const SEVERITIES = ['critical', 'high', 'medium', 'low'] as const;
 

@@ -6,7 +6,7 @@ import { isoTime } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
-import { DEFAULT_PRIORITY } from '../tasks/schema.js';
+import { DEFAULT_PRIORITY } from '../tasks/stored/schema.js';
 import { nameOfRepo } from '../workspace/repos.js';
 import { resolveAddress } from './addresses.js';
 import { addressOf, type Box, copiesIn, copyAt } from './boxes.js';

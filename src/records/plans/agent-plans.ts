@@ -9,7 +9,7 @@ import { splitLines } from '../../platform/text/encoding.js';
 import { slugify, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { checkAt } from '../../platform/text/values.js';
-import { FieldsSchema } from '../tasks/schema.js';
+import { FieldsSchema } from '../tasks/stored/schema.js';
 import type { Plan, Step } from './plan.js';
 
 export const AGENT_PLANS = '.claude/swarm-plans';

@@ -3,9 +3,9 @@
 import { isoTime } from '../../platform/time.js';
 import type { Context } from '../project.js';
 import type { Backlog } from '../tasks/backlog.js';
-import type { Batch } from '../tasks/batch.js';
-import type { Fields, Task } from '../tasks/schema.js';
-import { DEFAULT_PRIORITY } from '../tasks/schema.js';
+import type { Batch } from '../tasks/stored/batch.js';
+import type { Fields, Task } from '../tasks/stored/schema.js';
+import { DEFAULT_PRIORITY } from '../tasks/stored/schema.js';
 import type { Step } from './plan.js';
 
 /** What the source said of each task when it was last applied. */

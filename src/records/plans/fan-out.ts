@@ -7,8 +7,8 @@ import { patternCovers } from '../../platform/globs/overlap.js';
 import { isSafeName, shortHash, slugify } from '../../platform/text/names.js';
 import { checkAt, splitList } from '../../platform/text/values.js';
 import { isCoordinationFile } from '../project.js';
-import type { Fields } from '../tasks/schema.js';
-import { FieldsSchema } from '../tasks/schema.js';
+import type { Fields } from '../tasks/stored/schema.js';
+import { FieldsSchema } from '../tasks/stored/schema.js';
 import type { Step } from './plan.js';
 import { fillKeys, fillText } from './variables.js';
 

@@ -1,6 +1,6 @@
 import type { Place } from '../../platform/errors.js';
 import { shortHash, slugify } from '../../platform/text/names.js';
-import type { Fields } from '../tasks/schema.js';
+import type { Fields } from '../tasks/stored/schema.js';
 
 /** What every source of tasks is turned into before anything is written. */
 export interface Plan {

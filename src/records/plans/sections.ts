@@ -5,8 +5,8 @@ import { DroverError } from '../../platform/errors.js';
 import { didYouMean, nearest } from '../../platform/text/suggest.js';
 import { normalizeKey, unquote } from '../../platform/text/values.js';
 import { mistypedKey, mistypedStepKey } from '../tasks/edit.js';
-import { TASK_KEYS } from '../tasks/schema.js';
-import { readsAsOurs, STEP_KEYS } from '../tasks/step-keys.js';
+import { TASK_KEYS } from '../tasks/stored/schema.js';
+import { readsAsOurs, STEP_KEYS } from '../tasks/stored/step-keys.js';
 
 export interface Section {
   title: string;

@@ -13,7 +13,7 @@ import { check, list } from '../../platform/text/values.js';
 import { RoleSchema } from '../library/roles.js';
 import { findOnShelf, listShelf } from '../library/shelves.js';
 import { mistypedStepKey } from '../tasks/edit.js';
-import { TASK_KEYS } from '../tasks/schema.js';
+import { TASK_KEYS } from '../tasks/stored/schema.js';
 import { stepName } from './plan.js';
 import type { Section } from './sections.js';
 import { splitSections } from './sections.js';

@@ -12,9 +12,9 @@ import type { Backlog } from '../tasks/backlog.js';
 import { readBacklog, requireTask } from '../tasks/backlog.js';
 import { descendantsOf, isFinished, statusOf } from '../tasks/graph.js';
 import { appendNote, lastNote } from '../tasks/notes.js';
-import type { Task } from '../tasks/schema.js';
-import { updateTask, withTasksLock } from '../tasks/store.js';
-import { refuseInvalid, taskFolder } from '../tasks/task-file.js';
+import type { Task } from '../tasks/stored/schema.js';
+import { updateTask, withTasksLock } from '../tasks/stored/store.js';
+import { refuseInvalid, taskFolder } from '../tasks/stored/task-file.js';
 import { PLAN_BRANCHES } from './fan-out.js';
 
 const MOST_LINES = 100;

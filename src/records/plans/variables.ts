@@ -4,7 +4,7 @@ import { DroverError } from '../../platform/errors.js';
 import { quote } from '../../platform/process/shell.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { flag, isRecord, list, text, unquote } from '../../platform/text/values.js';
-import { parseCondition } from '../tasks/step-keys.js';
+import { parseCondition } from '../tasks/stored/step-keys.js';
 
 export type Values = Map<string, string>;
 

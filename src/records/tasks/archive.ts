@@ -8,9 +8,9 @@ import { record } from '../events/events.js';
 import { type Context, plansPath } from '../project.js';
 import { readBacklog, requireTask } from './backlog.js';
 import { descendantsOf, graphOf, isFinished, statusOf } from './graph.js';
-import type { Task } from './schema.js';
-import { updateTask, withTasksLock } from './store.js';
-import { archiveFolder, readTaskFile, taskFolder } from './task-file.js';
+import type { Task } from './stored/schema.js';
+import { updateTask, withTasksLock } from './stored/store.js';
+import { archiveFolder, readTaskFile, taskFolder } from './stored/task-file.js';
 
 /** A plan goes whole or not at all. Without ids, all that is finished goes. */
 export function archiveTasks(context: Context, ids: string[]): Promise<string[]> {

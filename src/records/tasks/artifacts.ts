@@ -13,8 +13,8 @@ import { openGraph } from './backlog.js';
 import type { Graph } from './graph.js';
 import { ancestorsOf, descendantsOf } from './graph.js';
 import { OWN_FILES } from './notes.js';
-import type { Task } from './schema.js';
-import { findFolder, taskFolder } from './task-file.js';
+import type { Task } from './stored/schema.js';
+import { findFolder, taskFolder } from './stored/task-file.js';
 import { currentTerms, limitsOn } from './terms.js';
 
 /** An artifact's name may have wildcards, and is matched exactly as it is spelled. */

@@ -7,9 +7,9 @@ import { didYouMean } from '../../platform/text/suggest.js';
 import { belongsTo, readAllWork, readWork, type Work } from '../work/work.js';
 import { locate } from '../workspace/repos.js';
 import { ancestorsOf, compareTasks, type Graph, graphOf, statusOf } from './graph.js';
-import type { Task } from './schema.js';
-import { readTaskFile, taskExists, tasksFolder } from './task-file.js';
-import { childCandidates, scanTasks } from './task-index.js';
+import type { Task } from './stored/schema.js';
+import { readTaskFile, taskExists, tasksFolder } from './stored/task-file.js';
+import { childCandidates, scanTasks } from './stored/task-index.js';
 
 /** Past this many single reads, one scan through the index is cheaper. */
 const MAX_SINGLE_READS = 100;

@@ -7,9 +7,9 @@ import { HUMAN } from '../project.js';
 import { openGraph, requireTask } from './backlog.js';
 import type { Graph } from './graph.js';
 import { ancestorsOf, descendantsOf } from './graph.js';
-import type { Fields, Task } from './schema.js';
-import { parseCondition } from './step-keys.js';
-import { updateTask, withTasksLock } from './store.js';
+import type { Fields, Task } from './stored/schema.js';
+import { parseCondition } from './stored/step-keys.js';
+import { updateTask, withTasksLock } from './stored/store.js';
 
 /** The keys through which a task makes drover itself act. */
 export function hasCommands({

@@ -17,10 +17,10 @@ import { openGraph, requireTask, resolveId } from './backlog.js';
 import { type Graph, isFinished, statusOf, withLinks, withTasks } from './graph.js';
 import { releaseIfIdle } from './holding.js';
 import { refuseCycles } from './problems.js';
-import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } from './schema.js';
-import { STEP_ENTRIES, STEP_KEYS, stepsNamedBy } from './step-keys.js';
-import { createTask, updateTask, withTasksLock } from './store.js';
-import { refuseInvalid, taskExists, toTask } from './task-file.js';
+import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } from './stored/schema.js';
+import { STEP_ENTRIES, STEP_KEYS, stepsNamedBy } from './stored/step-keys.js';
+import { createTask, updateTask, withTasksLock } from './stored/store.js';
+import { refuseInvalid, taskExists, toTask } from './stored/task-file.js';
 import { renewTerms, TERM_KEYS } from './terms.js';
 
 const SLUG_LENGTH = 28;

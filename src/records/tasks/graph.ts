@@ -2,8 +2,8 @@
 
 import { compareText } from '../../platform/text/names.js';
 import { isoTime, parseTime } from '../../platform/time.js';
-import type { Fields, Task } from './schema.js';
-import { stepsNamedBy } from './step-keys.js';
+import type { Fields, Task } from './stored/schema.js';
+import { stepsNamedBy } from './stored/step-keys.js';
 
 export interface Graph {
   get: (id: string) => Task | undefined;

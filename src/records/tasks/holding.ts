@@ -12,10 +12,10 @@ import { readWork, type Work, writeWork } from '../work/work.js';
 import type { Backlog } from './backlog.js';
 import { openGraph, readBacklog, readTask, requireTask } from './backlog.js';
 import { ancestorsOf, blockersOf, descendantsOf, type Graph, isReady, statusOf } from './graph.js';
-import type { Task } from './schema.js';
-import { updateTask, withTasksLock } from './store.js';
+import type { Task } from './stored/schema.js';
+import { updateTask, withTasksLock } from './stored/store.js';
+import { refuseInvalid } from './stored/task-file.js';
 import { isForHands, suitedFirst } from './suitability.js';
-import { refuseInvalid } from './task-file.js';
 import { isReadOnly, limitsOf, roleOf, termsOf } from './terms.js';
 
 /** In these a task keeps its claims. An invalid file may be any of them, half saved. */

@@ -7,8 +7,8 @@ import { indent, oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
-import { withTasksLock } from './store.js';
-import { findFolder, TASK_FILE, taskFolder } from './task-file.js';
+import { withTasksLock } from './stored/store.js';
+import { findFolder, TASK_FILE, taskFolder } from './stored/task-file.js';
 
 export const PROGRESS_FILE = 'progress.md';
 export const FINDINGS_FILE = 'findings.md';

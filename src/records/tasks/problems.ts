@@ -5,8 +5,8 @@ import { splitLines } from '../../platform/text/encoding.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import type { Backlog } from './backlog.js';
 import { findCycles, type Graph, isFinished } from './graph.js';
-import type { Problem, Task } from './schema.js';
-import { taskFileName } from './task-file.js';
+import type { Problem, Task } from './stored/schema.js';
+import { taskFileName } from './stored/task-file.js';
 
 const CYCLE_HINT = 'Remove one of these needs or parents. A parent waits for its children, and they for its needs.';
 /** Suggestions compare against every id, which is not worth doing for a backlog full of faults. */

@@ -5,9 +5,9 @@ import type { Backlog } from './backlog.js';
 import { awaitsConsent } from './consent.js';
 import type { Graph } from './graph.js';
 import { ancestorsOf, descendantsOf, isFinalStep } from './graph.js';
-import type { Task } from './schema.js';
-import type { Condition } from './step-keys.js';
-import { parseCondition } from './step-keys.js';
+import type { Task } from './stored/schema.js';
+import type { Condition } from './stored/step-keys.js';
+import { parseCondition } from './stored/step-keys.js';
 
 /** The conditions on a task: its own and its ancestors'. A group has handed its command on to each child. */
 export function conditionsOn(graph: Graph, task: Task): Condition[] {

@@ -13,7 +13,7 @@ import { readWork, writeWork } from '../work/work.js';
 import { openGraph, readTask } from './backlog.js';
 import type { Graph } from './graph.js';
 import { ancestorsOf } from './graph.js';
-import type { Task } from './schema.js';
+import type { Task } from './stored/schema.js';
 
 export function roleOf(root: string, graph: Graph, task: Task): Role | undefined {
   const { role } = task;

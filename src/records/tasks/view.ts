@@ -4,8 +4,8 @@ import { openGraph, readBacklog, requireTask } from './backlog.js';
 import { blockersOf, type Graph, isFinished, isReady, statusOf } from './graph.js';
 import { readTaskText } from './notes.js';
 import { findProblems, problemOf } from './problems.js';
-import type { Problem, Task } from './schema.js';
-import { readTaskFile, taskFileName } from './task-file.js';
+import type { Problem, Task } from './stored/schema.js';
+import { readTaskFile, taskFileName } from './stored/task-file.js';
 
 /** A task's keys, the user's own included, beside what is derived. */
 export interface TaskView extends Omit<Task, 'written' | 'extra'> {

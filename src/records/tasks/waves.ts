@@ -1,6 +1,6 @@
 /** The order that needs impose: which tasks can run side by side, and the longest chain that is left. */
 import { closureOf, type Graph, isFinished, isReady, statusOf, waitsFor } from './graph.js';
-import type { Task } from './schema.js';
+import type { Task } from './stored/schema.js';
 
 export interface GraphNode {
   id: string;

@@ -7,7 +7,7 @@ import { DROVER, HUMAN } from '../../records/project.js';
 import { type Backlog, readBacklog } from '../../records/tasks/backlog.js';
 import { keepsClaims } from '../../records/tasks/holding.js';
 import { installCommitHook } from '../guards/commit-hook.js';
-import { stateOf, type Worker } from '../reconciler/report.js';
+import { stateOf, type Worker } from '../reconciler/reporting/report.js';
 import { observeRun } from '../runs/state.js';
 
 const RESERVED_NAMES = [HUMAN, DROVER, 'all'];

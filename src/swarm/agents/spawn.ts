@@ -15,7 +15,7 @@ import { type Context, DROVER, HUMAN, lockPath, yardPath } from '../../records/p
 import { requireTask } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { whyNotReady } from '../../records/tasks/holding.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { limitsOf } from '../../records/tasks/terms.js';
 import { newRunId, type Run, readRun, runFolder } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
@@ -29,7 +29,7 @@ import { observe } from '../reconciler/observe.js';
 import type { Snapshot } from '../reconciler/snapshot.js';
 import { putBack } from '../runs/attempts.js';
 import { cleanUp, dismantle } from '../runs/clean.js';
-import { launchRun } from '../runs/launch.js';
+import { launchRun } from '../runs/launching/launch.js';
 import { recordEnd } from '../runs/settle.js';
 import { startRun } from '../runs/start.js';
 import { hasEnded, observeRun } from '../runs/state.js';

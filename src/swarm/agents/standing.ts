@@ -4,7 +4,7 @@ import type { Place } from '../../platform/git/worktrees.js';
 import { record } from '../../records/events/events.js';
 import { type Context, DROVER, HUMAN, yardPath } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
-import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import type { Run } from '../../records/work/runs.js';
 import { notify } from '../queue/notices.js';
 import { recordEnd } from '../runs/settle.js';

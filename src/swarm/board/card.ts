@@ -4,7 +4,7 @@ import { toDroverError } from '../../platform/errors.js';
 import { readEvents } from '../../records/events/events.js';
 import { findQuestion } from '../../records/mail/questions.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { taskExists } from '../../records/tasks/task-file.js';
+import { taskExists } from '../../records/tasks/stored/task-file.js';
 import { detailTask, type TaskDetail } from '../../records/tasks/view.js';
 import { readEntry, readProgress } from '../../records/work/queue.js';
 import { locate } from '../../records/workspace/repos.js';

@@ -1,5 +1,5 @@
 import type { Config } from '../../records/config/schema.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 
 export interface Gate {
   name: string;

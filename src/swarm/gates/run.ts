@@ -16,8 +16,8 @@ import { parseDuration } from '../../platform/time.js';
 import { livePath } from '../../records/project.js';
 import { IdentitySchema, newRunId } from '../../records/work/runs.js';
 import type { Engine } from '../engine.js';
-import { reservePorts } from '../runs/ports.js';
-import { withoutOurCredentials } from '../runs/variables.js';
+import { reservePorts } from '../runs/launching/ports.js';
+import { withoutOurCredentials } from '../runs/launching/variables.js';
 import { copyInto, setupMark, yardOf } from '../runs/yard.js';
 import type { Gate } from './list.js';
 

@@ -5,7 +5,7 @@ import { commitTree, mergeTrees, treeOf } from '../../platform/git/trees.js';
 import { listSome, toSafeName } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Pull } from '../../records/work/pulls.js';
 import { readPull, writePull } from '../../records/work/pulls.js';
 import type { Engine } from '../engine.js';

@@ -4,7 +4,7 @@ import { shortHash } from '../../platform/text/names.js';
 import { awaitsConsent } from '../../records/tasks/consent.js';
 import type { Graph } from '../../records/tasks/graph.js';
 import { collectorOf, isFinished, isReady } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Turn } from '../queue/order.js';
 import type { Clock } from '../reconciler/clock.js';
 import type { Action, Snapshot } from '../reconciler/snapshot.js';

@@ -13,7 +13,7 @@ import { readConfig } from '../../records/config/config.js';
 import { record } from '../../records/events/events.js';
 import { CONFIG_FILE, type Context, draftsFolder, isCoordinationFile } from '../../records/project.js';
 import { termsFor } from '../../records/tasks/holding.js';
-import { taskFolder } from '../../records/tasks/task-file.js';
+import { taskFolder } from '../../records/tasks/stored/task-file.js';
 import { limitsOn, outsideScope } from '../../records/tasks/terms.js';
 
 /** Marks a claim that was made by editing, not by asking. */

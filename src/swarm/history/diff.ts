@@ -7,7 +7,7 @@ import { readConfig } from '../../records/config/config.js';
 import { readArchive } from '../../records/tasks/archive.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
 import { descendantsOf, graphOf, isFinalStep } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { readEntry } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
 import { targetTip } from '../queue/target.js';

@@ -6,7 +6,7 @@ import { listFolder, unlessMissing } from '../../platform/disk/files.js';
 import { redact } from '../../platform/text/secrets.js';
 import { readMessage } from '../../records/mail/message.js';
 import { CLAIMS_FILE } from '../../records/project.js';
-import { readTaskFile } from '../../records/tasks/task-file.js';
+import { readTaskFile } from '../../records/tasks/stored/task-file.js';
 
 /** The log is left out since the commits say the same. */
 const WITHOUT_HISTORY = /^\.plans\/(live|events)(\/|$)|\/\./i;

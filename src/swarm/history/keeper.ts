@@ -3,7 +3,7 @@
 import { toDroverError } from '../../platform/errors.js';
 import { record } from '../../records/events/events.js';
 import { DROVER } from '../../records/project.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Historian } from './historian.js';
 import { openHistory } from './historian.js';
 

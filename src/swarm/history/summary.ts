@@ -1,6 +1,6 @@
 import { oneLine } from '../../platform/text/terminal.js';
 import { lastNote } from '../../records/tasks/notes.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 
 export interface ReleaseNotes {
   title: string;

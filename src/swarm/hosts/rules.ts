@@ -6,7 +6,7 @@ import type { View } from '../../records/hosts/view.js';
 import { requireTask } from '../../records/tasks/backlog.js';
 import { ancestorsOf, type Graph, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { keepsClaims } from '../../records/tasks/holding.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Clock } from '../reconciler/clock.js';
 import type { Action, Activity, Snapshot } from '../reconciler/snapshot.js';
 

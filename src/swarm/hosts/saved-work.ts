@@ -12,7 +12,7 @@ import type { Lease, Saved } from '../../records/hosts/ledger.js';
 import { DROVER } from '../../records/project.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { isFinished } from '../../records/tasks/graph.js';
-import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';

@@ -11,7 +11,7 @@ import { requireConsentFrom } from '../../records/config/consent.js';
 import { record } from '../../records/events/events.js';
 import { otherVersion, readConflicts, removeConflict } from '../../records/hosts/conflicts.js';
 import { CONFIG_FILE, type Context, HUMAN } from '../../records/project.js';
-import { withTasksLock } from '../../records/tasks/store.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { HISTORY_REF, unsharedIn } from '../history/branch.js';
 import { isShared } from '../history/files.js';
 import { openHistory } from '../history/historian.js';

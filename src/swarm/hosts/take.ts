@@ -12,7 +12,7 @@ import { type Context, lockPath } from '../../records/project.js';
 import { requireTask, resolveId } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { candidatesFor, takeNext, takeTask, whyNotReady } from '../../records/tasks/holding.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { engineFor } from '../engine.js';
 import { openHistory } from '../history/historian.js';
 import { pathsOf } from '../reconciler/dispatch.js';

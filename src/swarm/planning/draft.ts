@@ -16,7 +16,7 @@ import { draftsFolder } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { addTask, setTask } from '../../records/tasks/edit.js';
 import { retryTask } from '../../records/tasks/holding.js';
-import { taskFolder } from '../../records/tasks/task-file.js';
+import { taskFolder } from '../../records/tasks/stored/task-file.js';
 import type { Reconciling } from '../reconciler/loop.js';
 import { runToEnd } from '../reconciler/run.js';
 import { PLAN_ARTIFACT } from '../steps/delivery.js';

@@ -10,7 +10,7 @@ import { REQUIRES } from '../../records/plans/agent-plans.js';
 import { toPlan } from '../../records/plans/markdown.js';
 import type { PlanRequest, Step } from '../../records/plans/plan.js';
 import { parseSource } from '../../records/plans/source.js';
-import { TASK_KEYS } from '../../records/tasks/schema.js';
+import { TASK_KEYS } from '../../records/tasks/stored/schema.js';
 import { checkPlan } from './check.js';
 import type { PlanFinding } from './findings.js';
 import type { Located } from './load.js';

@@ -18,7 +18,7 @@ import type { Plan, PlanRequest } from '../../records/plans/plan.js';
 import { idFor } from '../../records/plans/plan.js';
 import type { Source } from '../../records/plans/source.js';
 import { parseSource } from '../../records/plans/source.js';
-import { taskExists } from '../../records/tasks/task-file.js';
+import { taskExists } from '../../records/tasks/stored/task-file.js';
 import { membersOf } from '../../records/workspace/repos.js';
 
 export interface Located {

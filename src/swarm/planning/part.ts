@@ -7,7 +7,7 @@ import { stepName } from '../../records/plans/plan.js';
 import { requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
 import { closureOf, descendantsOf, isFinalStep, isFinished, statusOf, waitsFor } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { needsFirst } from '../../records/tasks/waves.js';
 import type { Outlook } from '../reconciler/observe.js';
 

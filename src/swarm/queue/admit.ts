@@ -1,7 +1,7 @@
 import { isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { CONFIG_FILE, HUMAN, isCoordinationFile } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { type Entry, readProgress } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
 import { placeOf } from '../runs/yard.js';

@@ -16,7 +16,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { rulesOf } from '../../records/claims/claims.js';
 import { isShared } from '../../records/claims/rules.js';
 import { COORDINATION_PATHS, HUMAN, isCoordinationFile } from '../../records/project.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Entry } from '../../records/work/queue.js';
 import type { Failure } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';

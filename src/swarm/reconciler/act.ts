@@ -7,8 +7,8 @@ import { record } from '../../records/events/events.js';
 import { resume } from '../../records/mail/questions.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
-import { outcomeOf } from '../../records/tasks/outcome.js';
-import { updateTask, withTasksLock } from '../../records/tasks/store.js';
+import { outcomeOf } from '../../records/tasks/stored/outcome.js';
+import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { removeEntry } from '../../records/work/queue.js';
 import { readSignals, writeSignal } from '../../records/work/runs.js';
 import { readStalls, setStall } from '../../records/work/stalls.js';
@@ -28,8 +28,8 @@ import { startRun } from '../runs/start.js';
 import { killRun, stopRun } from '../runs/stop.js';
 import { actOnStep } from '../steps/act.js';
 import { engineOn } from '../steps/branch.js';
-import { alertMark, alertsOf, raiseAlert } from './alerts.js';
 import { observe } from './observe.js';
+import { alertMark, alertsOf, raiseAlert } from './reporting/alerts.js';
 import { type Action, type Alert, stallKeyOf } from './snapshot.js';
 
 /** Errors that may pass by themselves get this many tries. Any other waits for a person at once. */

@@ -1,7 +1,7 @@
 /** Whether a task may use any more. Nothing here reads the disk. */
 import type { Budget } from '../../records/config/schema.js';
 import { ancestorsOf } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Amounts, Snapshot } from './snapshot.js';
 
 export interface Overrun {

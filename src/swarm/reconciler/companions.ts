@@ -7,7 +7,7 @@ import type { Config } from '../../records/config/schema.js';
 import type { Event } from '../../records/events/events.js';
 import { cursorAtEnd } from '../../records/events/events.js';
 import { lockPath } from '../../records/project.js';
-import { ensureProxy, usesProxy } from '../runs/proxy.js';
+import { ensureProxy, usesProxy } from '../runs/launching/proxy.js';
 import type { Snapshot } from './snapshot.js';
 
 export interface Companions {

@@ -2,7 +2,7 @@
 
 import { toSafeName } from '../../platform/text/names.js';
 import { isRacer, isRemote, pathsCollide, racerName } from '../../records/claims/rules.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { rivalsOf } from '../../records/tasks/suitability.js';
 import { isReadOnly, termsOf } from '../../records/tasks/terms.js';
 import type { Work } from '../../records/work/work.js';

@@ -17,8 +17,8 @@ import { act } from './act.js';
 import { keepCompanions } from './companions.js';
 import { decide } from './decide.js';
 import { type Outlook, observe } from './observe.js';
+import { refreshStatusFile } from './reporting/status-file.js';
 import type { Action, Activity, Decision, Snapshot } from './snapshot.js';
-import { refreshStatusFile } from './status-file.js';
 import { watchProject } from './watcher.js';
 
 /** How often to look with no event to say so. `run` has no file events; a watcher lacks them only for time and processes. */

@@ -2,7 +2,7 @@
 
 import { awaitsConsent } from '../../records/tasks/consent.js';
 import { isReady } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { isForHands, sharedLabels, winnerAgainst } from '../../records/tasks/suitability.js';
 import { chainsBehind } from '../../records/tasks/waves.js';
 import { isAmendable } from '../github/rules.js';

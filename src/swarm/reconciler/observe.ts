@@ -17,14 +17,14 @@ import { findAnswer } from '../../records/mail/questions.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { closureOf } from '../../records/tasks/graph.js';
-import type { Problem } from '../../records/tasks/schema.js';
+import type { Problem } from '../../records/tasks/stored/schema.js';
 import { roleOf } from '../../records/tasks/terms.js';
 import { readPoll, readPulls } from '../../records/work/pulls.js';
 import { isPaused, readProgress, readQueue } from '../../records/work/queue.js';
 import { readStalls } from '../../records/work/stalls.js';
 import { nextScouting } from '../queue/scout.js';
 import { hasEnded, observeRun, type RunState } from '../runs/state.js';
-import { alertMark } from './alerts.js';
+import { alertMark } from './reporting/alerts.js';
 import type { Snapshot } from './snapshot.js';
 import { readSpending } from './spending.js';
 

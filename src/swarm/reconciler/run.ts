@@ -11,7 +11,7 @@ import { checkAccess } from '../queue/target.js';
 import { requireRuntime } from '../runtimes/registry.js';
 import { type Reconciling, reconcile } from './loop.js';
 import { observe } from './observe.js';
-import { attentionOf, type Counts, countTasks, type Waiting, waitingOf } from './report.js';
+import { attentionOf, type Counts, countTasks, type Waiting, waitingOf } from './reporting/report.js';
 import type { Attention } from './snapshot.js';
 
 export interface Summary {

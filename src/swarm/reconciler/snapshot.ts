@@ -7,7 +7,7 @@ import type { View } from '../../records/hosts/view.js';
 import type { Role } from '../../records/library/roles.js';
 import type { Message } from '../../records/mail/message.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
-import type { Problem, Status, Task } from '../../records/tasks/schema.js';
+import type { Problem, Status, Task } from '../../records/tasks/stored/schema.js';
 import type { Poll, Pull } from '../../records/work/pulls.js';
 import type { Entry, QueueProgress } from '../../records/work/queue.js';
 import type { Run, Signal } from '../../records/work/runs.js';

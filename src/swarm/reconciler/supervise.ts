@@ -3,7 +3,7 @@
 import { formatDuration, isoTime, parseDuration } from '../../platform/time.js';
 import { collisions, WAITING } from '../../records/claims/rules.js';
 import { blockersOf } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Signal } from '../../records/work/runs.js';
 import type { Work } from '../../records/work/work.js';

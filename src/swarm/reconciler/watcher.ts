@@ -4,7 +4,7 @@ import { dirname, join, relative } from 'node:path';
 import { TEMPORARY_ENDING } from '../../platform/disk/files.js';
 import { CLAIMS_FILE, livePath, plansPath } from '../../records/project.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
-import { taskFolder, tasksFolder } from '../../records/tasks/task-file.js';
+import { taskFolder, tasksFolder } from '../../records/tasks/stored/task-file.js';
 import { runFolder } from '../../records/work/runs.js';
 import { locate } from '../../records/workspace/repos.js';
 import { targetFile } from '../queue/target.js';

@@ -25,8 +25,8 @@ import {
   REOPENED_FILE,
   readTaskText,
 } from '../../records/tasks/notes.js';
-import type { Task } from '../../records/tasks/schema.js';
-import { readTaskFile, taskFolder } from '../../records/tasks/task-file.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import { readTaskFile, taskFolder } from '../../records/tasks/stored/task-file.js';
 import { currentTerms, limitsOn } from '../../records/tasks/terms.js';
 import { needsFirst } from '../../records/tasks/waves.js';
 

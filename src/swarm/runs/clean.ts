@@ -8,8 +8,8 @@ import { DROVER, livePath } from '../../records/project.js';
 import { newRunId } from '../../records/work/runs.js';
 import { removeWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
-import { reservePorts } from './ports.js';
-import { withoutOurCredentials } from './variables.js';
+import { reservePorts } from './launching/ports.js';
+import { withoutOurCredentials } from './launching/variables.js';
 import { placeOf, UNDO_BRANCHES, yardOf } from './yard.js';
 
 const TEARDOWN_MS = 5 * 60_000;

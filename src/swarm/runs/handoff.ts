@@ -5,7 +5,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { HANDOFF_FILE } from '../../records/tasks/notes.js';
-import { taskFolder } from '../../records/tasks/task-file.js';
+import { taskFolder } from '../../records/tasks/stored/task-file.js';
 import { writeSignal } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
 import { refuseIfReplaced } from './replaced.js';

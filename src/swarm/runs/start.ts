@@ -16,10 +16,10 @@ import type { Role } from '../../records/library/roles.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { awaitsConsent } from '../../records/tasks/consent.js';
 import { isReady } from '../../records/tasks/graph.js';
-import { forgottenLanding } from '../../records/tasks/outcome.js';
-import type { Task } from '../../records/tasks/schema.js';
-import { updateTask, withTasksLock } from '../../records/tasks/store.js';
-import { taskFileName } from '../../records/tasks/task-file.js';
+import { forgottenLanding } from '../../records/tasks/stored/outcome.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { taskFileName } from '../../records/tasks/stored/task-file.js';
 import { isReadOnly, limitsOf, roleOf, termsOf } from '../../records/tasks/terms.js';
 import { newRunId } from '../../records/work/runs.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
@@ -28,7 +28,7 @@ import { requireRuntime } from '../runtimes/registry.js';
 import { ensureTarget } from '../steps/branch.js';
 import { putBack } from './attempts.js';
 import { dismantle } from './clean.js';
-import { launchRun } from './launch.js';
+import { launchRun } from './launching/launch.js';
 import { placeOf, worktreePath, yardOf } from './yard.js';
 
 export interface Assignment {

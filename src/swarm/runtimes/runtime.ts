@@ -1,6 +1,6 @@
 import type { Environment } from '../../platform/process/shell.js';
 import type { RuntimeSettings } from '../../records/config/schema.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Usage } from '../../records/work/runs.js';
 
 export interface Launch {

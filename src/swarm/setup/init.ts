@@ -25,11 +25,11 @@ import {
   lockPath,
   STATUS_FILE,
 } from '../../records/project.js';
-import { tasksFolder } from '../../records/tasks/task-file.js';
+import { tasksFolder } from '../../records/tasks/stored/task-file.js';
 import { HISTORY_REF } from '../history/branch.js';
 import { findHistory, restoreFrom } from '../history/restore.js';
 import { observe } from '../reconciler/observe.js';
-import { refreshStatusFile } from '../reconciler/status-file.js';
+import { refreshStatusFile } from '../reconciler/reporting/status-file.js';
 import { detectRuntime, SHELL } from '../runtimes/registry.js';
 
 export interface Initialized {

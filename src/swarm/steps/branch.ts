@@ -6,7 +6,7 @@ import type { Config } from '../../records/config/schema.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
 import { collectorOf } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Engine } from '../engine.js';
 import { targetTip } from '../queue/target.js';
 

@@ -9,10 +9,10 @@ import { artifactsOf, isAmongArtifacts } from '../../records/tasks/artifacts.js'
 import type { Graph } from '../../records/tasks/graph.js';
 import { descendantsOf } from '../../records/tasks/graph.js';
 import { appendNote, REJECTIONS_FILE } from '../../records/tasks/notes.js';
-import type { Fields, Task } from '../../records/tasks/schema.js';
-import { updateTask } from '../../records/tasks/store.js';
+import type { Fields, Task } from '../../records/tasks/stored/schema.js';
+import { updateTask } from '../../records/tasks/stored/store.js';
+import { taskFolder } from '../../records/tasks/stored/task-file.js';
 import { rivalsOf } from '../../records/tasks/suitability.js';
-import { taskFolder } from '../../records/tasks/task-file.js';
 
 export function skip(context: Context, id: string, reason: string): void {
   appendNote(context, id, `Skipped: ${reason}.`);

@@ -11,7 +11,7 @@ import {
   isFinished,
   statusOf,
 } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/schema.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { reasonToSkip } from '../../records/tasks/suitability.js';
 import { startable } from '../reconciler/matching.js';
 import type { Action, Snapshot } from '../reconciler/snapshot.js';

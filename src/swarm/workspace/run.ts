@@ -4,7 +4,7 @@ import { readConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { closureOf, isFinished } from '../../records/tasks/graph.js';
-import { taskExists } from '../../records/tasks/task-file.js';
+import { taskExists } from '../../records/tasks/stored/task-file.js';
 import { locate, membersOf, reposAround } from '../../records/workspace/repos.js';
 import type { Reconciling } from '../reconciler/loop.js';
 import { runToEnd, type Summary } from '../reconciler/run.js';

@@ -15,7 +15,7 @@ import { readConfig } from '../../records/config/config.js';
 import { livePath, requireRepository } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { homeOf, type Repo, readRepoList, reposAround } from '../../records/workspace/repos.js';
-import { type Counts, countTasks } from '../reconciler/report.js';
+import { type Counts, countTasks } from '../reconciler/reporting/report.js';
 import { yardOf } from '../runs/yard.js';
 import { cloneInto, enlist, remoteUrl } from './add.js';
 

@@ -1,7 +1,7 @@
 /** Shows a member's tasks and agents from the home, each under its repository's name. Nothing here reads the disk. */
 
-import type { Report } from '../reconciler/health.js';
-import type { Counts } from '../reconciler/report.js';
+import type { Report } from '../reconciler/reporting/health.js';
+import type { Counts } from '../reconciler/reporting/report.js';
 import type { Attention } from '../reconciler/snapshot.js';
 
 type Overview = Pick<Report, 'counts' | 'plans' | 'agents' | 'attention' | 'overall_health'>;

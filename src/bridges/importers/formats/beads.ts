@@ -7,7 +7,7 @@ import type { Place } from '../../../platform/errors.js';
 import { atLine, DroverError, inFile } from '../../../platform/errors.js';
 import { refuseConflictMarkers, splitLines } from '../../../platform/text/encoding.js';
 import { isRecord } from '../../../platform/text/values.js';
-import type { Status } from '../../../records/tasks/schema.js';
+import type { Status } from '../../../records/tasks/stored/schema.js';
 import type { Collection, Item, SourceFile } from '../item.js';
 import { fieldsOf, folderName, MAX_IMPORT_BYTES, recordsOf, sectionsOf, textOf } from '../item.js';
 

@@ -1,7 +1,7 @@
 import { readConfig } from '../../../records/config/config.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { currentTask } from '../../../records/tasks/holding.js';
-import { buildPrompt } from '../../../swarm/runs/prompt.js';
+import { buildPrompt } from '../../../swarm/runs/launching/prompt.js';
 import { type Command, defineCommand } from '../define.js';
 import { positional, word } from '../options.js';
 

@@ -1,30 +1,20 @@
 /** The commands that begin, check and move a commons, and what all of its commands share. */
 
-import { mkdirSync } from 'node:fs';
-import { basename, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { DOLTHUB_API, readDoltHub, readDump, takeDump } from '../../../bridges/commons/dolt.js';
-import { sealOf } from '../../../bridges/commons/hashes.js';
-import { found, type Move, register } from '../../../bridges/commons/life-cycle.js';
-import {
-  type Membership,
-  readMemberships,
-  requireMembership,
-  safeName,
-  writeMembership,
-} from '../../../bridges/commons/membership.js';
+import { createCommons, joinCommons } from '../../../bridges/commons/joining.js';
+import type { Move } from '../../../bridges/commons/life-cycle.js';
+import { requireMembership, safeName } from '../../../bridges/commons/membership.js';
 import { renderSql } from '../../../bridges/commons/sql.js';
-import { alteredStamps, changeBoard, readBoard } from '../../../bridges/commons/store.js';
+import { changeBoard, readBoard } from '../../../bridges/commons/store.js';
 import { type Rows, TABLE_NAMES } from '../../../bridges/commons/tables.js';
-import { findFlaws, repairCompletions } from '../../../bridges/commons/verify.js';
+import { verifyBoard } from '../../../bridges/commons/verify.js';
 import { deliverNotices } from '../../../bridges/notify/deliver.js';
-import { listFolder, statOf, writeAtomic } from '../../../platform/disk/files.js';
-import { DroverError } from '../../../platform/errors.js';
-import { git } from '../../../platform/git/git.js';
-import { plural, slugify } from '../../../platform/text/names.js';
+import { writeAtomic } from '../../../platform/disk/files.js';
+import { plural } from '../../../platform/text/names.js';
 import { readConfig } from '../../../records/config/config.js';
 import { address } from '../../../records/config/services.js';
 import { cursorAtEnd } from '../../../records/events/events.js';
-import { HUMAN } from '../../../records/project.js';
 import { type Call, type Command, defineCommand } from '../define.js';
 import { flag, positional, required, typed, word } from '../options.js';
 
@@ -43,21 +33,7 @@ export const create = defineCommand({
   example: 'drover commons create git@example.com:acme/commons.git --handle acme',
   isPassive: true,
   options: joining,
-  run: async ({ display_name, ...given }, call) => {
-    const membership = membershipFor(call, given);
-    const { url, name, handle } = membership;
-    if (url.startsWith('/') && listFolder(url).length === 0 && !statOf(`${url}/.git`)) {
-      mkdirSync(url, { recursive: true });
-      await git(url, ['init', '--quiet', '--bare', '--initial-branch=main']);
-    }
-    await changeBoard(call.root, membership, 'began the commons', ({ rows, tip }, put) => {
-      if (tip !== undefined && rows._meta.size === 0)
-        throw new DroverError('exists', `${url} has other things on its main branch`, 'Give an empty repository.');
-      found({ rows, put, handle }, name, { display_name });
-    });
-    writeMembership(call.root, membership);
-    return membership;
-  },
+  run: (input, call) => createCommons(call, { ...input, cwd: call.cwd }),
   render: ({ name, url }) => `Began ${name}. Other teams join with \`drover commons join ${url} --handle NAME\`.`,
 });
 
@@ -67,16 +43,7 @@ export const join = defineCommand({
   example: 'drover commons join git@example.com:acme/commons.git --handle globex',
   isPassive: true,
   options: { ...joining, mine: flag("The handle is registered already, and is your team's") },
-  run: async ({ display_name, mine, ...given }, call) => {
-    const membership = membershipFor(call, given);
-    const { url, handle } = membership;
-    const isOurs = mine || readMemberships(call.root).some((each) => each.url === url && each.handle === handle);
-    await changeBoard(call.root, membership, 'joined', ({ rows }, put) =>
-      register({ rows, put, handle }, { display_name }, isOurs),
-    );
-    writeMembership(call.root, membership);
-    return membership;
-  },
+  run: (input, call) => joinCommons(call, { ...input, cwd: call.cwd }),
   render: ({ name, handle }) => `Joined ${name}, as ${handle}. \`drover commons browse\` shows what is wanted.`,
 });
 
@@ -86,19 +53,8 @@ export const verify = defineCommand({
   example: 'drover commons verify',
   isPassive: true,
   options: { dry_run: flag('Repair nothing'), commons },
-  run: ({ dry_run: isDryRun, commons: name }, call) => {
-    const membership = requireMembership(call.root, name);
-    return changeBoard(call.root, membership, 'repaired completions', async (board, put) => {
-      const { rows, unreadable } = board;
-      const repaired = isDryRun ? [] : repairCompletions({ rows, put, handle: membership.handle });
-      const altered = (await alteredStamps(board)).map((file) => ({
-        file,
-        reason: 'it was changed or removed after it was pushed',
-      }));
-      const foreign = [...rows.stamps.values()].filter((stamp) => sealOf('stamps', stamp) === 'foreign').length;
-      return { stamps: rows.stamps.size, foreign, repaired, flaws: [...unreadable, ...altered, ...findFlaws(rows)] };
-    });
-  },
+  run: ({ dry_run: isDryRun = false, commons: name }, { root }) =>
+    verifyBoard(root, requireMembership(root, name), isDryRun),
   render: ({ stamps, foreign, repaired, flaws }) =>
     [
       ...repaired.map((id) => `Repaired the missing completion of ${id}.`),
@@ -172,19 +128,4 @@ export async function telling<T>({ root }: Call, work: () => Promise<T>): Promis
   const { notify } = readConfig(root);
   if (Object.keys(notify).length > 0) await deliverNotices(root, notify, began);
   return result;
-}
-
-function membershipFor({ root, cwd, actor }: Call, given: { url: string; handle: string; name?: string }): Membership {
-  if (actor !== HUMAN)
-    throw new DroverError('forbidden', 'only a person may join a commons', 'Ask one with `drover ask`.');
-
-  const url = /^[^/]+:/.test(given.url) ? given.url : resolve(cwd, given.url);
-  const name = given.name ?? (slugify(basename(url).replace(/^.*:|\.git$/g, ''), 40) || 'commons');
-  if (readMemberships(root).some((each) => each.name === name && each.url !== url))
-    throw new DroverError(
-      'exists',
-      `this project is in another commons called ${name}`,
-      'Give this one another --name.',
-    );
-  return { name, url, handle: given.handle };
 }

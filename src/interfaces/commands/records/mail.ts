@@ -7,7 +7,7 @@ import { type Message, readMessage } from '../../../records/mail/message.js';
 import { reply as sendReply } from '../../../records/mail/questions.js';
 import { sendMail } from '../../../records/mail/send.js';
 import { HUMAN } from '../../../records/project.js';
-import { priority } from '../../../records/tasks/schema.js';
+import { priority } from '../../../records/tasks/stored/schema.js';
 import { renderMailList, renderMessage, renderSent } from '../../render/mail.js';
 import { type Call, type Command, deadline, defineCommand, othersFor } from '../define.js';
 import { count, flag, positional, prose, required, timeout, typed, word } from '../options.js';

@@ -9,7 +9,7 @@ import { addTask, setTask } from '../../../records/tasks/edit.js';
 import { releaseTask, retryTask, takeNext, takeTask } from '../../../records/tasks/holding.js';
 import { addNote, PROGRESS_FILE } from '../../../records/tasks/notes.js';
 import { describeProblem } from '../../../records/tasks/problems.js';
-import { priority, STATUSES, status } from '../../../records/tasks/schema.js';
+import { priority, STATUSES, status } from '../../../records/tasks/stored/schema.js';
 import { detailTask, listTasks, type TaskView, viewById } from '../../../records/tasks/view.js';
 import { renderTaskDetail, renderTaskLine, renderTaskList } from '../../render/tasks.js';
 import { type Call, type Command, defineCommand } from '../define.js';

@@ -7,7 +7,7 @@ import { applyEverywhere, seenFromHere } from '../../../records/plans/split.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
 import { readBacklog } from '../../../records/tasks/backlog.js';
 import type { Graph } from '../../../records/tasks/graph.js';
-import { taskExists } from '../../../records/tasks/task-file.js';
+import { taskExists } from '../../../records/tasks/stored/task-file.js';
 import { readRun } from '../../../records/work/runs.js';
 import type { PlanCheck } from '../../../swarm/planning/check.js';
 import { checkBacklog, checkPlan } from '../../../swarm/planning/check.js';

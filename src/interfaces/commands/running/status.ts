@@ -1,7 +1,7 @@
-import type { Report } from '../../../swarm/reconciler/health.js';
-import { reportOn } from '../../../swarm/reconciler/health.js';
 import { observe } from '../../../swarm/reconciler/observe.js';
-import { refreshStatusFile } from '../../../swarm/reconciler/status-file.js';
+import type { Report } from '../../../swarm/reconciler/reporting/health.js';
+import { reportOn } from '../../../swarm/reconciler/reporting/health.js';
+import { refreshStatusFile } from '../../../swarm/reconciler/reporting/status-file.js';
 import { withMember } from '../../../swarm/workspace/view.js';
 import { renderReport } from '../../render/report.js';
 import { type Command, defineCommand, othersFor } from '../define.js';

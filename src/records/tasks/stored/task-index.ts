@@ -1,0 +1,137 @@
+/**
+ * Two caches under `live/cache/`, either of which may be deleted at any time.
+ *
+ * The index holds every parsed task beside the stat of its file, and each entry is checked against a fresh stat.
+ * The family file says who has children, which no single task file does. It lets commands on one task stay fast
+ * in a large backlog, and holds for as long as the tasks folder itself is unchanged.
+ */
+import { type Stats, utimesSync } from 'node:fs';
+import { listFolder, readCache, stampOf, statOf, writeCache } from '../../../platform/disk/files.js';
+import { livePath } from '../../project.js';
+import type { Task } from './schema.js';
+import { readTaskFile, TASK_FILE, tasksFolder } from './task-file.js';
+
+/** Raise this when the same file would parse to a different task. */
+const INDEX_VERSION = 8;
+/** Up to this many tasks, checking every file costs next to nothing, so the family file is not relied on. */
+const SMALL_BACKLOG = 200;
+/** A process that scans again and again saves the index no more often than this. */
+const SAVE_EVERY_MS = 5000;
+
+/** A change time of 0 marks an entry that must be read again. */
+type IndexEntry = [task: Task, changed: number, size?: number, inode?: number];
+
+interface Family {
+  version: number;
+  stamp: string;
+  count: number;
+  children: [parent: string, ids: string[]][];
+  /** Invalid tasks, which may turn out to be anybody's children. */
+  unread: string[];
+}
+
+let remembered: { root: string; entries: Map<string, IndexEntry>; savedAt: number } | undefined;
+
+/** Every task as its file has it now. */
+export function scanTasks(root: string): Task[] {
+  const folder = tasksFolder(root);
+  const folderStamp = stampOf(statOf(folder));
+  const now = Date.now();
+  const before = remembered?.root === root ? remembered : { root, entries: readIndex(root), savedAt: 0 };
+
+  const entries = new Map<string, IndexEntry>();
+  let hasChanged = false;
+  for (const id of listFolder(folder)) {
+    const stats = statOf(`${folder}/${id}/${TASK_FILE}`);
+    const known = before.entries.get(id);
+    if (stats && known?.[1] === stats.ctimeMs && known[2] === stats.size && known[3] === stats.ino) {
+      entries.set(id, known);
+      continue;
+    }
+
+    const task = readTaskFile(root, id)?.task;
+    if (task && !task.archived)
+      entries.set(id, stats && isSettled(stats, now) ? [task, stats.ctimeMs, stats.size, stats.ino] : [task, 0]);
+    hasChanged ||= task !== undefined && stats !== undefined;
+  }
+
+  const tasks = [...entries.values()].map((entry) => entry[0]);
+  const shouldSave = (hasChanged || entries.size !== before.entries.size) && now - before.savedAt > SAVE_EVERY_MS;
+  if (shouldSave) writeCache(indexPath(root), [INDEX_VERSION, ...entries.values()]);
+  if (tasks.length > SMALL_BACKLOG && (hasChanged || readFamily(root)?.stamp !== folderStamp)) {
+    writeCache(familyPath(root), familyOf(tasks, folderStamp));
+  }
+
+  remembered = { root, entries, savedAt: shouldSave ? now : before.savedAt };
+  return tasks;
+}
+
+/** For each task, the ids that may be its children; undefined if only a full scan can tell. */
+export function childCandidates(root: string): ((id: string) => string[]) | undefined {
+  const family = currentFamily(root);
+  if (!family || family.count <= SMALL_BACKLOG) return undefined;
+
+  const children = new Map(family.children);
+  return (id) => [...new Set([...(children.get(id) ?? []), ...family.unread])];
+}
+
+/** Wraps the creation of a task's folder, so that the family file stays valid. The caller holds the tasks lock. */
+export function keepingFamily(root: string, task: Task, create: () => void): void {
+  const family = currentFamily(root);
+  create();
+  if (!family) return;
+
+  const children = new Map(family.children);
+  if (task.parent) children.set(task.parent, [...(children.get(task.parent) ?? []), task.id]);
+  writeCache(familyPath(root), { ...family, stamp: stampOf(statOf(tasksFolder(root))), children: [...children] });
+}
+
+/** To be called when a task's parent changes. */
+export function outdateFamily(root: string): void {
+  const now = new Date();
+  utimesSync(tasksFolder(root), now, now);
+}
+
+/** Clocks on disk tick coarsely: a file changed within the last tick could change again and keep its stat. */
+function isSettled(stats: Stats, now: number): boolean {
+  const tick = stats.ctimeMs % 1000 === 0 ? 2000 : 20;
+  return now - stats.ctimeMs > tick;
+}
+
+function familyOf(tasks: Task[], stamp: string): Family {
+  const children = new Map<string, string[]>();
+  for (const { id, parent } of tasks) {
+    if (parent !== undefined)
+      children
+        .set(parent, children.get(parent) ?? [])
+        .get(parent)
+        ?.push(id);
+  }
+
+  const unread = tasks.filter((task) => task.problem).map((task) => task.id);
+  return { version: INDEX_VERSION, stamp, count: tasks.length, children: [...children], unread };
+}
+
+function currentFamily(root: string): Family | undefined {
+  const family = readFamily(root);
+  return family && family.stamp === stampOf(statOf(tasksFolder(root))) ? family : undefined;
+}
+
+function readFamily(root: string): Family | undefined {
+  const family = readCache(familyPath(root)) as Family | undefined;
+  return family?.version === INDEX_VERSION ? family : undefined;
+}
+
+function readIndex(root: string): Map<string, IndexEntry> {
+  const cached = readCache(indexPath(root));
+  if (!Array.isArray(cached) || cached[0] !== INDEX_VERSION) return new Map();
+  return new Map((cached.slice(1) as IndexEntry[]).map((entry) => [entry?.[0]?.id, entry]));
+}
+
+function indexPath(root: string): string {
+  return livePath(root, 'cache', 'tasks.json');
+}
+
+function familyPath(root: string): string {
+  return livePath(root, 'cache', 'family.json');
+}
