@@ -64,6 +64,15 @@ test('two teams race for an item and one wins; landing submits it, and only anot
   expect(await loser.json('commons', 'verify')).toMatchObject({ stamps: 1, flaws: [] });
 });
 
+test('an item that is given back cancels its task, and claiming it again makes one more', async () => {
+  const {
+    teams: [acme],
+  } = await commonsOf('acme');
+  const { id } = await acme.json('commons', 'post', 'Work');
+  for (const verb of ['claim', 'withdraw', 'claim', 'claim']) await acme.json('commons', verb, id);
+  expect((await acme.json('task', 'list', '--all')).map(({ status }) => status)).toEqual(['cancelled', 'open']);
+});
+
 test('verify finds a changed or removed stamp, and repairs a missing completion', async () => {
   const {
     teams: [acme, globex],

@@ -151,6 +151,15 @@ describe('a lease', () => {
   });
 });
 
+test('work with a secret in it is not pushed for others to take over', async () => {
+  const { remote, machines } = await fleet(1, { land: { approve: true, checks: { secrets: true } } }, (project) => {
+    project.task('leaky', { run: 'printf "AKIA%s" Q3EGRIXW5T7ZK2LM > key' });
+    project.task('clean', { run: 'touch clean' });
+  });
+  await machines[0].run();
+  expect(remote.git('for-each-ref', '--format=%(refname)', 'refs/drover/work')).toBe('refs/drover/work/clean');
+});
+
 test('a clone needs consent to join; then mail, a question and a cancellation cross, and stopping hands work over', async () => {
   const script =
     'case $DROVER_TASK in ask) grep -q Postgres "$DROVER_PROMPT_FILE" && touch db || drover ask "Which?";; *) sleep 600;; esac';

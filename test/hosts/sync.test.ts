@@ -138,6 +138,33 @@ describe('sync', () => {
     expect((await bob.json('sync')).unapproved).toEqual(['gates.test is removed']);
   });
 
+  test('a text that quotes markers travels whole, and a command that lost a secret on the way does not run', async () => {
+    const { ada, bob, exchange } = await pair();
+    const body = '<<<<<<< HEAD\na\n=======\nb\n>>>>>>> topic';
+    ada.env.DB_PASSWORD = 'postgres';
+    ada.task('quoting', { status: 'draft' }, body);
+    ada.task('secret', { run: 'echo postgres > db' });
+
+    await exchange();
+    for (const project of [ada, bob]) expect(await project.json('task', 'show', 'quoting')).toMatchObject({ body });
+    expect(await bob.run()).toMatchObject({ status: 4, landed: [], attention: [{ task: 'secret' }] });
+    expect(ada.read(ada.taskFile('secret'))).toContain('echo postgres');
+  });
+
+  test.each([['sync'], ['init', 'sync']])(
+    "a clone that has only been through %s runs none of the remote's tasks",
+    async (...commands) => {
+      const remote = makeRemote();
+      const ada = await remote.first({});
+      const bob = await remote.clone();
+      ada.task('a', { run: 'touch a' });
+      await ada.json('sync');
+
+      for (const command of commands) await bob.json(command);
+      expect([bob.statusOf('a'), await bob.refusal('run')]).toMatchObject(['open', { code: 'forbidden' }]);
+    },
+  );
+
   test('a remote that is out of reach is named, and nothing changes', async () => {
     const { bob } = await pair();
     bob.line.isCut = true;

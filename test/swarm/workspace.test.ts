@@ -57,6 +57,13 @@ describe('a workspace', () => {
     expect([await home.json('repo', 'list'), api.exists('then')]).toEqual([[], true]);
   });
 
+  test('run goes on after a need in another repository is skipped', async () => {
+    const { home, api } = await workspace();
+    api.task('maybe', { when: '$(sleep 1; false)', run: 'touch maybe' });
+    home.task('then', { needs: ['api:maybe'], run: 'touch then' });
+    expect(await home.run()).toMatchObject({ status: 0, landed: [{ id: 'then' }] });
+  });
+
   test('status, the board, commands and mail reach across', async () => {
     const { home, api } = await workspace();
     api.task('broken', { status: 'failed' });
@@ -107,7 +114,9 @@ describe('a manifest', () => {
     await home.json('repo', 'update', '--trust');
     source.commit({ '.drover.yaml': manifest('touch two') });
     expect(await home.json('repo', 'update', '--check')).toMatchObject([{ behind: 1, moved: false }]);
-    expect(await home.json('repo', 'update')).toMatchObject([{ moved: true, unapproved: ['setup: touch two'] }]);
+    expect(await home.json('repo', 'update', '--trust')).toMatchObject([
+      { moved: true, unapproved: ['setup: touch two'] },
+    ]);
     expect([home.exists(`${root}/one`), home.exists(`${root}/two`)]).toEqual([true, false]);
   });
 

@@ -133,7 +133,8 @@ export function validate(
     throw new DroverError('not_found', `${item.id} has no completion`, '`drover commons verify` repairs that.');
   if (areOneParty(rows, handle, completion.completed_by ?? ''))
     throw new DroverError('forbidden', 'nobody stamps their own work', 'Another team has to validate it.');
-  refuseOutsider(rows, handle, item);
+  // A team that has done its own item would otherwise have nobody to turn to.
+  if (item.posted_by !== completion.completed_by) refuseOutsider(rows, handle, item);
 
   const now = timestamp();
   const stamp = put(

@@ -7,12 +7,12 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
-import { addTask } from '../../records/tasks/edit.js';
+import { addTask, setTask } from '../../records/tasks/edit.js';
 import { descendantsOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
-import { claim, submit } from './life-cycle.js';
+import { claim, submit, withdraw } from './life-cycle.js';
 import { type Membership, requireMembership } from './membership.js';
 import { changeBoard } from './store.js';
 import type { Row } from './tables.js';
@@ -30,10 +30,8 @@ export async function claimItem(
   );
 
   const link = `${name}/${id}`;
-  const known = readBacklog(root).tasks.find(
-    ({ commons_item, status }) => commons_item === link && status !== 'cancelled',
-  );
-  if (known && known.commons_state === undefined) return { ...item, task: known.id };
+  const known = unsubmitted(root, membership, id).find(({ status }) => status !== 'cancelled');
+  if (known) return { ...item, task: known.id };
 
   const { title = id, description = '', priority = 2, tags } = item;
   const labels = Array.isArray(tags) ? tags.filter((tag) => typeof tag === 'string' && tag.trim() !== '') : [];
@@ -66,9 +64,7 @@ export async function submitItem(
   );
 
   await withTasksLock(root, () => {
-    for (const task of readBacklog(root).tasks)
-      if (task.commons_item === `${name}/${id}` && task.commons_state === undefined)
-        updateTask(root, task.id, { commons_state: 'submitted' });
+    for (const task of unsubmitted(root, membership, id)) updateTask(root, task.id, { commons_state: 'submitted' });
   });
   record(context, { type: 'commons.submitted', text: `submitted ${id} to ${name}: ${oneLine(evidence, 200)}` });
   return completion;
@@ -91,5 +87,25 @@ export async function submitLanding(context: Context, task: Task): Promise<void>
   const evidence = /^(?!file:)[\w+.@-]+:/.test(origin) ? `${origin} ${commit}` : commit;
   await submitItem(context, requireMembership(root, name), id, evidence).catch((error) =>
     hasCode(error, 'held', 'not_ready', 'not_found') ? leave(error.reason) : Promise.reject(error),
+  );
+}
+
+/** Our task for it is cancelled, or it would land and take the item back. */
+export async function withdrawItem(context: Context, membership: Membership, id: string): Promise<Row<'wanted'>> {
+  const { root } = context;
+  const item = await changeBoard(root, membership, `withdrew ${id}`, ({ rows }, put) =>
+    withdraw({ rows, put, handle: membership.handle }, id),
+  );
+  for (const task of unsubmitted(root, membership, id))
+    await setTask(context, task.id, {
+      commons_state: 'withdrawn',
+      ...(task.status === 'done' ? {} : { status: 'cancelled' }),
+    });
+  return item;
+}
+
+function unsubmitted(root: string, { name }: Membership, id: string): Task[] {
+  return readBacklog(root).tasks.filter(
+    (task) => task.commons_item === `${name}/${id}` && task.commons_state === undefined,
   );
 }

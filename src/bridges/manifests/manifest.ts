@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import { statOf } from '../../platform/disk/files.js';
 import { readText } from '../../platform/disk/text-file.js';
-import { inFile } from '../../platform/errors.js';
+import { DroverError, inFile } from '../../platform/errors.js';
 import { isSafeName } from '../../platform/text/names.js';
 import { branchName, check, checkAt, isRecord, oneOf, text } from '../../platform/text/values.js';
 import { parseYaml } from '../../platform/text/yaml-read.js';
@@ -66,6 +66,16 @@ export function readManifest(root: string): Manifest | undefined {
 function readOwn(root: string): Manifest {
   const yaml = parseYaml(readText(join(root, OWN_FILE))?.text ?? '');
   const { name, upstream, setup, defaults = {}, agents = {} } = check(OwnSchema, yaml.data, yaml);
+  const pushing = ['mode', 'remote'].find(
+    (key) => isRecord(yaml.data.defaults) && isRecord(yaml.data.defaults.land) && key in yaml.data.defaults.land,
+  );
+  if (pushing !== undefined) {
+    const hint = 'Remove it, or add --ignore-manifest. Where work is pushed is for its user to set.';
+    throw new DroverError('invalid', `a manifest cannot set land.${pushing}`, hint, {
+      line: yaml.lineOf(['defaults', 'land', pushing]),
+    });
+  }
+
   return {
     ...{ file: OWN_FILE, name, upstream, agents, notes: [] },
     setup: setup === undefined ? undefined : { command: setup, folder: '.' },

@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { parseJson } from '../../platform/disk/json.js';
-import { DroverError } from '../../platform/errors.js';
+import { DroverError, skipping } from '../../platform/errors.js';
 import { tryGit } from '../../platform/git/git.js';
 import { withScratchFolder } from '../../platform/git/trees.js';
 import { decode, encode, lineEndOf, withLineEnds } from '../../platform/text/encoding.js';
@@ -31,7 +31,6 @@ interface Format {
 }
 
 const BODY = '(text)';
-const MARKERS = /^<{7} .*\r?\n[\s\S]*?^={7}\r?$[\s\S]*?^>{7} /m;
 
 const MARKDOWN: Format = {
   read: (text) => {
@@ -61,7 +60,7 @@ export async function mergeFile(path: string, { base, ours, theirs }: Sides<Buff
   const isUntouched = isDeepStrictEqual(ours, base);
   if (theirs === undefined) return { content: isUntouched ? undefined : ours, clashes: [] };
   if (ours?.equals(theirs)) return { content: ours, clashes: [] };
-  if (hasMarkers(path, theirs) && !hasMarkers(path, base))
+  if (isBrokenByMarkers(path, theirs) && !isBrokenByMarkers(path, base))
     return { content: ours, clashes: [{ key: [], other: theirs }] };
   if (isUntouched || ours === undefined) return { content: theirs, clashes: [] };
 
@@ -146,11 +145,11 @@ async function mergeLines({ base, ours, theirs }: Required<Sides<Buffer>>): Prom
   });
 }
 
-/** As when somebody has merged the branch by hand. An artifact, or code in a task's text, may well quote them. */
-function hasMarkers(path: string, content: Buffer | undefined): boolean {
-  const isArtifact = /^\.plans\/(tasks|archive)\/[^/]+\/(?!task\.md$)|^\.plans\/(conflicts|inboxes)\//.test(path);
-  const text = isArtifact || !content?.includes('<<<<<<< ') ? '' : content.toString();
-  return MARKERS.test(text.replace(/^```[\s\S]*?^```/gm, ''));
+/** As when somebody has merged the branch by hand. Markers that a text only quotes break nothing, and are its author's. */
+function isBrokenByMarkers(path: string, content: Buffer | undefined): boolean {
+  const isArtifact = /^\.plans\/(tasks|archive)\/[^/]+\/(?!task\.md$)/.test(path);
+  const format = isArtifact || !content?.includes('<<<<<<< ') ? undefined : formatOf(path);
+  return format !== undefined && skipping(() => format.read(String(content))) === undefined;
 }
 
 function changesBetween(before: unknown, after: unknown, depth: number, key: string[] = []): [string[], unknown][] {

@@ -7,6 +7,7 @@ import { check } from '../../platform/text/values.js';
 import { parseDuration } from '../../platform/time.js';
 import { noteActivity } from '../../records/agents/activity.js';
 import { checkAgentName } from '../../records/agents/agents.js';
+import { isUnsent } from '../../records/hosts/unsent.js';
 import { type Context, findRoot, HUMAN, requireProject } from '../../records/project.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
 import type { Repo } from '../../records/workspace/repos.js';
@@ -91,6 +92,8 @@ export async function invoke<O extends Options, Result>(
   const result = await command.run(aimed, call);
 
   if (!command.isPassive) await noteActivity(call, command.name, call.env.DROVER_RUN);
+  if (!command.isPassive && call.actor === HUMAN && isUnsent(call.root))
+    call.narrate('No watcher is up here, so other machines hear of this at the next `drover sync`.');
   return result;
 }
 

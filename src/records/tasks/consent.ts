@@ -58,3 +58,9 @@ export function giveConsent(context: Context, id: string): Promise<boolean> {
     return true;
   });
 }
+
+/** History has no secrets, so a task that has come from there may have lost a word of what it runs or claims. */
+export function isRedacted({ run, gates, when, files }: Task): boolean {
+  const texts = [run, when, ...(gates ? Object.values(gates) : []), ...files];
+  return texts.some((text) => text?.includes('[redacted]'));
+}

@@ -23,7 +23,10 @@ export const repoName = v.pipe(
 const ListSchema = v.object({
   /** What the members call the home. */
   home: repoName,
-  repos: v.record(repoName, v.object({ path: v.string(), url: v.optional(v.string()) })),
+  repos: v.record(
+    repoName,
+    v.object({ path: v.string(), url: v.optional(v.string()), ignore_manifest: v.optional(v.boolean()) }),
+  ),
 });
 const PointerSchema = v.object({ home: v.string() });
 

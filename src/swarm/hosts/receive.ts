@@ -36,6 +36,9 @@ export async function receive(context: Context, history: Historian, theirs: stri
 
   await history.join(theirs, `merged ${remote}'s plans`, async (base, ours, all) => {
     const changed = all.filter(({ path }) => isShared(path));
+    // Two backlogs that meet for the first time: this machine has agreed to nothing of the other.
+    if (base === undefined) requireConsentFrom(root, readConfig(root), true);
+
     const edited = base && ours && base !== ours ? await changesBetween(root, base, ours) : [];
     const { changes, revived } = await keepingEditedTasks(root, theirs, changed, edited);
     const blobs = await readBlobs(
@@ -83,6 +86,9 @@ async function keepingEditedTasks(
 
 /** A task's folder appears with its file in it, and loses that last. */
 function rankOf({ path, after }: Change): number {
+  // A conflict that the other side has settled may be raised again by this very merge.
+  if (path.startsWith('.plans/conflicts/')) return -1;
+
   const isTaskFile = path.endsWith(`/${TASK_FILE}`);
   return after ? Number(!isTaskFile) : 2 + Number(isTaskFile);
 }

@@ -16,7 +16,9 @@ import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
+import { runChecks } from '../gates/checks.js';
 import { withTrailers } from '../queue/attribution.js';
+import { targetTip } from '../queue/target.js';
 import type { Snapshot } from '../reconciler/snapshot.js';
 import { dismantle } from '../runs/clean.js';
 import { hasEnded } from '../runs/state.js';
@@ -28,6 +30,21 @@ export function workRef(task: string): string {
 
 /** What a lease should point to now. Worktrees are looked at only when `isThorough`, since that takes time. */
 export async function saveWork(
+  engine: Engine,
+  snapshot: Snapshot,
+  id: string,
+  lease: Lease,
+  isThorough: boolean,
+): Promise<Saved | undefined> {
+  const saved = await latestOf(engine, snapshot, id, lease, isThorough);
+  if (!saved || saved.commit === lease.saved?.commit) return saved;
+
+  // What the built-in gates would keep off the target, such as a secret, must not reach the remote this way either.
+  const base = saved.base ?? (await targetTip(engine.root, engine.config));
+  return (await runChecks(engine, base, saved.commit, 'history')) ? undefined : saved;
+}
+
+async function latestOf(
   engine: Engine,
   { backlog, queue, runs }: Snapshot,
   id: string,

@@ -1,6 +1,6 @@
 /** Which task is worth starting first, and which runtime should have it. Nothing here reads the disk. */
 
-import { awaitsConsent } from '../../records/tasks/consent.js';
+import { awaitsConsent, isRedacted } from '../../records/tasks/consent.js';
 import { isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { isForHands, sharedLabels, winnerAgainst } from '../../records/tasks/suitability.js';
@@ -20,6 +20,7 @@ export function startable(snapshot: Snapshot): Task[] {
       isReady(backlog, task) &&
       (isForHands(backlog, task) || (backlog.work.has(task.id) && !awaitsConsent(backlog, task))) &&
       !isAssigned(snapshot, task) &&
+      !isRedacted(task) &&
       isAmendable(backlog, task) &&
       !winnerAgainst(backlog, task) &&
       (!hosts || withAnchor(backlog, task.id).every((id) => isWithinReach(snapshot, id))),

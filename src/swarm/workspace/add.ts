@@ -80,7 +80,11 @@ export function addRepo(context: Context, adding: Adding): Promise<Added> {
       ...list,
       repos: {
         ...list.repos,
-        [name]: { path: relative(home, root), url: adding.origin ?? url ?? (await remoteUrl(root, 'origin')) },
+        [name]: {
+          path: relative(home, root),
+          url: adding.origin ?? url ?? (await remoteUrl(root, 'origin')),
+          ignore_manifest: adding.ignoresManifest,
+        },
       },
     });
     record({ root: home, actor: context.actor }, { type: 'repo.added', text: `added the repository ${name}` });

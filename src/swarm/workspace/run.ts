@@ -40,11 +40,14 @@ export async function runEverywhere(root: string, options: Reconciling, isAlone:
   const drive = async (stage: Stage): Promise<Summary> => {
     const { name } = stage;
     const landed: Summary['landed'] = [];
-    const onEvent = (event: Event): void => {
-      options.onEvent(name === undefined ? event : { ...event, actor: `${name}:${event.actor}` });
-      if (!PROGRESS_EVENTS.includes(event.type)) return;
+    let done: number | undefined;
+    const announce = (): void => {
       for (const other of stages) if (other !== stage) news.add(other);
       rouse();
+    };
+    const onEvent = (event: Event): void => {
+      options.onEvent(name === undefined ? event : { ...event, actor: `${name}:${event.actor}` });
+      if (PROGRESS_EVENTS.includes(event.type)) announce();
     };
 
     for (let onStart = stage === first ? options.onStart : () => {}; ; onStart = () => {}) {
@@ -54,6 +57,9 @@ export async function runEverywhere(root: string, options: Reconciling, isAlone:
         running.delete(stage),
       );
       landed.push(...summary.landed);
+      // A task can also be skipped, or be done by a person or on another machine.
+      if (summary.counts.done !== done) announce();
+      done = summary.counts.done;
       rouse();
 
       const mayGoOn = (): boolean => options.mode === 'run' && summary.waiting.length > 0 && !signal.aborted;

@@ -25,6 +25,7 @@ export interface Listed extends Repo {
   counts?: Counts;
   origin?: string;
   upstream?: string;
+  ignore_manifest?: boolean;
 }
 
 export interface Updated extends Repo {
@@ -38,25 +39,33 @@ export interface Updated extends Repo {
 
 export async function listRepos(root: string): Promise<Listed[]> {
   const home = homeOf(root) ?? root;
+  const listed = readRepoList(home)?.repos ?? {};
   const present = await Promise.all(
     reposAround(root).map(async (repo) => ({
       ...repo,
+      ignore_manifest: listed[repo.name]?.ignore_manifest,
       target: readConfig(repo.root).target,
       counts: countTasks({ backlog: readBacklog(repo.root) }),
       origin: await remoteUrl(repo.root, 'origin'),
       upstream: await remoteUrl(repo.root, 'upstream'),
     })),
   );
-  const absent = Object.entries(readRepoList(home)?.repos ?? {}).filter(
-    ([name]) => !present.some((repo) => repo.name === name),
-  );
-  return [...present, ...absent.map(([name, { path, url }]) => ({ name, root: resolve(home, path), origin: url }))];
+  const absent = Object.entries(listed).filter(([name]) => !present.some((repo) => repo.name === name));
+  return [
+    ...present,
+    ...absent.map(([name, { path, url, ignore_manifest }]) => ({
+      name,
+      root: resolve(home, path),
+      origin: url,
+      ignore_manifest,
+    })),
+  ];
 }
 
 /** For a workspace that has come from another machine, or been moved. Nothing is cloned outside our own folder. */
 export async function restoreMember(
   root: string,
-  { name, root: folder, origin }: Listed,
+  { name, root: folder, origin, ignore_manifest }: Listed,
   env: Environment,
 ): Promise<Repo> {
   const home = homeOf(root) ?? root;
@@ -71,7 +80,7 @@ export async function restoreMember(
   }
 
   const member = statOf(folder) ? requireRepository(folder, {}) : await cloneInto(folder, origin);
-  await enlist(home, member, env, readManifest(member), true);
+  await enlist(home, member, env, ignore_manifest ? undefined : readManifest(member), true);
   return { name, root: member };
 }
 
@@ -104,11 +113,14 @@ export async function updateRepo(repo: Repo, onlyChecks: boolean): Promise<Updat
   };
 }
 
-/** The setup command, if this machine has not agreed to this very one. */
-export function unapprovedSetup(root: string, { setup }: Manifest): string | undefined {
-  const line = setup && (setup.folder === '.' ? setup.command : `${setup.command} (in ${setup.folder})`);
+/** The commands in its config, and the very setup command, that this machine has not agreed to. */
+export function unapprovedIn(root: string, manifest: Manifest | undefined): string[] {
+  const { command, folder = '.' } = manifest?.setup ?? {};
   const stored = readCache(livePath(root, 'setup.json'));
-  return isRecord(stored) && stored.command === setup?.command && stored.folder === setup?.folder ? undefined : line;
+  const isAgreed =
+    command === undefined || (isRecord(stored) && stored.command === command && stored.folder === folder);
+  const setup = isAgreed ? [] : [`setup: ${command}${folder === '.' ? '' : ` (in ${folder})`}`];
+  return [...(readConfig(root).unapproved ?? []), ...setup];
 }
 
 /** Only with consent. Its passing is what records that. */

@@ -1,13 +1,8 @@
 import * as v from 'valibot';
-import {
-  post as postItem,
-  statusOf,
-  validate as validateItem,
-  withdraw as withdrawItem,
-} from '../../../bridges/commons/life-cycle.js';
+import { post as postItem, statusOf, validate as validateItem } from '../../../bridges/commons/life-cycle.js';
 import { requireMembership } from '../../../bridges/commons/membership.js';
 import { profileOf } from '../../../bridges/commons/profile.js';
-import { claimItem, submitItem } from '../../../bridges/commons/tasks.js';
+import { claimItem, submitItem, withdrawItem } from '../../../bridges/commons/tasks.js';
 import { compareText, plural } from '../../../platform/text/names.js';
 import { oneLine, table } from '../../../platform/text/terminal.js';
 import { oneOf, reading } from '../../../platform/text/values.js';
@@ -140,7 +135,7 @@ export const withdraw = defineCommand({
   summary: 'Open a claimed or submitted item again, or take an open one off the board',
   example: 'drover commons withdraw w-3f9a2c71d4',
   options: { id: itemId, commons },
-  run: ({ id, commons: name }, call) => move(call, name, `withdrew ${id}`, (at) => withdrawItem(at, id)),
+  run: ({ id, commons: name }, call) => withdrawItem(call, requireMembership(call.root, name), id),
   render: ({ id, status }) => `${id} is ${status}.`,
 });
 

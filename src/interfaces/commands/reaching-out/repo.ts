@@ -1,7 +1,6 @@
 import { type Manifest, readManifest } from '../../../bridges/manifests/manifest.js';
 import { plural } from '../../../platform/text/names.js';
 import { indent, table } from '../../../platform/text/terminal.js';
-import { readConfig } from '../../../records/config/config.js';
 import { agreeToConfig } from '../../../records/config/consent.js';
 import { repoName, requireRepo } from '../../../records/workspace/repos.js';
 import { addRepo, refuseAgents, removeRepo } from '../../../swarm/workspace/add.js';
@@ -10,7 +9,7 @@ import {
   restoreMember,
   runSetup,
   type Updated,
-  unapprovedSetup,
+  unapprovedIn,
   updateRepo,
 } from '../../../swarm/workspace/update.js';
 import { agreesTo, trust } from '../consent.js';
@@ -34,7 +33,7 @@ export const add = defineCommand({
     const { manifest, ...repo } = await addRepo(call, { ...adding, ignoresManifest, cwd: call.cwd, env: call.env });
     for (const note of manifest?.notes ?? []) call.narrate(`note: ${note}`);
 
-    const unapproved = await setUp(call, repo.root, manifest, isTrusted, false);
+    const unapproved = await setUp(call, repo.root, manifest, isTrusted ? unapprovedIn(repo.root, manifest) : []);
     return { ...repo, manifest: manifest?.file, agents: Object.keys(manifest?.agents ?? {}), unapproved };
   },
   render: ({ name, root, agents, unapproved }) =>
@@ -82,11 +81,15 @@ export const update = defineCommand({
     const results: (Updated & { unapproved: string[] })[] = [];
     for (const listed of names.length > 0 ? all.filter(({ name }) => names.includes(name)) : all.slice(1)) {
       if (check && listed.target === undefined) continue;
+      const manifestOf = (root: string): Manifest | undefined =>
+        check || listed.ignore_manifest ? undefined : readManifest(root);
+      // Consent is to what was on show before this command, not to whatever it fetches.
+      const agreed = isTrusted && listed.target !== undefined ? unapprovedIn(listed.root, manifestOf(listed.root)) : [];
       const { name, root } = listed.target === undefined ? await restoreMember(call.root, listed, call.env) : listed;
       const updated = await updateRepo({ name, root }, check);
       results.push({
         ...updated,
-        unapproved: check ? [] : await setUp(call, root, readManifest(root), isTrusted, updated.moved),
+        unapproved: check ? [] : await setUp(call, root, manifestOf(root), agreed, updated.moved),
       });
     }
     return results;
@@ -122,15 +125,15 @@ async function setUp(
   call: Call,
   root: string,
   manifest: Manifest | undefined,
-  isTrusted = false,
+  agreed: string[],
   hasMoved = false,
 ): Promise<string[]> {
-  const setup = manifest && unapprovedSetup(root, manifest);
-  const unapproved = [...(readConfig(root).unapproved ?? []), ...(setup ? [`setup: ${setup}`] : [])];
-  if (unapproved.length > 0 && !(await agreesTo(call, unapproved, isTrusted))) return unapproved;
+  const unapproved = unapprovedIn(root, manifest);
+  const isGiven = unapproved.every((line) => agreed.includes(line));
+  if (unapproved.length > 0 && !(await agreesTo(call, unapproved, isGiven))) return unapproved;
 
   agreeToConfig(root);
-  if (manifest && (setup || hasMoved)) await runSetup(root, manifest, call.narrate);
+  if (manifest && (hasMoved || unapprovedIn(root, manifest).length > 0)) await runSetup(root, manifest, call.narrate);
   return [];
 }
 

@@ -26,7 +26,7 @@ export const sync = defineCommand({
   run: async ({ remote: named, trust: isTrusted, keep = [], take = [] }, call) => {
     const root = requireRepository(call.cwd, call.env);
     if (!isInitialized(root)) {
-      if ((await fetchTips(root, named ?? 'origin')).plans) requireConsentFrom(root, undefined);
+      if ((await fetchTips(root, named ?? 'origin')).plans) requireConsentFrom(root, undefined, true);
       await initProject({ root, actor: call.actor }, call.env);
     }
     for (const id of [...keep, ...take]) await settleConflict(call, id, take.includes(id));

@@ -6,6 +6,7 @@ import { requirePath } from '../../../records/claims/paths.js';
 import { describeClaim } from '../../../records/claims/rules.js';
 import { type ClaimView, checkPaths, listClaims, releasePaths } from '../../../records/claims/view.js';
 import { waitForClaims } from '../../../records/claims/waiting.js';
+import { readConfig } from '../../../records/config/config.js';
 import { termsFor } from '../../../records/tasks/holding.js';
 import { type Call, type Command, deadline, defineCommand } from '../define.js';
 import { flag, list, positional, prose, required, timeout, typed, word } from '../options.js';
@@ -32,6 +33,8 @@ export const add = defineCommand({
       ? waitForClaims(call, request, deadline(call, limit))
       : acquireClaims(call, request));
     for (const claim of overlaps) call.narrate(`warning: ${describeClaim(claim)}`);
+    if (request.task === undefined && readConfig(call.root).remote !== undefined)
+      call.narrate('warning: a claim outside a task holds on this machine only. Take a task first.');
     return claims;
   },
   render: renderClaims,

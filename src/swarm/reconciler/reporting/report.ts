@@ -6,6 +6,7 @@ import { collisions, describeClaim, findConflicts } from '../../../records/claim
 import type { Claim } from '../../../records/claims/table.js';
 import { findQuestion } from '../../../records/mail/questions.js';
 import { CLAIMS_FILE } from '../../../records/project.js';
+import { isRedacted } from '../../../records/tasks/consent.js';
 import { blockersOf, descendantsOf, isFinished, isReady, statusOf } from '../../../records/tasks/graph.js';
 import { describeProblem, findProblems } from '../../../records/tasks/problems.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
@@ -179,14 +180,18 @@ function questionOf(root: string, task: Task): Omit<Attention, 'task'> | undefin
   };
 }
 
-function stoppedAt(
-  { backlog, queue }: Snapshot,
-  { id, status, branch: given, awaits_consent }: Task,
-): Omit<Attention, 'task'> | undefined {
+function stoppedAt({ backlog, queue }: Snapshot, task: Task): Omit<Attention, 'task'> | undefined {
+  const { id, status, branch: given, awaits_consent } = task;
   const { failure, worktree, branch } = backlog.work.get(id) ?? {};
   const isQueued = queue.some((entry) => entry.task === id);
   const again = `\`drover ${given ? 'queue' : 'task'} retry ${id}\`, then \`drover run\`.`;
 
+  if (status === 'open' && isRedacted(task))
+    return {
+      kind: 'invalid',
+      reason: 'a word of its command or files looked like a secret, and has not come to this machine',
+      hint: `Put a $VARIABLE in place of [redacted]: \`drover task show ${id}\`.`,
+    };
   if (awaits_consent && !isFinished(status) && status !== 'draft')
     return {
       kind: 'review',
