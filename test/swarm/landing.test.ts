@@ -2,6 +2,16 @@ import { rmSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { isAlive, makeProject, until } from '../support/project.js';
 
+test("the summary shows a gate's first error as well as its last lines", async () => {
+  const noise = 'for n in 1 2 3 4 5 6 7 8 9 10 11 12 13; do echo "# count $n"; done';
+  const project = await makeProject({
+    attempts: 1,
+    gates: { test: `[ ! -e a ] || { echo TypeError: boom; ${noise}; false; }` },
+  });
+  project.task('a', { run: 'touch a' });
+  expect((await project.drover('run')).out).toMatch(/TypeError: boom[\s\S]*count 13/);
+});
+
 describe('gates', () => {
   test('a failure goes back with its output, and only the tree that passed lands', async () => {
     const project = await makeProject((p) => ({

@@ -116,13 +116,17 @@ export function renderNeed({ kind, task, reason }: Attention): string {
 export function renderAttention(attention: Attention[]): string {
   const items = attention.slice(0, MOST_ROWS).map((need) => {
     const { output = '', hint } = need;
-    const tail = output
-      .split('\n')
-      .filter((line) => line.trim() !== '')
-      .slice(-OUTPUT_LINES);
-    return [renderNeed(need), ...tail.map((line) => `  | ${line.slice(0, 200)}`), indent(hint)].join('\n');
+    return [renderNeed(need), ...excerptOf(output).map((line) => `  | ${line.slice(0, 200)}`), indent(hint)].join('\n');
   });
   return items.length > 0 ? `Needs you:\n${indent([...items, ...overflow(attention.length)].join('\n'))}` : '';
+}
+
+/** A test runner ends with its totals, so the first error is shown too. */
+function excerptOf(output: string): string[] {
+  const lines = output.split('\n').filter((line) => line.trim() !== '');
+  const first = lines.findIndex((line) => /\b(\w*Error\b|error:|FAIL|not ok|panicked)/.test(line));
+  if (first < 0 || first >= lines.length - OUTPUT_LINES) return lines.slice(-OUTPUT_LINES);
+  return [...lines.slice(first, first + OUTPUT_LINES / 2), '…', ...lines.slice(1 - OUTPUT_LINES / 2)];
 }
 
 function section(heading: string, rows: string[][]): string {

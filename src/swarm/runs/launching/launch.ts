@@ -144,6 +144,6 @@ function conditionsFirst(root: string, task: Task | undefined, { gitFolder }: Ch
 }
 
 function missingProgram(runtime: string, program: string): DroverError {
-  const hint = `Install it or make it executable, or give its path: \`drover config set runtimes.${runtime}.command PATH\`.`;
+  const hint = `Install it or make it executable, give its path (\`drover config set runtimes.${runtime}.command PATH\`), or set another \`runtime\`.`;
   return new DroverError('no_runtime', `the runtime ${runtime} cannot start: ${program} is not found`, hint);
 }
