@@ -38,7 +38,7 @@ const LeaseSchema = v.object({
 export const LedgerSchema = v.object({
   hosts: v.record(name, HostSchema),
   /** By task. */
-  leases: v.record(v.string(), LeaseSchema),
+  leases: v.record(v.pipe(v.string(), v.regex(/^[^./\0][^/\0]*$/, "a task's id")), LeaseSchema),
   /** Machines that take turns at the gates, after losing the target to each other. The first may land. */
   turns: v.array(name),
   /** Where the other two refs were, to tell a fetch that has caught a push halfway. */

@@ -6,7 +6,7 @@ import { gitList } from '../../platform/git/git.js';
 import { readTree } from '../../platform/git/trees.js';
 import { oneLine, printable } from '../../platform/text/terminal.js';
 import type { Account } from './accounts.js';
-import { isShared } from './files.js';
+import { isExchanged } from './files.js';
 
 export const HISTORY_BRANCH = 'drover/plans';
 export const HISTORY_REF = `refs/heads/${HISTORY_BRANCH}`;
@@ -37,7 +37,9 @@ export async function unsharedIn(
   ours: string | undefined,
   theirs: string | undefined,
 ): Promise<string[]> {
-  return ours === undefined ? [] : (await changesBetween(root, theirs, ours)).map(({ path }) => path).filter(isShared);
+  return ours === undefined
+    ? []
+    : (await changesBetween(root, theirs, ours)).map(({ path }) => path).filter(isExchanged);
 }
 
 /** As git would name it, in a repository whose ids are as long as `like`. */

@@ -17,7 +17,7 @@ export function hasHistory(path: string): boolean {
 }
 
 /** The queue and the registry are about the worktrees of one machine. The rest is exchanged with others. */
-export function isShared(path: string): boolean {
+export function isExchanged(path: string): boolean {
   return hasHistory(path) && path.startsWith('.plans/') && !/^\.plans\/queue(\/(?!paused$)|$)/i.test(path);
 }
 

@@ -15,7 +15,7 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
 import { accountFor, pathsOfEvent, type Version } from './accounts.js';
 import { appendCommits, blobId, type Change, changesBetween, HISTORY_REF } from './branch.js';
-import { contentFor, filesAt, isEphemeralTask, isShared } from './files.js';
+import { contentFor, filesAt, isEphemeralTask, isExchanged } from './files.js';
 
 export interface Historian {
   /** Notes what new events have changed, and the files of tasks that differ from last time. */
@@ -181,7 +181,7 @@ function noteFiles(root: string, { ids, stamps, versions, isForOthers }: Books, 
     // A file changed within the last tick of the disk's clock could change again and keep its stamp.
     if (Date.now() - stats.ctimeMs > 20) stamps.set(path, stampOf(stats));
 
-    const content = isForOthers && !isShared(path) ? undefined : contentFor(root, path);
+    const content = isForOthers && !isExchanged(path) ? undefined : contentFor(root, path);
     const id = content && blobId(content, ids.get(path));
     if (id === undefined) forget(path);
     if (id === undefined || id === ids.get(path)) continue;

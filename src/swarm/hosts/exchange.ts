@@ -8,7 +8,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Tips, type Try, untilPushed } from '../../bridges/remote/transport.js';
 import { listSome } from '../../platform/text/names.js';
-import { isoTime, parseDuration } from '../../platform/time.js';
+import { isoTime } from '../../platform/time.js';
 import { logLength, record } from '../../records/events/events.js';
 import { type Ledger, leasedTo, leaseOn } from '../../records/hosts/ledger.js';
 import { readView, updateView, type View } from '../../records/hosts/view.js';
@@ -20,12 +20,10 @@ import { revise } from './leases.js';
 import { mirrorClaims } from './mirror.js';
 import { receive } from './receive.js';
 import type { Wishes } from './rules.js';
+import { beatMs } from './rules.js';
 import { adoptWork, saveWork, workRef } from './saved-work.js';
-import { lookInTurn, noteTrouble, swap } from './swap.js';
+import { lookInTurn, noteCutOff, swap } from './swap.js';
 import { closeOrphans, giveUp } from './takeover.js';
-
-/** A host may miss three beats before the fourth is too late. */
-const BEATS_PER_LEASE = 4;
 
 /** Whoever the exchange is for: the reconciler, or a command. */
 export interface Party {
@@ -68,7 +66,7 @@ export async function exchange(engine: Engine, remote: string, party: Party): Pr
     if (trouble !== undefined) record(engine, { type: 'remote.back', text: `reaches ${remote} again` });
     return { ...result, received: [...received] };
   } catch (error) {
-    noteTrouble(engine, error, trouble);
+    noteCutOff(engine, error, trouble);
     throw error;
   }
 }
@@ -94,9 +92,7 @@ async function send(
   const age = Date.now() - Date.parse(view.renewed);
   const isBeatDue =
     presence !== undefined &&
-    (!(age >= 0 && age < (parseDuration(config.sync.lease) ?? 0) / BEATS_PER_LEASE) ||
-      presence === 'away' ||
-      ledger.hosts[view.name]?.away === true);
+    (!(age >= 0 && age < beatMs(config)) || presence === 'away' || ledger.hosts[view.name]?.away === true);
 
   const refspecs = sent.length > 0 ? [`${plans}:${HISTORY_REF}`] : [];
   for (const id of savesWork ? leasedTo(ledger, view.name) : []) {

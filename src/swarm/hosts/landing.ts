@@ -9,7 +9,7 @@ import { leaseOn } from '../../records/hosts/ledger.js';
 import type { Layer } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
 import { targetRef } from '../runs/yard.js';
-import { look, lookInTurn, noteTrouble, swap } from './swap.js';
+import { look, lookInTurn, noteCutOff, swap } from './swap.js';
 
 /** The target's tip on the remote. */
 export function sharedTip(engine: Engine, remote: string): Promise<string> {
@@ -62,7 +62,7 @@ export function landShared(engine: Engine, remote: string, from: string, layers:
 function reaching<T>(engine: Engine, work: () => Promise<T>): Promise<T> {
   return withRemote(engine.root, () =>
     work().catch((error) => {
-      if (hasCode(error, 'unreachable')) noteTrouble(engine, error);
+      if (hasCode(error, 'unreachable')) noteCutOff(engine, error);
       throw error;
     }),
   );

@@ -24,7 +24,7 @@ import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { archiveFolder, readTaskFile, TASK_FILE, taskFolder } from '../../records/tasks/stored/task-file.js';
 import { outdateFamily } from '../../records/tasks/stored/task-index.js';
 import { type Change, changesBetween } from '../history/branch.js';
-import { contentFor, isShared, MAX_BYTES } from '../history/files.js';
+import { contentFor, isExchanged, MAX_BYTES } from '../history/files.js';
 import type { Historian } from '../history/historian.js';
 
 const TRIES = 10;
@@ -35,7 +35,7 @@ export async function receive(context: Context, history: Historian, theirs: stri
   let received: string[] = [];
 
   await history.join(theirs, `merged ${remote}'s plans`, async (base, ours, all) => {
-    const changed = all.filter(({ path }) => isShared(path));
+    const changed = all.filter(({ path }) => isExchanged(path));
     // Two backlogs that meet for the first time: this machine has agreed to nothing of the other.
     if (base === undefined) requireConsentFrom(root, readConfig(root), true);
 
@@ -78,7 +78,7 @@ async function keepingEditedTasks(
   const changes = theirs.filter(({ path }) => !kept.has(taskOf(path.replace('/archive/', '/tasks/')) ?? ''));
   for (const [path, id] of revived.size > 0 ? await readTree(root, commit) : []) {
     const isMissing = revived.has(taskOf(path) ?? '') && !existsSync(join(root, path.replace('/tasks/', '/archive/')));
-    if (isMissing && isShared(path) && !changes.some((change) => change.path === path))
+    if (isMissing && isExchanged(path) && !changes.some((change) => change.path === path))
       changes.push({ path, after: id });
   }
   return { changes, revived: [...revived] };

@@ -1,9 +1,9 @@
 /** What a machine that shares its backlog may do, and which leases it wants. Nothing here reads the disk. */
 
 import { parseDuration } from '../../platform/time.js';
+import type { Config } from '../../records/config/schema.js';
 import { type Lease, leaseOn } from '../../records/hosts/ledger.js';
 import type { View } from '../../records/hosts/view.js';
-import { requireTask } from '../../records/tasks/backlog.js';
 import { ancestorsOf, type Graph, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { keepsClaims } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
@@ -75,7 +75,7 @@ export function wardenOf(snapshot: Snapshot, view: View, { busy, startedAt = 0 }
   for (const id of Object.keys(view.ledger.leases)) if (isWorthHaving(snapshot, view, id)) want(id);
 
   const exchange: Warden['exchange'] = (clock, now) => {
-    const every = parseDuration(config.sync.every) ?? 0;
+    const every = pollMs(config);
     const since = now - Date.parse(view.tried);
     const hasNews =
       snapshot.logged !== view.logged ||
@@ -95,6 +95,15 @@ export function wardenOf(snapshot: Snapshot, view: View, { busy, startedAt = 0 }
     return isDue ? { kind: 'exchange', task: REMOTE } : undefined;
   };
   return { permits, wishes: () => wishes, exchange };
+}
+
+/** A host may miss three beats before the fourth is too late. */
+export function beatMs({ sync }: Config): number {
+  return (parseDuration(sync.lease) ?? 0) / 4;
+}
+
+export function pollMs(config: Config): number {
+  return Math.min(parseDuration(config.sync.every) ?? 0, beatMs(config));
 }
 
 /** Whether this machine holds a task, or could take it. */
@@ -146,14 +155,11 @@ function isWorthHaving({ backlog, scope }: Snapshot, view: View, id: string): bo
   return keepsClaims(task) || (isAnchor(task) && !isFinished(statusOf(backlog, task)));
 }
 
+/** Whether another machine is about to finish something that this one may be waiting for. */
 function isBusyElsewhere({ backlog, scope }: Snapshot, view: View): boolean {
-  return Object.entries(view.ledger.leases).some(
-    ([id, { host, by_hand, paths }]) =>
-      host !== view.name &&
-      !view.gone.includes(host) &&
-      !by_hand &&
-      scope?.has(id) !== false &&
-      (['in_progress', 'landing'].includes(backlog.get(id)?.status ?? '') ||
-        (backlog.get(id)?.status === 'open' && (paths.length > 0 || isReady(backlog, requireTask(backlog, id))))),
-  );
+  return Object.entries(view.ledger.leases).some(([id, { host, by_hand }]) => {
+    const task = scope?.has(id) === false ? undefined : backlog.get(id);
+    const isMoving = task !== undefined && (['in_progress', 'landing'].includes(task.status) || isReady(backlog, task));
+    return isMoving && !by_hand && host !== view.name && !view.gone.includes(host);
+  });
 }

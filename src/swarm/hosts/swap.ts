@@ -12,7 +12,7 @@ import {
 import { toDroverError } from '../../platform/errors.js';
 import { isAncestor } from '../../platform/git/git.js';
 import { randomSuffix } from '../../platform/text/names.js';
-import { isoTime, parseDuration, sleep } from '../../platform/time.js';
+import { isoTime, sleep } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
 import type { Ledger } from '../../records/hosts/ledger.js';
 import { leasedTo } from '../../records/hosts/ledger.js';
@@ -20,6 +20,7 @@ import type { View } from '../../records/hosts/view.js';
 import { newHostName, readView, updateView } from '../../records/hosts/view.js';
 import type { Engine } from '../engine.js';
 import { watchBeats } from './leases.js';
+import { beatMs } from './rules.js';
 import { lostIn } from './takeover.js';
 
 /** A busy machine can push more often than a slower one can fetch and merge. After this many losses, that one knocks. */
@@ -42,7 +43,7 @@ export interface Swap {
 
 /** For a machine that is about to push: one that has just knocked gets a moment to go first. */
 export async function lookInTurn(engine: Engine, remote: string): Promise<Sighting> {
-  const courtesy = Math.min(LONGEST_COURTESY_MS, (parseDuration(engine.config.sync.lease) ?? 0) / 4);
+  const courtesy = Math.min(LONGEST_COURTESY_MS, beatMs(engine.config));
   for (const began = Date.now(); ; await sleep(COURTESY_POLL_MS)) {
     const { tips, view } = await look(engine, remote);
     const isFresh = (host: string): boolean => Date.now() - Date.parse(view.seen[host]?.at ?? '') < courtesy;
@@ -96,7 +97,7 @@ export async function swap(root: string, remote: string, tips: Tips, change: Swa
   return errors;
 }
 
-export function noteTrouble(engine: Engine, error: unknown, before = readView(engine.root).trouble): void {
+export function noteCutOff(engine: Engine, error: unknown, before = readView(engine.root).trouble): void {
   const { message } = toDroverError(error);
   updateView(engine.root, { trouble: message, tried: isoTime() });
   if (before === undefined) record(engine, { type: 'remote.failed', text: `goes on with what it holds: ${message}` });

@@ -13,7 +13,7 @@ import { otherVersion, readConflicts, removeConflict } from '../../records/hosts
 import { CONFIG_FILE, type Context, HUMAN } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { HISTORY_REF, unsharedIn } from '../history/branch.js';
-import { isShared } from '../history/files.js';
+import { isExchanged } from '../history/files.js';
 import { openHistory } from '../history/historian.js';
 import type { Exchanged } from './exchange.js';
 import { receive } from './receive.js';
@@ -45,7 +45,7 @@ export function settleConflict(context: Context, id: string, takesOther: boolean
 
   return withTasksLock(root, () => {
     const conflict = readConflicts(root).find((each) => each.id === id);
-    if (!conflict || !isShared(conflict.file))
+    if (!conflict || !isExchanged(conflict.file))
       throw new DroverError('not_found', `there is no conflict ${id}`, '`drover status` shows them all.');
 
     const { file, key, other } = conflict;

@@ -3,7 +3,7 @@
 import { readIfPresent } from '../../platform/disk/files.js';
 import { type Release, tryLock } from '../../platform/disk/lock.js';
 import { keepShells } from '../../platform/process/resident.js';
-import { parseDuration, parseTime, sleep } from '../../platform/time.js';
+import { parseTime, sleep } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
 import { DROVER, livePath, lockPath } from '../../records/project.js';
@@ -12,6 +12,7 @@ import { clearStalls } from '../../records/work/stalls.js';
 import type { Engine } from '../engine.js';
 import { type Keeper, keepHistory } from '../history/keeper.js';
 import { keepInTouch } from '../hosts/presence.js';
+import { pollMs } from '../hosts/rules.js';
 import { dueAt } from '../steps/rules.js';
 import { act } from './act.js';
 import { keepCompanions } from './companions.js';
@@ -156,9 +157,7 @@ function nextChange(
   const moments = [
     ...claims.map(({ expires = '' }) => parseTime(expires)),
     ...recurrences,
-    ...(hosts
-      ? [Math.max(Date.parse(hosts.tried) + (parseDuration(config.sync.every) ?? 0), Date.now() + RESCAN_MS.run)]
-      : []),
+    ...(hosts ? [Math.max(Date.parse(hosts.tried) + pollMs(config), Date.now() + RESCAN_MS.run)] : []),
     ...(poll && pulls.size > 0 ? [Math.max(Date.parse(poll.next), Date.now() + RESCAN_MS.run)] : []),
   ];
   return moments.reduce((first, time) => Math.min(first, time || first), wakeAt);
