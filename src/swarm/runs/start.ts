@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
+import { catchUpWith } from '../../platform/git/catch-up.js';
 import { identityEnvironment, tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { identify } from '../../platform/process/liveness.js';
@@ -170,16 +171,14 @@ async function prepareWorktree(engine: Engine, { work, begin }: Taken, tip: stri
   if (begin === 'afresh') writeWork(root, Object.assign(work, { base: tip }));
 
   const checkout = await ensureWorktree(yardOf(root, config), place, tip);
-  // This catches up a branch that has no commits of its own yet. git refuses any other, which is as it should be.
-  if (begin === 'resume')
-    await tryGit(checkout.top, [...WITHOUT_HOOKS, 'merge', '--quiet', '--ff-only', '--no-autostash', tip]);
-  if (work.behind && begin === 'resume') await catchUp(checkout, tip);
+  if (begin === 'resume') await catchUpWith(checkout, tip);
+  if (work.behind && begin === 'resume') await mergeRepair(checkout, tip);
   if (work.behind) writeWork(root, Object.assign(work, { behind: undefined }));
   return checkout;
 }
 
 /** A reviewer with work of its own must see the repair. A conflict is left in the worktree, for it to resolve. */
-async function catchUp({ top }: Checkout, tip: string): Promise<void> {
+async function mergeRepair({ top }: Checkout, tip: string): Promise<void> {
   await tryGit(top, [...WITHOUT_HOOKS, 'merge', '--quiet', '--no-edit', '--no-autostash', tip], {
     env: await identityEnvironment(top),
   });
