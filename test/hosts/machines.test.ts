@@ -53,7 +53,8 @@ test('three machines land 60 tasks with overlapping claims once each, while one 
 
   const lines = Array.from({ length: 20 }, (_, file) => remote.git('show', `trunk:f${file}`).split('\n')).flat();
   expect(lines.sort()).toEqual(ids.flatMap((id, index) => (index % 5 === 0 ? [id, id] : [id])).sort());
-  expect(machines.flatMap((machine) => machine.events('task.returned'))).toEqual([]);
+  // What was cut off may meet a conflict with what was done meanwhile, and then runs again.
+  expect(machines.flatMap((machine) => machine.events('task.failed'))).toEqual([]);
 
   for (const commit of remote.git('rev-list', 'refs/drover/leases').split('\n')) {
     const { leases } = JSON.parse(remote.git('show', `${commit}:leases.json`));
@@ -125,7 +126,7 @@ describe('a lease', () => {
         gates: { test: `${project.flag('gate').raise}; ${project.flag('go').wait}` },
         sync: { every: '200ms', lease: '2s' },
       }),
-      (project) => project.task('a', { run: `${project.flag('ran').raise}; echo a >> log` }),
+      (project) => project.task('a', { files: ['log'], run: `${project.flag('ran').raise}; echo a >> log` }),
     );
     const [first, second] = machines;
     const watcher = await first.watch();
@@ -140,6 +141,8 @@ describe('a lease', () => {
     );
     await next.ended;
     expect([remote.git('show', 'trunk:log'), statusOn(remote, 'a')]).toEqual(['a', 'landing']);
+
+    expect(second.events('claim.added')).toMatchObject([{ task: 'a', paths: ['log'] }]);
 
     const third = await remote.clone();
     expect((await third.run('--trust')).status).toBe(0);

@@ -117,12 +117,12 @@ async function send(
     if (errors !== undefined) return { seen: JSON.stringify(tips), errors };
   }
 
+  await mirrorClaims(root, { hosts: readView(root), backlog: snapshot.backlog });
   const held = leasedTo(ledger, view.name);
   for (const id of held.filter((each) => !view.held.includes(each))) {
     const saved = leaseOn(ledger, id)?.saved;
     if (saved && saved.host !== view.name) await adoptWork(engine, remote, id, saved);
   }
-  await mirrorClaims(root, { hosts: readView(root), backlog: snapshot.backlog });
   updateView(root, { held, logged, ...(isBeatDue ? { renewed: isoTime() } : {}) });
   return { result: { sent } };
 }

@@ -1,17 +1,20 @@
 /** Unlanded work on the remote, under `refs/drover/work/`, from which another machine can go on. */
 
 import { fetchFrom } from '../../bridges/remote/transport.js';
+import { hasCode } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
 import { snapshot as treeOfFiles, uncommittedPaths } from '../../platform/git/given.js';
 import { rescue } from '../../platform/git/rescue.js';
 import { commitTree, treeOf } from '../../platform/git/trees.js';
 import { isWhole, ownCheckout } from '../../platform/git/worktrees.js';
 import { toSafeName } from '../../platform/text/names.js';
+import { acquireClaims } from '../../records/claims/claims.js';
 import { record } from '../../records/events/events.js';
 import type { Lease, Saved } from '../../records/hosts/ledger.js';
 import { DROVER } from '../../records/project.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { isFinished } from '../../records/tasks/graph.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
@@ -111,8 +114,9 @@ export async function adoptWork(engine: Engine, remote: string, id: string, save
   else await dismantle(engine, place, id);
   await git(root, ['update-ref', ref, saved.commit]);
 
-  await withTasksLock(root, () => {
+  await withTasksLock(root, async () => {
     if (isPlan) return;
+    if (isLanding) await reclaim(engine, saved.agent, task);
     if (task.status === 'landing' && !isLanding) updateTask(root, id, { status: 'open', owner: undefined });
 
     const { agent, spent, approve, gates, terms, base } = saved;
@@ -127,4 +131,11 @@ export async function adoptWork(engine: Engine, remote: string, id: string, save
     });
   });
   record(engine, { type: 'task.taken_over', task: id, text: `took ${id} over from ${saved.host}, with its work` });
+}
+
+/** Submitted work is not started again, which is when files are claimed, and must keep them until it lands. */
+async function reclaim({ root, config }: Engine, agent: string, { id, files }: Task): Promise<void> {
+  await acquireClaims({ root, actor: agent }, { task: id, paths: files, lasting: true }, config).catch((error) => {
+    if (!hasCode(error, 'held')) throw error;
+  });
 }
