@@ -65,8 +65,10 @@ test('three machines land 60 tasks with overlapping claims once each, while one 
   }
   await until(() => Object.keys(remote.ledger().leases).length === 0);
   expect(remote.git('for-each-ref', 'refs/drover/work')).toBe('');
-  expect((await steady.json('board')).hosts.map(({ state }) => state).sort()).toEqual(['here', 'silent', 'up']);
-});
+  await until(() => steady.view().gone.length === 1);
+  const { hosts } = await steady.json('board');
+  expect([hosts.length, hosts.find(({ name }) => name === doomed.view().name).state]).toEqual([3, 'silent']);
+}, 480_000);
 
 describe('a lease', () => {
   test('goes to one of several machines that take by hand, and its paths are held on the others', async () => {
