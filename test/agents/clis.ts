@@ -85,7 +85,11 @@ export const CLIS = {
         general: { enableAutoUpdate: false, enableAutoUpdateNotification: false },
         hooks: { BeforeAgent: hooks, BeforeTool: hooks, AfterTool: hooks, AfterAgent: hooks },
       });
-      if (trusted) save(join(home, '.gemini/trustedFolders.json'), { [`${trusted}.drover`]: 'TRUST_FOLDER' });
+      if (trusted)
+        save(join(home, '.gemini/trustedFolders.json'), {
+          [trusted]: 'TRUST_FOLDER',
+          [`${trusted}.drover`]: 'TRUST_FOLDER',
+        });
       return { ...common(), GEMINI_CLI_HOME: home, GEMINI_API_KEY: DUMMY_KEY, GOOGLE_GEMINI_BASE_URL: model.url };
     },
   },
