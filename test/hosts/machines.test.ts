@@ -53,6 +53,7 @@ test('three machines land 60 tasks with overlapping claims once each, while one 
 
   const lines = Array.from({ length: 20 }, (_, file) => remote.git('show', `trunk:f${file}`).split('\n')).flat();
   expect(lines.sort()).toEqual(ids.flatMap((id, index) => (index % 5 === 0 ? [id, id] : [id])).sort());
+  expect(steady.events('task.returned')).toEqual([]);
   // What was cut off may meet a conflict with what was done meanwhile, and then runs again.
   expect(machines.flatMap((machine) => machine.events('task.failed'))).toEqual([]);
 
