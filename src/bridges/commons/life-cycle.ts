@@ -73,8 +73,15 @@ export function post({ put, handle }: Move, item: Row<'wanted'>): Row<'wanted'> 
   const { priority = 2, effort_level = 'medium' } = item;
   const now = timestamp();
   return put('wanted', {
-    ...{ ...item, id: newId('w'), priority, effort_level, posted_by: handle },
-    ...{ status: 'open', sandbox_required: false, created_at: now, updated_at: now },
+    ...item,
+    id: newId('w'),
+    priority,
+    effort_level,
+    posted_by: handle,
+    status: 'open',
+    sandbox_required: false,
+    created_at: now,
+    updated_at: now,
   });
 }
 
@@ -140,8 +147,17 @@ export function validate(
   const stamp = put(
     'stamps',
     sealed('stamps', {
-      ...{ id: newId('s'), author: handle, subject: completion.completed_by, valence, confidence, severity: 'leaf' },
-      ...{ context_id: completion.id, context_type: 'completion', skill_tags: item.tags, message, created_at: now },
+      id: newId('s'),
+      author: handle,
+      subject: completion.completed_by,
+      valence,
+      confidence,
+      severity: 'leaf',
+      context_id: completion.id,
+      context_type: 'completion',
+      skill_tags: item.tags,
+      message,
+      created_at: now,
       prev_stamp_hash: lastStampBy(rows, handle)?.block_hash,
     }),
   );

@@ -38,12 +38,11 @@ export async function claimItem(
   const task = await addTask(context, {
     id: taskExists(root, toSafeName(id)) ? undefined : toSafeName(id),
     fields: {
-      ...{
-        title: oneLine(title, 200) || id,
-        priority: Math.min(4, Math.max(0, priority)),
-        labels: labels.length > 0 ? labels : undefined,
-      },
-      ...{ commons_item: link, untrusted: true },
+      title: oneLine(title, 200) || id,
+      priority: Math.min(4, Math.max(0, priority)),
+      labels: labels.length > 0 ? labels : undefined,
+      commons_item: link,
+      untrusted: true,
     },
     body: description,
   });

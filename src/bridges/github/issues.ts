@@ -52,7 +52,11 @@ export function collectionOf(repo: string, issues: Issue[]): Collection {
     const isTrusted = isInsider(author_association);
     const labels = labelsOf(issue);
     return {
-      ...{ id: `gh-${number}`, title, labels, created: created_at, place: { file: html_url } },
+      id: `gh-${number}`,
+      title,
+      labels,
+      created: created_at,
+      place: { file: html_url },
       body: [body, html_url].filter(Boolean).join('\n\n'),
       status: state === 'closed' ? 'cancelled' : isTrusted ? 'open' : 'draft',
       priority: labels

@@ -60,12 +60,10 @@ export function tasksIn(
 
   const isOurs = run.head_repository?.full_name === repository.full_name;
   const item = {
-    ...{
-      id: `gh-run-${run.id}`,
-      title: `Mend the failed run of ${run.name} on ${run.head_branch}`,
-      priority: 1,
-      place: { file: run.html_url },
-    },
+    id: `gh-run-${run.id}`,
+    title: `Mend the failed run of ${run.name} on ${run.head_branch}`,
+    priority: 1,
+    place: { file: run.html_url },
     body: `It failed at ${run.head_sha}.\n\n${run.html_url}`,
     // Work starts from the target, so only a failure there can simply be handed to an agent.
     status: isOurs && run.head_branch === target ? 'open' : 'draft',

@@ -86,16 +86,18 @@ function toBead({
   const edges = [...needs.map((to) => [to, 'blocks']), ...(parent === undefined ? [] : [[parent, 'parent-child']])];
   const isKnownType = ['bug', 'feature', 'epic', 'chore'].includes(String(type));
   return JSON.stringify({
-    ...{
-      id,
-      title,
-      description: body || undefined,
-      notes,
-      status: BEADS_STATUS[status],
-      priority,
-      issue_type: isKnownType ? type : 'task',
-    },
-    ...{ assignee: owner, labels, created_at: timeOf(created), created_by, updated_at: timeOf(created) },
+    id,
+    title,
+    description: body || undefined,
+    notes,
+    status: BEADS_STATUS[status],
+    priority,
+    issue_type: isKnownType ? type : 'task',
+    assignee: owner,
+    labels,
+    created_at: timeOf(created),
+    created_by,
+    updated_at: timeOf(created),
     closed_at: isFinished(status) ? timeOf(created) : undefined,
     dependencies: edges.map(([depends_on_id, kind]) => ({
       issue_id: id,

@@ -77,7 +77,11 @@ function readOwn(root: string): Manifest {
   }
 
   return {
-    ...{ file: OWN_FILE, name, upstream, agents, notes: [] },
+    file: OWN_FILE,
+    name,
+    upstream,
+    agents,
+    notes: [],
     setup: setup === undefined ? undefined : { command: setup, folder: '.' },
     defaults: onlyAsGiven(defaults, yaml.data.defaults) as Manifest['defaults'],
   };
@@ -95,7 +99,10 @@ function readRig(root: string): Manifest {
   ];
 
   return {
-    ...{ file: RIG_FILE, name: rig.name, upstream: git.upstream, needsFork: git.fork_policy === 'require' },
+    file: RIG_FILE,
+    name: rig.name,
+    upstream: git.upstream,
+    needsFork: git.fork_policy === 'require',
     setup: setup.command === undefined ? undefined : { command: setup.command, folder: setup.workdir ?? '.' },
     defaults: rig.default_branch === undefined ? {} : { target: rig.default_branch },
     agents: Object.fromEntries(crew.map(({ name, agent, model }) => [name, { runtime: agent, model }])),

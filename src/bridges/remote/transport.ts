@@ -89,7 +89,9 @@ export async function fetchTips(root: string, remote: string, target?: string): 
   const tips = new Map(listed.split('\n').map((line) => line.split(' ') as [string, string]));
   const knocks = [...tips].filter(([ref]) => ref.startsWith(local.knocks));
   return {
-    ...{ plans: tips.get(local.plans), leases: tips.get(local.leases), target: tips.get(local.target) },
+    plans: tips.get(local.plans),
+    leases: tips.get(local.leases),
+    target: tips.get(local.target),
     knocks: new Map(knocks.map(([ref, id]) => [ref.slice(local.knocks.length), id])),
   };
 }

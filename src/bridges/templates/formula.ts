@@ -178,12 +178,10 @@ function convoySteps({ data, placeOf }: ForeignFile, values: Values, notes: Note
   const given = Object.fromEntries(values);
   const context = {
     ...given,
-    ...{
-      formula_name: data.formula,
-      pr_number: given.pr,
-      files: splitList(given.files ?? ''),
-      output_path: `${FINDINGS_FILE} in your task's folder`,
-    },
+    formula_name: data.formula,
+    pr_number: given.pr,
+    files: splitList(given.files ?? ''),
+    output_path: `${FINDINGS_FILE} in your task's folder`,
     target_description: [...values]
       .flatMap(([name, value]) => (value && name !== 'preset' ? [`${name}: ${value}`] : []))
       .join('; '),
@@ -269,14 +267,12 @@ function toStep(
 
   const script = textOf(fieldsOf(fieldsOf(ralph).check).path);
   const typed = {
-    ...{
-      ...shared,
-      allow_empty: true,
-      priority,
-      labels,
-      when: isDecided ? when : undefined,
-      status: isHeld ? 'held' : undefined,
-    },
+    ...shared,
+    allow_empty: true,
+    priority,
+    labels,
+    when: isDecided ? when : undefined,
+    status: isHeld ? 'held' : undefined,
     title: oneLine(fillText(textOf(title) ?? id, values)),
     needs: needs.length > 0 ? needs.map(whole) : undefined,
     parent: parent && whole(parent),

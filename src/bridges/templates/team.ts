@@ -74,7 +74,10 @@ export function teamToPlan(
       const fill = (typed: string): string =>
         typed.replace(/\{(\w+)\}/g, (whole, key: string) => known.get(key) ?? whole);
       const fields: Fields = {
-        ...{ title: oneLine(fill(textOf(subject) ?? 'Untitled')), runtime, model: textOf(model), allow_empty: true },
+        title: oneLine(fill(textOf(subject) ?? 'Untitled')),
+        runtime,
+        model: textOf(model),
+        allow_empty: true,
         needs: textsOf(blocked_by ?? []).map(stepName),
         labels: [textOf(owner) ?? []].flat(),
         // The leader waits for the others, and must not take the last free job from them.

@@ -45,7 +45,9 @@ const hasStatus =
 
 export const ACTIONS: Action[] = [
   {
-    ...{ key: 'A', name: 'answer', help: "answer a task's question, or reply to a message" },
+    key: 'A',
+    name: 'answer',
+    help: "answer a task's question, or reply to a message",
     isOffered: ({ card, message }) => card?.needs_you === 'question' || message !== undefined,
     perform: async (subject, desk) => {
       const id = subject.message ?? readTask(desk.call.root, taskOf(subject))?.question;
@@ -54,19 +56,27 @@ export const ACTIONS: Action[] = [
     },
   },
   {
-    ...{ key: 'v', name: 'approve', help: 'approve work that is in review', isOffered: hasStatus('review') },
+    key: 'v',
+    name: 'approve',
+    help: 'approve work that is in review',
+    isOffered: hasStatus('review'),
     perform: async (subject, desk) => {
       await desk.confirm(`Approve ${taskOf(subject)}?`);
       return send(desk, review.approve, { id: subject.task, commit: subject.commit });
     },
   },
   {
-    ...{ key: 'x', name: 'reject', help: 'send submitted work back, with a reason', isOffered: hasStatus('review') },
+    key: 'x',
+    name: 'reject',
+    help: 'send submitted work back, with a reason',
+    isOffered: hasStatus('review'),
     perform: async (subject, desk) =>
       send(desk, review.reject, { id: taskOf(subject), reason: await desk.ask(`Reject ${subject.task}, because:`) }),
   },
   {
-    ...{ key: 'r', name: 'retry', help: 'try a failed, held or cancelled task again' },
+    key: 'r',
+    name: 'retry',
+    help: 'try a failed, held or cancelled task again',
     isOffered: (subject) => hasStatus('failed', 'held', 'cancelled')(subject) && subject.card?.needs_you !== 'question',
     perform: (subject, desk) => {
       const id = taskOf(subject);
@@ -75,24 +85,27 @@ export const ACTIONS: Action[] = [
     },
   },
   {
-    ...{
-      key: 's',
-      name: 'start',
-      help: 'open a draft, or start a ready task in tmux',
-      isOffered: hasStatus('ready', 'draft'),
-    },
+    key: 's',
+    name: 'start',
+    help: 'open a draft, or start a ready task in tmux',
+    isOffered: hasStatus('ready', 'draft'),
     perform: (subject, desk) =>
       subject.card?.status === 'draft'
         ? send(desk, tasks.set, { id: subject.task, values: { status: 'open' } })
         : send(desk, agents.spawn, { task: taskOf(subject) }),
   },
   {
-    ...{ key: 'm', name: 'message', help: 'write to the agent', isOffered: hasStatus('in_progress') },
+    key: 'm',
+    name: 'message',
+    help: 'write to the agent',
+    isOffered: hasStatus('in_progress'),
     perform: async (subject, desk) =>
       send(desk, mail.send, { to: agentOf(subject), body: await desk.ask(`To ${subject.agent}:`) }),
   },
   {
-    ...{ key: 'L', name: 'lead', help: 'write to the lead about this card' },
+    key: 'L',
+    name: 'lead',
+    help: 'write to the lead about this card',
     perform: async ({ task, card }, desk) => {
       resolveAddress(desk.call, `@${LEAD}`);
       const about =
@@ -101,7 +114,9 @@ export const ACTIONS: Action[] = [
     },
   },
   {
-    ...{ key: 't', name: 'tmux', help: "attach to the agent's window; Ctrl-B D comes back" },
+    key: 't',
+    name: 'tmux',
+    help: "attach to the agent's window; Ctrl-B D comes back",
     isOffered: hasStatus('in_progress'),
     perform: (subject, desk) => {
       const name = agentOf(subject);
@@ -109,7 +124,9 @@ export const ACTIONS: Action[] = [
     },
   },
   {
-    ...{ key: 'e', name: 'edit', help: 'edit the task in $EDITOR' },
+    key: 'e',
+    name: 'edit',
+    help: 'edit the task in $EDITOR',
     isOffered: hasStatus('invalid', 'ready', 'blocked', 'draft'),
     perform: (subject, { call, stepAside }) => {
       const file = join(call.root, taskFileName(taskOf(subject)));
@@ -117,7 +134,10 @@ export const ACTIONS: Action[] = [
     },
   },
   {
-    ...{ key: 'p', name: 'priority', help: 'set the priority, from 0 to 4', isOffered: hasStatus('ready', 'blocked') },
+    key: 'p',
+    name: 'priority',
+    help: 'set the priority, from 0 to 4',
+    isOffered: hasStatus('ready', 'blocked'),
     perform: async (subject, desk) =>
       send(desk, tasks.set, {
         id: taskOf(subject),
@@ -125,7 +145,9 @@ export const ACTIONS: Action[] = [
       }),
   },
   {
-    ...{ key: 'c', name: 'cancel', help: 'cancel the task; its work goes to a rescue ref' },
+    key: 'c',
+    name: 'cancel',
+    help: 'cancel the task; its work goes to a rescue ref',
     isOffered: hasStatus('in_progress', 'failed', 'held'),
     perform: async (subject, desk) => {
       await desk.confirm(`Cancel ${taskOf(subject)}?`);
@@ -133,7 +155,9 @@ export const ACTIONS: Action[] = [
     },
   },
   {
-    ...{ key: 'a', name: 'add', help: 'add a task' },
+    key: 'a',
+    name: 'add',
+    help: 'add a task',
     perform: async (_, desk) => {
       const id = await send(desk, tasks.add, { title: await desk.ask('New task:') });
       desk.select(id);

@@ -71,12 +71,10 @@ export function refresh(state: State): void {
 function agentRows({ board, snapshot }: Sight): Draft[] {
   return agentViews(board.root, snapshot.backlog, [...snapshot.agents.values()]).map(
     ({ name, role = '', state, task, seen, say = '', run }) => ({
-      ...{
-        key: name,
-        agent: name,
-        task,
-        cells: [name, role, state.replace('_', ' '), task ?? '', renderAge(seen), say],
-      },
+      key: name,
+      agent: name,
+      task,
+      cells: [name, role, state.replace('_', ' '), task ?? '', renderAge(seen), say],
       tone: state === 'needs_you' || state === 'dead' ? 'alert' : state === 'idle' ? 'faint' : undefined,
       more: () => ({
         title: `Output of ${name}`,
@@ -119,7 +117,10 @@ function queueRows({ board, snapshot }: Sight): Draft[] {
   const batch = snapshot.progress.stack.map(({ task }) => task);
 
   return viewQueue(snapshot).map(({ id, status, agent, branch = '', submitted, reason = '' }) => ({
-    ...{ key: id, task: id, agent, cells: [id, status, branch, renderAge(submitted), reason] },
+    key: id,
+    task: id,
+    agent,
+    cells: [id, status, branch, renderAge(submitted), reason],
     tone: status === 'testing' ? 'accent' : status === 'queued' ? undefined : 'alert',
     more: () => {
       const gate = latestGate(board.root);
@@ -134,12 +135,10 @@ function mailRows({ board }: Sight): Draft[] {
   return mailHistory(board.root, { limit: MOST_MAIL })
     .reverse()
     .map(({ id, from, to = '', subject, body, sent, task, state, recipients }) => ({
-      ...{
-        key: id,
-        task,
-        ...(from === DROVER ? {} : { message: id, agent: from }),
-        cells: [renderAge(sent), `${from} → ${oneLine(to, 20)}`, state, subject],
-      },
+      key: id,
+      task,
+      ...(from === DROVER ? {} : { message: id, agent: from }),
+      cells: [renderAge(sent), `${from} → ${oneLine(to, 20)}`, state, subject],
       tone: recipients[HUMAN] === 'queued' ? 'strong' : undefined,
       more: () => ({ title: subject, text: body }),
     }));

@@ -24,9 +24,19 @@ const STYLES: Record<Tone, TextProps> = {
 };
 
 const NAMES: Partial<Record<keyof Key, string>> = {
-  ...{ upArrow: 'up', downArrow: 'down', leftArrow: 'left', rightArrow: 'right' },
-  ...{ pageUp: 'pageUp', pageDown: 'pageDown', home: 'home', end: 'end' },
-  ...{ return: 'return', escape: 'escape', tab: 'tab', backspace: 'backspace', delete: 'backspace' },
+  upArrow: 'up',
+  downArrow: 'down',
+  leftArrow: 'left',
+  rightArrow: 'right',
+  pageUp: 'pageUp',
+  pageDown: 'pageDown',
+  home: 'home',
+  end: 'end',
+  return: 'return',
+  escape: 'escape',
+  tab: 'tab',
+  backspace: 'backspace',
+  delete: 'backspace',
 };
 const CONTROLS: Record<string, string> = {
   '\r': 'return',

@@ -124,14 +124,12 @@ function routes(call: Call, token: string, port: number): Hono {
 function pageOf({ board, fault }: Sight): object {
   const { target, reconciler, overall_health, counts, attention, columns } = board;
   return {
-    ...{
-      target,
-      reconciler,
-      overall_health,
-      counts,
-      figures: [...renderFigures(board), ...renderHosts(board)],
-      fault: fault?.message,
-    },
+    target,
+    reconciler,
+    overall_health,
+    counts,
+    figures: [...renderFigures(board), ...renderHosts(board)],
+    fault: fault?.message,
     attention: attention.slice(0, MOST_CARDS).map((need) => ({ ...need, text: renderNeed(need) })),
     columns: columns.map(({ name, cards }) => ({ name, count: cards.length, cards: cards.slice(0, MOST_CARDS) })),
   };

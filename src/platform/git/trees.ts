@@ -113,8 +113,13 @@ export async function readBlobs(cwd: string, ids: string[]): Promise<Map<string,
   if (ids.length === 0) return blobs;
 
   const { stdout } = await execa('git', ['cat-file', '--batch'], {
-    ...{ cwd, env: neutralEnvironment(), extendEnv: false, input: `${[...new Set(ids)].join('\n')}\n` },
-    ...({ encoding: 'buffer', stripFinalNewline: false, maxBuffer: 2 ** 31 } as const),
+    cwd,
+    env: neutralEnvironment(),
+    extendEnv: false,
+    input: `${[...new Set(ids)].join('\n')}\n`,
+    encoding: 'buffer',
+    stripFinalNewline: false,
+    maxBuffer: 2 ** 31,
   });
   const output = Buffer.from(stdout.buffer, stdout.byteOffset, stdout.byteLength);
   for (let start = 0; start < output.length; ) {

@@ -65,7 +65,10 @@ export function readAgentPlans(folder: string, shown: string, id = 'swarm-plans'
       files: [...new Set(Object.values(intent).flat())],
     };
     return {
-      ...{ id: `${id}.${name}`, intent, placeOf, body: lines.join('\n').trim() },
+      id: `${id}.${name}`,
+      intent,
+      placeOf,
+      body: lines.join('\n').trim(),
       fields: checkAt(FieldsSchema, typed, placeOf),
       guessed: whole(loose.filter((each) => !sure.includes(each))),
     };

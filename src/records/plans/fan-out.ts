@@ -95,7 +95,9 @@ export function fanOut(group: Step, items: string[]): Step[] {
 export function finalStep({ id, fields, placeOf }: Step): Step {
   const { title = id, branch, ephemeral, approve, gates } = fields;
   return {
-    ...{ id: `${id}.land-branch`, body: '', placeOf: () => placeOf('branch') },
+    id: `${id}.land-branch`,
+    body: '',
+    placeOf: () => placeOf('branch'),
     fields: { title: `Land ${title}`, parent: id, branch, attempts: 1, ephemeral, approve, gates },
   };
 }

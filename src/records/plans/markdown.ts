@@ -120,7 +120,10 @@ function toStep(section: Section, setting: Setting): Step & { phase?: string } {
   if (creates || deletes) own.files = [...new Set([own.files, creates, deletes].flatMap((paths) => paths ?? []))];
   const { prompt, description: _, ...fromRole } = roles[own.role ?? defaults.role ?? ''] ?? {};
   return {
-    ...{ id, phase, placeOf, intent: { creates, deletes } },
+    id,
+    phase,
+    placeOf,
+    intent: { creates, deletes },
     fields: { ...defaults, ...fillKeys(fromRole, values), ...own },
     body: fillText([prompt, section.body].filter(Boolean).join('\n\n'), values),
   };

@@ -60,7 +60,10 @@ export function parseSource(source: string, file: string, root: string | undefin
 
     const heading = /^#[ \t]+(\S.*)$/m.exec(intro);
     const own: Source = {
-      ...{ vars, roles, keys, sections },
+      vars,
+      roles,
+      keys,
+      sections,
       placeOf: (...path) => ({ file, line: lineOf(path) }),
       heading: heading?.[1]?.trim(),
       intro: intro.replace(heading?.[0] ?? '', '').trim(),

@@ -103,7 +103,15 @@ export function viewBoard(root: string, snapshot: Snapshot, latest: Map<string, 
   byStatus.get('done')?.sort(({ since: a = '' }, { since: b = '' }) => Number(a < b) - Number(a > b));
 
   return {
-    ...{ root, target, reconciler, overall_health, counts, plans, agents, attention, hosts },
+    root,
+    target,
+    reconciler,
+    overall_health,
+    counts,
+    plans,
+    agents,
+    attention,
+    hosts,
     spent: (snapshot.spending ?? readSpending(root, backlog, [...runs.values(), ...standing])).today,
     budget: config.budget.day,
     columns: Object.entries(COLUMNS).map(([name, statuses]) => ({

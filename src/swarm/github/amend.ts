@@ -67,13 +67,11 @@ async function addAmendment(
   const where = thread ? ` on ${[thread.path, thread.lines].filter(Boolean).join(':')}` : '';
   const hasBranch = (await resolveCommit(engine.root, `refs/heads/${entry.branch}`)) !== undefined;
   const fields: Fields = {
-    ...{
-      title: oneLine(`Answer ${author}'s review${where}`, 200),
-      parent: entry.task,
-      lands_on: entry.branch,
-      priority: 1,
-      thread: thread?.id,
-    },
+    title: oneLine(`Answer ${author}'s review${where}`, 200),
+    parent: entry.task,
+    lands_on: entry.branch,
+    priority: 1,
+    thread: thread?.id,
     status: isTrusted && hasBranch ? 'open' : 'draft',
     files: thread && [thread.path],
     untrusted: isTrusted ? undefined : true,

@@ -52,8 +52,11 @@ export function blobId(content: Buffer, like = ''): string {
 
 export function appendCommits(root: string, parent: string | undefined, accounts: Account[]): Promise<void> {
   const commits = accounts.map(({ actor, text, at, versions, merges }) => ({
-    ...{ author: actor, message: printable(oneLine(`${actor} ${text}`, 300)) },
-    ...{ at: Date.parse(at), files: versions, merges },
+    author: actor,
+    message: printable(oneLine(`${actor} ${text}`, 300)),
+    at: Date.parse(at),
+    files: versions,
+    merges,
   }));
   return importCommits(root, HISTORY_REF, parent, commits);
 }

@@ -11,8 +11,12 @@ export async function mirrorClaims(root: string, snapshot: Pick<Snapshot, 'hosts
   const keyOf = ({ agent, task, path }: Claim): string => JSON.stringify([agent, task, path]);
   const wanted = pathsElsewhere(snapshot).map(
     ({ host, agent = host, task, path }): Claim => ({
-      ...{ agent, task, path },
-      ...{ claimed_at: isoTime(), status: REMOTE_CLAIM, note: `on ${host}` },
+      agent,
+      task,
+      path,
+      claimed_at: isoTime(),
+      status: REMOTE_CLAIM,
+      note: `on ${host}`,
     }),
   );
   const keys = new Set(wanted.map(keyOf));

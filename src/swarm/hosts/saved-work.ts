@@ -121,13 +121,19 @@ export async function adoptWork(engine: Engine, remote: string, id: string, save
 
     const { agent, spent, approve, gates, terms, base } = saved;
     writeWork(root, {
-      ...{ task: id, created: task.created, command: task.run, agent, spent, approve, gates, terms, base },
-      ...{
-        branch: place.branch,
-        worktree: worktreePath(root, id),
-        contested: [],
-        interrupted: !isLanding || undefined,
-      },
+      task: id,
+      created: task.created,
+      command: task.run,
+      agent,
+      spent,
+      approve,
+      gates,
+      terms,
+      base,
+      branch: place.branch,
+      worktree: worktreePath(root, id),
+      contested: [],
+      interrupted: !isLanding || undefined,
     });
   });
   record(engine, { type: 'task.taken_over', task: id, text: `took ${id} over from ${saved.host}, with its work` });

@@ -181,7 +181,11 @@ function collision(earlier: Touch, later: Touch): PlanFinding {
 function changeAfterDeletion(deleted: Touch, { writer: { step }, path }: Touch): PlanFinding {
   const first = deleted.writer.step.id;
   return {
-    ...{ kind: 'delete_change', severity: 'critical', tasks: [first, step.id], path, ...step.placeOf('files') },
+    kind: 'delete_change',
+    severity: 'critical',
+    tasks: [first, step.id],
+    path,
+    ...step.placeOf('files'),
     message: `${step.id} changes ${path} after ${first} has deleted it`,
     remedy: 'Reverse their order, or list the file under `creates`.',
   };

@@ -43,7 +43,11 @@ export function findImports(
       if (!maker || a === b || precedence.follows(a, b) || precedence.follows(b, a) || findings.has(key)) continue;
 
       findings.set(key, {
-        ...{ kind: 'imports', severity: 'minor', tasks: [maker.id, user.id], path: imported, ...user.placeOf('files') },
+        kind: 'imports',
+        severity: 'minor',
+        tasks: [maker.id, user.id],
+        path: imported,
+        ...user.placeOf('files'),
         message: `${file} (${user.id}) imports ${imported} (${maker.id})`,
         remedy: `If ${maker.id} changes what that exports, let ${user.id} need it.`,
       });

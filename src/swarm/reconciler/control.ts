@@ -39,8 +39,13 @@ export async function detachWatcher(root: string, args: string[]): Promise<{ pid
     '/bin/sh',
     ['-c', 'exec "$@" >>"$0" 2>&1', log, process.execPath, binaryPath(), 'watch', ...args],
     {
-      ...{ cwd: root, env: neutralEnvironment(), extendEnv: false },
-      ...({ detached: true, cleanup: false, reject: false, stdio: 'ignore' } as const),
+      cwd: root,
+      env: neutralEnvironment(),
+      extendEnv: false,
+      detached: true,
+      cleanup: false,
+      reject: false,
+      stdio: 'ignore',
     },
   );
   closeSync(output);

@@ -82,7 +82,12 @@ export function observe(root: string, { plan, part, overrides = {} }: Outlook = 
     backlog.tasks.some((task) => task.budget);
 
   return {
-    ...{ config, backlog, runs, starting, answers, faults },
+    config,
+    backlog,
+    runs,
+    starting,
+    answers,
+    faults,
     scope: plan === undefined ? undefined : closureOf(backlog, part?.steps ?? [plan]),
     roles: rolesOf(root, backlog, tolerating),
     isRuntimeChosen: overrides.runtime !== undefined,

@@ -144,12 +144,15 @@ export function recordEnd(root: string, state: RunState, outcome: string, text: 
   record(
     { root, actor: run.agent },
     {
-      ...{ type: 'run.ended', task: run.task || undefined, run: run.id, text, outcome, runtime: run.runtime },
-      ...{
-        ...usage,
-        model: usage.model ?? run.model,
-        seconds: Math.max(0, Math.round(endedAt - Date.parse(run.started))) / 1000,
-      },
+      type: 'run.ended',
+      task: run.task || undefined,
+      run: run.id,
+      text,
+      outcome,
+      runtime: run.runtime,
+      ...usage,
+      model: usage.model ?? run.model,
+      seconds: Math.max(0, Math.round(endedAt - Date.parse(run.started))) / 1000,
       under: task?.parent === undefined ? undefined : ancestorsOf(graph, task).map(({ id }) => id),
     },
   );

@@ -122,21 +122,25 @@ function takeForRun(
     }
 
     const work = {
-      ...{ task: id, spent: 0, contested: [], ...before, retry_at: undefined, parked: undefined },
-      ...{ created: task.created, command: task.run, files: task.files, needs: task.needs },
-      ...{
-        approve: before?.approve || task.approve,
-        gates: task.gates,
-        terms,
-        base: before?.worktree ? before.base : tip,
-      },
-      ...{
-        agent,
-        branch: placeOf(id).branch,
-        worktree: worktreePath(root, id),
-        run: newRunId(),
-        starter: identify(process.pid),
-      },
+      task: id,
+      spent: 0,
+      contested: [],
+      ...before,
+      retry_at: undefined,
+      parked: undefined,
+      created: task.created,
+      command: task.run,
+      files: task.files,
+      needs: task.needs,
+      approve: before?.approve || task.approve,
+      gates: task.gates,
+      terms,
+      base: before?.worktree ? before.base : tip,
+      agent,
+      branch: placeOf(id).branch,
+      worktree: worktreePath(root, id),
+      run: newRunId(),
+      starter: identify(process.pid),
     };
     await updateAgent(root, agent, {
       runtime,

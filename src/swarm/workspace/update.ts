@@ -133,8 +133,13 @@ export async function runSetup(
 
   narrate(`Running the setup of ${root}: ${setup.command}`);
   const child = execa('/bin/sh', ['-c', setup.command], {
-    ...{ cwd: join(root, setup.folder), env: neutralEnvironment(), extendEnv: false },
-    ...({ all: true, reject: false, stdin: 'ignore', buffer: false } as const),
+    cwd: join(root, setup.folder),
+    env: neutralEnvironment(),
+    extendEnv: false,
+    all: true,
+    reject: false,
+    stdin: 'ignore',
+    buffer: false,
   });
   for await (const line of child.iterable({ from: 'all' })) narrate(`  ${line}`);
 

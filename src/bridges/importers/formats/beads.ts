@@ -16,8 +16,15 @@ const NOT_WORK = ['agent', 'message', 'merge-request', 'role', 'rig', 'event'];
 
 /** beads has fewer statuses. Ours travels in the metadata, and counts while beads' own has not changed. */
 export const BEADS_STATUS: Record<Status, string> = {
-  ...{ open: 'open', draft: 'deferred', done: 'closed', cancelled: 'closed', held: 'blocked', failed: 'blocked' },
-  ...{ in_progress: 'in_progress', review: 'in_progress', landing: 'in_progress' },
+  open: 'open',
+  draft: 'deferred',
+  done: 'closed',
+  cancelled: 'closed',
+  held: 'blocked',
+  failed: 'blocked',
+  in_progress: 'in_progress',
+  review: 'in_progress',
+  landing: 'in_progress',
 };
 
 type Row = Record<string, unknown>;
@@ -123,16 +130,14 @@ function toItem(row: Row, place: Place): Item {
   const said = recordsOf(comments).map(({ author, text }) => `${author}: ${text}`);
 
   return {
-    ...{
-      id: textOf(id),
-      title: textOf(title) ?? '',
-      priority,
-      labels,
-      owner: assignee,
-      created: created_at,
-      parent: mainParent,
-      place,
-    },
+    id: textOf(id),
+    title: textOf(title) ?? '',
+    priority,
+    labels,
+    owner: assignee,
+    created: created_at,
+    parent: mainParent,
+    place,
     status: BEADS_STATUS[exact as Status] === status ? exact : current,
     needs: edges.filter(({ type }) => BLOCKING.includes(type)).map(({ to }) => to),
     body: sectionsOf({
@@ -147,7 +152,9 @@ function toItem(row: Row, place: Place): Item {
     keys: { created_by: textOf(created_by), ...keys },
     rest: {
       ...Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== 0 && value !== false)),
-      ...{ responsible: owner, metadata: theirs, links: links.map(({ type, to }) => `${type} ${to}`) },
+      responsible: owner,
+      metadata: theirs,
+      links: links.map(({ type, to }) => `${type} ${to}`),
       // beads demands this of a closed issue, so our export has made one up.
       ...(drover && rest.closed_at === created_at ? { closed_at: undefined } : {}),
       type: drover && issue_type === 'task' ? undefined : issue_type,

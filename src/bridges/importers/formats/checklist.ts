@@ -138,18 +138,16 @@ function ourItem(box: Checkbox, shown: string, packed: string, place: Place): It
   );
   const isTicked = box.status === 'done';
   return {
-    ...{
-      id: textOf(id),
-      priority,
-      owner,
-      labels,
-      created,
-      keys,
-      place,
-      needs: textsOf(needs),
-      parent: textOf(parent),
-      notes: textOf(notes),
-    },
+    id: textOf(id),
+    priority,
+    owner,
+    labels,
+    created,
+    keys,
+    place,
+    needs: textsOf(needs),
+    parent: textOf(parent),
+    notes: textOf(notes),
     title: shown.replaceAll('&lt;', '<').replaceAll('&amp;', '&'),
     status: isTicked === (status === 'done') ? status : box.status,
     body: box.details
@@ -194,14 +192,12 @@ export function readSpecKit({ path, file }: SourceFile, boxes: Checkbox[]): Coll
     );
     const context = `From ${[file, ...box.headings.slice(1)].filter(Boolean).join(' > ')}. The specification and the plan are beside that file.`;
     return {
-      ...{
-        id,
-        title,
-        status: box.status,
-        needs: stated,
-        after: isOpen ? earlier : [],
-        place: { file, line: box.line },
-      },
+      id,
+      title,
+      status: box.status,
+      needs: stated,
+      after: isOpen ? earlier : [],
+      place: { file, line: box.line },
       priority: tags.find((tag) => /^P\d$/.test(tag)),
       labels: [
         ...(/phase\s*[\w.]+/i.exec(phase) ?? []).map((name) => slugify(name, 20)),

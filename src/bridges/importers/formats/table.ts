@@ -150,20 +150,16 @@ function toItem(row: Record<string, unknown>, place: Place): Item {
 
   const typed = take('status');
   const item = {
-    ...{
-      id: textOf(take('id')),
-      title: textOf(take('title')) ?? '',
-      body: String(take('body') ?? ''),
-      parent: textOf(take('parent')),
-    },
+    id: textOf(take('id')),
+    title: textOf(take('title')) ?? '',
+    body: String(take('body') ?? ''),
+    parent: textOf(take('parent')),
     status: typeof typed === 'boolean' ? String(typed) : (typed ?? (textOf(left.get('completed_at')) && 'done')),
-    ...{
-      priority: take('priority'),
-      owner: take('owner'),
-      created: take('created'),
-      labels: many(take('labels')),
-      needs: many(take('needs')),
-    },
+    priority: take('priority'),
+    owner: take('owner'),
+    created: take('created'),
+    labels: many(take('labels')),
+    needs: many(take('needs')),
   };
 
   const { notes, keys, ...others } = Object.fromEntries([...left].filter(([, value]) => value !== ''));

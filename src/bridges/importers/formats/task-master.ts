@@ -47,7 +47,10 @@ function itemsOf(task: Record<string, unknown>, parent: Item | undefined, siblin
   const item: Item = {
     status: isOverruled ? 'done' : status,
     rest: isOverruled ? { ...rest, status } : rest,
-    ...{ place, owner: assignee, labels: tags, parent: parent?.id },
+    place,
+    owner: assignee,
+    labels: tags,
+    parent: parent?.id,
     id: own && whole(own),
     title: textOf(title) ?? '',
     priority: priority ?? parent?.priority,

@@ -107,7 +107,14 @@ function toItem(record: Record<string, unknown>, place: Place): Item {
     [each.title, each.uri ?? each.url ?? each.id].filter(Boolean).join(': '),
   );
   return {
-    ...{ id: textOf(id), title: textOf(title) ?? '', status, priority, created, labels: tags, owner: assignee, place },
+    id: textOf(id),
+    title: textOf(title) ?? '',
+    status,
+    priority,
+    created,
+    labels: tags,
+    owner: assignee,
+    place,
     needs: textsOf(dependencies),
     body: sectionsOf({
       '': [description, isRecord(told) ? '' : told].filter(Boolean).join('\n\n'),
