@@ -32,3 +32,14 @@ test("the locks of a dead git are cleared from drover's refs, and never from the
   project.write('.git/index.lock', '');
   expect([(await project.run()).status, project.exists('.git/index.lock')]).toEqual([4, true]);
 });
+
+test('a task whose start failed for a moment keeps its turn on its files', async () => {
+  const project = await makeProject();
+  const once = project.flag('once');
+  project.write('.git/hooks/post-checkout', `#!/bin/sh\n[ -e ${once.file} ] || { ${once.raise}; kill -9 $PPID; }\n`);
+  project.task('first', { run: 'echo first >> shared', files: ['shared'], priority: 1 });
+  project.task('second', { run: 'echo second >> shared', files: ['shared'] });
+
+  expect((await project.run()).status).toBe(0);
+  expect([project.events('stalled').length, project.lines('shared')]).toEqual([1, ['first', 'second']]);
+});

@@ -46,7 +46,8 @@ export function dispatch(
     const { id } = task;
     const work = backlog.work.get(id);
     const runtime = runtimeOf(snapshot, task);
-    const isStalled = clock.isStalled(`runtime:${runtime}`) || clock.isStalled(`task:${id}`, 'start');
+    const isPausing = clock.isStalled(`task:${id}`, 'start');
+    const isStalled = clock.isStalled(`runtime:${runtime}`) || (isPausing && !snapshot.stalls[`task:${id}`]?.until);
     if (isStalled || busy.get(id)?.kind === 'start' || overrunOf(snapshot, task)) continue;
 
     const paths = pathsOf(snapshot, task);
@@ -70,9 +71,10 @@ export function dispatch(
       paths.some((path) => taken.some((held) => isOthers(held.task) && pathsCollide(path, held.path, rules)));
     if (collides || (paths.length > 0 && !claims)) continue;
 
-    // A task that is between attempts keeps its turn on its paths.
+    // A task that is between attempts, or between tries at starting, keeps its turn on its paths.
     taken.push(...paths.map((path) => ({ task: id, path })));
-    if (!isFree(id) || work?.closed || work?.run || (work?.retry_at && !clock.hasPassed(work.retry_at))) continue;
+    const isWaiting = isPausing || (work?.retry_at !== undefined && !clock.hasPassed(work.retry_at));
+    if (!isFree(id) || work?.closed || work?.run || isWaiting) continue;
 
     // A chain of tasks stays with one agent, whose mail and record then follow the work.
     const preferred =
