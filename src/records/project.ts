@@ -101,3 +101,8 @@ function refuseNewerFormat(root: string): string {
 export function draftsFolder(root: string): string {
   return plansPath(root, 'drafts');
 }
+
+/** `act` completes "only a person may". */
+export function requirePerson({ actor }: Pick<Context, 'actor'>, act: string): void {
+  if (actor !== HUMAN) throw new DroverError('forbidden', `only a person may ${act}`, 'Ask one with `drover ask`.');
+}

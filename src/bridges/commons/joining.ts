@@ -7,7 +7,7 @@ import { DroverError } from '../../platform/errors.js';
 import { git } from '../../platform/git/git.js';
 import { slugify } from '../../platform/text/names.js';
 import type { Context } from '../../records/project.js';
-import { HUMAN } from '../../records/project.js';
+import { requirePerson } from '../../records/project.js';
 import { found, register } from './life-cycle.js';
 import type { Membership } from './membership.js';
 import { readMemberships, writeMembership } from './membership.js';
@@ -54,9 +54,7 @@ export async function joinCommons(context: Context, joining: Joining): Promise<M
 }
 
 function membershipFor({ root, actor }: Context, joining: Joining): Membership {
-  if (actor !== HUMAN)
-    throw new DroverError('forbidden', 'only a person may join a commons', 'Ask one with `drover ask`.');
-
+  requirePerson({ actor }, 'join a commons');
   const url = /^[^/]+:/.test(joining.url) ? joining.url : resolve(joining.cwd, joining.url);
   const name = joining.name ?? (slugify(basename(url).replace(/^.*:|\.git$/g, ''), 40) || 'commons');
   if (readMemberships(root).some((each) => each.name === name && each.url !== url))

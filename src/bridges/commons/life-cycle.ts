@@ -88,12 +88,12 @@ export function post({ put, handle }: Move, item: Row<'wanted'>): Row<'wanted'> 
 /** Claiming again what we have claimed changes nothing, so that a kill before its task was added can be mended. */
 export function claim({ rows, put, handle }: Move, id: string): Row<'wanted'> {
   const item = requireItem(rows, id);
-  if (statusOf(item) === 'claimed' && item.claimed_by === handle) return item;
-  if (statusOf(item) !== 'open') throw notIn(item, 'open');
+  if (stageOf(item) === 'claimed' && item.claimed_by === handle) return item;
+  if (stageOf(item) !== 'open') throw notIn(item, 'open');
   return put('wanted', { ...item, status: 'claimed', claimed_by: handle, updated_at: timestamp() });
 }
 
-export function submit(
+export function complete(
   { rows, put, handle }: Move,
   id: string,
   evidence: string,
@@ -103,8 +103,8 @@ export function submit(
   const earlier = completionsOf(rows, id).find(
     (each) => each.completed_by === handle && (each.evidence === evidence || each.stamp_id),
   );
-  if (earlier && ['in_review', 'completed'].includes(statusOf(item))) return earlier;
-  if (!['open', 'claimed', 'in_review'].includes(statusOf(item)) || (item.claimed_by ?? handle) !== handle)
+  if (earlier && ['in_review', 'completed'].includes(stageOf(item))) return earlier;
+  if (!['open', 'claimed', 'in_review'].includes(stageOf(item)) || (item.claimed_by ?? handle) !== handle)
     throw notIn(item, 'yours');
 
   const now = timestamp();
@@ -131,7 +131,7 @@ export function validate(
   { valence, confidence = 1, message }: Judgement,
 ): Row<'stamps'> {
   const item = requireItem(rows, rows.completions.get(id)?.wanted_id ?? id);
-  if (statusOf(item) !== 'in_review') throw notIn(item, 'in review');
+  if (stageOf(item) !== 'in_review') throw notIn(item, 'in review');
 
   const all = completionsOf(rows, item.id ?? '');
   const completion =
@@ -169,15 +169,15 @@ export function validate(
 /** Its claimer gives it back, and so can a validator who does not accept the work. An open one is taken off the board. */
 export function withdraw({ rows, put, handle }: Move, id: string): Row<'wanted'> {
   const item = requireItem(rows, id);
-  if (['completed', 'withdrawn'].includes(statusOf(item))) throw notIn(item, 'open');
+  if (['completed', 'withdrawn'].includes(stageOf(item))) throw notIn(item, 'open');
   if (item.claimed_by !== handle) refuseOutsider(rows, handle, item);
 
-  const status = statusOf(item) === 'open' ? 'withdrawn' : 'open';
+  const status = stageOf(item) === 'open' ? 'withdrawn' : 'open';
   return put('wanted', { ...item, status, claimed_by: undefined, evidence_url: undefined, updated_at: timestamp() });
 }
 
 /** Some commons say `validated` for `completed`. */
-export function statusOf({ status = 'open' }: Row<'wanted'>): string {
+export function stageOf({ status = 'open' }: Row<'wanted'>): string {
   return status === 'validated' ? 'completed' : status;
 }
 
@@ -228,8 +228,8 @@ function requireItem({ wanted }: Rows, id: string): Row<'wanted'> {
 function notIn(item: Row<'wanted'>, wanted: string): DroverError {
   const holder = item.claimed_by === undefined ? '' : `, by ${item.claimed_by}`;
   return new DroverError(
-    statusOf(item) === 'claimed' ? 'held' : 'not_ready',
-    `${item.id} is not ${wanted}: it is ${statusOf(item)}${holder}`,
+    stageOf(item) === 'claimed' ? 'held' : 'not_ready',
+    `${item.id} is not ${wanted}: it is ${stageOf(item)}${holder}`,
     '`drover commons browse` shows what is open.',
   );
 }

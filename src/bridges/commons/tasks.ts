@@ -12,7 +12,7 @@ import { descendantsOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
-import { claim, submit, withdraw } from './life-cycle.js';
+import { claim, complete, withdraw } from './life-cycle.js';
 import { type Membership, requireMembership } from './membership.js';
 import { changeBoard } from './store.js';
 import type { Row } from './tables.js';
@@ -59,7 +59,7 @@ export async function submitItem(
   const { root } = context;
   const { name, handle } = membership;
   const completion = await changeBoard(root, membership, `submitted ${id}`, ({ rows }, put) =>
-    submit({ rows, put, handle }, id, evidence),
+    complete({ rows, put, handle }, id, evidence),
   );
 
   await withTasksLock(root, () => {

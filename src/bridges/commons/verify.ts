@@ -1,7 +1,7 @@
 /** Checks each author's chain of stamps, and each item's place in the life cycle. */
 
 import { sealed, sealOf } from './hashes.js';
-import { areOneParty, completionsOf, type Move, newId, statusOf } from './life-cycle.js';
+import { areOneParty, completionsOf, type Move, newId, stageOf } from './life-cycle.js';
 import type { Membership } from './membership.js';
 import { alteredStamps, changeBoard, fileOf } from './store.js';
 import type { Row, Rows } from './tables.js';
@@ -54,9 +54,7 @@ function findFlaws(rows: Rows): Flaw[] {
 function repairCompletions({ rows, put, handle }: Move): string[] {
   const orphans = [...rows.wanted.values()].filter(
     (item) =>
-      statusOf(item) === 'in_review' &&
-      item.claimed_by !== undefined &&
-      completionsOf(rows, item.id ?? '').length === 0,
+      stageOf(item) === 'in_review' && item.claimed_by !== undefined && completionsOf(rows, item.id ?? '').length === 0,
   );
   for (const { id, claimed_by, evidence_url, updated_at } of orphans) {
     const completion = {
@@ -116,14 +114,14 @@ function inspectCompletion(rows: Rows, completion: Row<'completions'>): (string 
       `it names ${validated_by}, but the stamp is by ${stamp.author}`,
     stamp !== undefined &&
       item !== undefined &&
-      statusOf(item) !== 'completed' &&
-      `it is validated, but ${wanted_id} is ${statusOf(item)}`,
+      stageOf(item) !== 'completed' &&
+      `it is validated, but ${wanted_id} is ${stageOf(item)}`,
   ];
 }
 
 function inspectItem(rows: Rows, item: Row<'wanted'>): (string | false)[] {
   const { id = '', claimed_by } = item;
-  const status = statusOf(item);
+  const status = stageOf(item);
   const completions = ['in_review', 'completed'].includes(status) ? completionsOf(rows, id) : [];
   return [
     !['open', 'claimed', 'in_review', 'completed', 'withdrawn'].includes(status) && `${status} is no status`,

@@ -1,6 +1,6 @@
 /** Every task, archived ones too, in a form that `import` reads back as the same graph. */
 
-import { oneLine } from '../../platform/text/terminal.js';
+import { oneLine, toEscape } from '../../platform/text/terminal.js';
 import { isoTime, parseTime } from '../../platform/time.js';
 import { readArchive } from '../../records/tasks/archive.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
@@ -149,10 +149,7 @@ function toChecklist(tasks: Exported[]): string[] {
       task.status.replace('_', ' '),
       ...(task.needs ? [`needs ${task.needs.join(', ')}`] : []),
     ].join(', ');
-    const packed = JSON.stringify(keys).replace(
-      /[<>·\u00a0\u2028\u2029]|-(?=-)/g,
-      (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-    );
+    const packed = JSON.stringify(keys).replace(/[<>·\u00a0\u2028\u2029]|-(?=-)/g, toEscape);
     lines.push(
       `${margin}- [${task.status === 'done' ? 'x' : ' '}] ${inert(oneLine(title))} · ${inert(shown).replaceAll('·', '.')} <!-- drover ${packed} -->`,
     );

@@ -2,15 +2,14 @@
 
 import { basename } from 'node:path';
 import { execa } from 'execa';
-import { readCache, writeCache } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { neutralEnvironment } from '../../platform/process/shell.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
 import type { Channel } from '../../records/config/services.js';
 import type { Cursor } from '../../records/events/events.js';
-import { readNewEvents, record } from '../../records/events/events.js';
-import { DROVER, livePath, lockPath } from '../../records/project.js';
+import { loadCursor, readNewEvents, record, saveCursor } from '../../records/events/events.js';
+import { DROVER, lockPath } from '../../records/project.js';
 import type { Notice } from './notices.js';
 import { noticeOf, payloadFor } from './notices.js';
 
@@ -19,12 +18,8 @@ const MOST_NOTICES = 50;
 
 /** `from` is where to begin if nothing has ever been sent. */
 export function deliverNotices(root: string, channels: Record<string, Channel>, from: Cursor): Promise<void> {
-  const path = livePath(root, 'notified.json');
   return withLock(lockPath(root, 'notify'), async () => {
-    const stored = readCache(path);
-    const cursor: Cursor = new Map(
-      Array.isArray(stored) ? stored.map(([file, offset]) => [root + file, offset]) : from,
-    );
+    const cursor = loadCursor(root, 'notified') ?? new Map(from);
     const notices = readNewEvents(root, cursor).flatMap((event) => noticeOf(event) ?? []);
 
     await Promise.all(
@@ -40,10 +35,7 @@ export function deliverNotices(root: string, channels: Record<string, Channel>, 
         }
       }),
     );
-    writeCache(
-      path,
-      [...cursor].map(([file, offset]) => [file.slice(root.length), offset]),
-    );
+    saveCursor(root, 'notified', cursor);
   }).catch(() => {});
 }
 

@@ -6,21 +6,20 @@ import { DroverError } from '../../platform/errors.js';
 import { quote } from '../../platform/process/shell.js';
 import { isSafeName, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
-import { checkAt, isRecord, splitList } from '../../platform/text/values.js';
+import { checkAt, isRecord } from '../../platform/text/values.js';
 import { allOnShelf } from '../../records/library/shelves.js';
 import type { Plan, PlanRequest, Step } from '../../records/plans/plan.js';
 import { stepName } from '../../records/plans/plan.js';
 import type { Values } from '../../records/plans/variables.js';
 import { fillKeys, fillText, resolveVariables, type VariablesSchema } from '../../records/plans/variables.js';
-import { FINDINGS_FILE } from '../../records/tasks/notes.js';
 import type { Fields } from '../../records/tasks/stored/schema.js';
 import { FieldsSchema } from '../../records/tasks/stored/schema.js';
-import { fieldsOf, recordsOf, sectionsOf, textOf, textsOf } from '../importers/item.js';
+import { fieldsOf, sectionsOf, textOf, textsOf } from '../importers/item.js';
 import type { Composed, FormulaStep } from './compose.js';
 import { compose, expansionOf } from './compose.js';
+import { convoySteps } from './convoy.js';
 import type { ForeignFile, Notes } from './document.js';
 import { createNotes, FOREIGN_TEMPLATE, foreignCommandsNotice, readDocument } from './document.js';
-import { renderGoTemplate } from './go-template.js';
 /** A Gas Town formula as a plan: a workflow, a convoy or an expansion. An aspect comes in through `compose`. */
 
 export function formulaToPlan(document: ForeignFile, nameFor: (name: string) => string, request: PlanRequest): Plan {
@@ -166,61 +165,6 @@ function matchesInTime(pattern: string, value: string): boolean {
   } catch {
     return false;
   }
-}
-
-/** Each leg only reads, and leaves its findings in its task's folder, from where the synthesis is given them. */
-function convoySteps({ data, placeOf }: ForeignFile, values: Values, notes: Notes): FormulaStep[] {
-  const chosen = textsOf(fieldsOf(fieldsOf(data.presets)[values.get('preset') ?? '']).legs);
-  const legs = recordsOf(data.legs).filter(({ id }) => chosen.length === 0 || chosen.includes(String(id)));
-  if (legs.length === 0) return [];
-  if (data.output) notes.add("`output` is replaced: each step's result is findings.md in its own task's folder");
-
-  const given = Object.fromEntries(values);
-  const context = {
-    ...given,
-    formula_name: data.formula,
-    pr_number: given.pr,
-    files: splitList(given.files ?? ''),
-    output_path: `${FINDINGS_FILE} in your task's folder`,
-    target_description: [...values]
-      .flatMap(([name, value]) => (value && name !== 'preset' ? [`${name}: ${value}`] : []))
-      .join('; '),
-    output: { directory: "<each task's folder>", synthesis: FINDINGS_FILE },
-  };
-  const render = (source: unknown, leg?: object): string =>
-    renderGoTemplate(String(source ?? ''), { ...context, leg }, (action) =>
-      notes.add(`the template action ${action} is not supported, and stays in the prompt`),
-    );
-
-  const steps = legs.map(({ id, title, focus, description, ...keys }): FormulaStep => {
-    const leg = { id, title, focus, description: render(description) };
-    const base = fieldsOf(data.prompts).base;
-    const text = base
-      ? render(base, leg)
-      : sectionsOf({ '': leg.description, Focus: focus, Target: context.target_description });
-    return {
-      id: String(id),
-      needs: [],
-      keys: { ...keys, title, description: text, review_only: true },
-      place: placeOf('id', String(id)),
-    };
-  });
-  if (!isRecord(data.synthesis)) return steps;
-
-  const { depends_on = steps.map(({ id }) => id), description, ...keys } = data.synthesis;
-  const leftOut = recordsOf(data.legs)
-    .filter((leg) => !legs.includes(leg))
-    .map(({ id }) => id);
-  const needs = textsOf(depends_on).filter((id) => !leftOut.includes(id));
-  return [
-    ...steps,
-    {
-      id: 'synthesis',
-      needs,
-      keys: { ...keys, description: render(description), review_only: true },
-      place: placeOf('[synthesis]'),
-    },
-  ];
 }
 
 function toStep(

@@ -1,9 +1,8 @@
-import { DroverError } from '../../platform/errors.js';
 import { indent } from '../../platform/text/terminal.js';
 import { readConfig } from '../../records/config/config.js';
 import { agreeToConfig, consentError } from '../../records/config/consent.js';
 import { record } from '../../records/events/events.js';
-import { HUMAN } from '../../records/project.js';
+import { HUMAN, requirePerson } from '../../records/project.js';
 import { confirm } from '../cli/confirm.js';
 import type { Call } from './define.js';
 import { flag } from './options.js';
@@ -28,8 +27,7 @@ export async function agreesTo(
   commands: string[],
   isGiven: boolean,
 ): Promise<boolean> {
-  if (isGiven && actor !== HUMAN)
-    throw new DroverError('forbidden', 'only a person may approve commands', 'Ask one with `drover ask`.');
+  if (isGiven) requirePerson({ actor }, 'approve commands');
   if (!isGiven && !(actor === HUMAN && hasTerminal?.())) return false;
 
   narrate(`${isGiven ? 'Approved' : 'These have come from outside'}:\n${indent(commands.join('\n'))}`);

@@ -1,5 +1,5 @@
 /** Finds repositories by reading `.git`, since starting git would cost more than most commands do. */
-import { realpathSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { readIfPresent, statOf } from './files.js';
 
@@ -32,6 +32,11 @@ export function checkoutAt(folder: string): Checkout | undefined {
   const gitFolder = realpathSync.native(resolve(top, pointer));
   const common = readIfPresent(join(gitFolder, 'commondir'))?.trim();
   return { top, gitFolder, commonFolder: resolve(gitFolder, common ?? '.') };
+}
+
+/** A bare repository is its own git folder. */
+export function commonFolderOf(top: string): string {
+  return checkoutAt(top)?.commonFolder ?? top;
 }
 
 /** The repository's first worktree. A bare repository has none, and stands for itself. */
@@ -69,4 +74,8 @@ export function peekTip({ commonFolder }: Checkout, branch: string): string | un
       .find((line) => line.endsWith(` ${ref}`))
       ?.split(' ')[0];
   return readIfPresent(join(commonFolder, ref))?.trim() ?? packed();
+}
+
+export function isMerging({ gitFolder }: Checkout): boolean {
+  return existsSync(join(gitFolder, 'MERGE_HEAD'));
 }

@@ -1,40 +1,53 @@
-/** Fast-forwards one of our own worktrees, whose uncommitted edits stay. Nothing may be at work in it. */
+/** Brings a commit into one of our own worktrees, whose uncommitted edits stay. Nothing may be at work in it. */
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Checkout } from '../disk/checkout.js';
+import { isMerging } from '../disk/checkout.js';
 import { readIfPresent, removeFile } from '../disk/files.js';
-import { git, gitList, isAncestor, resolveCommit, tryGit, WITHOUT_HOOKS } from './git.js';
+import { git, gitList, identityEnvironment, isAncestor, resolveCommit, tryGit, WITHOUT_HOOKS } from './git.js';
+import { mergeTrees } from './trees.js';
 
 /** git writes the files before it moves HEAD. After a kill in between, they would pass for the agent's own work. */
 const MARK = 'drover-catching-up';
 
-/** Does nothing for a branch with commits of its own, or where an edit is in the way. */
-export async function catchUpWith(checkout: Checkout, tip: string): Promise<void> {
+/**
+ * Does nothing where an edit is in the way. A branch with commits of its own is left alone too, unless it `merges`;
+ * a conflict then stays in the worktree, for its agent.
+ */
+export async function catchUpWith(checkout: Checkout, tip: string, merges = false): Promise<void> {
   const { top, gitFolder } = checkout;
-  await finishCatchingUp(checkout);
+  await takeBackUnfinished(checkout);
   const head = await resolveCommit(top, 'HEAD');
-  if (head === undefined || head === tip || !(await isAncestor(top, head, tip))) return;
+  if (head === undefined || head === tip || isMerging(checkout)) return;
+  const isBehind = await isAncestor(top, head, tip);
+  if (!isBehind && !merges) return;
 
+  const result = isBehind ? tip : (await mergeTrees(top, head, tip)).tree;
   const edited = await gitList(top, ['status', '--porcelain', '--no-renames', '--untracked-files=all', '-z']);
-  const arriving = new Set(await pathsBetween(top, head, tip));
+  const arriving = new Set(await pathsBetween(top, head, result));
   if (edited.some((line) => arriving.has(line.slice(3)))) return;
 
-  writeFileSync(join(gitFolder, MARK), `${head} ${tip}`);
-  await tryGit(top, [...WITHOUT_HOOKS, 'merge', '--quiet', '--ff-only', '--no-autostash', tip]);
+  const options = ['--quiet', '--no-edit', '--no-autostash', isBehind ? '--ff-only' : '--ff'];
+  const env = await identityEnvironment(top);
+  writeFileSync(join(gitFolder, MARK), `${head} ${result}`);
+  await tryGit(top, [...WITHOUT_HOOKS, 'merge', ...options, tip], { env });
   removeFile(join(gitFolder, MARK));
 }
 
-/** The paths that were arriving had no edits, so they can be written again. */
-async function finishCatchingUp({ top, gitFolder }: Checkout): Promise<void> {
-  const [head, tip] = readIfPresent(join(gitFolder, MARK))?.split(' ') ?? [];
-  if (head && tip && (await resolveCommit(top, 'HEAD')) === head) {
-    const input = (await pathsBetween(top, head, tip)).map((path) => `:(literal)${path}\0`).join('');
+/** The paths that were arriving had no edits, so they can be put back as HEAD has them. */
+async function takeBackUnfinished(checkout: Checkout): Promise<void> {
+  const { top, gitFolder } = checkout;
+  const [head, result] = readIfPresent(join(gitFolder, MARK))?.split(' ') ?? [];
+  const isUnfinished = head && result && (await resolveCommit(top, 'HEAD')) === head && !isMerging(checkout);
+  const paths = isUnfinished ? await pathsBetween(top, head, result) : [];
+
+  if (result && paths.length > 0) {
     const listed = ['--pathspec-from-file=-', '--pathspec-file-nul'];
-    if (input) await git(top, ['reset', '--quiet', head, ...listed], { input });
-    if (input)
-      await git(top, [...WITHOUT_HOOKS, 'restore', `--source=${tip}`, '--staged', '--worktree', ...listed], { input });
-    await git(top, ['update-ref', 'HEAD', tip, head]);
+    const input = paths.map((path) => `:(literal)${path}\0`).join('');
+    // Only a file that the index knows is removed.
+    await git(top, ['reset', '--quiet', result, ...listed], { input });
+    await git(top, [...WITHOUT_HOOKS, 'restore', '--source=HEAD', '--staged', '--worktree', ...listed], { input });
   }
   removeFile(join(gitFolder, MARK));
 }

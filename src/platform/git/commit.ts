@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { branchOf, type Checkout, checkoutAt } from '../disk/checkout.js';
+import { branchOf, type Checkout, checkoutAt, isMerging } from '../disk/checkout.js';
 import { statOf } from '../disk/files.js';
 import { listSome } from '../text/names.js';
 import { git, gitList, identityEnvironment, isAncestor, resolveCommit, WITHOUT_HOOKS } from './git.js';
@@ -74,10 +74,6 @@ async function findObstacle(checkout: Checkout, paths: string[]): Promise<string
     : await gitList(top, ['diff', '--name-only', '--diff-filter=U', '-z']);
   const marked = suspects.filter((path) => unmerged.includes(path));
   return marked.length > 0 ? `conflict markers are left in ${listSome(marked)}` : undefined;
-}
-
-function isMerging({ gitFolder }: Checkout): boolean {
-  return existsSync(join(gitFolder, 'MERGE_HEAD'));
 }
 
 function hasConflictMarkers(path: string): boolean {

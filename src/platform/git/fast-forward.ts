@@ -3,15 +3,14 @@ import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import * as v from 'valibot';
 import { branchOf, checkoutAt } from '../disk/checkout.js';
-import { listFolder, readIfPresent, removeFile } from '../disk/files.js';
+import { readIfPresent, removeFile } from '../disk/files.js';
 import { readJson, writeJson } from '../disk/json.js';
-import { withLock } from '../disk/lock.js';
 import { DroverError } from '../errors.js';
 import { neutralEnvironment } from '../process/shell.js';
 import { branchTip, git, tryGit } from './git.js';
 import { clearIfAbandoned } from './stale-locks.js';
 import { differences } from './trees.js';
-import { worktreeOn, type Yard } from './worktrees.js';
+import { gitFoldersOf, inTurn, worktreeOn, type Yard } from './worktrees.js';
 
 const ForwardSchema = v.object({
   top: v.string(),
@@ -29,7 +28,7 @@ export type FastForward = { kind: 'done' } | { kind: 'moved' } | { kind: 'refuse
  */
 export async function fastForward(yard: Yard, branch: string, from: string, to: string): Promise<FastForward> {
   const { root } = yard;
-  const checkout = await withLock(yard.lock, () => worktreeOn(root, branch), 30 * 60_000);
+  const checkout = await inTurn(yard, () => worktreeOn(root, branch));
   if ((await branchTip(root, branch)) !== from) return { kind: 'moved' };
   if (!checkout && isBeingRebased(root, branch)) return { kind: 'refused', reason: `${branch} is being rebased` };
 
@@ -108,10 +107,7 @@ async function mergeDetached(yard: Yard, forward: Omit<v.InferOutput<typeof Forw
 }
 
 function isBeingRebased(root: string, branch: string): boolean {
-  const common = checkoutAt(root)?.commonFolder ?? root;
-  const gitFolders = [common, ...listFolder(join(common, 'worktrees')).map((name) => join(common, 'worktrees', name))];
-
-  return gitFolders.some((folder) =>
+  return gitFoldersOf(root).some((folder) =>
     ['rebase-merge', 'rebase-apply'].some(
       (state) => readIfPresent(join(folder, state, 'head-name'))?.trim() === `refs/heads/${branch}`,
     ),

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { simpleGit } from 'simple-git';
-import { branchOf, checkoutAt } from '../disk/checkout.js';
+import { branchOf, checkoutAt, commonFolderOf } from '../disk/checkout.js';
 import { readIfPresent, stampOf, statOf } from '../disk/files.js';
 import { DroverError } from '../errors.js';
 import { runResident } from '../process/resident.js';
@@ -129,7 +129,7 @@ function looseRef(cwd: string, revision: string): string | undefined {
 
 /** The output of `git config`, remembered for some seconds while the repository's own file stays the same. */
 export function gitSetting(cwd: string, args: string[]): Promise<string> {
-  const common = checkoutAt(cwd)?.commonFolder ?? cwd;
+  const common = commonFolderOf(cwd);
   const [key, stamp] = [
     `${common} ${args}`,
     `${stampOf(statOf(join(common, 'config')))} ${Math.floor(Date.now() / 5000)}`,
@@ -177,7 +177,7 @@ export function changedPaths(cwd: string, base: string, commit: string): Promise
 
 /** Variables that let git commit on a machine where nobody has told it a name. Empty where somebody has. */
 export async function identityEnvironment(cwd: string): Promise<Environment> {
-  const repository = checkoutAt(cwd)?.commonFolder ?? cwd;
+  const repository = commonFolderOf(cwd);
   if (withIdentity.has(repository)) return {};
 
   const known = await Promise.all(['AUTHOR', 'COMMITTER'].map((role) => tryGit(cwd, ['var', `GIT_${role}_IDENT`])));

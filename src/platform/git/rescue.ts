@@ -33,7 +33,7 @@ export async function rescue(
   if (changes.length === 0 && areSafe.every(Boolean)) return undefined;
 
   const tree = checkout && changes.length > 0 ? await snapshot(checkout) : `${parents[0]}^{tree}`;
-  const commit = await commitTree(root, tree, parents, name);
+  const commit = await commitRescue(root, tree, parents, name);
   await git(root, ['update-ref', ref, commit, '']);
   await verify(root, ref, commit);
   return ref;
@@ -72,7 +72,7 @@ async function rescueSubmodules(root: string, ref: string, outer: Checkout, chan
     if (edits.length === 0 && unpublished.length === 0) continue;
 
     const tips = (await git(inner.top, ['rev-parse', 'HEAD', '--branches'])).split('\n');
-    const commit = await commitTree(inner.top, await snapshot(inner), [...new Set(tips)], path);
+    const commit = await commitRescue(inner.top, await snapshot(inner), [...new Set(tips)], path);
     await git(inner.top, ['update-ref', 'refs/drover/saved', commit]);
     await git(root, [
       'fetch',
@@ -95,7 +95,7 @@ function mayHaveLinks({ gitFolder }: Checkout): boolean {
   );
 }
 
-async function commitTree(cwd: string, tree: string, parents: string[], name: string): Promise<string> {
+async function commitRescue(cwd: string, tree: string, parents: string[], name: string): Promise<string> {
   const lineage = parents.flatMap((parent) => ['-p', parent]);
   return git(cwd, ['commit-tree', '--no-gpg-sign', ...lineage, '-m', `Rescue ${name}`, tree], {
     env: await identityEnvironment(cwd),

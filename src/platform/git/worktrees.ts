@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
-import { branchOf, type Checkout, checkoutAt } from '../disk/checkout.js';
+import { branchOf, type Checkout, checkoutAt, commonFolderOf } from '../disk/checkout.js';
 import { listFolder, removeFile } from '../disk/files.js';
 import { withLock } from '../disk/lock.js';
 import { DroverError } from '../errors.js';
@@ -45,9 +45,8 @@ export async function ensureWorktree(yard: Yard, place: Place, start: string): P
   if (existing) await removeWorktree(yard, { name: place.name });
   // The files are written outside the lock, unless git has a hook to run once they are.
   const hooks = (await gitSetting(yard.root, ['--get', 'core.hooksPath'])) || undefined;
-  const isPlain =
-    !hooks && !existsSync(join(checkoutAt(yard.root)?.commonFolder ?? yard.root, 'hooks', 'post-checkout'));
-  const checkout = await withLock(yard.lock, () => addWorktree(yard, path, place.branch, start, isPlain), LOCK_WAIT_MS);
+  const isPlain = !hooks && !existsSync(join(commonFolderOf(yard.root), 'hooks', 'post-checkout'));
+  const checkout = await inTurn(yard, () => addWorktree(yard, path, place.branch, start, isPlain));
   if (isPlain) await git(path, ['reset', '--quiet', '--hard', '--no-recurse-submodules']);
   writeFileSync(join(checkout.gitFolder, WHOLE_MARK), '', { flush: true });
   return checkout;
@@ -64,20 +63,16 @@ export async function removeWorktree(yard: Yard, { name, branch }: Place): Promi
   const rescued = await rescue(yard, name, checkout && isWhole(checkout) ? checkout : undefined, tip);
   const trash = join(yard.folder, '_trash');
 
-  await withLock(
-    yard.lock,
-    async () => {
-      // The rename is the commit point: a kill leaves the worktree whole or gone, never half deleted.
-      if (checkout) {
-        mkdirSync(trash, { recursive: true });
-        renameSync(path, join(trash, `${name}-${randomSuffix()}`));
-      }
-      // This is all that `git worktree remove` has left to do.
-      if (checkout) rmSync(checkout.gitFolder, { recursive: true, force: true });
-      else await forget(yard, path);
-    },
-    LOCK_WAIT_MS,
-  );
+  await inTurn(yard, async () => {
+    // The rename is the commit point: a kill leaves the worktree whole or gone, never half deleted.
+    if (checkout) {
+      mkdirSync(trash, { recursive: true });
+      renameSync(path, join(trash, `${name}-${randomSuffix()}`));
+    }
+    // This is all that `git worktree remove` has left to do.
+    if (checkout) rmSync(checkout.gitFolder, { recursive: true, force: true });
+    else await forget(yard, path);
+  });
   if (branch !== undefined && tip && !(await worktreeOn(yard.root, branch)))
     await git(yard.root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
   await emptyTrash(yard, trash);
@@ -97,22 +92,26 @@ async function emptyTrash(yard: Yard, trash: string): Promise<void> {
     for (const path of paths) emptying.delete(path);
   }
   if (emptying.size === 0 && listFolder(trash).length === 0)
-    await withLock(
-      yard.lock,
-      () => listFolder(trash).length === 0 && rmSync(trash, { recursive: true, force: true }),
-      LOCK_WAIT_MS,
-    );
+    await inTurn(yard, () => listFolder(trash).length === 0 && rmSync(trash, { recursive: true, force: true }));
+}
+
+/** A checkout of a large repository can take minutes, and others wait for it. */
+export function inTurn<T>(yard: Yard, work: () => T | Promise<T>): Promise<T> {
+  return withLock(yard.lock, work, LOCK_WAIT_MS);
+}
+
+/** The primary checkout's git folder, and then that of each linked worktree. */
+export function gitFoldersOf(root: string): string[] {
+  const common = commonFolderOf(root);
+  return [common, ...listFolder(join(common, 'worktrees')).map((name) => join(common, 'worktrees', name))];
 }
 
 /** The worktree that has a branch checked out. */
 export async function worktreeOn(root: string, branch: string): Promise<string | undefined> {
-  const common = checkoutAt(root)?.commonFolder ?? root;
-  const heads = [common, ...listFolder(join(common, 'worktrees')).map((name) => join(common, 'worktrees', name))].map(
-    branchOf,
-  );
+  const heads = gitFoldersOf(root).map(branchOf);
   // With a reftable, each HEAD names `.invalid`, and only git knows more.
   if (!heads.includes(branch) && !heads.includes('.invalid')) return undefined;
-  if (heads[0] === branch && checkoutAt(root)?.gitFolder === common) return root;
+  if (heads[0] === branch && checkoutAt(root)?.gitFolder === commonFolderOf(root)) return root;
 
   let path: string | undefined;
   for (const field of await gitList(root, ['worktree', 'list', '--porcelain', '-z'])) {
@@ -127,7 +126,7 @@ export function ownCheckout(yard: Yard, path: string): Checkout | undefined {
   const checkout = checkoutAt(path);
   if (!checkout && listFolder(path).length === 0) return undefined;
 
-  const commonFolder = checkoutAt(yard.root)?.commonFolder ?? yard.root;
+  const commonFolder = commonFolderOf(yard.root);
   const isLinked = checkout?.commonFolder === commonFolder && checkout.gitFolder !== commonFolder;
   if (isLinked && checkout.top.startsWith(yard.folder + sep)) return checkout;
   throw new DroverError(

@@ -1,5 +1,7 @@
 /** Edits YAML by splicing its text, so that every byte outside the key meant stays as it was. */
+
 import { isMap, isNode, type Pair, type YAMLMap } from 'yaml';
+import { toEscape } from './terminal.js';
 import { isRecord } from './values.js';
 import { findPair, parseYaml } from './yaml-read.js';
 
@@ -37,10 +39,7 @@ export function renderValue(value: unknown): string {
 
   const isPlain = PLAIN_TEXT.test(value) && !NOT_TEXT.test(value) && !value.endsWith(' ');
   if (isPlain || TIME.test(value)) return value;
-  return JSON.stringify(value).replace(
-    /[\x7f-\x9f\u2028\u2029\ufeff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return JSON.stringify(value).replace(/[\x7f-\x9f\u2028\u2029\ufeff]/g, toEscape);
 }
 
 function setInMap(

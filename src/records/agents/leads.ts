@@ -1,18 +1,9 @@
-import { DroverError, type Tolerance } from '../../platform/errors.js';
+import { skipping } from '../../platform/errors.js';
 import { readSignals } from '../work/runs.js';
 import { readHeartbeat } from './activity.js';
 import { LEAD, listAgents } from './agents.js';
 
 const AWAY_AFTER_MS = 60 * 60_000;
-
-const skipping: Tolerance = (read) => {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof DroverError) return undefined;
-    throw error;
-  }
-};
 
 /** Those who would read mail soon: not stopped, and heard from within the hour. A broken record hides only itself. */
 export function leadsAround(root: string): string[] {

@@ -1,7 +1,8 @@
 /** Brings every spelling of a path to the one form that claims are compared in: from the top, with `/`. */
+
 import { existsSync, lstatSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, posix, relative, resolve } from 'node:path';
-import { checkoutAt, findCheckout, superprojectOf } from '../../platform/disk/checkout.js';
+import { commonFolderOf, findCheckout, superprojectOf } from '../../platform/disk/checkout.js';
 import { readIfPresent, statOf, unlessMissing } from '../../platform/disk/files.js';
 import { DroverError, hasCode } from '../../platform/errors.js';
 import type { Disk } from '../../platform/globs/overlap.js';
@@ -79,7 +80,7 @@ function toSlashes(typed: string): string {
 
 /** The top of the project's worktree that holds a path. A submodule counts as part of its superproject. */
 function topOf(root: string, path: string): string | undefined {
-  const commonFolder = checkoutAt(root)?.commonFolder ?? root;
+  const commonFolder = commonFolderOf(root);
   let checkout = findCheckout(path);
   while (checkout && checkout.commonFolder !== commonFolder) checkout = superprojectOf(checkout.top);
   return checkout?.top;
@@ -100,6 +101,6 @@ function followLinks(path: string, linksLeft: number): string {
 }
 
 function ignoresCaseByConfig(root: string): boolean {
-  const config = readIfPresent(join(checkoutAt(root)?.commonFolder ?? root, 'config')) ?? '';
+  const config = readIfPresent(join(commonFolderOf(root), 'config')) ?? '';
   return /^\s*ignorecase\s*=\s*true/im.test(config);
 }

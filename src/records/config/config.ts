@@ -12,7 +12,7 @@ import { check, isRecord, keysAt, normalizeKey } from '../../platform/text/value
 import { renderValue, setYaml } from '../../platform/text/yaml-edit.js';
 import { keysUnder, parseYaml } from '../../platform/text/yaml-read.js';
 import { record } from '../events/events.js';
-import { CONFIG_FILE, type Context, HUMAN, livePath, lockPath } from '../project.js';
+import { CONFIG_FILE, type Context, livePath, lockPath, requirePerson } from '../project.js';
 import { asAgreed } from './consent.js';
 import { type Config, ConfigSchema } from './schema.js';
 import { ownCredentials } from './services.js';
@@ -102,9 +102,7 @@ export function getSetting(root: string, key: string): unknown {
 export async function setSetting(context: Context, key: string, typed: string): Promise<unknown> {
   const { root } = context;
   const path = parseKey(key);
-  if (context.actor !== HUMAN) {
-    throw new DroverError('forbidden', "agents may not change drover's config", 'Ask a person: `drover ask "..."`.');
-  }
+  requirePerson(context, "change drover's config");
 
   await withLock(lockPath(root, 'config'), () =>
     rewriteText(join(root, CONFIG_FILE), (text = '') => {

@@ -1,9 +1,9 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { listFolder, readFrom, statOf } from '../../platform/disk/files.js';
+import { listFolder, readCache, readFrom, statOf, writeCache } from '../../platform/disk/files.js';
 import { redact } from '../../platform/text/secrets.js';
 import { isoTime, sleep } from '../../platform/time.js';
-import { type Context, plansPath } from '../project.js';
+import { type Context, livePath, plansPath } from '../project.js';
 
 export interface Event {
   at: string;
@@ -66,6 +66,19 @@ export async function* followEvents(
 
 export function cursorAtEnd(root: string): Cursor {
   return new Map(dayFiles(root).map((file) => [file, statOf(file)?.size ?? 0]));
+}
+
+/** For a reader that goes on where it left off. The paths are stored from the root, which may move. */
+export function saveCursor(root: string, name: string, cursor: Cursor): void {
+  writeCache(
+    livePath(root, `${name}.json`),
+    [...cursor].map(([file, offset]) => [file.slice(root.length), offset]),
+  );
+}
+
+export function loadCursor(root: string, name: string): Cursor | undefined {
+  const stored = readCache(livePath(root, `${name}.json`));
+  return Array.isArray(stored) ? new Map(stored.map(([file, offset]) => [root + file, offset])) : undefined;
 }
 
 /** Grows with each event. */

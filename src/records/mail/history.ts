@@ -43,17 +43,17 @@ export function mailHistory(root: string, { thread, from, to, limit }: MailFilte
     )
       continue;
 
-    const recipients = Object.fromEntries(copies.map((copy) => [addressOf(copy.box), stateOf(root, copy)]));
+    const recipients = Object.fromEntries(copies.map((copy) => [addressOf(copy.box), deliveryOf(root, copy)]));
     if (to !== undefined && to !== message.to && !Object.hasOwn(recipients, to)) continue;
 
-    const readers = copies.filter(({ box }) => box.kind !== 'channel').map((copy) => stateOf(root, copy));
+    const readers = copies.filter(({ box }) => box.kind !== 'channel').map((copy) => deliveryOf(root, copy));
     found.push({ ...message, recipients, state: STATES.find((state) => readers.includes(state)) ?? 'queued' });
     if (found.length === limit) break;
   }
   return found.sort((a, b) => compareText(a.sent, b.sent));
 }
 
-export function stateOf(root: string, { box, id, isRead }: Copy): MailState {
+export function deliveryOf(root: string, { box, id, isRead }: Copy): MailState {
   if (isRead) return 'read';
   return box.kind === 'inbox' && existsSync(deliveryMark(root, box.name, id)) ? 'delivered' : 'queued';
 }

@@ -56,7 +56,7 @@ export function readMessage(path: string): Message | undefined {
 
     const { data, body, lineOf } = parseMarkdown(source, Object.keys(HeadSchema.entries));
     const head = check(HeadSchema, data, { lineOf });
-    const subject = head.subject ?? subjectOf(body);
+    const subject = head.subject ?? firstLineOf(body);
     return {
       ...defaults,
       thread: head.reply_to ?? id,
@@ -77,7 +77,7 @@ export function readMessage(path: string): Message | undefined {
   }
 }
 
-export function subjectOf(body: string): string {
+export function firstLineOf(body: string): string {
   return oneLine(
     body
       .trim()

@@ -1,6 +1,6 @@
 /** A question is a message with a severity. It holds its task, whose `question` key names it, until it is answered. */
 
-import { DroverError } from '../../platform/errors.js';
+import { DroverError, skipping } from '../../platform/errors.js';
 import { isLaunched, LEAD } from '../agents/agents.js';
 import { leadsAround } from '../agents/leads.js';
 import { record } from '../events/events.js';
@@ -16,7 +16,7 @@ import { readWork } from '../work/work.js';
 import { findCopies, inboxOf } from './boxes.js';
 import { readById, unreadMail } from './inbox.js';
 import { type Message, readMessage, SEVERITIES } from './message.js';
-import { compose, type Draft, post, type Sent } from './send.js';
+import { type Draft, post, prepareMessage, type Sent } from './send.js';
 
 export interface Question {
   text: string;
@@ -35,7 +35,7 @@ export function ask(context: Context, { text, severity, task: id, to }: Question
   const usual = !hasLead ? HUMAN : priority <= SEVERITIES.indexOf('high') ? `${HUMAN},@${LEAD}` : `@${LEAD}`;
   const isGoingRound = id !== undefined && answersByAgents(root, id) >= MOST_ANSWERS_BY_AGENTS;
   const address = isGoingRound ? HUMAN : (to ?? usual);
-  const { message, boxes } = compose(context, { to: address, body: text, priority, severity, task: id });
+  const { message, boxes } = prepareMessage(context, { to: address, body: text, priority, severity, task: id });
 
   return withTasksLock(root, () => {
     const task = id === undefined ? undefined : readTask(root, id);
@@ -57,7 +57,7 @@ export function ask(context: Context, { text, severity, task: id, to }: Question
 /** Sends a message in reply to another. If that one's thread is a question, its task goes on. */
 export async function reply(context: Context, id: string, draft: Omit<Draft, 'to'> & { to?: string }): Promise<Sent> {
   const answering = readById(context, id);
-  const { message, boxes } = compose(context, { ...draft, to: draft.to ?? answering.from, answering });
+  const { message, boxes } = prepareMessage(context, { ...draft, to: draft.to ?? answering.from, answering });
   const sent = post(context, message, boxes);
 
   if (answering.task !== undefined) await resume(context, answering.task, message);
@@ -73,12 +73,7 @@ export function findAnswer(root: string, { owner, question }: Task): Message | u
 }
 
 export function findQuestion(root: string, { question }: Task): Message | undefined {
-  try {
-    return question === undefined ? undefined : readMessage(findCopies(root, question)[0]?.path ?? '');
-  } catch (error) {
-    if (error instanceof DroverError) return undefined;
-    throw error;
-  }
+  return question === undefined ? undefined : skipping(() => readMessage(findCopies(root, question)[0]?.path ?? ''));
 }
 
 /** The answer becomes a note, so that it reaches whoever works on the task next. */

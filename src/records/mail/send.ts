@@ -1,16 +1,17 @@
 import { removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
-import { compareText, randomSuffix } from '../../platform/text/names.js';
+import { compareText, isSafeName, randomSuffix } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
+import { HUMAN } from '../project.js';
 import { DEFAULT_PRIORITY } from '../tasks/stored/schema.js';
 import { nameOfRepo } from '../workspace/repos.js';
 import { resolveAddress } from './addresses.js';
-import { addressOf, type Box, copiesIn, copyAt } from './boxes.js';
-import { type Message, readMessage, renderMessage, subjectOf } from './message.js';
+import { addressOf, type Box, copiesIn, copyAt, inboxOf } from './boxes.js';
+import { firstLineOf, type Message, readMessage, renderMessage } from './message.js';
 
 const MAX_BODY_LENGTH = 1_000_000;
 
@@ -27,12 +28,12 @@ export interface Sent extends Message {
 let lastSentAt = 0;
 
 /** Checks a draft and gives it its id. Nothing is written yet. */
-export function compose(
+export function prepareMessage(
   context: Context,
   { to, answering, body = '', ...head }: Draft,
 ): { message: Message; boxes: Box[] } {
   const subject = oneLine(
-    head.subject ?? (answering ? `Re: ${answering.subject.replace(/^Re: /, '')}` : subjectOf(body)),
+    head.subject ?? (answering ? `Re: ${answering.subject.replace(/^Re: /, '')}` : firstLineOf(body)),
     300,
   );
   if (subject === '') throw new DroverError('usage', 'the message is empty', 'Give it -s SUBJECT, -m BODY or both.');
@@ -81,7 +82,7 @@ export function post(context: Context, message: Message, boxes: Box[]): Sent {
 }
 
 export function sendMail(context: Context, draft: Draft): Sent {
-  const { message, boxes } = compose(context, draft);
+  const { message, boxes } = prepareMessage(context, draft);
   return post(context, message, boxes);
 }
 
@@ -91,4 +92,10 @@ function applyRetention(root: string, channel: Box, keep: number): void {
 
   const dated = copies.map(({ path }) => ({ path, sent: readMessage(path)?.sent ?? isoTime() }));
   for (const { path } of dated.sort((a, b) => compareText(b.sent, a.sent)).slice(keep)) removeFile(path);
+}
+
+/** The name may have been typed into the registry, and be known nowhere else. */
+export function notify(context: Context, name: string, notice: { task?: string; subject: string; body: string }): void {
+  const to = isSafeName(name) ? name : HUMAN;
+  post(context, { ...prepareMessage(context, { ...notice, to: HUMAN }).message, to }, [inboxOf(to)]);
 }

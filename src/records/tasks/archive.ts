@@ -1,4 +1,5 @@
 /** Finished tasks can be moved to `archive/`, where no list or pass has to look at them. They can still be read by id. */
+
 import { mkdirSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { listFolder } from '../../platform/disk/files.js';
@@ -6,7 +7,7 @@ import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
 import { record } from '../events/events.js';
 import { type Context, plansPath } from '../project.js';
-import { readBacklog, requireTask } from './backlog.js';
+import { openGraph, readBacklog, requireTask } from './backlog.js';
 import { descendantsOf, graphOf, isFinished, statusOf } from './graph.js';
 import type { Task } from './stored/schema.js';
 import { updateTask, withTasksLock } from './stored/store.js';
@@ -70,4 +71,11 @@ export function restoreIfArchived(root: string, id: string): void {
 function move(from: string, to: string): void {
   mkdirSync(dirname(to), { recursive: true });
   renameSync(from, to);
+}
+
+/** A task and all that is under it, wherever they are kept. */
+export function familyOf(root: string, id: string): Task[] {
+  const graph = openGraph(root);
+  const task = requireTask(graph, id);
+  return [task, ...descendantsOf(task.archived ? graphOf(readArchive(root)) : graph, task)];
 }

@@ -1,9 +1,8 @@
 /** A command that has come from outside runs only once a person has read and approved it. */
 
-import { DroverError } from '../../platform/errors.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
-import { HUMAN } from '../project.js';
+import { requirePerson } from '../project.js';
 import { openGraph, requireTask } from './backlog.js';
 import type { Graph } from './graph.js';
 import { ancestorsOf, descendantsOf } from './graph.js';
@@ -38,18 +37,13 @@ export function awaitsConsent(graph: Graph, task: Task): boolean {
 
 /** For a task and all under it. False if none of them was waiting for that. */
 export function giveConsent(context: Context, id: string): Promise<boolean> {
-  const { root, actor } = context;
+  const { root } = context;
   return withTasksLock(root, () => {
     const graph = openGraph(root);
     const task = requireTask(graph, id);
     const waiting = [task, ...descendantsOf(graph, task)].filter((each) => each.awaits_consent);
     if (waiting.length === 0) return false;
-    if (actor !== HUMAN)
-      throw new DroverError(
-        'forbidden',
-        `only a person may approve the commands of ${id}`,
-        'Ask one with `drover ask`.',
-      );
+    requirePerson(context, `approve the commands of ${id}`);
 
     for (const each of waiting) {
       updateTask(root, each.id, { awaits_consent: undefined });

@@ -7,7 +7,7 @@ import { DROVER, HUMAN } from '../../records/project.js';
 import { type Backlog, readBacklog } from '../../records/tasks/backlog.js';
 import { keepsClaims } from '../../records/tasks/holding.js';
 import { installCommitHook } from '../guards/commit-hook.js';
-import { stateOf, type Worker } from '../reconciler/reporting/report.js';
+import { type Worker, workerStateOf } from '../reconciler/reporting/report.js';
 import { observeRun } from '../runs/state.js';
 
 const RESERVED_NAMES = [HUMAN, DROVER, 'all'];
@@ -53,7 +53,7 @@ export function agentViews(root: string, backlog: Backlog, agents: Agent[]): Age
     const task = held.find(({ owner }) => owner === agent.name);
     const run = agent.run === undefined ? undefined : observeRun(root, agent.run);
     const state =
-      run && !run.ended ? stateOf(run) : !task ? 'idle' : task.status === 'in_progress' ? 'working' : 'waiting';
+      run && !run.ended ? workerStateOf(run) : !task ? 'idle' : task.status === 'in_progress' ? 'working' : 'waiting';
     return { ...agent, task: task?.id, state, seen: readHeartbeat(root, agent.name)?.at };
   });
 }

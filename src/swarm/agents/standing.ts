@@ -1,12 +1,13 @@
 /** An agent that was spawned without a task: where it works, and how it ends. */
+
 import { join } from 'node:path';
 import type { Place } from '../../platform/git/worktrees.js';
 import { record } from '../../records/events/events.js';
+import { notify } from '../../records/mail/send.js';
 import { type Context, DROVER, HUMAN, yardPath } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import type { Run } from '../../records/work/runs.js';
-import { notify } from '../queue/notices.js';
 import { recordEnd } from '../runs/settle.js';
 import { observeRun, type RunState } from '../runs/state.js';
 import { endRun } from '../runs/stop.js';

@@ -9,13 +9,13 @@ import { slugify, toSafeName } from '../../platform/text/names.js';
 import { readConfig } from '../../records/config/config.js';
 import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
+import { familyOf } from '../../records/tasks/archive.js';
 import { readBacklog, readTask } from '../../records/tasks/backlog.js';
 import { addTask, setTask } from '../../records/tasks/edit.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
 import type { Engine } from '../engine.js';
-import { familyOf } from '../history/diff.js';
 import { followPulls } from './pulls.js';
 import type { GitHubAction } from './rules.js';
 

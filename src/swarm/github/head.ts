@@ -15,7 +15,7 @@ import { checkOutForGates, runGates } from '../gates/run.js';
 import type { Candidate } from '../queue/admit.js';
 import { reject, settleFault } from '../queue/blame.js';
 import { closeTask } from '../queue/close.js';
-import { describeConflict, stackEntry } from '../queue/stack.js';
+import { conflictFailure, stackEntry } from '../queue/stack.js';
 import { NETWORK } from '../queue/target.js';
 
 export function pullBranch(task: string): string {
@@ -101,7 +101,7 @@ async function buildHead(
   const stacked = await stackEntry(unsquashed, tip, { ...entry, commit }, task);
   if (stacked.kind === 'refused') return void (await reject(engine, entry, stacked.failure));
   if (stacked.kind === 'conflict')
-    return void (await reject(engine, entry, await describeConflict(engine, tip, entry, stacked.paths), stacked.paths));
+    return void (await reject(engine, entry, await conflictFailure(engine, tip, entry, stacked.paths), stacked.paths));
   if (stacked.commit === tip) {
     const fault = task.gates && (await runGatesOn(engine, tip, task));
     return void (await (fault ? settleFault(engine, tip, fault, [entry], true) : closeTask(engine, entry, undefined)));

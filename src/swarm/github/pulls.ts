@@ -6,35 +6,30 @@ import type { GitHub } from '../../bridges/github/client.js';
 import { connect, inert, Unavailable } from '../../bridges/github/client.js';
 import { reviewsOf } from '../../bridges/github/reviews.js';
 import { hasCode, toDroverError } from '../../platform/errors.js';
-import { isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { resolveCommit } from '../../platform/git/git.js';
 import { listSome, plural } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
-import { DROVER } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { isFinished } from '../../records/tasks/graph.js';
-import { appendNote, lastNote } from '../../records/tasks/notes.js';
+import { lastNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
 import type { Pull } from '../../records/work/pulls.js';
-import { readPoll, readPull, readPulls, removePull, writePoll, writePull } from '../../records/work/pulls.js';
-import { isPaused, readEntry, removeEntry } from '../../records/work/queue.js';
-import { readRun } from '../../records/work/runs.js';
+import { readPoll, readPull, readPulls, writePoll, writePull } from '../../records/work/pulls.js';
+import { isPaused } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { admit } from '../queue/admit.js';
 import { repin } from '../queue/approval.js';
 import { withTrailers } from '../queue/attribution.js';
 import { reject } from '../queue/blame.js';
-import { closeTask } from '../queue/close.js';
 import { areUnchanged } from '../queue/land.js';
 import type { Turn } from '../queue/order.js';
-import { followLocally, freshTip, NETWORK } from '../queue/target.js';
-import { endRun } from '../runs/stop.js';
+import { freshTip } from '../queue/target.js';
 import { amendmentsOf, followRequests, isPending } from './amend.js';
+import { followEnding } from './endings.js';
 import { bringUpToDate, pullBranch } from './head.js';
 
 /** `run` gives up on a GitHub that is away after this many looks. A watcher goes on. */
@@ -221,83 +216,4 @@ async function openPull(engine: Engine, { api, where }: GitHub, task: Task, pull
   const opened = writePull(root, { ...pull, number, url });
   record(engine, { type: 'pull.opened', task: task.id, text: `opened ${url} for ${task.id}` });
   return opened;
-}
-
-/** Follows a pull request that has been merged or closed, by anybody, and closes one whose task has gone. */
-async function followEnding(
-  engine: Engine,
-  { api, where }: GitHub,
-  { task: id, number: pull_number, url, base }: Pull,
-): Promise<boolean> {
-  const { root, config } = engine;
-  const task = readTask(root, id);
-  const isGone = !task || isFinished(task.status);
-  const data =
-    pull_number === undefined
-      ? undefined
-      : (await api.request('GET /repos/{owner}/{repo}/pulls/{pull_number}', { ...where, pull_number })).data;
-  if (task?.problem || (!isGone && data?.state !== 'closed')) return false;
-
-  if (data?.state === 'open')
-    await api.request('PATCH /repos/{owner}/{repo}/pulls/{pull_number}', {
-      ...where,
-      pull_number: data.number,
-      state: 'closed',
-    });
-  if (data?.merged && !isGone) await recordMerge(engine, id, data.merge_commit_sha ?? '', base);
-  if (data && !data.merged && !isGone) await holdClosed(engine, id, url);
-
-  await withTasksLock(root, () => {
-    for (const amendment of amendmentsOf(root, id))
-      if (!isFinished(amendment.status)) updateTask(root, amendment.id, { status: 'cancelled' });
-  });
-  if (data?.merged)
-    await tryGit(
-      root,
-      [
-        'push',
-        '--quiet',
-        `--force-with-lease=refs/heads/${pullBranch(id)}:${data.head.sha}`,
-        '--',
-        config.land.remote,
-        `:refs/heads/${pullBranch(id)}`,
-      ],
-      NETWORK,
-    );
-  removePull(root, id);
-  return true;
-}
-
-async function recordMerge(engine: Engine, id: string, landed: string, lastBase: string): Promise<void> {
-  const { root, config } = engine;
-  const tip = await freshTip(root, config);
-  if (!(await resolveCommit(root, landed)) || !(await isAncestor(root, landed, tip)))
-    throw new Unavailable(`the merge of ${id} is not on ${config.target} yet`);
-
-  // It may have been merged while it was back with its agent. What that has done since goes to a rescue ref.
-  const work = readWork(root, id);
-  const run = readRun(root, work?.run);
-  const { commit = landed } = readPull(root, id) ?? {};
-  const entry = {
-    task: id,
-    agent: work?.agent ?? DROVER,
-    branch: work?.branch ?? '',
-    paths: [],
-    submitted: isoTime(),
-    ...readEntry(root, id),
-    commit,
-  };
-  await closeTask(engine, entry, { base: (await resolveCommit(root, `${landed}^`)) ?? lastBase, landed });
-  if (run) await endRun(root, run, 'its pull request was merged');
-  await followLocally(root, config, tip);
-}
-
-function holdClosed(engine: Engine, id: string, url: string | undefined): Promise<void> {
-  const { root } = engine;
-  return withTasksLock(root, () => {
-    updateTask(root, id, { status: 'held' });
-    removeEntry(root, id);
-    appendNote(engine, id, `${url} was closed without being merged.`);
-    record(engine, { type: 'task.held', task: id, text: `holds ${id}: its pull request was closed` });
-  });
 }

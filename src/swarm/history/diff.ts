@@ -4,9 +4,9 @@ import { git, gitList, resolveCommit } from '../../platform/git/git.js';
 import { commitAsItStands } from '../../platform/git/given.js';
 import { isoTime, parseDuration, parseTime } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
-import { readArchive } from '../../records/tasks/archive.js';
-import { openGraph, requireTask } from '../../records/tasks/backlog.js';
-import { descendantsOf, graphOf, isFinalStep } from '../../records/tasks/graph.js';
+import { familyOf } from '../../records/tasks/archive.js';
+import { openGraph } from '../../records/tasks/backlog.js';
+import { isFinalStep } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { readEntry } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
@@ -21,13 +21,6 @@ export interface Diff {
 }
 
 const PLAIN = ['--no-color', '--no-ext-diff', '--no-textconv'];
-
-/** A task and all that is under it, wherever they are kept. */
-export function familyOf(root: string, id: string): Task[] {
-  const graph = openGraph(root);
-  const task = requireTask(graph, id);
-  return [task, ...descendantsOf(task.archived ? graphOf(readArchive(root)) : graph, task)];
-}
 
 /** The code of a task, or of each task of a plan: what landed, what is in the queue, or its worktree as it stands. */
 export async function diffOfTask(root: string, id: string): Promise<Diff> {

@@ -3,14 +3,21 @@
  * in between, the next one finds the same events and the last version of each file, so only detail is lost.
  */
 
-import { readCache, stampOf, writeCache } from '../../platform/disk/files.js';
+import { stampOf } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { readTree } from '../../platform/git/trees.js';
 import { isoTime } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
-import { type Cursor, cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
-import { CLAIMS_FILE, DROVER, livePath, lockPath } from '../../records/project.js';
+import {
+  type Cursor,
+  cursorAtEnd,
+  type Event,
+  loadCursor,
+  readNewEvents,
+  saveCursor,
+} from '../../records/events/events.js';
+import { CLAIMS_FILE, DROVER, lockPath } from '../../records/project.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
 import { accountFor, pathsOfEvent, type Version } from './accounts.js';
@@ -61,7 +68,7 @@ export async function openHistory(root: string): Promise<Historian> {
     if (hasMoved) books = await openBooks(root);
     note(root, books, sweep || hasMoved ? ['.plans', CLAIMS_FILE] : []);
 
-    const cursor = [...books.cursor];
+    const cursor = new Map(books.cursor);
     const accounts = accountFor(
       books.events.splice(0),
       books.versions.splice(0),
@@ -74,10 +81,7 @@ export async function openHistory(root: string): Promise<Historian> {
       throw error;
     }
     if (accounts.length > 0) books.tip = await resolveCommit(root, HISTORY_REF);
-    writeCache(
-      cursorPath(root),
-      cursor.map(([file, offset]) => [file.slice(root.length), offset]),
-    );
+    saveCursor(root, 'history', cursor);
     return books.tip;
   };
 
@@ -141,14 +145,11 @@ export async function bringHistoryUpToDate(root: string): Promise<void> {
 
 async function openBooks(root: string): Promise<Books> {
   const tip = await resolveCommit(root, HISTORY_REF);
-  const stored = readCache(cursorPath(root));
-  const saved = Array.isArray(stored)
-    ? new Map<string, number>(stored.map(([file, offset]) => [root + file, offset]))
-    : undefined;
+
   return {
     isForOthers: hasRemote(root),
     tip,
-    cursor: tip === undefined ? new Map() : (saved ?? cursorAtEnd(root)),
+    cursor: tip === undefined ? new Map() : (loadCursor(root, 'history') ?? cursorAtEnd(root)),
     ids: await readTree(root, tip),
     stamps: new Map(),
     events: [],
@@ -201,8 +202,4 @@ function noteFiles(root: string, { ids, stamps, versions, isForOthers }: Books, 
     forget(path);
     stamps.delete(path);
   }
-}
-
-function cursorPath(root: string): string {
-  return livePath(root, 'history.json');
 }

@@ -25,15 +25,16 @@ export async function restoreFrom(root: string, ref: string): Promise<number> {
     (path) => hasHistory(path) && !existsSync(join(root, path)),
   );
   const ordered = missing.sort((a, b) => Number(a === CONFIG_FILE) - Number(b === CONFIG_FILE));
-  if (ordered.length === 0) return 0;
-
-  await withScratchFolder(async (folder) => {
-    const options = { env: { GIT_INDEX_FILE: join(folder, 'index') }, config: { 'core.autocrlf': 'false' } };
-    await git(root, ['read-tree', HISTORY_REF], options);
-    await git(root, ['checkout-index', '-z', '--stdin'], {
-      ...options,
-      input: ordered.map((path) => `${path}\0`).join(''),
-    });
-  });
+  if (ordered.length > 0) await writeFilesFrom(root, HISTORY_REF, ordered);
   return ordered.length;
+}
+
+/** Writes files as a commit has them, through a private index. */
+export function writeFilesFrom(root: string, commit: string, paths: string[], replaces = false): Promise<void> {
+  return withScratchFolder(async (folder) => {
+    const options = { env: { GIT_INDEX_FILE: join(folder, 'index') }, config: { 'core.autocrlf': 'false' } };
+    const input = paths.map((path) => `${path}\0`).join('');
+    await git(root, ['read-tree', commit], options);
+    await git(root, ['checkout-index', ...(replaces ? ['--force'] : []), '-z', '--stdin'], { ...options, input });
+  });
 }

@@ -3,13 +3,14 @@
 import { join } from 'node:path';
 import { DroverError } from '../../platform/errors.js';
 import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
-import { commitTree, mergeTrees, scratchCommit, withScratchFolder } from '../../platform/git/trees.js';
+import { commitTree, mergeTrees, scratchCommit } from '../../platform/git/trees.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { listSome, randomSuffix } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import { DROVER, HUMAN } from '../../records/project.js';
-import { openGraph, readBacklog, readTask } from '../../records/tasks/backlog.js';
+import { familyOf } from '../../records/tasks/archive.js';
+import { findId, openGraph, readBacklog, readTask } from '../../records/tasks/backlog.js';
 import { collectorOf, isFinalStep, isFinished } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
@@ -21,16 +22,32 @@ import { addBranch } from '../queue/branches.js';
 import { targetTip } from '../queue/target.js';
 import { placeOf, UNDO_BRANCHES, yardOf } from '../runs/yard.js';
 import { HISTORY_REF } from './branch.js';
-import { familyOf, pointInHistory } from './diff.js';
+import { pointInHistory } from './diff.js';
 import { bringHistoryUpToDate } from './historian.js';
+import { writeFilesFrom } from './restore.js';
 
 export type Undone =
   | { undone: 'landing'; task: string; reverts: string[]; queued: string }
   | { undone: 'worktree'; task: string; worktree: string; from: string }
   | { undone: 'file'; task: string; from: string };
 
+/** Where nothing is asked for: a deleted task's file, a cancelled one's worktree, and else its landing. */
+export async function undoTask(
+  engine: Engine,
+  name: string,
+  { worktree, file, to }: { worktree?: boolean; file?: boolean; to?: string },
+): Promise<Undone> {
+  const { root } = engine;
+  const id = findId(root, name) ?? name;
+  const task = readTask(root, id);
+  if (!worktree && (file || to || !task)) return restoreFile(engine, id, to);
+
+  const isRescued = task?.status === 'cancelled' && (await latestRescue(root, id)) !== undefined;
+  return worktree || isRescued ? restoreWorktree(engine, id) : revertLanding(engine, id);
+}
+
 /** Queues the reverse of a task's change, or of a whole plan's. It faces the gates like any other. */
-export async function revertLanding(engine: Engine, id: string): Promise<Undone> {
+async function revertLanding(engine: Engine, id: string): Promise<Undone> {
   const { root, config, actor } = engine;
   const family = familyOf(root, id);
   const tip = await targetTip(root, config);
@@ -83,13 +100,13 @@ export async function revertLanding(engine: Engine, id: string): Promise<Undone>
   return { undone: 'landing', task: id, reverts, queued };
 }
 
-export async function latestRescue(root: string, id: string): Promise<string | undefined> {
+async function latestRescue(root: string, id: string): Promise<string | undefined> {
   const refs = await git(root, ['for-each-ref', '--format=%(refname)', `refs/drover/rescue/${placeOf(id).name}/`]);
   return refs.split('\n').findLast((ref) => /\/\d+T\d+Z$/.test(ref));
 }
 
 /** Commits come back as commits and edits as edits. The task is held, or the reconciler would clear it away again. */
-export async function restoreWorktree(engine: Engine, id: string): Promise<Undone> {
+async function restoreWorktree(engine: Engine, id: string): Promise<Undone> {
   const { root, config } = engine;
   const from = await latestRescue(root, id);
   if (from === undefined)
@@ -132,7 +149,7 @@ export async function restoreWorktree(engine: Engine, id: string): Promise<Undon
 }
 
 /** The version before this one, or that at a given time or commit. The one that it replaces is committed first. */
-export async function restoreFile(engine: Engine, id: string, when: string | undefined): Promise<Undone> {
+async function restoreFile(engine: Engine, id: string, when: string | undefined): Promise<Undone> {
   const { root } = engine;
   const file = taskFileName(id);
   await bringHistoryUpToDate(root);
@@ -154,16 +171,13 @@ export async function restoreFile(engine: Engine, id: string, when: string | und
     : (await git(root, ['ls-tree', '-r', '-z', '--name-only', from, '--', `.plans/tasks/${id}/`]))
         .split('\0')
         .filter(Boolean);
-  await withScratchFolder(async (folder) => {
-    const options = { env: { GIT_INDEX_FILE: join(folder, 'index') }, config: { 'core.autocrlf': 'false' } };
-    await git(root, ['read-tree', from], options);
-    await withTasksLock(root, async () => {
-      await git(root, ['checkout-index', '--force', '--', ...paths], options);
-      // An earlier file does not take the work off the target.
-      const { landed, landed_on } = current ?? {};
-      if (landed && current?.status === 'done' && readTask(root, id)?.landed !== landed)
-        updateTask(root, id, { status: 'done', landed, landed_on });
-    });
+  await withTasksLock(root, async () => {
+    await writeFilesFrom(root, from, paths, true);
+
+    // An earlier file does not take the work off the target.
+    const { landed, landed_on } = current ?? {};
+    if (landed && current?.status === 'done' && readTask(root, id)?.landed !== landed)
+      updateTask(root, id, { status: 'done', landed, landed_on });
   });
   record(engine, { type: 'task.restored', task: id, text: `restored ${id} as it was at ${from.slice(0, 7)}` });
   return { undone: 'file', task: id, from };

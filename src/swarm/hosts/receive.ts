@@ -11,7 +11,7 @@ import {
   unlessMissing,
   writeAtomic,
 } from '../../platform/disk/files.js';
-import { DroverError } from '../../platform/errors.js';
+import { DroverError, skipping } from '../../platform/errors.js';
 import { readBlobs, readTree } from '../../platform/git/trees.js';
 import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import { agreeToConfig, requireConsentFrom } from '../../records/config/consent.js';
@@ -123,7 +123,7 @@ async function receiveFile(
       if (task) appendNote(context, task.id, `Two machines changed it: ${describeConflict(conflict)}.`);
       record(context, { type: 'sync.conflict', task: id, text: `found a conflict: ${describeConflict(conflict)}` });
     }
-    if (path === CONFIG_FILE && isAgreed(root)) agreeToConfig(root);
+    if (path === CONFIG_FILE && skipping(() => !readCurrentConfig(root).unapproved)) agreeToConfig(root);
     return;
   }
   throw new DroverError('locked', `${path} keeps changing`, 'Stop whatever is writing it, then try again.');
@@ -146,15 +146,6 @@ function removeWithEmptyFolders(file: string): void {
     for (let folder = dirname(file); /\/\.plans\/(tasks|archive)\/./.test(folder); folder = dirname(folder))
       rmdirSync(folder);
   } catch {}
-}
-
-function isAgreed(root: string): boolean {
-  try {
-    return !readCurrentConfig(root).unapproved;
-  } catch (error) {
-    if (error instanceof DroverError) return false;
-    throw error;
-  }
 }
 
 function taskOf(path: string): string | undefined {

@@ -10,7 +10,7 @@ import { readConfig } from '../../records/config/config.js';
 import { requireConsentFrom } from '../../records/config/consent.js';
 import { record } from '../../records/events/events.js';
 import { otherVersion, readConflicts, removeConflict } from '../../records/hosts/conflicts.js';
-import { CONFIG_FILE, type Context, HUMAN } from '../../records/project.js';
+import { CONFIG_FILE, type Context, requirePerson } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { HISTORY_REF, unsharedIn } from '../history/branch.js';
 import { isExchanged } from '../history/files.js';
@@ -41,7 +41,7 @@ export function sync(context: Context, remote: string): Promise<Exchanged> {
 }
 
 export function settleConflict(context: Context, id: string, takesOther: boolean): Promise<void> {
-  const { root, actor } = context;
+  const { root } = context;
 
   return withTasksLock(root, () => {
     const conflict = readConflicts(root).find((each) => each.id === id);
@@ -50,12 +50,7 @@ export function settleConflict(context: Context, id: string, takesOther: boolean
 
     const { file, key, other } = conflict;
     if (takesOther && file === CONFIG_FILE) {
-      if (actor !== HUMAN)
-        throw new DroverError(
-          'forbidden',
-          "agents may not change drover's config",
-          'Ask a person: `drover ask "..."`.',
-        );
+      requirePerson(context, "change drover's config");
       requireConsentFrom(root, readConfig(root));
     }
     if (takesOther && key.length === 0) writeAtomic(join(root, file), otherVersion(root, id));

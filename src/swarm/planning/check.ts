@@ -1,13 +1,8 @@
 /** Checks a plan against itself and the repository, with no model, and lays it out in waves. */
 
-import { toDroverError } from '../../platform/errors.js';
-import type { Disk } from '../../platform/globs/overlap.js';
-import { patternCovers } from '../../platform/globs/overlap.js';
-import { nearest } from '../../platform/text/suggest.js';
 import { diskOf, isResource, tidyPath } from '../../records/claims/paths.js';
 import type { Rules } from '../../records/claims/rules.js';
 import { readConfig } from '../../records/config/config.js';
-import type { Config } from '../../records/config/schema.js';
 import type { Role } from '../../records/library/roles.js';
 import { ITEM } from '../../records/plans/fan-out.js';
 import { linkPlan, targetFiles } from '../../records/plans/link.js';
@@ -17,7 +12,6 @@ import { isInitialized } from '../../records/project.js';
 import { readBacklog, requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
 import { closureOf, findCycles, isFinished, waitsFor, withTasks } from '../../records/tasks/graph.js';
-import { describeCycle } from '../../records/tasks/problems.js';
 import { parseCondition } from '../../records/tasks/stored/step-keys.js';
 import { toTask } from '../../records/tasks/stored/task-file.js';
 import { isReadOnly, roleOf, termsOf } from '../../records/tasks/terms.js';
@@ -25,11 +19,11 @@ import type { Waves } from '../../records/tasks/waves.js';
 import { needsFirst, wavesOf } from '../../records/tasks/waves.js';
 import type { Terms } from '../../records/work/work.js';
 import type { Outlook } from '../reconciler/observe.js';
-import { requireRuntime } from '../runtimes/registry.js';
 import { findCollisions } from './collisions.js';
+import { cycleFinding, isThere, missingFiles, unknownRuntimes, vagueScope } from './faults.js';
 import type { PlanFinding, Writer } from './findings.js';
 import { isLiteral, SEVERITY_ORDER } from './findings.js';
-import { findImports, startingWith } from './imports.js';
+import { findImports } from './imports.js';
 
 export interface PlanCheck extends Waves {
   id: string;
@@ -39,8 +33,6 @@ export interface PlanCheck extends Waves {
   /** Every shell command that it would run, for a person to read before approving it. */
   commands: { task: string; command: string }[];
 }
-
-const FEWEST_WORDS = 5;
 
 /** The waves are those that the plan has once colliding tasks take turns, as their claims would make them. */
 export async function checkPlan(
@@ -161,95 +153,6 @@ function toWriter(step: Step, files: string[]): Writer {
       return { path, act: creates.includes(typed) || isNew ? 'creates' : 'changes' };
     });
   return { step, paths };
-}
-
-function isThere(path: string, files: string[]): boolean {
-  const bare = path.replace(/\/$/, '');
-  return startingWith(files, bare).some((file) => file === bare || file[bare.length] === '/');
-}
-
-function missingFiles(writers: Writer[], files: string[], disk: Disk): PlanFinding[] {
-  const declared = writers.flatMap(({ step }) => step.intent?.creates ?? []).map(tidyPath);
-  const [plain, patterns] = [new Set(declared.filter(isLiteral)), declared.filter((path) => !isLiteral(path))];
-
-  return writers.flatMap(({ step, paths }) =>
-    paths.flatMap(({ path, act }): PlanFinding[] => {
-      if (!isLiteral(path) || isResource(path) || isThere(path, files)) return [];
-      if (plain.has(path) || patterns.some((pattern) => patternCovers(pattern, path, disk))) return [];
-
-      const folder = path.slice(0, path.lastIndexOf('/') + 1);
-      const guess = nearest(path, startingWith(files, folder).slice(0, 100), 2);
-      const remedy = `${guess ? `Did you mean ${guess}? ` : ''}${act === 'deletes' ? 'Correct the path.' : 'If it is new, list it as one to create.'}`;
-      const message = `${step.id} names ${path}, which is not in the repository`;
-      return [
-        {
-          kind: 'missing',
-          severity: act === 'deletes' ? 'major' : 'minor',
-          tasks: [step.id],
-          path,
-          message,
-          remedy,
-          ...step.placeOf('files'),
-        },
-      ];
-    }),
-  );
-}
-
-function vagueScope({ id, fields, body, placeOf }: Step, terms: Terms, writers: number): PlanFinding[] {
-  const { files = [], title = '', run, branch, adopt } = fields;
-  const vague = (message: string, remedy: string): PlanFinding[] => [
-    { kind: 'vague', severity: 'minor', tasks: [id], message: `${id} ${message}`, remedy, ...placeOf('files') },
-  ];
-  if (branch !== undefined || adopt) return [];
-
-  const everything = files.find((path) => /^(\*\*?)(\/\*\*?)*$/.test(tidyPath(path)));
-  if (everything && !isReadOnly(terms) && writers > 1)
-    return vague(`claims ${everything}, so nothing can run beside it`, 'Name the folders that it changes.');
-  if (run !== undefined) return [];
-  if (`${title} ${body}`.trim().split(/\s+/).length < FEWEST_WORDS && !/[^ -\u024f]/.test(title + body))
-    return vague('says too little for an agent to work from', 'Say what to do, and how to tell that it is done.');
-
-  const isUnbounded = files.length === 0 && terms.writes === undefined && terms.produces === undefined && writers > 1;
-  return isUnbounded
-    ? vague(
-        'names no files, so its collisions show only once it runs',
-        'List what it changes under `files`, or mark it `readonly`.',
-      )
-    : [];
-}
-
-function unknownRuntimes(config: Config, steps: Step[]): PlanFinding[] {
-  return steps.flatMap(({ id, fields: { runtime, run }, placeOf }): PlanFinding[] => {
-    try {
-      if (runtime !== undefined && run === undefined) requireRuntime(config, runtime);
-      return [];
-    } catch (error) {
-      const { reason, hint } = toDroverError(error);
-      return [
-        {
-          kind: 'missing',
-          severity: 'critical',
-          tasks: [id],
-          message: `${id}: ${reason}`,
-          remedy: hint,
-          ...placeOf('runtime'),
-        },
-      ];
-    }
-  });
-}
-
-function cycleFinding(cycle: string[], steps: Step[]): PlanFinding {
-  const place = steps.find(({ id }) => cycle.includes(id))?.placeOf('needs');
-  return {
-    kind: 'cycle',
-    severity: 'critical',
-    tasks: cycle.slice(1),
-    message: describeCycle(cycle),
-    remedy: 'Remove one of these needs.',
-    ...place,
-  };
 }
 
 /** The waves of tasks that exist already: one plan's, or all that are unfinished. */

@@ -1,10 +1,7 @@
-import { isSafeName } from '../../platform/text/names.js';
 import { describeClaim } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import { record } from '../../records/events/events.js';
-import { inboxOf } from '../../records/mail/boxes.js';
-import { compose, post } from '../../records/mail/send.js';
-import { type Context, HUMAN } from '../../records/project.js';
+import { notify } from '../../records/mail/send.js';
 import { type Entry, readEntry, writeEntry } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
 
@@ -24,10 +21,4 @@ export function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): v
   const current = readEntry(engine.root, task);
   if (current) writeEntry(engine.root, { ...current, told: [...(entry.told ?? []), ...holders.keys()] });
   record(engine, { type: 'claim.crossed', task, text: `found that ${subject}: ${facts}` });
-}
-
-/** The name may have been typed into the registry, and be known nowhere else. */
-export function notify(context: Context, name: string, notice: { task?: string; subject: string; body: string }): void {
-  const to = isSafeName(name) ? name : HUMAN;
-  post(context, { ...compose(context, { ...notice, to: HUMAN }).message, to }, [inboxOf(to)]);
 }

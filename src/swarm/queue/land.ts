@@ -24,7 +24,7 @@ import { reject, settleFault, waitForFiles } from './blame.js';
 import { closeTask, workOf } from './close.js';
 import { claimsInTheWay, type Turn } from './order.js';
 import { afterGates } from './policy.js';
-import { describeConflict, stackEntry } from './stack.js';
+import { conflictFailure, stackEntry } from './stack.js';
 import { advanceTarget, freshTip } from './target.js';
 
 /** In a row. Each is a run of the gates thrown away. */
@@ -93,7 +93,7 @@ async function buildStack(
     } else if (stacked.kind === 'conflict') {
       // A conflict with an entry that may never land is not yet its author's trouble. It waits for the next round.
       if (base === tip)
-        await reject(engine, entry, await describeConflict(engine, tip, entry, stacked.paths), stacked.paths);
+        await reject(engine, entry, await conflictFailure(engine, tip, entry, stacked.paths), stacked.paths);
     } else if (stacked.commit === tip && !task.gates) {
       await closeTask(engine, entry, undefined);
     } else {

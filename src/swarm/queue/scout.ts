@@ -11,10 +11,10 @@ import { isoTime } from '../../platform/time.js';
 import { rulesOf } from '../../records/claims/claims.js';
 import { areOneHolder, isShared } from '../../records/claims/rules.js';
 import { record } from '../../records/events/events.js';
+import { notify } from '../../records/mail/send.js';
 import { livePath } from '../../records/project.js';
 import type { Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
-import { notify } from './notices.js';
 import { targetTip } from './target.js';
 
 /** Looks are at least this far apart, and take no more than a twentieth of the time. */

@@ -90,7 +90,7 @@ export async function stackEntry(
   };
 }
 
-export async function describeConflict(
+export async function conflictFailure(
   { root, config }: Engine,
   tip: string,
   entry: Entry,

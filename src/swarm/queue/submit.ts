@@ -1,7 +1,6 @@
 /** Turns what is in a task's worktree into an entry of the queue. */
 
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { isMerging } from '../../platform/disk/checkout.js';
 import { commitAll, leftoversIn } from '../../platform/git/commit.js';
 import { changedPaths, git, noteAncestors, resolveCommit } from '../../platform/git/git.js';
 import { clearStaleLocks, ownCheckout } from '../../platform/git/worktrees.js';
@@ -148,9 +147,7 @@ export async function commitWork(
 
   const message = withTrailers(redact([oneLine(task.title), summary].filter(Boolean).join('\n\n')), credit);
   const hasOwnCommits =
-    credit.base === undefined ||
-    (await resolveCommit(checkout.top, 'HEAD')) !== credit.base ||
-    existsSync(join(checkout.gitFolder, 'MERGE_HEAD'));
+    credit.base === undefined || (await resolveCommit(checkout.top, 'HEAD')) !== credit.base || isMerging(checkout);
   const head = await commitAll(checkout, branch, leftovers, message);
   if (!hasOwnCommits && credit.base) noteAncestors(head, [credit.base]);
   if (!hasOwnCommits) return { commit: head };

@@ -1,13 +1,13 @@
 /** The branch that work lands on: a local one, or with `land.mode: push` a remote's. */
+
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkoutAt } from '../../platform/disk/checkout.js';
+import { commonFolderOf } from '../../platform/disk/checkout.js';
 import { unlessMissing } from '../../platform/disk/files.js';
-import { withLock } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
 import { type FastForward, fastForward } from '../../platform/git/fast-forward.js';
 import { branchTip, gitList, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
-import { worktreeOn } from '../../platform/git/worktrees.js';
+import { inTurn, worktreeOn } from '../../platform/git/worktrees.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Config } from '../../records/config/schema.js';
 import { targetRef, yardOf } from '../runs/yard.js';
@@ -95,7 +95,7 @@ export async function filesInTheWay(
 ): Promise<{ top: string; files: Set<string> }> {
   const top =
     config.land.mode === 'local'
-      ? await withLock(yardOf(root, config).lock, () => worktreeOn(root, config.target), 30 * 60_000)
+      ? await inTurn(yardOf(root, config), () => worktreeOn(root, config.target))
       : undefined;
   const present =
     top === undefined
@@ -121,5 +121,5 @@ export async function filesInTheWay(
 
 /** A file that changes whenever the target moves. */
 export function targetFile(root: string, config: Config): string {
-  return join(checkoutAt(root)?.commonFolder ?? root, targetRef(config));
+  return join(commonFolderOf(root), targetRef(config));
 }

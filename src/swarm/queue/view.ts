@@ -16,7 +16,7 @@ export function viewQueue(snapshot: Snapshot): EntryView[] {
   const failed = backlog.tasks.filter(({ status, branch }) => status === 'failed' && branch !== undefined);
 
   return [
-    ...queue.map((entry) => ({ id: entry.task, ...entry, ...standingOf(snapshot, entry) })),
+    ...queue.map((entry) => ({ id: entry.task, ...entry, ...standingInQueue(snapshot, entry) })),
     ...failed.map(({ id, branch }) => ({
       id,
       task: id,
@@ -27,7 +27,7 @@ export function viewQueue(snapshot: Snapshot): EntryView[] {
   ];
 }
 
-export function standingOf(
+export function standingInQueue(
   { backlog, stalls, claims = [], rules, isPaused, progress, pulls, poll }: Snapshot,
   entry: Entry,
 ): Pick<EntryView, 'status' | 'reason'> {

@@ -5,15 +5,15 @@ import { awaitsConsent } from '../../records/tasks/consent.js';
 import { ancestorsOf, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
 import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-import { rivalsOf, winnerAgainst } from '../../records/tasks/suitability.js';
+import { winnerAgainst } from '../../records/tasks/suitability.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Entry } from '../../records/work/queue.js';
-import { nextPulls, tendGitHub } from '../github/rules.js';
-import { wardenOf, withAnchor } from '../hosts/rules.js';
+import { tendGitHub } from '../github/rules.js';
+import { wardenOf } from '../hosts/rules.js';
 import { awaitsApproval } from '../queue/approval.js';
 import type { Turn } from '../queue/order.js';
-import { claimsCrossed, freeTurns } from '../queue/order.js';
-import { nextBatch } from '../queue/policy.js';
+import { claimsCrossed } from '../queue/order.js';
+import { nextLanding } from '../queue/rules.js';
 import { SCOUT_EVERY_MS } from '../queue/scout.js';
 import { hasEnded } from '../runs/state.js';
 import { configFor } from '../steps/branch.js';
@@ -172,63 +172,6 @@ function tendStatus({ backlog, agents, runs }: Snapshot, task: Task, isQueued: b
 function tellCrossed({ claims = [], rules }: Snapshot, entry: Entry): Action | undefined {
   const untold = claimsCrossed(entry, claims, rules).filter(({ agent }) => !entry.told?.includes(agent));
   return untold.length > 0 ? { kind: 'tell', task: entry.task, entry, claims: untold } : undefined;
-}
-
-function nextLanding(
-  snapshot: Snapshot,
-  isFree: (task: string) => boolean,
-  clock: Clock,
-  now: number,
-): Action | undefined {
-  const { backlog, queue, claims, rules, progress, config } = snapshot;
-  if (!claims || snapshot.isPaused || !isFree(QUEUE)) return undefined;
-
-  const isDue = (entry: Entry): boolean => {
-    const [task, work] = [backlog.get(entry.task), backlog.work.get(entry.task)];
-    const isWaiting =
-      task?.status === 'landing' &&
-      !work?.run &&
-      !work?.closed &&
-      !awaitsApproval(configFor(config, backlog, task), task, work, entry);
-    return (
-      isWaiting &&
-      !task.awaits_consent &&
-      withAnchor(backlog, entry.task).every((id) => snapshot.hosts?.held.includes(id) ?? true) &&
-      !winnerAgainst(backlog, task) &&
-      isFree(entry.task) &&
-      !clock.isStalled(`task:${entry.task}`, 'land')
-    );
-  };
-  const free = freeTurns(queue.filter(isDue), snapshot.rows, rules);
-  const isPull = ({ entry }: Turn): boolean => configFor(config, backlog, backlog.get(entry.task)).land.mode === 'pr';
-  const turns = oneRound(
-    snapshot,
-    free.filter((turn) => !isPull(turn)),
-  );
-  if (turns.length === 0) return nextPulls(snapshot, oneRound(snapshot, free), clock, now);
-
-  const ids = nextBatch(
-    turns.map(({ entry }) => entry.task),
-    progress.suspects,
-    config.land.batch,
-  );
-  const batch = turns.filter(({ entry }) => ids.includes(entry.task));
-  const isOnRemote = configFor(config, backlog, backlog.get(ids[0] ?? '')).land.mode === 'push';
-  return { kind: 'land', task: QUEUE, batch, isOnRemote };
-}
-
-/** One round of the gates has one target, and at most one runner of each race. */
-function oneRound({ backlog, config, progress }: Snapshot, turns: Turn[]): Turn[] {
-  const targetOf = (turn: Turn | undefined): string =>
-    configFor(config, backlog, backlog.get(turn?.entry.task ?? '')).target;
-  const target = targetOf(turns.find(({ entry }) => progress.suspects.includes(entry.task)) ?? turns[0]);
-  const passedOver = new Set<string>();
-  return turns.filter((turn) => {
-    const task = backlog.get(turn.entry.task);
-    if (!task || passedOver.has(task.id) || targetOf(turn) !== target) return false;
-    for (const { id } of rivalsOf(backlog, task)) passedOver.add(id);
-    return true;
-  });
 }
 
 /** Only runs that have been going for a while can have changed anything, or have time to act on a warning. */

@@ -7,6 +7,7 @@ import { isoTime } from '../../platform/time.js';
 import { isLaunched } from '../../records/agents/agents.js';
 import { leadsAround } from '../../records/agents/leads.js';
 import { record } from '../../records/events/events.js';
+import { notify } from '../../records/mail/send.js';
 import { DROVER, HUMAN } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { releaseIfIdle } from '../../records/tasks/holding.js';
@@ -16,7 +17,6 @@ import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { removeEntry } from '../../records/work/queue.js';
 import { type Failure, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
-import { notify } from '../queue/notices.js';
 
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 5 * 60_000;

@@ -1,7 +1,7 @@
 /** What an agent should know beside its task, cut to a budget. */
 
 import { lstatSync } from 'node:fs';
-import { DroverError } from '../../platform/errors.js';
+import { skipping } from '../../platform/errors.js';
 import { renderTemplate } from '../../platform/package.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { compareText, listSome, plural } from '../../platform/text/names.js';
@@ -44,7 +44,8 @@ export function brief(
 ): Record<string, string> {
   const { root, actor } = context;
   const rules = rulesOf(root, config);
-  const rows = rowsIfReadable(root);
+  // A broken registry is reported elsewhere, and must not keep an agent from its task.
+  const rows = skipping(() => readRows(root)) ?? [];
   const own = rows.filter((row) => row.agent === actor && isBinding(row)).map((row) => row.path);
   const paths = [...(task?.files.map(rules.locate) ?? []), ...own];
 
@@ -157,16 +158,6 @@ function nearbyClaims(rows: Claim[], actor: string, paths: string[]): Claim[] {
 
   const others = rows.filter((row) => row.agent !== actor && isBinding(row));
   return others.sort((a, b) => closeness(b) - closeness(a)).slice(0, MOST_CLAIMS);
-}
-
-/** A broken registry is reported elsewhere, and must not keep an agent from its task. */
-function rowsIfReadable(root: string): Claim[] {
-  try {
-    return readRows(root);
-  } catch (error) {
-    if (error instanceof DroverError) return [];
-    throw error;
-  }
 }
 
 function bullets(items: string[]): string {

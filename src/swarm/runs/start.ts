@@ -5,7 +5,6 @@ import type { Checkout } from '../../platform/disk/checkout.js';
 import { statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { catchUpWith } from '../../platform/git/catch-up.js';
-import { identityEnvironment, tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { identify } from '../../platform/process/liveness.js';
 import { sleep } from '../../platform/time.js';
@@ -175,17 +174,10 @@ async function prepareWorktree(engine: Engine, { work, begin }: Taken, tip: stri
   if (begin === 'afresh') writeWork(root, Object.assign(work, { base: tip }));
 
   const checkout = await ensureWorktree(yardOf(root, config), place, tip);
-  if (begin === 'resume') await catchUpWith(checkout, tip);
-  if (work.behind && begin === 'resume') await mergeRepair(checkout, tip);
+  // A reviewer with work of its own must see the repair.
+  if (begin === 'resume') await catchUpWith(checkout, tip, work.behind);
   if (work.behind) writeWork(root, Object.assign(work, { behind: undefined }));
   return checkout;
-}
-
-/** A reviewer with work of its own must see the repair. A conflict is left in the worktree, for it to resolve. */
-async function mergeRepair({ top }: Checkout, tip: string): Promise<void> {
-  await tryGit(top, [...WITHOUT_HOOKS, 'merge', '--quiet', '--no-edit', '--no-autostash', tip], {
-    env: await identityEnvironment(top),
-  });
 }
 
 async function staysQuiet(path: string): Promise<boolean> {

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkoutAt } from '../../platform/disk/checkout.js';
+import { commonFolderOf } from '../../platform/disk/checkout.js';
 import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { rewriteText } from '../../platform/disk/text-file.js';
@@ -124,7 +124,7 @@ async function hideFromGit(root: string, isNew: boolean): Promise<void> {
   const isTracked = (await git(root, ['ls-files', '--', CONFIG_FILE])) !== '';
   const always = [`/${CLAIMS_FILE}`, `/${STATUS_FILE}`, `*${TEMPORARY_ENDING}`];
 
-  rewriteText(join(checkoutAt(root)?.commonFolder ?? root, 'info', 'exclude'), (text = '') => {
+  rewriteText(join(commonFolderOf(root), 'info', 'exclude'), (text = '') => {
     const present = splitLines(text);
     // Somebody who has deleted just the `.plans` line means to commit that folder.
     const wanted = isTracked || (!isNew && present.includes(always[0] ?? '')) ? always : ['/.plans/', ...always];

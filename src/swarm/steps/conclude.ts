@@ -4,7 +4,7 @@ import { DroverError } from '../../platform/errors.js';
 import { git, isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
-import { sendMail } from '../../records/mail/send.js';
+import { notify, sendMail } from '../../records/mail/send.js';
 import { retireBranch } from '../../records/plans/squash.js';
 import { HUMAN } from '../../records/project.js';
 import type { Graph } from '../../records/tasks/graph.js';
@@ -12,7 +12,6 @@ import { descendantsOf, isFinalStep } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask } from '../../records/tasks/stored/store.js';
 import type { Engine } from '../engine.js';
-import { notify } from '../queue/notices.js';
 import { ensureTarget } from './branch.js';
 import { reland } from './reopen.js';
 

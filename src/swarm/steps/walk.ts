@@ -9,7 +9,7 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { isForHands } from '../../records/tasks/suitability.js';
 import { takeAnywhere } from '../hosts/take.js';
-import { standingOf } from '../queue/view.js';
+import { standingInQueue } from '../queue/view.js';
 import { reconcile } from '../reconciler/loop.js';
 
 const POLL_MS = 200;
@@ -52,7 +52,7 @@ export async function stepOn(context: Context, id: string, signal: AbortSignal):
     const idle = { signal: new AbortController().signal, onEvent: () => {}, onStart: () => {} };
     const snapshot = await reconcile(root, { mode: 'once', overrides: { jobs: 0 }, ...idle });
     const entry = snapshot.queue.find(({ task }) => task === id);
-    const standing = entry && standingOf(snapshot, entry);
+    const standing = entry && standingInQueue(snapshot, entry);
     if (standing && ['queued', 'testing'].includes(standing.status) && !signal.aborted) continue;
 
     const task = snapshot.backlog.get(id);

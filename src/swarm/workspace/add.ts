@@ -18,7 +18,15 @@ import { agentExists, updateAgent } from '../../records/agents/agents.js';
 import { readConfig } from '../../records/config/config.js';
 import { requireConsentFrom } from '../../records/config/consent.js';
 import { record } from '../../records/events/events.js';
-import { CONFIG_FILE, type Context, HUMAN, isInitialized, lockPath, requireRepository } from '../../records/project.js';
+import {
+  CONFIG_FILE,
+  type Context,
+  HUMAN,
+  isInitialized,
+  lockPath,
+  requirePerson,
+  requireRepository,
+} from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { isFinished } from '../../records/tasks/graph.js';
 import {
@@ -52,7 +60,7 @@ export interface Added extends Repo {
 /** The list is written last, so the same command finishes what a kill has left. */
 export function addRepo(context: Context, adding: Adding): Promise<Added> {
   const home = homeOf(context.root) ?? context.root;
-  refuseAgents(context);
+  requirePerson(context, 'change the workspace');
 
   return withLock(lockPath(home, 'repos'), async () => {
     const local = resolve(adding.cwd, adding.source);
@@ -95,7 +103,7 @@ export function addRepo(context: Context, adding: Adding): Promise<Added> {
 /** Its folder, and all that is in it, stays. */
 export function removeRepo(context: Context, name: string, force: boolean): Promise<Repo> {
   const home = homeOf(context.root) ?? context.root;
-  refuseAgents(context);
+  requirePerson(context, 'change the workspace');
 
   return withLock(lockPath(home, 'repos'), () => {
     const list = readRepoList(home);
@@ -200,11 +208,6 @@ function refuseMember(home: string, root: string, name: string, isNameTaken: boo
   if (isNameTaken) throw new DroverError('exists', `the name ${name} is in use`, 'Give another with --name.');
   if ((homeOf(root) ?? home) !== home || readRepoList(root))
     throw new DroverError('exists', `${root} belongs to another workspace`, 'Remove it there first.');
-}
-
-export function refuseAgents({ actor }: Context): void {
-  if (actor !== HUMAN)
-    throw new DroverError('forbidden', 'only a person may change the workspace', 'Ask one with `drover ask`.');
 }
 
 function toRepoName(text: string): string {

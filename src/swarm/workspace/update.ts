@@ -1,23 +1,24 @@
-/** `repo list` and `repo update`, and a manifest's setup. */
+/** `repo list` and `repo update`. */
 
-import { join, resolve } from 'node:path';
-import { execa } from 'execa';
+import { resolve } from 'node:path';
 import { type Manifest, readManifest } from '../../bridges/manifests/manifest.js';
 import { fetchFrom } from '../../bridges/remote/transport.js';
-import { readCache, statOf, writeCache } from '../../platform/disk/files.js';
+import { statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { fastForward } from '../../platform/git/fast-forward.js';
 import { branchTip, git } from '../../platform/git/git.js';
-import { type Environment, neutralEnvironment } from '../../platform/process/shell.js';
+import type { Environment } from '../../platform/process/shell.js';
 import { oneLine } from '../../platform/text/terminal.js';
-import { isRecord } from '../../platform/text/values.js';
 import { readConfig } from '../../records/config/config.js';
-import { livePath, requireRepository } from '../../records/project.js';
+import type { Context } from '../../records/project.js';
+import { requirePerson, requireRepository } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
-import { homeOf, type Repo, readRepoList, reposAround } from '../../records/workspace/repos.js';
+import { homeOf, type Repo, readRepoList, reposAround, requireRepo } from '../../records/workspace/repos.js';
 import { type Counts, countTasks } from '../reconciler/reporting/report.js';
 import { yardOf } from '../runs/yard.js';
 import { cloneInto, enlist, remoteUrl } from './add.js';
+import type { Consenting } from './setup.js';
+import { setUpMember, unapprovedIn } from './setup.js';
 
 export interface Listed extends Repo {
   /** Absent for one that is listed, but not set up on this machine. */
@@ -35,6 +36,12 @@ export interface Updated extends Repo {
   behind: number;
   moved: boolean;
   note?: string;
+}
+
+export interface Updating extends Consenting {
+  onlyChecks: boolean;
+  isTrusted: boolean;
+  env: Environment;
 }
 
 export async function listRepos(root: string): Promise<Listed[]> {
@@ -62,8 +69,35 @@ export async function listRepos(root: string): Promise<Listed[]> {
   ];
 }
 
+/** Without names, every member. */
+export async function updateMembers(
+  context: Context,
+  names: string[],
+  { onlyChecks, isTrusted, env, ...consenting }: Updating,
+): Promise<(Updated & { unapproved: string[] })[]> {
+  if (!onlyChecks) requirePerson(context, 'change the workspace');
+  const all = await listRepos(context.root);
+  for (const name of names) if (!all.some((repo) => repo.name === name)) requireRepo(context.root, name);
+
+  const results: (Updated & { unapproved: string[] })[] = [];
+  for (const listed of names.length > 0 ? all.filter(({ name }) => names.includes(name)) : all.slice(1)) {
+    const isHere = listed.target !== undefined;
+    if (onlyChecks && !isHere) continue;
+    const manifestOf = (root: string): Manifest | undefined =>
+      onlyChecks || listed.ignore_manifest ? undefined : readManifest(root);
+
+    // Consent is to what was on show before this command, not to whatever it fetches.
+    const agreed = isTrusted && isHere ? unapprovedIn(listed.root, manifestOf(listed.root)) : [];
+    const { name, root } = isHere ? listed : await restoreMember(context.root, listed, env);
+    const updated = await updateRepo({ name, root }, onlyChecks);
+    const unapproved = onlyChecks ? [] : await setUpMember(root, manifestOf(root), agreed, consenting, updated.moved);
+    results.push({ ...updated, unapproved });
+  }
+  return results;
+}
+
 /** For a workspace that has come from another machine, or been moved. Nothing is cloned outside our own folder. */
-export async function restoreMember(
+async function restoreMember(
   root: string,
   { name, root: folder, origin, ignore_manifest }: Listed,
   env: Environment,
@@ -85,7 +119,7 @@ export async function restoreMember(
 }
 
 /** Fetches the target from the upstream, or else the origin, and fast-forwards to it where git allows. */
-export async function updateRepo(repo: Repo, onlyChecks: boolean): Promise<Updated> {
+async function updateRepo(repo: Repo, onlyChecks: boolean): Promise<Updated> {
   const { root } = repo;
   const config = readConfig(root);
   const from = (await remoteUrl(root, 'upstream')) ? 'upstream' : (await remoteUrl(root, 'origin')) && 'origin';
@@ -111,44 +145,4 @@ export async function updateRepo(repo: Repo, onlyChecks: boolean): Promise<Updat
     moved: result.kind === 'done',
     note: result.kind === 'refused' ? oneLine(result.reason) : undefined,
   };
-}
-
-/** The commands in its config, and the very setup command, that this machine has not agreed to. */
-export function unapprovedIn(root: string, manifest: Manifest | undefined): string[] {
-  const { command, folder = '.' } = manifest?.setup ?? {};
-  const stored = readCache(livePath(root, 'setup.json'));
-  const isAgreed =
-    command === undefined || (isRecord(stored) && stored.command === command && stored.folder === folder);
-  const setup = isAgreed ? [] : [`setup: ${command}${folder === '.' ? '' : ` (in ${folder})`}`];
-  return [...(readConfig(root).unapproved ?? []), ...setup];
-}
-
-/** Only with consent. Its passing is what records that. */
-export async function runSetup(
-  root: string,
-  { setup, file }: Manifest,
-  narrate: (line: string) => void,
-): Promise<void> {
-  if (!setup) return;
-
-  narrate(`Running the setup of ${root}: ${setup.command}`);
-  const child = execa('/bin/sh', ['-c', setup.command], {
-    cwd: join(root, setup.folder),
-    env: neutralEnvironment(),
-    extendEnv: false,
-    all: true,
-    reject: false,
-    stdin: 'ignore',
-    buffer: false,
-  });
-  for await (const line of child.iterable({ from: 'all' })) narrate(`  ${line}`);
-
-  const { exitCode } = await child;
-  if (exitCode !== 0)
-    throw new DroverError(
-      'failed',
-      `the setup of ${file} failed with exit ${exitCode}: ${setup.command}`,
-      'Mend that, then `drover repo update --trust`.',
-    );
-  writeCache(livePath(root, 'setup.json'), setup);
 }

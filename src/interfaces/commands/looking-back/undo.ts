@@ -1,7 +1,6 @@
 import { DroverError } from '../../../platform/errors.js';
-import { findId, readTask } from '../../../records/tasks/backlog.js';
 import { engineFor } from '../../../swarm/engine.js';
-import { latestRescue, restoreFile, restoreWorktree, revertLanding } from '../../../swarm/history/undo.js';
+import { undoTask } from '../../../swarm/history/undo.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag, positional, required, word } from '../options.js';
 
@@ -22,13 +21,7 @@ export const undo = defineCommand({
     if (worktree && (file || to))
       throw new DroverError('usage', '--worktree and --file do not go together', 'Undo one at a time.');
 
-    const engine = engineFor(call);
-    const id = findId(call.root, name) ?? name;
-    const task = readTask(call.root, id);
-    if (!worktree && (file || to || !task)) return restoreFile(engine, id, to);
-    return worktree || (task?.status === 'cancelled' && (await latestRescue(call.root, id)))
-      ? restoreWorktree(engine, id)
-      : revertLanding(engine, id);
+    return undoTask(engineFor(call), name, { worktree, file, to });
   },
   render: (result) => {
     if (result.undone === 'landing')

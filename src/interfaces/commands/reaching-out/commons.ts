@@ -1,9 +1,10 @@
 import * as v from 'valibot';
-import { post as postItem, statusOf, validate as validateItem } from '../../../bridges/commons/life-cycle.js';
+import { post as postItem, stageOf, validate as validateItem } from '../../../bridges/commons/life-cycle.js';
 import { requireMembership } from '../../../bridges/commons/membership.js';
 import { profileOf } from '../../../bridges/commons/profile.js';
+import { findWanted } from '../../../bridges/commons/search.js';
 import { claimItem, submitItem, withdrawItem } from '../../../bridges/commons/tasks.js';
-import { compareText, plural } from '../../../platform/text/names.js';
+import { plural } from '../../../platform/text/names.js';
 import { oneLine, table } from '../../../platform/text/terminal.js';
 import { oneOf, reading } from '../../../platform/text/values.js';
 import { record } from '../../../records/events/events.js';
@@ -33,20 +34,14 @@ export const browse = defineCommand({
     project: word('Only items of this project'),
     commons,
   },
-  run: async ({ words = '', all, status = all ? undefined : 'open', tag, project, commons: name }, call) =>
-    [...(await rowsOf(call, name)).wanted.values()]
-      .filter((item) => (status ?? statusOf(item)) === statusOf(item) && (project ?? item.project) === item.project)
-      .filter(({ tags }) => tag === undefined || (Array.isArray(tags) && tags.includes(tag)))
-      .filter(({ id, title, description = '' }) =>
-        `${id} ${title} ${description}`.toLowerCase().includes(words.toLowerCase()),
-      )
-      .sort((a, b) => (a.priority ?? 2) - (b.priority ?? 2) || compareText(a.created_at ?? '', b.created_at ?? '')),
+  run: async ({ all, status = all ? undefined : 'open', commons: name, ...search }, call) =>
+    findWanted(await rowsOf(call, name), { ...search, status }),
   render: (items) =>
     table(
       items.map((item) =>
         [
           item.id,
-          statusOf(item),
+          stageOf(item),
           `P${item.priority ?? 2}`,
           item.effort_level,
           item.claimed_by ?? item.posted_by,

@@ -5,7 +5,7 @@ import { importCollections } from '../../../bridges/importers/import.js';
 import { DroverError } from '../../../platform/errors.js';
 import { listSome } from '../../../platform/text/names.js';
 import { duration } from '../../../platform/text/values.js';
-import { HUMAN } from '../../../records/project.js';
+import { requirePerson } from '../../../records/project.js';
 import type { Command } from '../define.js';
 import { defineCommand } from '../define.js';
 import { flag, positional, required, typed, word } from '../options.js';
@@ -25,8 +25,7 @@ export const importTasks = defineCommand({
     yes: flag('Approve any commands in it'),
   },
   run: async ({ path, dry_run: isDryRun, yes, label, every }, call) => {
-    if (yes && call.actor !== HUMAN)
-      throw new DroverError('forbidden', 'only a person may approve imported commands', 'Leave out --yes.');
+    if (yes) requirePerson(call, 'approve imported commands');
     const context = { root: call.root, actor: call.actor };
     if (isDryRun) call.narrate('A dry run: nothing is written.');
 

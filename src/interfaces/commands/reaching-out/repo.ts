@@ -1,17 +1,10 @@
-import { type Manifest, readManifest } from '../../../bridges/manifests/manifest.js';
 import { plural } from '../../../platform/text/names.js';
 import { indent, table } from '../../../platform/text/terminal.js';
-import { agreeToConfig } from '../../../records/config/consent.js';
-import { repoName, requireRepo } from '../../../records/workspace/repos.js';
-import { addRepo, refuseAgents, removeRepo } from '../../../swarm/workspace/add.js';
-import {
-  listRepos,
-  restoreMember,
-  runSetup,
-  type Updated,
-  unapprovedIn,
-  updateRepo,
-} from '../../../swarm/workspace/update.js';
+import { repoName } from '../../../records/workspace/repos.js';
+import { addRepo, removeRepo } from '../../../swarm/workspace/add.js';
+import type { Consenting } from '../../../swarm/workspace/setup.js';
+import { setUpMember, unapprovedIn } from '../../../swarm/workspace/setup.js';
+import { listRepos, updateMembers } from '../../../swarm/workspace/update.js';
 import { agreesTo, trust } from '../consent.js';
 import { type Call, type Command, defineCommand } from '../define.js';
 import { flag, list, positional, required, typed, word } from '../options.js';
@@ -33,7 +26,8 @@ export const add = defineCommand({
     const { manifest, ...repo } = await addRepo(call, { ...adding, ignoresManifest, cwd: call.cwd, env: call.env });
     for (const note of manifest?.notes ?? []) call.narrate(`note: ${note}`);
 
-    const unapproved = await setUp(call, repo.root, manifest, isTrusted ? unapprovedIn(repo.root, manifest) : []);
+    const agreed = isTrusted ? unapprovedIn(repo.root, manifest) : [];
+    const unapproved = await setUpMember(repo.root, manifest, agreed, consenting(call));
     return { ...repo, manifest: manifest?.file, agents: Object.keys(manifest?.agents ?? {}), unapproved };
   },
   render: ({ name, root, agents, unapproved }) =>
@@ -73,27 +67,8 @@ export const update = defineCommand({
     check: flag('Only say how far each is ahead and behind'),
     trust,
   },
-  run: async ({ names = [], check = false, trust: isTrusted }, call) => {
-    if (!check) refuseAgents(call);
-    const all = await listRepos(call.root);
-    for (const name of names) if (!all.some((repo) => repo.name === name)) requireRepo(call.root, name);
-
-    const results: (Updated & { unapproved: string[] })[] = [];
-    for (const listed of names.length > 0 ? all.filter(({ name }) => names.includes(name)) : all.slice(1)) {
-      if (check && listed.target === undefined) continue;
-      const manifestOf = (root: string): Manifest | undefined =>
-        check || listed.ignore_manifest ? undefined : readManifest(root);
-      // Consent is to what was on show before this command, not to whatever it fetches.
-      const agreed = isTrusted && listed.target !== undefined ? unapprovedIn(listed.root, manifestOf(listed.root)) : [];
-      const { name, root } = listed.target === undefined ? await restoreMember(call.root, listed, call.env) : listed;
-      const updated = await updateRepo({ name, root }, check);
-      results.push({
-        ...updated,
-        unapproved: check ? [] : await setUp(call, root, manifestOf(root), agreed, updated.moved),
-      });
-    }
-    return results;
-  },
+  run: ({ names = [], check: onlyChecks = false, trust: isTrusted = false }, call) =>
+    updateMembers(call, names, { onlyChecks, isTrusted, env: call.env, ...consenting(call) }),
   render: (results) =>
     results
       .flatMap(({ name, from, ahead, behind, moved, note, unapproved }) => {
@@ -120,21 +95,8 @@ export const remove = defineCommand({
 
 export const commands: Command[] = [add, listAll, update, remove];
 
-/** Gives what still waits for consent. */
-async function setUp(
-  call: Call,
-  root: string,
-  manifest: Manifest | undefined,
-  agreed: string[],
-  hasMoved = false,
-): Promise<string[]> {
-  const unapproved = unapprovedIn(root, manifest);
-  const isGiven = unapproved.every((line) => agreed.includes(line));
-  if (unapproved.length > 0 && !(await agreesTo(call, unapproved, isGiven))) return unapproved;
-
-  agreeToConfig(root);
-  if (manifest && (hasMoved || unapprovedIn(root, manifest).length > 0)) await runSetup(root, manifest, call.narrate);
-  return [];
+function consenting(call: Call): Consenting {
+  return { agrees: (commands, isGiven) => agreesTo(call, commands, isGiven), narrate: call.narrate };
 }
 
 function renderUnapproved(name: string, unapproved: string[]): string[] {

@@ -1,7 +1,7 @@
 import { DroverError } from '../../../platform/errors.js';
 import { renewClaims } from '../../../records/claims/claims.js';
 import { copiesIn, inboxOf, parseSharedBox } from '../../../records/mail/boxes.js';
-import { mailHistory, stateOf } from '../../../records/mail/history.js';
+import { deliveryOf, mailHistory } from '../../../records/mail/history.js';
 import { readById, readNext, type Selection, unreadMail, waitForMail } from '../../../records/mail/inbox.js';
 import { type Message, readMessage } from '../../../records/mail/message.js';
 import { reply as sendReply } from '../../../records/mail/questions.js';
@@ -62,7 +62,7 @@ export const inbox = defineCommand({
     placesOf(call).flatMap(({ root, qualify }) => {
       const unread = unreadMail({ root, actor: call.actor }, select(address)).map(({ message, copy }) => ({
         ...message,
-        state: stateOf(root, copy),
+        state: deliveryOf(root, copy),
       }));
       const read = all ? copiesIn(root, inboxOf(call.actor), true).flatMap(({ path }) => readMessage(path) ?? []) : [];
       return [...unread, ...read.map((message) => ({ ...message, state: 'read' as const }))].map(qualify);

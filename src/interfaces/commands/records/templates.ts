@@ -1,27 +1,17 @@
 /** The `plan` commands about templates. */
 
-import { fieldsOf } from '../../../bridges/importers/item.js';
-import { FOREIGN_TEMPLATE, readDocument } from '../../../bridges/templates/document.js';
 import { readText } from '../../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../../platform/errors.js';
-import { indent, oneLine, table } from '../../../platform/text/terminal.js';
-import { findRole } from '../../../records/library/roles.js';
-import type { Shelved } from '../../../records/library/shelves.js';
+import { indent, table } from '../../../platform/text/terminal.js';
 import { findOnShelf, listShelf, userFolder } from '../../../records/library/shelves.js';
-import type { Source } from '../../../records/plans/source.js';
-import { findRoot, HUMAN, plansPath } from '../../../records/project.js';
+import { findRoot, plansPath, requirePerson } from '../../../records/project.js';
+import { describeShelved } from '../../../swarm/planning/catalog.js';
 import { fetchTemplates, installTemplates } from '../../../swarm/planning/install.js';
-import { locatePlan, readSource } from '../../../swarm/planning/load.js';
+import { locatePlan } from '../../../swarm/planning/load.js';
 import { confirm } from '../../cli/confirm.js';
 import type { Command } from '../define.js';
 import { defineCommand } from '../define.js';
 import { flag, positional, required, word } from '../options.js';
-
-export interface TemplateView extends Shelved {
-  description: string;
-  vars?: Source['vars'];
-  problem?: string;
-}
 
 export const listAll = defineCommand({
   name: 'plan list',
@@ -32,7 +22,7 @@ export const listAll = defineCommand({
   options: { roles: flag('List the roles instead') },
   run: ({ roles }, { cwd, env }) => {
     const root = findRoot(cwd, env);
-    return listShelf(root, roles ? 'roles' : 'templates').map((item) => describe(root, item, roles === true));
+    return listShelf(root, roles ? 'roles' : 'templates').map((item) => describeShelved(root, item, roles === true));
   },
   render: (items) =>
     table(items.map(({ name, origin, description, problem }) => [name, origin, problem ?? description])),
@@ -49,7 +39,7 @@ export const show = defineCommand({
     const root = findRoot(cwd, env);
     const role = findOnShelf(root, 'templates', name) ? undefined : findOnShelf(root, 'roles', name);
     const { path, template } = role ? { path: role.path, template: role } : locatePlan(root, cwd, name);
-    const item = describe(root, template ?? { name, origin: 'project', path }, role !== undefined);
+    const item = describeShelved(root, template ?? { name, origin: 'project', path }, role !== undefined);
     return { ...item, text: inFile(path, () => readText(path))?.text ?? '' };
   },
   render: (template) => template.text.trimEnd(),
@@ -66,8 +56,7 @@ export const install = defineCommand({
     force: flag('Replace files of the same name'),
   },
   run: async ({ url, user, yes, force = false }, call) => {
-    if (call.actor !== HUMAN)
-      throw new DroverError('forbidden', 'only a person may install templates', 'Ask one with `drover ask`.');
+    requirePerson(call, 'install templates');
     const base = user ? userFolder() : plansPath(call.root);
     const fetched = await fetchTemplates(call.cwd, url);
 
@@ -88,23 +77,3 @@ export const install = defineCommand({
 });
 
 export const commands: Command[] = [listAll, show, install];
-
-/** A file that cannot be read hides no other. */
-function describe(root: string | undefined, item: Shelved, isRole: boolean): TemplateView {
-  try {
-    if (isRole) return { ...item, description: findRole(root, item.name)?.description ?? '' };
-    if (FOREIGN_TEMPLATE.test(item.path)) {
-      const { data } = readDocument(item.path, item.path);
-      return {
-        ...item,
-        description: oneLine(String(data.description ?? fieldsOf(data.template).description ?? ''), 100),
-      };
-    }
-
-    const { keys, heading, vars } = readSource(root, { path: item.path, file: item.path });
-    return { ...item, description: String(keys.description ?? heading ?? ''), vars };
-  } catch (error) {
-    if (!(error instanceof DroverError)) throw error;
-    return { ...item, description: '', problem: error.message };
-  }
-}

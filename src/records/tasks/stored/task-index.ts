@@ -59,7 +59,7 @@ export function scanTasks(root: string): Task[] {
   const shouldSave = (hasChanged || entries.size !== before.entries.size) && now - before.savedAt > SAVE_EVERY_MS;
   if (shouldSave) writeCache(indexPath(root), [INDEX_VERSION, ...entries.values()]);
   if (tasks.length > SMALL_BACKLOG && (hasChanged || readFamily(root)?.stamp !== folderStamp)) {
-    writeCache(familyPath(root), familyOf(tasks, folderStamp));
+    writeCache(familyPath(root), toFamily(tasks, folderStamp));
   }
 
   remembered = { root, entries, savedAt: shouldSave ? now : before.savedAt };
@@ -98,7 +98,7 @@ function isSettled(stats: Stats, now: number): boolean {
   return now - stats.ctimeMs > tick;
 }
 
-function familyOf(tasks: Task[], stamp: string): Family {
+function toFamily(tasks: Task[], stamp: string): Family {
   const children = new Map<string, string[]>();
   for (const { id, parent } of tasks) {
     if (parent !== undefined)

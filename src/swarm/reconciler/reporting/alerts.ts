@@ -1,12 +1,13 @@
 /** What a person who has left the swarm alone must be told, once. */
+
 import { writeAtomic } from '../../../platform/disk/files.js';
 import { shortHash } from '../../../platform/text/names.js';
 import { record } from '../../../records/events/events.js';
+import { notify } from '../../../records/mail/send.js';
 import { HUMAN, livePath } from '../../../records/project.js';
 import { isReady } from '../../../records/tasks/graph.js';
 import { describeProblem } from '../../../records/tasks/problems.js';
 import type { Engine } from '../../engine.js';
-import { notify } from '../../queue/notices.js';
 import { overrunOf } from '../budgets.js';
 import type { Alert, Attention, Snapshot } from '../snapshot.js';
 

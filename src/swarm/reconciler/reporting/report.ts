@@ -12,7 +12,7 @@ import { describeProblem, findProblems } from '../../../records/tasks/problems.j
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import { hostOf, remoteAttention } from '../../hosts/report.js';
 import { claimsInTheWay } from '../../queue/order.js';
-import { standingOf } from '../../queue/view.js';
+import { standingInQueue } from '../../queue/view.js';
 import type { RunState } from '../../runs/state.js';
 import { overrunOf } from '../budgets.js';
 import { pathsOf } from '../dispatch.js';
@@ -87,7 +87,7 @@ export function workersOf(snapshot: Snapshot): Worker[] {
         agent,
         task,
         say,
-        state: stateOf(state),
+        state: workerStateOf(state),
         last_update: isoTime(state.lastSign),
         runtime,
         attempt,
@@ -96,7 +96,7 @@ export function workersOf(snapshot: Snapshot): Worker[] {
     });
 }
 
-export function stateOf({ progress, dialog, phase }: RunState): Worker['state'] {
+export function workerStateOf({ progress, dialog, phase }: RunState): Worker['state'] {
   if (progress.state !== 'alive')
     return ({ unknown: 'unknown', vanished: 'dead', exited: 'ended' } as const)[progress.state];
   return dialog ? 'needs_you' : phase === 'waiting' ? 'working' : phase;
@@ -228,7 +228,7 @@ function whyWaiting(snapshot: Snapshot, task: Task): string {
   if (task.status === 'landing') {
     const entry = queue.find((each) => each.task === task.id);
     if (!entry && !work) return 'is marked as landing, but nothing was submitted';
-    return ['waits to land', entry && standingOf(snapshot, entry).reason].filter(Boolean).join(': ');
+    return ['waits to land', entry && standingInQueue(snapshot, entry).reason].filter(Boolean).join(': ');
   }
 
   const blockers = blockersOf(backlog, task);

@@ -70,10 +70,10 @@ function phasesOf({
   backlog,
   config,
 }: Snapshot): { id: string; name: string; status: PhaseStatus; agents: object[] }[] {
-  const statusOf = (task: Task): PhaseStatus => PHASE_STATUS[task.status] ?? 'pending';
+  const phaseOf = (task: Task): PhaseStatus => PHASE_STATUS[task.status] ?? 'pending';
   const leaves = backlog.tasks.filter((task) => task.status !== 'cancelled' && backlog.children(task.id).length === 0);
   const shown = new Set(
-    PRESSING.flatMap((status) => leaves.filter((task) => statusOf(task) === status).slice(0, MOST_TASKS)).slice(
+    PRESSING.flatMap((status) => leaves.filter((task) => phaseOf(task) === status).slice(0, MOST_TASKS)).slice(
       0,
       MOST_TASKS,
     ),
@@ -84,13 +84,13 @@ function phasesOf({
     return {
       id: parent ?? 'tasks',
       name: parent === undefined ? 'Tasks' : (backlog.get(parent)?.title ?? parent),
-      status: PRESSING.find((status) => members.some((task) => statusOf(task) === status)) ?? 'pending',
+      status: PRESSING.find((status) => members.some((task) => phaseOf(task) === status)) ?? 'pending',
       agents: members
         .filter((task) => shown.has(task))
         .map((task) => ({
           id: task.id,
           name: task.title,
-          status: statusOf(task),
+          status: phaseOf(task),
           subagentType: task.role ?? (task.run ? 'shell' : (task.runtime ?? config.runtime)),
         })),
     };

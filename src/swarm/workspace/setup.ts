@@ -1,0 +1,70 @@
+/** A member's commands run only once a person has agreed to them. */
+
+import { join } from 'node:path';
+import { execa } from 'execa';
+import type { Manifest } from '../../bridges/manifests/manifest.js';
+import { readCache, writeCache } from '../../platform/disk/files.js';
+import { DroverError } from '../../platform/errors.js';
+import { neutralEnvironment } from '../../platform/process/shell.js';
+import { isRecord } from '../../platform/text/values.js';
+import { readConfig } from '../../records/config/config.js';
+import { agreeToConfig } from '../../records/config/consent.js';
+import { livePath } from '../../records/project.js';
+export interface Consenting {
+  /** Shows the commands. `isGiven` says that a flag has approved them already. */
+  agrees: (commands: string[], isGiven: boolean) => Promise<boolean>;
+  narrate: (line: string) => void;
+}
+
+/** `agreed` is what the flag covers. Gives what still waits for consent. */
+export async function setUpMember(
+  root: string,
+  manifest: Manifest | undefined,
+  agreed: string[],
+  { agrees, narrate }: Consenting,
+  hasMoved = false,
+): Promise<string[]> {
+  const unapproved = unapprovedIn(root, manifest);
+  const isGiven = unapproved.every((line) => agreed.includes(line));
+  if (unapproved.length > 0 && !(await agrees(unapproved, isGiven))) return unapproved;
+
+  agreeToConfig(root);
+  if (manifest && (hasMoved || unapprovedIn(root, manifest).length > 0)) await runSetup(root, manifest, narrate);
+  return [];
+}
+
+/** The commands in its config, and the very setup command, that this machine has not agreed to. */
+export function unapprovedIn(root: string, manifest: Manifest | undefined): string[] {
+  const { command, folder = '.' } = manifest?.setup ?? {};
+  const stored = readCache(livePath(root, 'setup.json'));
+  const isAgreed =
+    command === undefined || (isRecord(stored) && stored.command === command && stored.folder === folder);
+  const setup = isAgreed ? [] : [`setup: ${command}${folder === '.' ? '' : ` (in ${folder})`}`];
+  return [...(readConfig(root).unapproved ?? []), ...setup];
+}
+
+/** Only with consent. Its passing is what records that. */
+async function runSetup(root: string, { setup, file }: Manifest, narrate: (line: string) => void): Promise<void> {
+  if (!setup) return;
+
+  narrate(`Running the setup of ${root}: ${setup.command}`);
+  const child = execa('/bin/sh', ['-c', setup.command], {
+    cwd: join(root, setup.folder),
+    env: neutralEnvironment(),
+    extendEnv: false,
+    all: true,
+    reject: false,
+    stdin: 'ignore',
+    buffer: false,
+  });
+  for await (const line of child.iterable({ from: 'all' })) narrate(`  ${line}`);
+
+  const { exitCode } = await child;
+  if (exitCode !== 0)
+    throw new DroverError(
+      'failed',
+      `the setup of ${file} failed with exit ${exitCode}: ${setup.command}`,
+      'Mend that, then `drover repo update --trust`.',
+    );
+  writeCache(livePath(root, 'setup.json'), setup);
+}
