@@ -211,6 +211,19 @@ export function findCycles(graph: Graph, starts: Iterable<string>): string[][] {
   return cycles;
 }
 
+/** The cycles among unfinished tasks. Each has a member that has a parent, or both needs and is needed. */
+export function cyclesAmong(graph: Graph, tasks: Task[]): string[][] {
+  const linked = tasks.filter(({ needs, parent }) => needs.length > 0 || parent !== undefined);
+  const needed = new Set(linked.flatMap(({ needs }) => needs));
+  const suspects = linked.filter(
+    ({ id, parent, status }) => !isFinished(status) && (parent !== undefined || needed.has(id)),
+  );
+  return findCycles(
+    graph,
+    suspects.map(({ id }) => id),
+  );
+}
+
 /** Best first: by priority, then age, then id. */
 export function compareTasks(a: Task, b: Task): number {
   return a.priority - b.priority || compareText(sortable(a.created), sortable(b.created)) || compareText(a.id, b.id);

@@ -62,12 +62,13 @@ export async function takeNext(context: Context, within?: string): Promise<strin
   });
 }
 
-/** The ready tasks that an agent could do, best first. */
-export function candidatesFor({ root, actor }: Context, backlog: Backlog, within?: string): Task[] {
+/** The ready tasks that an agent could do, best first. Each is looked at only when it is asked for. */
+export function* candidatesFor({ root, actor }: Context, backlog: Backlog, within?: string): Generator<Task> {
   const isWithin = (task: Task): boolean =>
     within === undefined || ancestorsOf(backlog, task).some(({ id }) => id === within);
-  const ready = backlog.tasks.filter((task) => isReady(backlog, task) && isForHands(backlog, task) && isWithin(task));
-  return suitedFirst(backlog, readAgent(root, actor), ready);
+  const open = backlog.tasks.filter(({ status }) => status === 'open');
+  for (const task of suitedFirst(backlog, readAgent(root, actor), open))
+    if (isReady(backlog, task) && isForHands(backlog, task) && isWithin(task)) yield task;
 }
 
 /** Gives a task back. Somebody else's takes `force`. */

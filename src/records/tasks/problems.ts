@@ -4,7 +4,7 @@ import { DroverError, type Place } from '../../platform/errors.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import type { Backlog } from './backlog.js';
-import { findCycles, type Graph, isFinished } from './graph.js';
+import { cyclesAmong, findCycles, type Graph, isFinished } from './graph.js';
 import type { Problem, Task } from './stored/schema.js';
 import { taskFileName } from './stored/task-file.js';
 
@@ -23,11 +23,7 @@ export function findProblems(root: string, backlog: Backlog): Map<string, Proble
     if (problem) problems.set(task.id, problem);
   }
 
-  const linked = unfinished.filter((task) => task.needs.length > 0 || task.parent !== undefined);
-  for (const cycle of findCycles(
-    backlog,
-    linked.map((task) => task.id),
-  )) {
+  for (const cycle of cyclesAmong(backlog, backlog.tasks)) {
     for (const id of cycle) {
       if (!problems.has(id)) problems.set(id, locate(root, id, 'needs', describeCycle(cycle), CYCLE_HINT));
     }

@@ -53,8 +53,8 @@ export function sharedLabels({ labels = [] }: Task, can: string[] = []): number 
 }
 
 /** Within one priority: what matches the agent's abilities, then what is like the tasks that it has finished. */
-export function suitedFirst({ tasks }: Backlog, agent: Agent | undefined, ready: Task[]): Task[] {
-  if (!agent || !ready.some((task) => task.labels)) return ready;
+export function suitedFirst({ tasks }: Backlog, agent: Agent | undefined, open: Task[]): Task[] {
+  if (!agent || !open.some((task) => task.labels)) return open;
 
   const known = [
     ...new Set(
@@ -62,9 +62,9 @@ export function suitedFirst({ tasks }: Backlog, agent: Agent | undefined, ready:
     ),
   ];
   const scores = new Map(
-    ready.map((task) => [task, sharedLabels(task, agent.can) + Number(sharedLabels(task, known) > 0) / 2]),
+    open.map((task) => [task, sharedLabels(task, agent.can) + Number(sharedLabels(task, known) > 0) / 2]),
   );
-  return ready.toSorted((a, b) => a.priority - b.priority || (scores.get(b) ?? 0) - (scores.get(a) ?? 0));
+  return open.toSorted((a, b) => a.priority - b.priority || (scores.get(b) ?? 0) - (scores.get(a) ?? 0));
 }
 
 /** The other runners in a task's race. */

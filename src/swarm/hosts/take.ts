@@ -31,7 +31,7 @@ export async function takeAnywhere(context: Context, id: string | undefined, wit
     const { backlog, claims = [], rules } = snapshot;
     if (id !== undefined) return requireTask(backlog, resolveId(context.root, id));
 
-    const task = candidatesFor(context, backlog, within).find(
+    const task = [...candidatesFor(context, backlog, within)].find(
       (each) =>
         !obstacleTo(snapshot, each) &&
         (!isAssigned(snapshot, each) || each.owner === context.actor) &&

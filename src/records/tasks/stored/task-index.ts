@@ -5,7 +5,7 @@
  * The family file says who has children, which no single task file does. It lets commands on one task stay fast
  * in a large backlog, and holds for as long as the tasks folder itself is unchanged.
  */
-import { type Stats, utimesSync } from 'node:fs';
+import { utimesSync } from 'node:fs';
 import { listFolder, readCache, stampOf, statOf, writeCache } from '../../../platform/disk/files.js';
 import { livePath } from '../../project.js';
 import type { Task } from './schema.js';
@@ -37,23 +37,26 @@ export function scanTasks(root: string): Task[] {
   const folder = tasksFolder(root);
   const folderStamp = stampOf(statOf(folder));
   const now = Date.now();
+  const ids = listFolder(folder);
+  // Before the index is read: with that in memory, collecting the stats' garbage takes twice as long.
+  const stats = statEach(folder, ids);
   const before = remembered?.root === root ? remembered : { root, entries: readIndex(root), savedAt: 0 };
-
   const entries = new Map<string, IndexEntry>();
   let hasChanged = false;
-  for (const id of listFolder(folder)) {
-    const stats = statOf(`${folder}/${id}/${TASK_FILE}`);
+
+  ids.forEach((id, index) => {
+    const changed = stats.changed[index] ?? 0;
     const known = before.entries.get(id);
-    if (stats && known?.[1] === stats.ctimeMs && known[2] === stats.size && known[3] === stats.ino) {
+    if (changed > 0 && known?.[1] === changed && known[2] === stats.size[index] && known[3] === stats.inode[index]) {
       entries.set(id, known);
-      continue;
+      return;
     }
 
     const task = readTaskFile(root, id)?.task;
     if (task && !task.archived)
-      entries.set(id, stats && isSettled(stats, now) ? [task, stats.ctimeMs, stats.size, stats.ino] : [task, 0]);
-    hasChanged ||= task !== undefined && stats !== undefined;
-  }
+      entries.set(id, isSettled(changed, now) ? [task, changed, stats.size[index], stats.inode[index]] : [task, 0]);
+    hasChanged ||= task !== undefined && changed > 0;
+  });
 
   const tasks = [...entries.values()].map((entry) => entry[0]);
   const shouldSave = (hasChanged || entries.size !== before.entries.size) && now - before.savedAt > SAVE_EVERY_MS;
@@ -92,10 +95,24 @@ export function outdateFamily(root: string): void {
   utimesSync(tasksFolder(root), now, now);
 }
 
+/** All is 0 for a file that is not there. */
+function statEach(folder: string, ids: string[]): Record<'changed' | 'size' | 'inode', Float64Array> {
+  const changed = new Float64Array(ids.length);
+  const size = new Float64Array(ids.length);
+  const inode = new Float64Array(ids.length);
+  ids.forEach((id, index) => {
+    const stats = statOf(`${folder}/${id}/${TASK_FILE}`);
+    changed[index] = stats?.ctimeMs ?? 0;
+    size[index] = stats?.size ?? 0;
+    inode[index] = stats?.ino ?? 0;
+  });
+  return { changed, size, inode };
+}
+
 /** Clocks on disk tick coarsely: a file changed within the last tick could change again and keep its stat. */
-function isSettled(stats: Stats, now: number): boolean {
-  const tick = stats.ctimeMs % 1000 === 0 ? 2000 : 20;
-  return now - stats.ctimeMs > tick;
+function isSettled(changed: number, now: number): boolean {
+  const tick = changed % 1000 === 0 ? 2000 : 20;
+  return now - changed > tick;
 }
 
 function toFamily(tasks: Task[], stamp: string): Family {

@@ -6,7 +6,7 @@ import { findConflicts, isRemote } from '../../../records/claims/rules.js';
 import type { Claim } from '../../../records/claims/table.js';
 import { findDeadlocks } from '../../../records/claims/waiting.js';
 import { HUMAN, lockPath } from '../../../records/project.js';
-import { findCycles, isFinished } from '../../../records/tasks/graph.js';
+import { cyclesAmong } from '../../../records/tasks/graph.js';
 import { isAtWork, keepsClaims } from '../../../records/tasks/holding.js';
 import { type Host, hostsOf } from '../../hosts/report.js';
 import type { Attention, Snapshot } from '../snapshot.js';
@@ -173,9 +173,6 @@ function lapsedClaimsOf({ backlog, claims = [], rules }: Snapshot): Claim[] {
 
 function issuesOf(snapshot: Snapshot, workers: Worker[], now: number): Issues {
   const { claims = [], rules, rows, backlog, runs, config } = snapshot;
-  const linked = backlog.tasks.filter(
-    (task) => !isFinished(task.status) && (task.needs.length > 0 || task.parent !== undefined),
-  );
 
   return {
     conflicts: findConflicts([...claims, ...lapsedClaimsOf(snapshot)], rules).map(([a, b]) => ({
@@ -193,10 +190,7 @@ function issuesOf(snapshot: Snapshot, workers: Worker[], now: number): Issues {
     stale_claims: staleClaimsOf(snapshot),
     deadlocks: [
       ...findDeadlocks(rows, rules).map((members) => ({ kind: 'claims' as const, members })),
-      ...findCycles(
-        backlog,
-        linked.map(({ id }) => id),
-      ).map((cycle) => ({ kind: 'needs' as const, members: cycle.slice(1) })),
+      ...cyclesAmong(backlog, backlog.tasks).map((cycle) => ({ kind: 'needs' as const, members: cycle.slice(1) })),
     ],
   };
 }
