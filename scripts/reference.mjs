@@ -17,7 +17,7 @@ function optionLines(options) {
     ...positionals.map(([key, { help }]) => `- ${code(key.toUpperCase())}: ${help}`),
     ...flags.map(([name, { alias, valueHint, description }]) => {
       const typed = `${alias ? `-${alias}, ` : ''}--${name}${valueHint ? ` ${valueHint.toUpperCase()}` : ''}`;
-      return `- ${code(typed)}: ${description}${options[name]?.isRequired ? ' (required)' : ''}`;
+      return `- ${code(typed)}: ${description}${options[name]?.isRequired && !options[name].isPositional ? ' (required)' : ''}`;
     }),
   ];
 }

@@ -200,6 +200,31 @@ describe('work done by hand', () => {
     ]).toEqual([0, 'good', 'ada']);
   });
 
+  test('is steered off the target, hears of a failure once, and can replace what it has submitted', async () => {
+    const project = await makeProject({ gates: { test: '! grep -s bad a' } });
+    const ada = (...args) => project.drover(...args, '--as', 'ada');
+    project.task('a');
+    expect((await ada('task', 'take', 'a')).err).toContain('a commit on trunk skips the gates');
+    expect((await ada('task', 'take', 'a')).err).toContain('which is you');
+    project.write('a', 'bad line');
+    expect((await ada('done')).err).toContain('You are on trunk');
+
+    project.git('switch', '-c', 'ada');
+    project.commit({ a: 'bad line' });
+    await ada('task', 'note', 'a', '-m', 'Begun');
+    await ada('done');
+    await project.run();
+    const prompt = (await ada('prime')).out;
+    expect([prompt.match(/bad line/g).length, prompt.includes('ada: Begun')]).toEqual([1, true]);
+
+    await ada('done');
+    expect(await project.json('mail', 'inbox', '--as', 'ada')).toEqual([]);
+    project.commit({ a: 'good' });
+    expect((await ada('done', 'a')).err).toContain('`drover queue add ada`');
+    await ada('queue', 'add', 'ada');
+    expect([(await project.run()).status, project.git('show', 'trunk:a')]).toEqual([0, 'good']);
+  });
+
   test('`status: done` on a failed task submits what was mended in its worktree', async () => {
     const project = await makeProject({ attempts: 1, gates: { test: '! grep -qs bad a' } });
     project.task('a', { run: 'echo bad > a' });

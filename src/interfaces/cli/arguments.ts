@@ -47,9 +47,8 @@ export function parseArguments(command: Command, words: string[]): Arguments {
     const name = toFlag(key);
     const file = given.get(name + FILE_ENDING)?.[0];
     const isMany = option.kind === 'list' || option.kind === 'pairs';
-    const typed = option.isPositional
-      ? rest.splice(0, isMany ? rest.length : file === undefined ? 1 : 0)
-      : (given.get(name) ?? []);
+    const typed =
+      given.get(name) ?? (option.isPositional ? rest.splice(0, isMany ? rest.length : file === undefined ? 1 : 0) : []);
 
     if (file !== undefined && typed.length > 0) throw usage(`give --${name} or --${name}${FILE_ENDING}, not both`);
     if (file !== undefined) input[key] = option.kind === 'json' ? parseJson(readProse(file)) : readProse(file);
@@ -80,8 +79,14 @@ export function flagsOf(options: Options): ArgsDef {
       number: 'n',
       word: 'value',
     }[kind];
-    if (!isPositional)
-      flags[name] = { type: kind === 'flag' ? 'boolean' : 'string', description: help, alias: short, valueHint };
+    // A message can be given as an argument, or after -m as everywhere else.
+    if (!isPositional || short)
+      flags[name] = {
+        type: kind === 'flag' ? 'boolean' : 'string',
+        description: isPositional ? `The same as ${name.toUpperCase()}` : help,
+        alias: short,
+        valueHint,
+      };
     if (kind === 'prose' || kind === 'json')
       flags[name + FILE_ENDING] = {
         type: 'string',

@@ -27,7 +27,7 @@ export function renderGroupHelp(name: string, commands: Command[]): string {
 export async function renderCommandHelp({ name, summary, example, options }: Command): Promise<string> {
   const args: ArgsDef = {};
   for (const [key, { isPositional, isRequired, help }] of Object.entries(options)) {
-    if (isPositional) args[key] = { type: 'positional', description: help, required: isRequired };
+    if (isPositional) args[key.toUpperCase()] = { type: 'positional', description: help, required: isRequired };
   }
 
   const meta = { name: `drover ${name}`, description: summary };

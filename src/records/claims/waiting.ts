@@ -31,7 +31,9 @@ export async function waitForClaims(context: Context, request: Request, signal: 
       try {
         if (isFree || signal.aborted) return await acquireClaims(context, request, config);
       } catch (error) {
-        if (!(error instanceof DroverError) || error.code !== 'held' || signal.aborted) throw error;
+        if (!(error instanceof DroverError) || error.code !== 'held') throw error;
+        if (signal.aborted)
+          throw new DroverError('held', error.reason, 'The wait is over. Wait longer, or work on something else.');
       }
 
       if (Date.now() - announced > ROW_LIFE_MS / 3) {

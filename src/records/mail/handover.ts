@@ -1,7 +1,9 @@
 /** Mail as it is put before a model. */
+
 import { clip } from '../../platform/text/terminal.js';
 import type { Context } from '../project.js';
 import { isDelivered, type Letter, LONGEST_HANDOVER, markDelivered, pushableMail } from './inbox.js';
+import type { Message } from './message.js';
 
 /** The mail that no hook has handed over yet, which is thereby delivered. What does not fit comes next time. */
 export function handOverNew(context: Context, budget: number): string {
@@ -9,9 +11,15 @@ export function handOverNew(context: Context, budget: number): string {
   return renderLetters(letters, budget, (id) => markDelivered(context, id));
 }
 
-/** All unread mail, for a context that begins afresh. */
-export function showUnread(context: Context, budget: number, deliver: boolean): string {
-  return renderLetters(pushableMail(context), budget, (id) => !deliver || markDelivered(context, id) || true);
+/** The unread mail, for a context that begins afresh, less what that is told anyway. */
+export function showUnread(
+  context: Context,
+  budget: number,
+  deliver: boolean,
+  isTold: (message: Message) => boolean,
+): string {
+  const letters = pushableMail(context).filter(({ message }) => !isTold(message));
+  return renderLetters(letters, budget, (id) => !deliver || markDelivered(context, id) || true);
 }
 
 function renderLetters(letters: Letter[], budget: number, accept: (id: string) => boolean): string {

@@ -1,4 +1,5 @@
 /** Reading mail. It takes no lock: of racing readers, only one can move or create a given file. */
+
 import { constants, copyFileSync, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { removeFile, statOf } from '../../platform/disk/files.js';
@@ -6,7 +7,7 @@ import { DroverError, hasCode } from '../../platform/errors.js';
 import { compareText, randomSuffix } from '../../platform/text/names.js';
 import { sleep } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
-import { type Context, HUMAN } from '../project.js';
+import { type Context, DROVER, HUMAN } from '../project.js';
 import { isAmong } from './addresses.js';
 import {
   type Box,
@@ -179,4 +180,10 @@ function winsRace(attempt: () => void): boolean {
     if (hasCode(error, 'ENOENT', 'EEXIST')) return false;
     throw error;
   }
+}
+
+/** Reads what drover has written to an agent of a task, once that is out of date. */
+export function retireNotices(context: Context, task: string): void {
+  for (const letter of pushableMail(context))
+    if (letter.message.from === DROVER && letter.message.task === task) markRead(context, letter);
 }

@@ -9,10 +9,13 @@ import { parseMarkdown, renderMarkdown } from '../../platform/text/front-matter.
 import { oneLine } from '../../platform/text/terminal.js';
 import { check, flag, oneOf, text } from '../../platform/text/values.js';
 import { isoTime, parseTime } from '../../platform/time.js';
-import { HUMAN } from '../project.js';
+import { DROVER, HUMAN } from '../project.js';
 import { DEFAULT_PRIORITY, priority } from '../tasks/stored/schema.js';
 
 export const SEVERITIES = ['critical', 'high', 'medium', 'low'] as const;
+
+/** Ends the subject under which work comes back to an agent that drover did not launch. */
+export const NOT_LANDED = 'did not land';
 
 const HeadSchema = v.object({
   from: v.optional(text, HUMAN),
@@ -85,4 +88,8 @@ export function firstLineOf(body: string): string {
       ?.replace(/^#+\s+/, '') ?? '',
     80,
   );
+}
+
+export function isFailureNotice({ from, task, subject }: Message, id: string | undefined): boolean {
+  return from === DROVER && task === id && subject.endsWith(NOT_LANDED);
 }

@@ -143,9 +143,10 @@ export function requireTask(graph: Graph, id: string): Task {
 }
 
 function unknownTask(name: string, ids: string[]): DroverError {
+  const step = ids.find((id) => id.endsWith(`.${name}`));
   return new DroverError(
     'not_found',
     `there is no task ${name}`,
-    `${didYouMean(name, ids)}\`drover task list --all\` shows them all.`,
+    `${didYouMean(step ?? name, ids)}\`drover task list --all\` shows them all.`,
   );
 }

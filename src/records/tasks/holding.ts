@@ -177,6 +177,12 @@ async function take(context: Context, graph: Graph, id: string): Promise<void> {
   const { root, actor } = context;
   const task = requireTask(graph, id);
   refuseInvalid(task);
+  if (task.status === 'in_progress' && task.owner === actor)
+    throw new DroverError(
+      'held',
+      `${id} is held by ${actor}, which is you`,
+      '`drover prime` prints it, with its rules.',
+    );
   if (!isReady(graph, task)) throw whyNotReady(graph, task);
 
   const assignee = assigneeOf(root, task);

@@ -12,7 +12,11 @@ export function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): v
   const facts = claims.map(describeClaim).join('; ');
   const holders = new Map(claims.map((claim) => [claim.agent, claim.task]));
 
-  notify(engine, agent, { task, subject, body: `Your work changes paths that others hold: ${facts}.` });
+  notify(engine, agent, {
+    task,
+    subject,
+    body: `Your work changes paths that others hold: ${facts}. To do without that change, commit its undoing and run \`drover queue add ${entry.branch}\`.`,
+  });
   for (const [holder, theirTask] of holders) {
     const body = `${agent}'s work changes paths that you hold: ${facts}. If you no longer need them: \`drover claim release PATH\`.`;
     notify(engine, holder, { task: theirTask, subject, body });

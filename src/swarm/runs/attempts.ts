@@ -7,6 +7,7 @@ import { isoTime } from '../../platform/time.js';
 import { isLaunched } from '../../records/agents/agents.js';
 import { leadsAround } from '../../records/agents/leads.js';
 import { record } from '../../records/events/events.js';
+import { NOT_LANDED } from '../../records/mail/message.js';
 import { notify } from '../../records/mail/send.js';
 import { DROVER, HUMAN } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
@@ -89,7 +90,7 @@ export function sendBack(engine: Engine, work: Work, failure: Failure, contested
     if (!isOurs)
       notify(engine, work.agent === DROVER ? HUMAN : work.agent, {
         task: id,
-        subject: `${id} did not land`,
+        subject: `${id} ${NOT_LANDED}`,
         body: `${failure.summary}\n\n${failure.output}`,
       });
     if (isLast && task && task.branch === undefined) escalate(engine, task, counted);

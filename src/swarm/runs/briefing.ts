@@ -115,7 +115,9 @@ function describeNeed(
   const heading = `- ${id}: ${title}${landed ? ` (commit ${landed.slice(0, 7)})` : ''}${verdict ? ` (verdict: ${verdict})` : ''}`;
   const names = artifacts.map(({ name }) => name);
   const where =
-    names.length > 0 ? `${plural(names.length, 'file')} in ${taskFolder(root, id)}: ${listSome(names, 20)}` : '';
+    names.length > 0
+      ? `${plural(names.length, 'file')} in ${taskFolder(root, id)}: ${listSome(names, 20)}. \`drover task read ${id} FILE\` prints one whole.`
+      : '';
   const note = isHidden(hides, id, PROGRESS_FILE) ? '' : clip(lastNote(root, id), length / 3);
   return [heading, ...[where, note, ...texts].filter(Boolean).map((text) => indent(text))].join('\n');
 }

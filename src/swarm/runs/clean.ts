@@ -3,8 +3,8 @@ import { tryGit } from '../../platform/git/git.js';
 import { ownCheckout, type Place, removeWorktree } from '../../platform/git/worktrees.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
 import { record } from '../../records/events/events.js';
-import { markRead, pushableMail } from '../../records/mail/inbox.js';
-import { DROVER, livePath } from '../../records/project.js';
+import { retireNotices } from '../../records/mail/inbox.js';
+import { livePath } from '../../records/project.js';
 import { newRunId } from '../../records/work/runs.js';
 import { removeWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
@@ -21,10 +21,7 @@ export async function cleanUp(engine: Engine, { task, agent, worktree, branch, c
   if (closed && branch.startsWith(UNDO_BRANCHES)) await tryGit(root, ['update-ref', '-d', `refs/heads/${branch}`]);
 
   // The agent's name will be used again, by one to whom these notices mean nothing.
-  const asAgent = { root, actor: agent };
-  for (const letter of worktree === undefined ? [] : pushableMail(asAgent)) {
-    if (letter.message.from === DROVER && letter.message.task === task) markRead(asAgent, letter);
-  }
+  if (worktree !== undefined) retireNotices({ root, actor: agent }, task);
   removeWork(root, task);
 }
 

@@ -1,7 +1,7 @@
 /** `drover done`: an agent, or a person, says that a task is finished. */
 
 import { join } from 'node:path';
-import { type Checkout, checkoutAt, findCheckout } from '../../platform/disk/checkout.js';
+import { branchOf, type Checkout, checkoutAt, findCheckout } from '../../platform/disk/checkout.js';
 import { removeFile } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { leftoversIn } from '../../platform/git/commit.js';
@@ -10,6 +10,7 @@ import { listSome } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
+import { retireNotices } from '../../records/mail/inbox.js';
 import { type Context, HUMAN, isCoordinationFile } from '../../records/project.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
@@ -20,7 +21,7 @@ import type { Fields, Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { refuseInvalid, taskFolder } from '../../records/tasks/stored/task-file.js';
 import { currentTerms, isReadOnly } from '../../records/tasks/terms.js';
-import { writeEntry } from '../../records/work/queue.js';
+import { readEntry, writeEntry } from '../../records/work/queue.js';
 import { readRun, writeSignal } from '../../records/work/runs.js';
 import type { Terms } from '../../records/work/work.js';
 import { readWork, type Work, writeWork } from '../../records/work/work.js';
@@ -172,12 +173,15 @@ async function finishByHand(context: Context, config: Config, completion: Checke
     isReadOnly(terms) || (unchanged && checkout !== kept)
       ? { dirty: [], committed: [] }
       : await changesIn(checkout, tip);
+  const isEmpty = committed.length === 0 && !unchanged && !completion.mayChangeNothing && actor !== HUMAN;
+  if ((dirty.length > 0 || isEmpty) && branchOf(checkout.gitFolder) === config.target)
+    throw onTarget(config.target, dirty);
   if (dirty.length > 0) {
     const hint =
       'Commit first: drover commits nothing in a checkout of yours. If the task needed no change, add --unchanged "the reason".';
     throw new DroverError('usage', `not committed: ${listSome(dirty)}`, hint);
   }
-  if (committed.length === 0 && !unchanged && !completion.mayChangeNothing && actor !== HUMAN) throw nothingChanged();
+  if (isEmpty) throw nothingChanged();
   if (actor !== HUMAN) refuseStray(root, terms, committed);
 
   const commit = isReadOnly(terms) ? tip : await git(checkout.top, ['rev-parse', 'HEAD']);
@@ -195,6 +199,7 @@ async function finishByHand(context: Context, config: Config, completion: Checke
       return 'done';
     }
 
+    retireNotices(context, id);
     writeWork(root, { task: id, spent: 0, contested: [], ...before, agent: actor, branch });
     writeEntry(root, { task: id, agent: actor, branch, commit, base, paths: committed, submitted: isoTime() });
     updateTask(root, id, { status: 'landing', owner: actor, verdict, question: undefined });
@@ -210,11 +215,11 @@ function requireFinishable({ root, actor }: Context, id: string): Task {
 
   if (task.status === 'in_progress' && task.owner !== undefined && task.owner !== actor) throw heldBy(id, task.owner);
   if (['in_progress', 'failed', 'held', 'review'].includes(task.status) || isReady(graph, task)) return task;
-  throw new DroverError(
-    'not_ready',
-    `${id} is ${task.status === 'open' ? 'not ready' : task.status}`,
-    `\`drover task show ${id}\` says more.`,
-  );
+  const queued = readEntry(root, id)?.branch;
+  const hint = queued
+    ? `To submit a newer commit in its place: \`drover queue add ${queued}\`.`
+    : `\`drover task show ${id}\` says more.`;
+  throw new DroverError('not_ready', `${id} is ${task.status === 'open' ? 'not ready' : task.status}`, hint);
 }
 
 async function changesIn(checkout: Checkout, tip: string): Promise<{ dirty: string[]; committed: string[] }> {
@@ -243,4 +248,10 @@ function nothingChanged(): DroverError {
 
 function heldBy(id: string, owner: string): DroverError {
   return new DroverError('held', `${id} is held by ${owner}`, `Only ${owner} can finish it.`);
+}
+
+function onTarget(target: string, dirty: string[]): DroverError {
+  const reason = dirty.length > 0 ? `not committed: ${listSome(dirty)}` : 'nothing has changed';
+  const hint = `You are on ${target}, where a commit skips the gates. Commit on a branch of your own (\`git switch -c NAME\`), or add --unchanged "the reason".`;
+  return new DroverError('usage', reason, hint);
 }

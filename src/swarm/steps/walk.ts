@@ -2,6 +2,7 @@
 
 import { DroverError } from '../../platform/errors.js';
 import { sleep } from '../../platform/time.js';
+import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { readBacklog, readTask, requireTask } from '../../records/tasks/backlog.js';
 import { ancestorsOf, compareTasks, descendantsOf, isReady, statusOf, withTasks } from '../../records/tasks/graph.js';
@@ -23,7 +24,14 @@ export interface Walked {
 }
 
 /** Keeps a reconciler from giving the next step to somebody else while this one lands. Gives the way to undo that. */
-export async function reserveNext({ root, actor }: Context, id: string): Promise<() => Promise<void>> {
+export async function reserveNext(context: Context, id: string): Promise<() => Promise<void>> {
+  const { root, actor } = context;
+  const setOwner = (task: string, owner: string | undefined): string => {
+    updateTask(root, task, { owner });
+    record(context, { type: 'task.changed', task, text: `${owner ? 'reserved' : 'no longer reserves'} ${task}` });
+    return task;
+  };
+
   const reserved = await withTasksLock(root, () => {
     const backlog = readBacklog(root);
     const task = requireTask(backlog, id);
@@ -34,13 +42,13 @@ export async function reserveNext({ root, actor }: Context, id: string): Promise
     const next = steps.find(
       (step) => isReady(after, step) && isForHands(after, step) && !step.run && (step.owner ?? actor) === actor,
     );
-    return next && next.owner === undefined ? updateTask(root, next.id, { owner: actor }).id : undefined;
+    return next && next.owner === undefined ? setOwner(next.id, actor) : undefined;
   });
 
   return () =>
     withTasksLock(root, () => {
       const task = reserved === undefined ? undefined : readTask(root, reserved);
-      if (task?.status === 'open' && task.owner === actor) updateTask(root, task.id, { owner: undefined });
+      if (task?.status === 'open' && task.owner === actor) setOwner(task.id, undefined);
     });
 }
 

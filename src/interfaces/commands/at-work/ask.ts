@@ -12,7 +12,7 @@ import { flag, positional, prose, required, timeout, typed, word } from '../opti
 import { awaitMail } from '../records/mail.js';
 
 const options = {
-  question: required(positional(prose('What you need decided, with the choices that you see'))),
+  question: required(positional(prose('What you need decided, with the choices that you see', 'm'))),
   severity: typed(oneOf(SEVERITIES), `${SEVERITIES.join(', ')}; medium by default`),
   task: word('The task to hold; by default the one you have'),
   to: word('Whom to ask; by default the lead if there is one, and a person if not or if it is high or critical'),

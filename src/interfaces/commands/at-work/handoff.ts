@@ -9,7 +9,7 @@ export const handoff = defineCommand({
   summary: 'Save a note, and go on with your task in a fresh context',
   example: 'drover handoff "The parser is done; the tests for dates are next"',
   audience: 'worker',
-  options: { note: required(positional(prose('What is done, what is left, and what you have learned'))) },
+  options: { note: required(positional(prose('What is done, what is left, and what you have learned', 'm'))) },
   run: ({ note }, call) => {
     const task = currentTask(call, call.env);
     if (task === undefined)

@@ -8,7 +8,7 @@ export const say = defineCommand({
   summary: 'Set your one-line status',
   example: 'drover say "Writing the migration"',
   audience: 'worker',
-  options: { text: required(positional(prose('What you are doing; empty text clears it'))) },
+  options: { text: required(positional(prose('What you are doing; empty text clears it', 'm'))) },
   run: ({ text }, { root, actor }) => updateAgent(root, actor, { say: oneLine(text, 200) || undefined }),
   render: ({ name, say: text = '' }) => `${name}: ${text}`,
 });

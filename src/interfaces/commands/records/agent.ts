@@ -117,7 +117,7 @@ export const nudge = defineCommand({
   summary: 'Send an agent urgent mail, and wake it if it is idle',
   example: 'drover agent nudge claude-1 "Leave the docs; finish the tests"',
   audience: 'lead',
-  options: { name, text: positional(prose('What to say')) },
+  options: { name, text: positional(prose('What to say', 'm')) },
   run: (input, call) => sendNudge(call, input.name, input.text ?? 'How is it going? Answer with `drover say`.'),
   render: (sent) => `${renderSent(sent)} \`drover mail log\` shows when it has arrived.`,
 });

@@ -22,7 +22,7 @@ export const set = defineCommand({
   summary: 'Change one setting',
   example: 'drover config set gates.lint "npm run lint"',
   options: {
-    key: required(positional(word('A key, with dots between its parts, or KEY=VALUE'))),
+    key: required(positional(word('A key with dots, such as gates.test or runtimes.NAME.command; or KEY=VALUE'))),
     value: positional(prose('Its value; an empty one puts the default back')),
   },
   run: async (input, call) => {

@@ -13,7 +13,7 @@ export const add = defineCommand({
   example: 'drover memory add "Tokens must be checked before rate limiting" --kind pitfall --paths src/auth',
   audience: 'worker',
   options: {
-    text: required(positional(prose('What to remember. Secrets are taken out'))),
+    text: required(positional(prose('What to remember. Secrets are taken out', 'm'))),
     kind: typed(memoryKind, 'decision, learning or pitfall; learning by default'),
     paths: list('What it is about. An agent that works on these is told'),
   },

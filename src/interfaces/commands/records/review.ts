@@ -31,7 +31,7 @@ export const reject = defineCommand({
   summary: 'Send work in the queue back to its author',
   example: 'drover task reject add-login "Hash the password"',
   audience: 'lead',
-  options: { id, reason: positional(prose('What must change')) },
+  options: { id, reason: positional(prose('What must change', 'm')) },
   run: async (input, call) => {
     const task = resolveId(call.root, input.id);
     await rejectWork(engineFor(call), task, input.reason ?? 'No reason was given.');

@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { branchOf, findCheckout } from '../../../platform/disk/checkout.js';
 import { DroverError } from '../../../platform/errors.js';
 import { plural } from '../../../platform/text/names.js';
 import { readConfig } from '../../../records/config/config.js';
@@ -106,11 +107,20 @@ export const take = defineCommand({
   audience: 'worker',
   options: { id: positional(word('The task; by default the best one that is ready')) },
   run: async ({ id }, call) => {
-    if (readConfig(call.root).remote !== undefined) {
-      const { takeAnywhere } = await import('../../../swarm/hosts/take.js');
-      return view(call, await takeAnywhere(call, id));
-    }
-    return id === undefined ? view(call, await takeNext(call)) : change(call, id, (whole) => takeTask(call, whole));
+    const { remote, target } = readConfig(call.root);
+    const taken =
+      remote !== undefined
+        ? view(call, await (await import('../../../swarm/hosts/take.js')).takeAnywhere(call, id))
+        : await (id === undefined
+            ? view(call, await takeNext(call))
+            : change(call, id, (whole) => takeTask(call, whole)));
+
+    const checkout = findCheckout(call.cwd);
+    if (checkout && branchOf(checkout.gitFolder) === target)
+      call.narrate(
+        `Work on a branch of your own: a commit on ${target} skips the gates. \`drover prime\` has the rules.`,
+      );
+    return taken;
   },
   render: renderTaskLine,
 });
@@ -130,7 +140,7 @@ export const note = defineCommand({
   summary: "Append a note to a task's progress.md",
   example: 'drover task note add-login "The token parser is in src/jwt.ts"',
   audience: 'worker',
-  options: { id: taskId, text: required(positional(prose('The note'))) },
+  options: { id: taskId, text: required(positional(prose('The note', 'm'))) },
   run: ({ id, text }, call) => addNote(call, resolveId(call.root, id), text),
   render: ({ task }) => `Noted on ${task}.`,
 });

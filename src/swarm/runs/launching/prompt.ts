@@ -3,6 +3,7 @@ import { isLaunched, LEAD, readAgent } from '../../../records/agents/agents.js';
 import type { Config } from '../../../records/config/schema.js';
 import { findRole } from '../../../records/library/roles.js';
 import { showUnread } from '../../../records/mail/handover.js';
+import { isFailureNotice } from '../../../records/mail/message.js';
 import type { Context } from '../../../records/project.js';
 import { draftsFolder } from '../../../records/project.js';
 import { openGraph, requireTask } from '../../../records/tasks/backlog.js';
@@ -36,7 +37,7 @@ export function buildPrompt(
   if (task) refuseInvalid(task);
   const config = configFor(project, graph, task);
 
-  const mail = showUnread(context, budget / 2, deliver);
+  const mail = showUnread(context, budget / 2, deliver, (message) => isFailureNotice(message, id));
   const briefing = renderTemplate('briefing.md', {
     mail,
     ...brief(context, config, graph, task, budget - mail.length),
@@ -66,6 +67,7 @@ export function buildPrompt(
     services: Object.keys(config.proxy).join(', '),
     folder: taskFolder(root, task.id),
     worktree: isLaunched(root, actor) ? work?.worktree : undefined,
+    by_hand: isLaunched(root, actor) || isReadOnly(terms) ? undefined : 'yes',
     branch: work?.branch,
     attempt: String((work?.spent ?? 0) + 1),
     attempts: String(task.attempts ?? config.attempts),
