@@ -109,9 +109,10 @@ export async function standInForGitHub(project) {
   };
 
   const pullOf = ({ pull_number }) => hub.pulls[pull_number - 1];
-  const issueOf = ({ issue_number }) => hub.issues.find(({ number }) => number === Number(issue_number));
+  const issueOf = ({ issue_number }) =>
+    [...hub.issues, ...hub.pulls].find(({ number }) => number === Number(issue_number));
   const shownPull = (pull) => {
-    const { threads, ref, sha, ...rest } = pull;
+    const { threads, ref, sha, said, ...rest } = pull;
     return { ...rest, html_url: `https://github.test/o/r/pull/${pull.number}`, head: { ref, sha: hub.headOf(pull) } };
   };
   const shownIssue = ({ said, ...issue }) => ({
@@ -125,8 +126,16 @@ export async function standInForGitHub(project) {
     'GET /branches/{branch}': () => ({ protection: { required_status_checks: { contexts: hub.required } } }),
     'GET /rules/branches/{branch}': () => [],
     'GET /pulls': ({ head }) => hub.pulls.filter(({ ref }) => `o:${ref}` === head).map(shownPull),
-    'POST /pulls': ({ head: ref, title, body }) => {
-      hub.pulls.push({ number: hub.pulls.length + 1, ref, title, body, state: 'open', threads: [] });
+    'POST /pulls': ({ head: ref, base, title, body }) => {
+      hub.pulls.push({
+        number: hub.pulls.length + 1,
+        ref,
+        base: { ref: base },
+        title,
+        body,
+        state: 'open',
+        threads: [],
+      });
       return shownPull(hub.pulls.at(-1));
     },
     'GET /pulls/{pull_number}': (given) => shownPull(pullOf(given)),

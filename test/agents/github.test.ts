@@ -112,6 +112,70 @@ test('only success passes a required check, and only an approval of this work co
   ]);
 });
 
+test('a refused push and a changed base hold back only their own tasks, and what a person pushed outlasts a closing', async () => {
+  const { project, hub } = await withGitHub(() => ({ jobs: 1 }));
+  project.write('../origin.git/hooks/update', '#!/bin/sh\n[ $1 != refs/heads/drover/pr/a ]\n');
+  for (const id of ['a', 'b', 'c']) project.task(id, { run: `touch ${id}` });
+  const approving = hub.reviewsOf;
+  hub.reviewsOf = () => [];
+  expect((await project.run()).attention).toMatchObject([
+    { task: 'a', reason: expect.stringContaining('remote rejected') },
+  ]);
+  expect(
+    project
+      .events('needs_you')
+      .map(({ task }) => task)
+      .sort(),
+  ).toEqual(['b', 'c']);
+
+  const [b, c] = ['b', 'c'].map((id) => hub.pulls.find(({ ref }) => ref.endsWith(id)));
+  b.base.ref = 'release';
+  project.git('fetch', '-q', 'origin', c.ref);
+  project.git('switch', '-q', '--detach', 'FETCH_HEAD');
+  project.commit({ human: 'mine' });
+  project.git('push', '-q', 'origin', `HEAD:${c.ref}`);
+  project.git('switch', '-q', 'trunk');
+  c.state = 'closed';
+  hub.reviewsOf = approving;
+  await project.run();
+  expect(['b', 'c'].map(project.statusOf)).toEqual(['held', 'held']);
+
+  c.state = 'open';
+  await project.json('queue', 'retry', 'c');
+  await project.run();
+  expect(hub.git('ls-tree', '--name-only', 'trunk').split('\n')).toEqual(['README.md', 'c', 'human']);
+});
+
+test('an earlier pull request that waits for the claims of a later one lets that go first, and a request without a thread is answered', async () => {
+  const { project, hub } = await withGitHub((it) => ({
+    jobs: 1,
+    ...it.bot(`case $DROVER_TASK.$DROVER_ATTEMPT in a.2) mkdir lib; touch lib/a;; b.1) mkdir lib; touch lib/b;; a.1) touch a;;
+      *) drover done --unchanged "It is meant so";; esac`),
+  }));
+  project.task('a', { files: ['a'] });
+  project.task('b', { files: ['lib/**'] });
+  hub.checksOf = (sha) => {
+    const isBroken = has(hub, sha, 'a', '') && !has(hub, sha, 'lib/a', '');
+    return [
+      {
+        name: 'ci',
+        ...(hub.pulls.length < 2 ? { status: 'in_progress' } : { conclusion: isBroken ? 'failure' : 'success' }),
+      },
+    ];
+  };
+  hub.reviewsOf = (pull) => [
+    pull.number === 2 && !pull.said
+      ? { id: 5, state: 'CHANGES_REQUESTED', body: 'Why?' }
+      : { state: 'APPROVED', commit_id: hub.headOf(pull) },
+  ];
+
+  // The reviewer approves only after the answer, which may be after this run has ended.
+  await project.run();
+  expect((await project.run()).status).toBe(0);
+  expect(hub.git('log', '--first-parent', '--format=%s', 'trunk')).toBe('Merge #1\nMerge #2\nbegin');
+  expect(hub.pulls[1].said).toEqual([expect.stringContaining('It is meant so')]);
+});
+
 test('250 issues import across pages and a rate limit; landing closes one, and leaves a protected one open', async () => {
   const { project, hub } = await withGitHub((it) => ({ land: { mode: 'push' }, ...it.bot('cat > $DROVER_TASK') }));
   hub.issues = Array.from({ length: 250 }, (_, index) => ({

@@ -22,7 +22,7 @@ const call = async (path, { token = DROVER_PROXY_TOKEN, ...options } = {}) => {
   return response.ok ? response.text() : response.status;
 };
 const raw = (path) => new Promise((done) => get(DROVER_PROXY, { path, headers: { 'x-api-key': DROVER_PROXY_TOKEN } }, (response) => done(response.resume().statusCode)));
-const answers = [await call(SHOP_URL + '/items/1?q=private'), await call('/shop/items/away'), await call('/shop/admin'), await raw('/shop/items/../admin'),
+const answers = [await call(SHOP_URL + '/items/1?q=private'), await call('/shop/items/away'), await call('/shop/user/keys'), await raw('/shop/items/../admin'),
   await call('/shop/items/1', { method: 'DELETE' }), await call('/shop/items/1', { token: 'guess' }), await call('/other/x'), await call('/fresh/x')];
 writeFileSync('seen', JSON.stringify({ answers, env: process.env, argv: process.argv }));`;
 
@@ -36,7 +36,7 @@ test('an agent reaches a service through the proxy, and never has its credential
     ...it.bot(`node "$DROVER_ROOT/../agent.mjs"`),
     gates: { test: 'env' },
     proxy: {
-      shop: { url: `${shop.url}/v1`, token_env: 'SHOP', paths: ['/items/**'], url_as: 'SHOP_URL' },
+      shop: { url: `${shop.url}/v1`, token_env: 'SHOP', paths: ['/items/**', '/user'], url_as: 'SHOP_URL' },
       fresh: { url: shop.url, header: 'X-Key', token_command: 'echo >> ../count; echo key-number-$(wc -l < ../count)' },
     },
   }));
@@ -90,14 +90,15 @@ test('a secret that an agent or a gate prints or notes is in no log, event or hi
   const project = await makeProject({
     attempts: 1,
     env: { pass: ['MY_TOKEN'] },
-    gates: { test: 'echo $MY_TOKEN; test ! -e a' },
+    gates: { test: 'echo $MY_TOKEN $DATABASE $AWS_SECRET; test ! -e a' },
+    notify: { team: { webhook: `${(await listening()).url}/hidden-path` } },
   });
-  project.env = { MY_TOKEN: REAL };
+  project.env = { MY_TOKEN: REAL, DATABASE: 'pg://app:hunter22@db', AWS_SECRET: '/abcDEF/123456' };
   project.task('a', { run: 'echo $MY_TOKEN; drover task note a "It is $MY_TOKEN"; touch a' });
 
   const { attention } = await project.run();
-  expect(attention[0].output).toBe('[redacted]');
+  expect(attention[0].output).toBe('[redacted] pg://[redacted]@db [redacted]');
   expect(filesHolding(project.path('.plans'), REAL)).toEqual(['tasks/a/progress.md']);
   expect(project.git('log', '-p', 'drover/plans')).toMatch(/\+.*It is \[redacted\]/);
-  expect(project.git('log', '-p', '--all')).not.toContain(REAL);
+  expect(project.git('log', '-p', '--all')).not.toMatch(new RegExp(`${REAL}|hunter22|hidden-path`));
 });

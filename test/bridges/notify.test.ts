@@ -3,8 +3,10 @@ import { payloadFor } from '../../src/bridges/notify/notices.js';
 import { makeProject } from '../support/project.js';
 import { listening } from '../support/service.js';
 
-test('chosen events reach each channel once, and one that is broken fails nothing', async () => {
-  const [chat, broken] = [await listening(), await listening(() => [404, ''])];
+test('chosen events reach each channel once, a dropped one is sent again, and a broken channel fails nothing', async () => {
+  const dropsFirst = ({ url }) =>
+    url === '/slack' && chat.requests.filter((each) => each.url === url).length === 1 ? [] : [200, 'ok'];
+  const [chat, broken] = [await listening(dropsFirst), await listening(() => [404, ''])];
   const project = await makeProject({
     attempts: 1,
     notify: {
@@ -20,7 +22,7 @@ test('chosen events reach each channel once, and one that is broken fails nothin
   await project.run();
   await project.run();
   const sentTo = (path) => chat.requests.filter(({ url }) => url === path).map(({ body }) => JSON.parse(body));
-  expect(sentTo('/slack')).toMatchObject([{ text: expect.stringContaining('gave up on bad') }]);
+  expect(sentTo('/slack')).toMatchObject(Array(2).fill({ text: expect.stringContaining('gave up on bad') }));
   expect(
     sentTo('/plain')
       .flatMap(({ notices }) => notices.map(({ kind }) => kind))

@@ -92,16 +92,7 @@ export async function settleIssue(
     (await api.request('GET /repos/{owner}/{repo}/issues/{issue_number}', target)).data;
   const issue = await look();
 
-  const mark = `<!-- drover ${landing.commit} -->`;
-  const comments = await api.paginate('GET /repos/{owner}/{repo}/issues/{issue_number}/comments', {
-    ...target,
-    per_page: 100,
-  });
-  if (!comments.some(({ body }) => body?.includes(mark)))
-    await api.request('POST /repos/{owner}/{repo}/issues/{issue_number}/comments', {
-      ...target,
-      body: `${inert(landing.text, 5000)}\n\n${mark}`,
-    });
+  await commentOnce({ api, where }, issue_number, landing.commit, landing.text);
 
   const names = [...labelsOf(issue), String(issue_number)].map((name) => name.toLowerCase());
   const isProtected = protection.some((each) => names.includes(each.toLowerCase().replace(/^#/, '')));
@@ -120,4 +111,24 @@ export async function settleIssue(
     `the issue #${issue_number} of ${landing.task} is still not ${state}`,
     'Check that the token may write issues.',
   );
+}
+
+/** On an issue or a pull request. `key` is kept in the comment, out of sight. */
+export async function commentOnce(
+  { api, where }: GitHub,
+  issue_number: number,
+  key: string,
+  text: string,
+): Promise<void> {
+  const target = { ...where, issue_number };
+  const mark = `<!-- drover ${key} -->`;
+  const comments = await api.paginate('GET /repos/{owner}/{repo}/issues/{issue_number}/comments', {
+    ...target,
+    per_page: 100,
+  });
+  if (comments.some(({ body }) => body?.includes(mark))) return;
+  await api.request('POST /repos/{owner}/{repo}/issues/{issue_number}/comments', {
+    ...target,
+    body: `${inert(text, 5000)}\n\n${mark}`,
+  });
 }

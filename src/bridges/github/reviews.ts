@@ -4,6 +4,7 @@ import { DroverError } from '../../platform/errors.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { GitHub } from './client.js';
 import { inert, isInsider, Unavailable } from './client.js';
+import { commentOnce } from './issues.js';
 
 export interface ReviewRequest {
   /** The number of the comment or review that asks for something. */
@@ -80,14 +81,16 @@ export async function reviewsOf(github: GitHub, pull_number: number, heads: stri
   };
 }
 
-/** Safe to repeat: a thread that has our answer is only resolved. */
-export async function answerThread(
-  { api, where }: GitHub,
+/** Safe to repeat: a thread that has our answer is only resolved. A review with no thread gets a comment. */
+export async function answerRequest(
+  github: GitHub,
   pull_number: number,
-  { thread }: ReviewRequest,
+  { id, thread }: ReviewRequest,
   answer: string,
 ): Promise<void> {
-  if (!thread) return;
+  const { api, where } = github;
+  if (!thread) return commentOnce(github, pull_number, `review ${id}`, answer);
+
   const body = `${inert(answer, 5000)}\n\n${OUR_MARK}`;
   if (!thread.hasOurAnswer)
     await api.request('POST /repos/{owner}/{repo}/pulls/{pull_number}/comments/{comment_id}/replies', {

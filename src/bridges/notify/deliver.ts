@@ -77,13 +77,13 @@ async function send(
       body,
       redirect: 'manual',
       signal: AbortSignal.timeout(TIMEOUT_MS),
-    });
+    }).catch((error) => (tries > 1 ? Promise.reject(error) : Response.error()));
     await response.body?.cancel();
     if (response.ok) return;
 
     const waitMs = Number(response.headers.get('retry-after') ?? 1) * 1000;
-    if (tries > 1 || !(response.status === 429 || response.status >= 500) || !(waitMs <= TIMEOUT_MS))
-      throw new Error(`it answered ${response.status}`);
+    const mayPass = response.type === 'error' || response.status === 429 || response.status >= 500;
+    if (tries > 1 || !mayPass || !(waitMs <= TIMEOUT_MS)) throw new Error(`it answered ${response.status}`);
     await sleep(waitMs);
   }
 }

@@ -3,7 +3,7 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 import { DroverError } from '../../platform/errors.js';
-import { patternCovers } from '../../platform/globs/overlap.js';
+import { patternMatches } from '../../platform/globs/overlap.js';
 import { REDACTED } from '../../platform/text/secrets.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Service } from '../../records/config/services.js';
@@ -82,8 +82,7 @@ function refuseUnlisted({ methods, paths }: Service, method: string, path: strin
 
   // Servers differ on what these mean, so a path that has one is never passed on.
   const isPlain = !/%(2e|2f|5c|25|00)|[\\;#]|\/\.\.?(\/|$)|\/\//i.test(path) && path.length < 2000;
-  const covers = (pattern: string): boolean =>
-    patternCovers(pattern.replace(/^\//, '') || '**', path.slice(1), { ignoresCase: false, kindOf: () => undefined });
+  const covers = (pattern: string): boolean => patternMatches(pattern, path);
   if (!isPlain || !paths.some(covers)) throw new Refusal(403, 'this path is not allowed');
 }
 

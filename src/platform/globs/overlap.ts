@@ -10,6 +10,9 @@ export interface Disk {
   kindOf: (path: string) => 'file' | 'folder' | undefined;
 }
 
+/** For names that are no files of a repository. */
+export const NO_DISK: Disk = { ignoresCase: false, kindOf: () => undefined };
+
 /** Nothing special, nothing that tidying would remove, and no letter that an accent could follow. */
 const PLAIN_START = /^(?!\.?\/|.*\/\.?\/)[\w./-]+$/;
 const MAX_REMEMBERED = 20_000;
@@ -34,6 +37,11 @@ export function patternCovers(pattern: string, file: string, disk: Disk): boolea
 
   const path = parseLiteral(fold(file, disk));
   return alternativesOf(pattern, disk).some((segments) => walk(segments, path, endsInName(segments)));
+}
+
+/** Whether a pattern matches the very path, in its case. Only `**`, or a slash at the end, reaches below. */
+export function patternMatches(pattern: string, path: string): boolean {
+  return alternativesOf(pattern, NO_DISK).some((segments) => walk(segments, parseLiteral(path), false));
 }
 
 /** Most pairs differ before either has a special character, which settles it without parsing. */

@@ -1,5 +1,6 @@
 /** Recognises credentials by their shape. It catches accidents; a secret with no telling shape or name passes. */
 
+import { existsSync } from 'node:fs';
 export const REDACTED = '[redacted]';
 
 /** Shapes that are nearly always a real credential. */
@@ -28,28 +29,30 @@ const SECRET_NAME =
   /TOKEN(?!S|IZ)|SECRET|PASSW(OR)?D|PASSPHRASE|CREDENTIAL|APIKEY|(^|_)(PASS|KEY|PAT|AUTH|DSN|WEBHOOK|COOKIE)(_|$)|._PWD$/i;
 /** Every shape has one of these in it. Most texts have none, and are spared the rest. */
 const TELLTALE = /-----BEGIN|A[KS]IA|gh._|github_pat|glpat|sk-|k_(live|test)|AIza|npm_|hf_|xox|hooks|eyJ/;
+const LOGIN_IN_URL = /:\/\/([^\s:/@]*:[^\s/@]+)@/;
 const SHORTEST_SECRET = 8;
 
 let known: Set<string> | undefined;
 
 export function isSecretVariable(name: string, value: string): boolean {
   if (name.startsWith('GIT_CONFIG_')) return false;
-  return (
-    SECRET_NAME.test(name) ||
-    /:\/\/[^\s:/@]*:[^\s/@]+@/.test(value) ||
-    (TELLTALE.test(value) && secretKindIn(value).length > 0)
-  );
+  return SECRET_NAME.test(name) || LOGIN_IN_URL.test(value) || (TELLTALE.test(value) && secretKindIn(value).length > 0);
 }
 
+/** A variable may only say where the secret is. A key can begin with a slash too, but not with a folder that exists. */
 export function rememberSecret(value: string | undefined): void {
-  if (value && value.length >= SHORTEST_SECRET && !/^[/~]/.test(value)) knownSecrets().add(value);
+  if (!value || value.length < SHORTEST_SECRET) return;
+  const top = /^\/[^/]+/.exec(value)?.[0];
+  if (!value.startsWith('~/') && !(top && existsSync(top))) knownSecrets().add(value);
 }
 
 function knownSecrets(): Set<string> {
   if (known) return known;
   known = new Set();
-  for (const name of Object.keys(process.env))
-    if (SECRET_NAME.test(name) && !name.startsWith('GIT_CONFIG_')) rememberSecret(process.env[name]);
+  for (const [name, value = ''] of Object.entries(process.env)) {
+    if (SECRET_NAME.test(name) && !name.startsWith('GIT_CONFIG_')) rememberSecret(value);
+    rememberSecret(LOGIN_IN_URL.exec(value)?.[1]);
+  }
   return known;
 }
 

@@ -15,7 +15,7 @@ import { record } from '../events/events.js';
 import { CONFIG_FILE, type Context, livePath, lockPath, requirePerson } from '../project.js';
 import { asAgreed } from './consent.js';
 import { type Config, ConfigSchema } from './schema.js';
-import { ownCredentials } from './services.js';
+import { addressesOf, ownCredentials } from './services.js';
 
 const NAMED_BY_USER = ['gates', 'runtimes', 'notify', 'proxy', 'mail.groups', 'mail.queues', 'mail.channels'];
 
@@ -52,6 +52,7 @@ function readAsWritten(root: string): Config {
 
 function withTarget(root: string, config: v.InferOutput<typeof ConfigSchema>): Config {
   for (const name of ownCredentials(config)) rememberSecret(process.env[name]);
+  for (const address of addressesOf(config.notify)) if (address.startsWith('http')) rememberSecret(address);
   const { remote, land } = config;
   // Machines that share a backlog share their target too.
   const shared =

@@ -74,10 +74,16 @@ export function ownCredentials({
   notify: Record<string, Channel>;
   proxy: Record<string, Service>;
 }): string[] {
-  const addresses = Object.values(notify).flatMap(({ slack, discord, webhook }) => [slack, discord, webhook]);
   return [
     github.webhook.secret_env,
-    ...addresses.flatMap((each) => (each?.startsWith('$') ? each.slice(1) : [])),
+    ...addressesOf(notify).flatMap((each) => (each.startsWith('$') ? each.slice(1) : [])),
     ...Object.values(proxy).flatMap(({ token_env }) => token_env ?? []),
   ];
+}
+
+/** Each is a URL, which is a secret, or the `$VARIABLE` that holds one. */
+export function addressesOf(notify: Record<string, Channel>): string[] {
+  return Object.values(notify).flatMap(({ slack, discord, webhook }) =>
+    [slack ?? [], discord ?? [], webhook ?? []].flat(),
+  );
 }

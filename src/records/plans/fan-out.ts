@@ -3,7 +3,7 @@
 import { dirname } from 'node:path';
 import type { Place } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
-import { patternCovers } from '../../platform/globs/overlap.js';
+import { NO_DISK, patternCovers } from '../../platform/globs/overlap.js';
 import { isSafeName, shortHash, slugify } from '../../platform/text/names.js';
 import { checkAt, splitList } from '../../platform/text/values.js';
 import { isCoordinationFile } from '../project.js';
@@ -110,8 +110,7 @@ function rangeOf(entry: string): string[] | undefined {
 
 function matching(typed: string, files: string[]): string[] {
   const pattern = typed.replace(/^\.\/|\/$/g, '');
-  const covers = (path: string): boolean =>
-    patternCovers(pattern, path, { ignoresCase: false, kindOf: () => undefined });
+  const covers = (path: string): boolean => patternCovers(pattern, path, NO_DISK);
   const mayBeFolder = typed.endsWith('/') || !pattern.endsWith('**');
   const isDeep = pattern.includes('**') && !typed.endsWith('/');
 

@@ -5,8 +5,7 @@ import { join } from 'node:path';
 import { listFolder, statOf } from '../../platform/disk/files.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
-import type { Disk } from '../../platform/globs/overlap.js';
-import { patternCovers } from '../../platform/globs/overlap.js';
+import { NO_DISK, patternCovers } from '../../platform/globs/overlap.js';
 import { listSome } from '../../platform/text/names.js';
 import type { Context } from '../project.js';
 import { openGraph } from './backlog.js';
@@ -16,9 +15,6 @@ import { OWN_FILES } from './notes.js';
 import type { Task } from './stored/schema.js';
 import { findFolder, taskFolder } from './stored/task-file.js';
 import { currentTerms, limitsOn } from './terms.js';
-
-/** An artifact's name may have wildcards, and is matched exactly as it is spelled. */
-const FOLDER: Disk = { ignoresCase: false, kindOf: () => undefined };
 
 export interface Artifact {
   task: string;
@@ -40,8 +36,9 @@ export function artifactsOf(root: string, task: string): Artifact[] {
     .map((name) => ({ task, name, path: join(folder, name) }));
 }
 
+/** An artifact's name may have wildcards, and is matched exactly as it is spelled. */
 export function isAmongArtifacts(patterns: string[], name: string): boolean {
-  return patterns.some((pattern) => patternCovers(pattern, name, FOLDER));
+  return patterns.some((pattern) => patternCovers(pattern, name, NO_DISK));
 }
 
 /** Those of `produces` that no file with content answers to. */

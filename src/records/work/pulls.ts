@@ -14,6 +14,7 @@ const PullSchema = v.object({
   heads: v.array(v.string()),
   /** The target's commit under the last of them. */
   base: v.string(),
+  /** When checks on the last of them could first begin. */
   pushed: v.string(),
   /** Commits that somebody else has pushed to its branch. */
   theirs: v.optional(v.string()),

@@ -2,7 +2,7 @@
 
 import type { GitHub } from '../../bridges/github/client.js';
 import type { ReviewRequest } from '../../bridges/github/reviews.js';
-import { answerThread } from '../../bridges/github/reviews.js';
+import { answerRequest } from '../../bridges/github/reviews.js';
 import { isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { renderTemplate } from '../../platform/package.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -38,7 +38,7 @@ export async function followRequests(
     if (!task || !isPushed || task.concluded) continue;
 
     const said = lastNote(root, id).replace(/^\S+: /, '');
-    await answerThread(
+    await answerRequest(
       github,
       number,
       request,

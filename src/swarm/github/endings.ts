@@ -34,7 +34,14 @@ export async function followEnding(
     pull_number === undefined
       ? undefined
       : (await api.request('GET /repos/{owner}/{repo}/pulls/{pull_number}', { ...where, pull_number })).data;
-  if (task?.problem || (!isGone && data?.state !== 'closed')) return false;
+  if (task?.problem) return false;
+  // The gates have seen it on the target alone.
+  if (data && data.base.ref !== config.target) {
+    if (!isGone) await hold(engine, id, `${url} has been pointed at ${data.base.ref}`);
+    removePull(root, id);
+    return true;
+  }
+  if (!isGone && data?.state !== 'closed') return false;
 
   if (data?.state === 'open')
     await api.request('PATCH /repos/{owner}/{repo}/pulls/{pull_number}', {
@@ -43,7 +50,7 @@ export async function followEnding(
       state: 'closed',
     });
   if (data?.merged && !isGone) await recordMerge(engine, id, data.merge_commit_sha ?? '', base);
-  if (data && !data.merged && !isGone) await holdClosed(engine, id, url);
+  if (data && !data.merged && !isGone) await hold(engine, id, `${url} was closed without being merged`);
 
   await withTasksLock(root, () => {
     for (const amendment of amendmentsOf(root, id))
@@ -90,12 +97,12 @@ async function recordMerge(engine: Engine, id: string, landed: string, lastBase:
   await followLocally(root, config, tip);
 }
 
-function holdClosed(engine: Engine, id: string, url: string | undefined): Promise<void> {
+function hold(engine: Engine, id: string, reason: string): Promise<void> {
   const { root } = engine;
   return withTasksLock(root, () => {
     updateTask(root, id, { status: 'held' });
     removeEntry(root, id);
-    appendNote(engine, id, `${url} was closed without being merged.`);
-    record(engine, { type: 'task.held', task: id, text: `holds ${id}: its pull request was closed` });
+    appendNote(engine, id, `${reason}.`);
+    record(engine, { type: 'task.held', task: id, text: `holds ${id}: ${reason}` });
   });
 }

@@ -32,8 +32,12 @@ export async function bringUpToDate(
   const { root, config } = engine;
   const known = readPull(root, task.id);
   const remote = await fetchBranch(root, config, pullBranch(task.id));
+  // With no record, as after the pull request was closed, whatever is on its branch may be somebody else's.
+  const ours = known?.heads.at(-1) ?? entry.commit;
   const isForeign =
-    remote !== undefined && known !== undefined && !(await isAncestor(root, remote, known.heads.at(-1) ?? remote));
+    remote !== undefined &&
+    !(await isAncestor(root, remote, ours)) &&
+    (known !== undefined || !(await isAncestor(root, remote, tip)));
   const theirs = isForeign ? remote : known?.theirs;
   const isSameWork = known?.commit === entry.commit && !isForeign;
 
@@ -57,17 +61,14 @@ export async function bringUpToDate(
   if (pull.gated !== head && (isFirstInLine || !isSameWork)) {
     const fault = await runGatesOn(engine, head, task);
     if (fault) return void (await settleFault(engine, tip, fault, [entry], true));
-    pull = { ...pull, gated: head, pushed: remote === head ? pull.pushed : isoTime() };
+    pull = { ...pull, gated: head };
   }
 
   writePull(root, pull);
-  if (remote !== head)
-    await git(
-      root,
-      ['push', '--quiet', '--', config.land.remote, `${head}:refs/heads/${pullBranch(task.id)}`],
-      NETWORK,
-    );
-  return pull;
+  if (remote === head) return pull;
+
+  await git(root, ['push', '--quiet', '--', config.land.remote, `${head}:refs/heads/${pullBranch(task.id)}`], NETWORK);
+  return writePull(root, { ...pull, pushed: isoTime() });
 }
 
 async function runGatesOn(engine: Engine, commit: string, task: Task): Promise<GateFault | undefined> {

@@ -10,6 +10,7 @@ import { resolveCommit } from '../../platform/git/git.js';
 import { listSome, plural } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
+import { readClaims, rulesOf } from '../../records/claims/claims.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
 import { readTask } from '../../records/tasks/backlog.js';
@@ -18,15 +19,16 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
 import type { Pull } from '../../records/work/pulls.js';
 import { readPoll, readPull, readPulls, writePoll, writePull } from '../../records/work/pulls.js';
-import { isPaused } from '../../records/work/queue.js';
+import { isPaused, readEntry } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { admit } from '../queue/admit.js';
 import { repin } from '../queue/approval.js';
 import { withTrailers } from '../queue/attribution.js';
-import { reject } from '../queue/blame.js';
+import { holdBack, reject } from '../queue/blame.js';
 import { areUnchanged } from '../queue/land.js';
 import type { Turn } from '../queue/order.js';
+import { claimsInTheWay } from '../queue/order.js';
 import { freshTip } from '../queue/target.js';
 import { amendmentsOf, followRequests, isPending } from './amend.js';
 import { followEnding } from './endings.js';
@@ -41,6 +43,8 @@ interface Delay {
   reason: string;
   /** Nothing more will happen unless a person acts. */
   isIdle?: boolean;
+  /** That person has to act on this very pull request. */
+  needsYou?: boolean;
 }
 
 export async function followPulls(engine: Engine, batch: Turn[], seen: string): Promise<void> {
@@ -80,14 +84,25 @@ async function lookAtAll(engine: Engine, github: GitHub, batch: Turn[]): Promise
   const numberOf = ({ entry }: Turn): number => readPull(root, entry.task)?.number ?? Number.MAX_SAFE_INTEGER;
 
   for (const turn of batch.toSorted((a, b) => numberOf(a) - numberOf(b))) {
-    const wait = await lookAtOne(engine, github, tip, turn, required);
+    const wait = await lookAtOne(engine, github, tip, turn, required).catch((error) =>
+      holdIfRefused(engine, turn, error),
+    );
     const pull = readPull(root, turn.entry.task);
+    if (pull && wait?.needsYou && pull.waiting !== wait.reason)
+      record(engine, { type: 'needs_you', task: pull.task, text: `needs you: ${pull.url} ${wait.reason}` });
     if (pull) writePull(root, { ...pull, waiting: wait?.reason });
     waits.push(wait);
     // The target has moved, and the rest are brought up to date in the next look.
     if (readWork(root, turn.entry.task)?.closed) break;
   }
   return waits;
+}
+
+/** What GitHub refuses of one pull request is no outage, and holds back only that. */
+function holdIfRefused(engine: Engine, { entry }: Turn, error: unknown): undefined {
+  const { code, reason } = toDroverError(error);
+  if (code !== 'usage' && !(code === 'git_failed' && reason.includes('[remote rejected]'))) throw error;
+  holdBack(engine, entry, oneLine(reason, 600), `Mend what it names, and \`drover queue retry ${entry.task}\`.`, []);
 }
 
 async function lookAtOne(
@@ -105,7 +120,7 @@ async function lookAtOne(
   if (amendments.some(isPending))
     return { reason: `waits for ${listSome(amendments.filter(isPending).map(({ id }) => id))}`, isIdle: true };
 
-  const ahead = aheadOf(root, entry.task);
+  const ahead = aheadOf(engine, entry.task);
   const [candidate] = await admit(engine, tip, [turn]);
   const pushed = candidate && (await bringUpToDate(engine, tip, candidate, ahead === undefined));
   if (!candidate || !pushed) return undefined;
@@ -143,7 +158,7 @@ async function lookAtOne(
     });
   } catch (error) {
     if (!hasCode(error, 'usage')) throw error;
-    return { reason: toDroverError(error).reason, isIdle: true };
+    return { reason: toDroverError(error).reason, isIdle: true, needsYou: true };
   }
   return (await followEnding(engine, github, pull)) ? undefined : { reason: 'is being merged' };
 }
@@ -153,7 +168,8 @@ function waitForChecks({ land, github }: Config, { pushed }: Pull, green: Greenn
   const isOverdue = age > (parseDuration(land.timeout) ?? 0);
   if (green.state === 'running') return { reason: `waits for ${listSome(green.names)}`, isIdle: isOverdue };
   if (green.state === 'missing') return { reason: `has no result from ${listSome(green.names)}`, isIdle: isOverdue };
-  if (green.state === 'unusable') return { reason: `is not passed by ${listSome(green.names)}`, isIdle: true };
+  if (green.state === 'unusable')
+    return { reason: `is not passed by ${listSome(green.names)}`, isIdle: true, needsYou: true };
   return green.state === 'none' && age < QUIET_POLLS * (parseDuration(github.poll) ?? 0)
     ? { reason: 'waits for any checks to begin' }
     : undefined;
@@ -165,21 +181,26 @@ function waitForPeople(
   objectors: string[],
   ahead: Pull | undefined,
 ): Delay | undefined {
-  if (objectors.length > 0) return { reason: `has changes requested by ${listSome(objectors)}`, isIdle: true };
+  if (objectors.length > 0)
+    return { reason: `has changes requested by ${listSome(objectors)}`, isIdle: true, needsYou: true };
   if (approvers.length < github.approvals)
-    return { reason: `needs ${plural(github.approvals - approvers.length, 'approval')}`, isIdle: true };
+    return { reason: `needs ${plural(github.approvals - approvers.length, 'approval')}`, isIdle: true, needsYou: true };
   return ahead && { reason: `is behind #${ahead.number}`, isIdle: true };
 }
 
-/** An earlier pull request keeps its place while it is being mended, unless for a conflict, whose files may be ours. */
-function aheadOf(root: string, id: string): Pull | undefined {
+/** An earlier pull request keeps its place while it is being mended, unless it may be waiting for our files. */
+function aheadOf({ root, config }: Engine, id: string): Pull | undefined {
   const own = readPull(root, id)?.number ?? Number.MAX_SAFE_INTEGER;
+  const claims = readClaims(root).filter(({ task }) => task === id);
+
   return [...readPulls(root).values()].find(({ task, number = own }) => {
+    const entry = readEntry(root, task);
+    if (number >= own || (entry && claimsInTheWay(entry, claims, rulesOf(root, config)).length > 0)) return false;
+
     const status = readTask(root, task)?.status ?? '';
     return (
-      number < own &&
-      (['landing', 'review', 'in_progress'].includes(status) ||
-        (status === 'open' && readWork(root, task)?.failure?.kind !== 'conflict'))
+      ['landing', 'review', 'in_progress'].includes(status) ||
+      (status === 'open' && readWork(root, task)?.failure?.kind !== 'conflict')
     );
   });
 }
@@ -213,7 +234,7 @@ async function openPull(engine: Engine, { api, where }: GitHub, task: Task, pull
       })
     ).data;
 
-  const opened = writePull(root, { ...pull, number, url });
+  const opened = writePull(root, { ...pull, number, url, pushed: isoTime() });
   record(engine, { type: 'pull.opened', task: task.id, text: `opened ${url} for ${task.id}` });
   return opened;
 }

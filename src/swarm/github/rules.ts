@@ -12,12 +12,17 @@ import { QUEUE } from '../reconciler/snapshot.js';
 
 export type GitHubAction = { kind: 'pulls'; batch: Turn[]; seen: string } | { kind: 'issue' } | { kind: 'patrol' };
 
-/** At once when the queue has changed, and otherwise at the next poll. */
+export interface Moment {
+  now: number;
+  isWatching: boolean;
+}
+
+/** At once when the queue has changed, and otherwise at the next poll. `run` does not stay just to poll for people. */
 export function nextPulls(
-  { pulls, poll, backlog }: Snapshot,
+  { pulls, poll, backlog, runs }: Snapshot,
   batch: Turn[],
   clock: Clock,
-  now: number,
+  { now, isWatching }: Moment,
 ): Action | undefined {
   if (batch.length + pulls.size === 0) return undefined;
 
@@ -26,7 +31,7 @@ export function nextPulls(
   const isDue =
     !poll ||
     (poll.seen !== seen && !poll.trouble) ||
-    (poll.isIdle ? Date.parse(poll.next) <= now : clock.hasPassed(poll.next));
+    (poll.isIdle ? (isWatching || runs.size > 0) && Date.parse(poll.next) <= now : clock.hasPassed(poll.next));
   return isDue ? { kind: 'github', task: QUEUE, job: { kind: 'pulls', batch, seen } } : undefined;
 }
 

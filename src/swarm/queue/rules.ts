@@ -2,6 +2,7 @@
 
 import { rivalsOf, winnerAgainst } from '../../records/tasks/suitability.js';
 import type { Entry } from '../../records/work/queue.js';
+import type { Moment } from '../github/rules.js';
 import { nextPulls } from '../github/rules.js';
 import { withAnchor } from '../hosts/rules.js';
 import type { Clock } from '../reconciler/clock.js';
@@ -16,7 +17,7 @@ export function nextLanding(
   snapshot: Snapshot,
   isFree: (task: string) => boolean,
   clock: Clock,
-  now: number,
+  moment: Moment,
 ): Action | undefined {
   const { backlog, queue, claims, rules, progress, config } = snapshot;
   if (!claims || snapshot.isPaused || !isFree(QUEUE)) return undefined;
@@ -43,7 +44,7 @@ export function nextLanding(
     snapshot,
     free.filter((turn) => !isPull(turn)),
   );
-  if (turns.length === 0) return nextPulls(snapshot, oneRound(snapshot, free), clock, now);
+  if (turns.length === 0) return nextPulls(snapshot, oneRound(snapshot, free), clock, moment);
 
   const ids = nextBatch(
     turns.map(({ entry }) => entry.task),

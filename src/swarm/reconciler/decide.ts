@@ -73,7 +73,7 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
     }
 
     for (const start of dispatch(snapshot, activity, isFree, clock)) propose(start);
-    propose(nextLanding(snapshot, isFree, clock, now));
+    propose(nextLanding(snapshot, isFree, clock, { now, isWatching: activity.isWatching }));
     propose(nextScouting(snapshot, clock));
 
     const alerts = alertsOf(snapshot);
