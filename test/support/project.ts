@@ -46,8 +46,8 @@ export function launch(program, args, { cwd = undefined, env = {}, input = undef
   return { child, seen, signal, ended };
 }
 
-/** With `origin`, it is a clone of that and not a new one. */
-export function makeRepository(files = { 'README.md': 'hello\n' }, origin = undefined) {
+/** With `origin`, it is a clone of that and not a new one. With `original`, it is a copy of that folder. */
+export function makeRepository(files = { 'README.md': 'hello\n' }, origin = undefined, original = undefined) {
   const outside = scratch();
   const root = join(outside, "ada's repo");
   fs.mkdirSync(root);
@@ -164,15 +164,27 @@ export function makeRepository(files = { 'README.md': 'hello\n' }, origin = unde
     for (const leader of [...(reconciler ? [reconciler] : []), ...leaders]) signalGroup(leader, 'SIGKILL');
   });
 
-  if (origin) project.git('clone', '-q', origin, '.');
-  else project.git('init', '-q', '-b', 'trunk');
-  if (!origin) project.commit(files, 'begin');
+  if (original) fs.cpSync(original, root, { recursive: true });
+  else if (origin) project.git('clone', '-q', origin, '.');
+  else {
+    project.git('init', '-q', '-b', 'trunk');
+    project.commit(files, 'begin');
+  }
   return project;
 }
 
-export async function makeProject(settings = {}, files = undefined) {
+async function initialized(files) {
   const project = makeRepository(files);
   await project.json('init');
+  return project;
+}
+
+/** Most tests begin alike, and copying that is far quicker than making it. */
+let usual = null;
+
+export async function makeProject(settings = {}, files = undefined) {
+  if (!files) usual ??= initialized();
+  const project = files ? await initialized(files) : makeRepository(undefined, undefined, (await usual).root);
   project.configure(typeof settings === 'function' ? settings(project) : settings);
   return project;
 }
