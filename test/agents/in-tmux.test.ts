@@ -13,37 +13,33 @@ describe.each(Object.entries(CLIS))('%s in tmux', (runtime, { write, bash, envir
     const model = await scriptedModel((request) => script(request, join(project.worktree('a'), 'a'), project));
     project.env = environment(model, isTrusted && project.root);
 
-    let screen = '';
-    const look = async () => {
-      screen = (await project.drover('agent', 'peek', agent)).out || screen;
-      return screen;
-    };
+    const look = async () => (await project.drover('agent', 'peek', agent)).out;
     const watcher = await project.watch();
-    onTestFailed(() => console.error(watcher.seen.err, screen));
-    return {
-      project,
-      model,
-      look,
-      waitFor: (condition) => until(async () => (await look()) !== undefined && condition()),
-    };
+    onTestFailed(() =>
+      console.error(
+        watcher.seen.err,
+        ...project.runs().map(({ id }) => project.read(`.plans/live/runs/${id}/log`).slice(-3000)),
+      ),
+    );
+    return { project, model, look };
   }
 
   test('goes idle, is woken by mail, and lands its work', async () => {
     const steps = [];
-    const { project, model, waitFor, look } = await setUp(({ said }, file) => {
+    const { project, model, look } = await setUp(({ said }, file) => {
       if (!said.includes('CARRY ON')) return undefined;
       steps.push(said);
       return [write(file, 'x'), bash('drover done')][steps.length - 1];
     });
 
     // It is reminded once that it has not finished, and then left in peace.
-    await waitFor(() => model.hasHeard('You have not finished a'));
-    await waitFor(async () => (await project.json('agent', 'list'))[0].state === 'idle');
+    await until(() => model.hasHeard('You have not finished a'));
+    await until(async () => (await project.json('agent', 'list'))[0].state === 'idle');
     if (runtime !== 'gemini') project.tmux('send-keys', '-t', project.runs()[0].pane.id, '-l', 'a draft of mine');
     if (runtime !== 'gemini') await until(async () => (await look()).includes('a draft of mine'));
     await project.json('mail', 'send', agent, '-m', 'CARRY ON');
 
-    await waitFor(() => project.statusOf('a') === 'done');
+    await until(() => project.statusOf('a') === 'done');
     expect([project.exists('a'), model.hasHeard('a draft of mine'), project.runs().length]).toEqual([true, false, 1]);
     if (['claude', 'codex'].includes(runtime)) expect((await project.json('stats'))[0].tokens).toBeGreaterThan(0);
   });
@@ -51,14 +47,14 @@ describe.each(Object.entries(CLIS))('%s in tmux', (runtime, { write, bash, envir
   if (['claude', 'codex'].includes(runtime)) {
     test('a 429 pauses it, and it goes on in its session with no attempt spent', async () => {
       const steps = [];
-      const { project, waitFor } = await setUp(({ turn }, file, { events }) => {
+      const { project } = await setUp(({ turn }, file, { events }) => {
         if (turn === 0) return write(file, 'x');
         if (events('stalled').length === 0)
           return { status: 429, type: 'rate_limit_error', message: 'Rate limit reached' };
         return steps.push(turn) === 1 ? bash('drover done') : undefined;
       });
 
-      await waitFor(() => ['done', 'failed'].includes(project.statusOf('a')));
+      await until(() => ['done', 'failed'].includes(project.statusOf('a')));
       expect([project.events('run.ended').map(({ outcome }) => outcome), project.exists('a')]).toEqual([
         ['limited', 'finished'],
         true,
@@ -69,8 +65,8 @@ describe.each(Object.entries(CLIS))('%s in tmux', (runtime, { write, bash, envir
 
   if (runtime !== 'opencode') {
     test('its trust dialog shows as needing you, and gets no key', async () => {
-      const { project, waitFor } = await setUp(() => undefined, { isTrusted: false });
-      await waitFor(() => project.events('needs_you').length > 0);
+      const { project } = await setUp(() => undefined, { isTrusted: false });
+      await until(() => project.events('needs_you').length > 0);
       expect((await project.json('agent', 'nudge', agent)).woken).toBe(false);
 
       expect((await project.json('status')).attention).toMatchObject([

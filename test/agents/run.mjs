@@ -27,6 +27,8 @@ if (!existsSync(installed)) {
   writeFileSync(installed, '');
 }
 
+if (process.argv.includes('--only-install')) process.exit(0);
+
 // The pid namespace ends whatever a CLI leaves running.
 const namespaces = [
   '--net',

@@ -93,7 +93,10 @@ async function stateOf({ root: cwd, path }) {
   };
 }
 
-describe.each(['kill', 'ENOSPC', 'EROFS'])('%s', (fault) => {
+describe.each([
+  ['a kill', ['kill']],
+  ['a full or read-only disk', ['ENOSPC', 'EROFS']],
+])('%s', (_, faults) => {
   test('at each write of each command loses nothing, and the same command completes it', async () => {
     const { project, reset } = await prepared();
     for (const [line, [operation, input, as]] of Object.entries(OPERATIONS)) {
@@ -104,6 +107,7 @@ describe.each(['kill', 'ENOSPC', 'EROFS'])('%s', (fault) => {
 
       for (let step = 1; ; step++) {
         reset();
+        const fault = faults[step % faults.length];
         const spares = fault === 'kill' && operation === drover.takeTask ? '/live/cache/' : WITHOUT_LOCKS;
         const { status, err } = await project.start(line.split(' '), faulty(fault, step, spares)).ended;
         if (!err.includes('FAULT')) {

@@ -76,7 +76,8 @@ async function tryInstall(name, source) {
 }
 
 try {
-  await exec('npm', ['pack', '--pack-destination', folder], { cwd: PACKAGE });
+  // `prepare` would build again, under whatever else is using dist/. The git URL covers it.
+  await exec('npm', ['pack', '--ignore-scripts', '--pack-destination', folder], { cwd: PACKAGE });
   const { name, version } = JSON.parse(readFileSync(join(PACKAGE, 'package.json'), 'utf8'));
   await Promise.all([
     tryInstall('tarball', join(folder, `${name}-${version}.tgz`)),

@@ -20,10 +20,12 @@ export async function until(condition) {
     hasEnded = true;
   });
   for (;;) {
+    const began = performance.now();
     const value = await condition();
     if (value) return value;
     if (hasEnded) throw new Error(`never became true: ${condition}`);
-    await pause(20);
+    // A look that is costly must not crowd out what it waits for.
+    await pause(Math.max(20, Math.min(500, 5 * (performance.now() - began))));
   }
 }
 
