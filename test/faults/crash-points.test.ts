@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import * as drover from '../../src/index.js';
-import { makeProject } from '../support/project.js';
+import { IS_LONG, makeProject } from '../support/project.js';
 
 const PRELOAD = `--require ${JSON.stringify(resolve(import.meta.dirname, '../support/programs/fault.cjs'))}`;
 const faulty = (fault, step, spares) => ({
@@ -93,10 +93,7 @@ async function stateOf({ root: cwd, path }) {
   };
 }
 
-describe.each([
-  ['a kill', ['kill']],
-  ['a full or read-only disk', ['ENOSPC', 'EROFS']],
-])('%s', (_, faults) => {
+describe.each(['kill', 'ENOSPC', ...(IS_LONG ? ['EROFS'] : [])])('%s', (fault) => {
   test('at each write of each command loses nothing, and the same command completes it', async () => {
     const { project, reset } = await prepared();
     for (const [line, [operation, input, as]] of Object.entries(OPERATIONS)) {
@@ -107,7 +104,7 @@ describe.each([
 
       for (let step = 1; ; step++) {
         reset();
-        const fault = faults[step % faults.length];
+
         const spares = fault === 'kill' && operation === drover.takeTask ? '/live/cache/' : WITHOUT_LOCKS;
         const { status, err } = await project.start(line.split(' '), faulty(fault, step, spares)).ended;
         if (!err.includes('FAULT')) {

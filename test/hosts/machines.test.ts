@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { makeRemote, QUICK } from '../support/machines.js';
-import { isAlive, times, until } from '../support/project.js';
+import { IS_LONG, isAlive, times, until } from '../support/project.js';
 
 async function fleet(count, settings, prepare) {
   const remote = makeRemote();
@@ -22,54 +22,59 @@ function killMachine(project, watcher) {
 const statusOn = (remote, id) =>
   /^status: "?(\w+)/m.exec(remote.git('show', `drover/plans:.plans/tasks/${id}/task.md`))?.[1];
 
-test('three machines land 60 tasks with overlapping claims once each, while one is killed and one is cut off and returns', async () => {
-  const ids = Array.from({ length: 60 }, (_, index) => `t${index}`);
-  const { remote, machines } = await fleet(3, { jobs: 4, gates: { test: 'true' } }, (project) => {
-    for (const [index, id] of ids.entries()) {
-      const files = [`f${index % 20}`, ...(index % 5 === 0 ? [`f${(index + 7) % 20}`] : [])];
-      project.task(id, {
-        files,
-        needs: index % 10 === 9 ? [`t${index - 4}`] : [],
-        priority: index < 12 ? 1 : 2,
-        run: [
-          ...files.map((file) => `echo ${id} >> ${file}`),
-          index < 12 ? 'true' : project.flag('go').wait.replace('0.02', '0.5'),
-        ].join('; '),
-      });
+test.runIf(IS_LONG)(
+  'three machines land 60 tasks with overlapping claims once each, while one is killed and one is cut off and returns',
+  async () => {
+    const ids = Array.from({ length: 60 }, (_, index) => `t${index}`);
+    const { remote, machines } = await fleet(3, { jobs: 4, gates: { test: 'true' } }, (project) => {
+      for (const [index, id] of ids.entries()) {
+        const files = [`f${index % 20}`, ...(index % 5 === 0 ? [`f${(index + 7) % 20}`] : [])];
+        project.task(id, {
+          files,
+          needs: index % 10 === 9 ? [`t${index - 4}`] : [],
+          priority: index < 12 ? 1 : 2,
+          run: [
+            ...files.map((file) => `echo ${id} >> ${file}`),
+            index < 12 ? 'true' : project.flag('go').wait.replace('0.02', '0.5'),
+          ].join('; '),
+        });
+      }
+    });
+    const [steady, doomed, cut] = machines;
+    const watchers = await Promise.all(machines.map((machine) => machine.watch('--trust')));
+    const isHeldUp = (machine) =>
+      machine.events('run.started').filter(({ task }) => ids.indexOf(task) >= 12).length >= 2;
+
+    await until(() => machines.every(isHeldUp));
+    killMachine(doomed, watchers[1]);
+    cut.line.isCut = true;
+    steady.flag('go').set();
+    await until(() => cut.view().trouble && steady.view().gone.includes(cut.view().name));
+    await until(() => !Object.values(steady.view().ledger.leases).some(({ host }) => host === cut.view().name));
+    cut.line.isCut = false;
+    await until(() => [steady, cut].every((machine) => ids.every((id) => machine.statusOf(id) === 'done')));
+
+    const lines = Array.from({ length: 20 }, (_, file) => remote.git('show', `trunk:f${file}`).split('\n')).flat();
+    expect(lines.sort()).toEqual(ids.flatMap((id, index) => (index % 5 === 0 ? [id, id] : [id])).sort());
+    expect(steady.events('task.returned')).toEqual([]);
+    // What was cut off may meet a conflict with what was done meanwhile, and then runs again.
+    expect(machines.flatMap((machine) => machine.events('task.failed'))).toEqual([]);
+
+    for (const commit of remote.git('rev-list', 'refs/drover/leases').split('\n')) {
+      const { leases } = JSON.parse(remote.git('show', `${commit}:leases.json`));
+      const holders = new Map();
+      for (const { host, paths } of Object.values(leases))
+        for (const path of paths)
+          expect(holders.set(path, holders.get(path) ?? host).get(path), `${path} at ${commit}`).toBe(host);
     }
-  });
-  const [steady, doomed, cut] = machines;
-  const watchers = await Promise.all(machines.map((machine) => machine.watch('--trust')));
-  const isHeldUp = (machine) => machine.events('run.started').filter(({ task }) => ids.indexOf(task) >= 12).length >= 2;
-
-  await until(() => machines.every(isHeldUp));
-  killMachine(doomed, watchers[1]);
-  cut.line.isCut = true;
-  steady.flag('go').set();
-  await until(() => cut.view().trouble && steady.view().gone.includes(cut.view().name));
-  await until(() => !Object.values(steady.view().ledger.leases).some(({ host }) => host === cut.view().name));
-  cut.line.isCut = false;
-  await until(() => [steady, cut].every((machine) => ids.every((id) => machine.statusOf(id) === 'done')));
-
-  const lines = Array.from({ length: 20 }, (_, file) => remote.git('show', `trunk:f${file}`).split('\n')).flat();
-  expect(lines.sort()).toEqual(ids.flatMap((id, index) => (index % 5 === 0 ? [id, id] : [id])).sort());
-  expect(steady.events('task.returned')).toEqual([]);
-  // What was cut off may meet a conflict with what was done meanwhile, and then runs again.
-  expect(machines.flatMap((machine) => machine.events('task.failed'))).toEqual([]);
-
-  for (const commit of remote.git('rev-list', 'refs/drover/leases').split('\n')) {
-    const { leases } = JSON.parse(remote.git('show', `${commit}:leases.json`));
-    const holders = new Map();
-    for (const { host, paths } of Object.values(leases))
-      for (const path of paths)
-        expect(holders.set(path, holders.get(path) ?? host).get(path), `${path} at ${commit}`).toBe(host);
-  }
-  await until(() => Object.keys(remote.ledger().leases).length === 0);
-  expect(remote.git('for-each-ref', 'refs/drover/work')).toBe('');
-  await until(() => steady.view().gone.length === 1);
-  const { hosts } = await steady.json('board');
-  expect([hosts.length, hosts.find(({ name }) => name === doomed.view().name).state]).toEqual([3, 'silent']);
-}, 480_000);
+    await until(() => Object.keys(remote.ledger().leases).length === 0);
+    expect(remote.git('for-each-ref', 'refs/drover/work')).toBe('');
+    await until(() => steady.view().gone.length === 1);
+    const { hosts } = await steady.json('board');
+    expect([hosts.length, hosts.find(({ name }) => name === doomed.view().name).state]).toEqual([3, 'silent']);
+  },
+  480_000,
+);
 
 describe('a lease', () => {
   test('goes to one of several machines that take by hand, and its paths are held on the others', async () => {

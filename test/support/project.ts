@@ -11,6 +11,9 @@ import { quote } from '../../src/platform/process/shell.js';
 
 export const BINARY = resolve(import.meta.dirname, '../../dist/drover.cjs');
 
+/** `npm run test:long` adds what takes too long for CI. */
+export const IS_LONG = Boolean(process.env.LONG_TESTS);
+
 export const scratch = () => fs.mkdtempSync(join(process.env.HOME, 'case-'));
 
 /** Waits for something that another process will make true. */

@@ -38,7 +38,7 @@ const optional = {
 const original = { ...process.env };
 const replaceEnvironment = (variables) => {
   for (const name of Object.keys(process.env))
-    if (!/^(VITEST|AGENTS_FOLDER|SAMPLES_FOLDER)/.test(name)) delete process.env[name];
+    if (!/^(VITEST|AGENTS_FOLDER|SAMPLES_FOLDER|LONG_TESTS)/.test(name)) delete process.env[name];
   Object.assign(process.env, variables);
 };
 replaceEnvironment({

@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { addToQueue } from '../../src/index.js';
-import { makeProject, until } from '../support/project.js';
+import { IS_LONG, makeProject, until } from '../support/project.js';
 
 /** A gate that logs each run, and the tree of each that passes. */
 const gate = (p, command = '! ls bad* 2>/dev/null') => ({
@@ -68,7 +68,7 @@ describe('batches', () => {
       expect(tips.length > 0).toBe(expected.length > 0);
       for (const tip of tips) expect(project.lines('../passed')).toContain(tip.split(' ')[0]);
     });
-    await fc.assert(property, { seed: 6, numRuns: 6, endOnFailure: true });
+    await fc.assert(property, { seed: 6, numRuns: IS_LONG ? 6 : 3, endOnFailure: true });
   });
 
   test('a conflict with an entry that then fails costs nothing', async () => {
@@ -311,7 +311,7 @@ describe('push mode', () => {
   });
 });
 
-test.each([false, true])(
+test.each(IS_LONG ? [false, true] : [false])(
   'killed after each git command of a landing in turn, nothing lands twice or is lost (squash %s)',
   async (squash) => {
     const project = await makeProject(
