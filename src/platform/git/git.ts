@@ -5,6 +5,7 @@ import { readIfPresent, stampOf, statOf } from '../disk/files.js';
 import { DroverError } from '../errors.js';
 import { runResident } from '../process/resident.js';
 import { type Environment, neutralEnvironment } from '../process/shell.js';
+import { sleep } from '../time.js';
 import { clearLockNamedIn } from './stale-locks.js';
 
 export interface GitResult {
@@ -29,6 +30,9 @@ const FALLBACK_IDENTITY = { name: 'drover', email: 'drover@localhost' };
 
 /** Above this, and but for 255, a status stands for a signal. */
 const USAGE_STATUS = 129;
+/** A fetch reads every worktree's HEAD, which names no commit for a moment while one is added or removed. */
+const HALF_MADE_WORKTREE = /^fatal: (bad object worktrees\/|failed to read .*\/worktrees\/.*\/commondir)/m;
+const MOST_TRIES = 6;
 const COMMIT_ID = /^[0-9a-f]{40}([0-9a-f]{24})?$/;
 
 /** Some commits that each is known to be built on, which never changes. */
@@ -46,6 +50,10 @@ export async function git(cwd: string, args: string[], options: GitOptions = {})
 /** An exit status is an answer. A git that was killed has given none, which must never pass for "no". */
 export async function tryGit(cwd: string, args: string[], options: GitOptions = {}): Promise<GitResult> {
   let result = await startGit(cwd, args, options);
+  for (let tries = 1; result.status !== 0 && HALF_MADE_WORKTREE.test(result.errors) && tries < MOST_TRIES; tries++) {
+    await sleep(50 * tries);
+    result = await startGit(cwd, args, options);
+  }
   if (result.status !== 0 && (await clearLockNamedIn(cwd, result.errors))) result = await startGit(cwd, args, options);
   if (result.status < 0 || (result.status > USAGE_STATUS && result.status < 255))
     throw gitFailure(cwd, args, { ...result, errors: result.errors || 'it was killed' });
