@@ -1,13 +1,12 @@
 /** Starting a watcher in the background, and ending everything. */
 
-import { closeSync, openSync } from 'node:fs';
-import { execa } from 'execa';
+import { writeFileSync } from 'node:fs';
 import { readIfPresent, writeAtomic } from '../../platform/disk/files.js';
 import { lockOwner } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
 import { binaryPath } from '../../platform/package.js';
+import { startDetached } from '../../platform/process/detached.js';
 import { livenessOf } from '../../platform/process/liveness.js';
-import { neutralEnvironment } from '../../platform/process/shell.js';
 import { killPane, listPanes } from '../../platform/process/tmux.js';
 import { isoTime, sleep } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
@@ -34,27 +33,17 @@ export async function detachWatcher(root: string, args: string[]): Promise<{ pid
       '`drover stop` ends it.',
     );
 
-  const output = openSync(log, 'w');
-  const child = execa(
+  writeFileSync(log, '');
+  const child = startDetached(
     '/bin/sh',
     ['-c', 'exec "$@" >>"$0" 2>&1', log, process.execPath, binaryPath(), 'watch', ...args],
-    {
-      cwd: root,
-      env: neutralEnvironment(),
-      extendEnv: false,
-      detached: true,
-      cleanup: false,
-      reject: false,
-      stdio: 'ignore',
-    },
+    root,
   );
-  closeSync(output);
-  child.unref();
 
-  while (child.exitCode === null && child.signalCode === null) {
+  while (child.isAlive()) {
     const owner = lockOwner(lock);
     // Another may have been quicker, and one is enough.
-    if (owner && owner.pid !== child.pid) child.kill('SIGKILL');
+    if (owner && owner.pid !== child.pid) child.kill();
     if (owner) return { pid: owner.pid, log };
     await sleep(20);
   }

@@ -3,15 +3,14 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
-import { execa } from 'execa';
 import * as v from 'valibot';
 import { readJson, writeJson } from '../../../platform/disk/json.js';
 import { lockOwner, tryLock, withLock } from '../../../platform/disk/lock.js';
 import { DroverError } from '../../../platform/errors.js';
 import { binaryPath } from '../../../platform/package.js';
+import { startDetached } from '../../../platform/process/detached.js';
 import { livenessOf } from '../../../platform/process/liveness.js';
 import type { Environment } from '../../../platform/process/shell.js';
-import { neutralEnvironment } from '../../../platform/process/shell.js';
 import { progressOf } from '../../../platform/process/supervised.js';
 import { sleep } from '../../../platform/time.js';
 import { listAgents } from '../../../records/agents/agents.js';
@@ -71,19 +70,11 @@ export function ensureProxy(root: string): Promise<string> {
       const address = addressOf(root);
       return address && address.pid === lockOwner(lockPath(root, 'proxy'))?.pid ? address.url : undefined;
     };
-    const options = {
-      cwd: root,
-      env: neutralEnvironment(),
-      extendEnv: false,
-      detached: true,
-      cleanup: false,
-      reject: false,
-      stdio: 'ignore',
-    } as const;
-    const child = running() ? undefined : execa(process.execPath, [binaryPath(), 'proxy', '--while-needed'], options);
-    child?.unref();
+    const child = running()
+      ? undefined
+      : startDetached(process.execPath, [binaryPath(), 'proxy', '--while-needed'], root);
+    while (!running() && child?.isAlive()) await sleep(20);
 
-    while (!running() && child?.exitCode === null && child.signalCode === null) await sleep(20);
     const url = running();
     if (url) return url;
     throw new DroverError('failed', 'the proxy did not start', 'Run `drover proxy` to see why.');
