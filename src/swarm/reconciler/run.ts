@@ -1,12 +1,13 @@
 /** One `drover run` or `watch`, from its checks to its summary. */
 
 import { DroverError } from '../../platform/errors.js';
-import { findProgram } from '../../platform/process/shell.js';
+import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { checkedOutBranch, readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
 import { readView } from '../../records/hosts/view.js';
 import { CONFIG_FILE, isInitialized } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
+import { readRun } from '../../records/work/runs.js';
 import { checkAccess } from '../queue/target.js';
 import { requireRuntime } from '../runtimes/registry.js';
 import { type Reconciling, reconcile } from './loop.js';
@@ -76,4 +77,13 @@ export function nothingRun(root: string): Summary {
     waiting: [],
     counts: countTasks(snapshot ?? { backlog: readBacklog(root) }),
   };
+}
+
+export function refuseNestedRun(root: string, env: Environment): void {
+  if (!readRun(root, env.DROVER_RUN)?.task) return;
+  throw new DroverError(
+    'usage',
+    'an agent cannot call `run`, which would wait for that agent',
+    'Use `drover plan apply`; the tasks then start by themselves.',
+  );
 }

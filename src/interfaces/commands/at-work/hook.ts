@@ -3,9 +3,10 @@ import { DroverError, toDroverError } from '../../../platform/errors.js';
 import { readStandardInput } from '../../../platform/process/stdio.js';
 import { check } from '../../../platform/text/values.js';
 import { findRoot, isInitialized } from '../../../records/project.js';
+import { awaitMail, type Session } from '../../../swarm/agents/session.js';
 import { guardCommit } from '../../../swarm/guards/edit.js';
 import { DIALECTS, type Dialect, type Reply } from '../../hooks/dialects.js';
-import { answerEvent, awaitMail, PayloadSchema, type Session } from '../../hooks/events.js';
+import { answerEvent, PayloadSchema } from '../../hooks/events.js';
 import { type Call, type Command, defineCommand } from '../define.js';
 import { flag } from '../options.js';
 
@@ -31,9 +32,9 @@ function hookFor([name, { title, events, reply }]: [string, Dialect]): Command {
         const session = inProject(call, payload.cwd ?? call.cwd);
         if (!session) return { reply: undefined, status: 0 };
 
-        const answer = await (isAwaiting
-          ? awaitMail(session)
-          : answerEvent({ ...payload, hook_event_name: events.get(event) ?? event }, session, prompted));
+        const answer = isAwaiting
+          ? { goOn: await awaitMail(session) }
+          : await answerEvent({ ...payload, hook_event_name: events.get(event) ?? event }, session, prompted);
         if (!isAwaiting || name !== 'claude' || !answer.goOn) return { reply: reply(event, answer), status: 0 };
 
         call.narrate(answer.goOn);

@@ -2,21 +2,14 @@ import { relative } from 'node:path';
 import { DroverError } from '../../../platform/errors.js';
 import { quote } from '../../../platform/process/shell.js';
 import { readConfig } from '../../../records/config/config.js';
-import { linkPlan, targetFiles } from '../../../records/plans/link.js';
-import { applyEverywhere, seenFromHere } from '../../../records/plans/split.js';
+import { applyEverywhere } from '../../../records/plans/split.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
-import { readBacklog } from '../../../records/tasks/backlog.js';
-import type { Graph } from '../../../records/tasks/graph.js';
 import { taskExists } from '../../../records/tasks/stored/task-file.js';
-import { readRun } from '../../../records/work/runs.js';
 import type { PlanCheck } from '../../../swarm/planning/check.js';
-import { checkBacklog, checkPlan } from '../../../swarm/planning/check.js';
+import { chooseFile, choosePlan, outlookOf, previewChoice, refuseFaults } from '../../../swarm/planning/choice.js';
 import { draftPlan } from '../../../swarm/planning/draft.js';
-import { isAppliedPlan, loadPlan, locatePlan } from '../../../swarm/planning/load.js';
-import { partOf } from '../../../swarm/planning/part.js';
 import type { Reconciling } from '../../../swarm/reconciler/loop.js';
-import type { Outlook } from '../../../swarm/reconciler/observe.js';
-import { nothingRun, type Summary } from '../../../swarm/reconciler/run.js';
+import { nothingRun, refuseNestedRun, type Summary } from '../../../swarm/reconciler/run.js';
 import { initProject, NO_GATE_WARNING } from '../../../swarm/setup/init.js';
 import { runEverywhere } from '../../../swarm/workspace/run.js';
 import { withLiveBoard } from '../../board/live.js';
@@ -70,59 +63,33 @@ export const run = defineCommand({
     plain: flag('Print a line for each event, and no board, on a terminal too'),
   },
   run: async (input, call): Promise<Outcome> => {
-    const {
-      plan: name,
-      goal: wish,
-      yes,
-      dry_run: isDryRun,
-      only,
-      from,
-      id,
-      var: given,
-      plain,
-      trust: isTrusted,
-      ...overrides
-    } = input;
-    const goal = name === undefined ? wish : undefined;
-    const values = wish === undefined || name === undefined ? given : { ...given, goal: wish };
     refuseMisfits(input);
+    const { plan: name, goal, id, only, from, jobs, runtime, tmux, plain } = input;
     const root = requireRepository(call.cwd, call.env);
+    const overrides = { jobs, runtime, tmux };
+    const isDrafted = name === undefined && goal !== undefined;
 
-    // Nothing is set up or created for a plan with a fault.
-    const known = name !== undefined && !values && isAppliedPlan(root, call.cwd, name) ? name : undefined;
-    let plan =
-      name === undefined || known
-        ? undefined
-        : loadPlan(locatePlan(root, call.cwd, name), { root, values: values ?? {}, id });
-    if (plan && !isDryRun) await linkPlan(root, seenFromHere(root, plan), readBacklog(root), () => targetFiles(root));
-    if (goal !== undefined) await prepare(call, isTrusted);
-    const draft = goal === undefined ? undefined : await draftPlan(call, goal, { overrides, ...narration(call) });
-    const file = draft && relative(call.cwd, draft.path);
-    if (draft && file) plan = loadPlan({ path: draft.path, file }, { root, values: {}, id });
+    if (isDrafted) await prepare(call, input.trust);
+    const draft = isDrafted ? await draftPlan(call, goal, { overrides, ...narration(call) }) : undefined;
+    const file = draft && { path: draft.path, file: relative(call.cwd, draft.path) };
+    const values = goal === undefined ? input.var : { ...input.var, goal };
+    const choice = file
+      ? chooseFile(root, file, { id, only, from })
+      : choosePlan(root, call.cwd, { name, values, id, only, from });
+    if (input.dry_run) return { ...nothingRun(root), plan: await previewChoice(root, choice) };
 
-    const planned = plan?.parent.id ?? known;
-    const part = (graph: Graph): Outlook['part'] =>
-      planned === undefined ? undefined : partOf(graph, planned, { only, from });
-    const preview = (): Promise<PlanCheck> => (plan ? checkPlan(root, plan, part) : checkBacklog(root, planned, part));
-    if (isDryRun) return { ...nothingRun(root), plan: await preview() };
-
-    if (draft && file && !taskExists(root, planned ?? '')) {
-      call.narrate(`\n${renderPlanCheck(await preview())}\n\nThe plan is in ${file}.`);
-      if (!yes && !(call.hasTerminal?.() && (await confirm('Run it?')))) {
-        const hint = `Edit it as you like, then \`drover run ${quote(file)}\`.`;
+    if (file && !taskExists(root, choice.id ?? '')) {
+      call.narrate(`\n${renderPlanCheck(await previewChoice(root, choice))}\n\nThe plan is in ${file.file}.`);
+      if (!input.yes && !(call.hasTerminal?.() && (await confirm('Run it?')))) {
+        const hint = `Edit it as you like, then \`drover run ${quote(file.file)}\`.`;
         return { ...nothingRun(root), attention: [{ kind: 'review', reason: 'the plan is not approved', hint }] };
       }
-    } else if (only || from !== undefined) {
-      await preview();
     }
 
-    if (goal === undefined) await prepare(call, isTrusted);
-    if (plan) call.narrate(renderApplied(await applyEverywhere(call, plan)));
-    const outlook = {
-      plan: planned,
-      part: only || from !== undefined ? part(readBacklog(root)) : undefined,
-      overrides,
-    };
+    await refuseFaults(root, choice);
+    if (!isDrafted) await prepare(call, input.trust);
+    if (choice.plan) call.narrate(renderApplied(await applyEverywhere(call, choice.plan)));
+    const outlook = { ...outlookOf(root, choice), overrides };
     const go = (narrate: Call['narrate']): Promise<Summary> =>
       runEverywhere(call.root, { mode: 'run', ...outlook, ...narration({ ...call, narrate }) }, call.isNarrowed);
     return !plain && !call.env.CI && call.hasTerminal?.() ? withLiveBoard(call, go) : go(call.narrate);
@@ -155,14 +122,7 @@ export function narration(
 export async function prepare(call: Call, isTrusted?: boolean): Promise<void> {
   const { cwd, env, actor, narrate } = call;
   const root = requireRepository(cwd, env);
-
-  if (readRun(root, env.DROVER_RUN)?.task) {
-    throw new DroverError(
-      'usage',
-      'an agent cannot call `run`, which would wait for that agent',
-      'Use `drover plan apply`; the tasks then start by themselves.',
-    );
-  }
+  refuseNestedRun(root, env);
 
   if (!isInitialized(root)) {
     const initialized = await initProject({ root, actor }, env, false);
