@@ -13,6 +13,17 @@ import { awaitsApproval } from './approval.js';
 import type { Turn } from './order.js';
 import { freeTurns } from './order.js';
 import { nextBatch } from './policy.js';
+
+const BATCHES_WHEN_FULL = 4;
+
+/** Work that starts now would only wait in its worktree, while the target moves further from where it began. */
+export function isQueueFull({ backlog, queue, config }: Snapshot, clock: Clock): boolean {
+  const waiting = queue.filter(
+    ({ task }) => backlog.get(task)?.status === 'landing' && !clock.isStalled(`task:${task}`, 'land'),
+  );
+  return waiting.length >= Math.max(BATCHES_WHEN_FULL * config.land.batch, config.jobs);
+}
+
 export function nextLanding(
   snapshot: Snapshot,
   isFree: (task: string) => boolean,

@@ -13,7 +13,7 @@ import { wardenOf } from '../hosts/rules.js';
 import { awaitsApproval } from '../queue/approval.js';
 import type { Turn } from '../queue/order.js';
 import { claimsCrossed } from '../queue/order.js';
-import { nextLanding } from '../queue/rules.js';
+import { isQueueFull, nextLanding } from '../queue/rules.js';
 import { SCOUT_EVERY_MS } from '../queue/scout.js';
 import { hasEnded } from '../runs/state.js';
 import { configFor } from '../steps/branch.js';
@@ -72,8 +72,9 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
       propose(hasEnded(state) ? { kind: 'retire', task: key, state } : wake(key, state));
     }
 
-    for (const start of dispatch(snapshot, activity, isFree, clock)) propose(start);
     propose(nextLanding(snapshot, isFree, clock, { now, isWatching: activity.isWatching }));
+    const isBackedUp = (landing ?? actions.get(QUEUE))?.kind === 'land' && isQueueFull(snapshot, clock);
+    for (const start of dispatch(snapshot, activity, isFree, clock, isBackedUp)) propose(start);
     propose(nextScouting(snapshot, clock));
 
     const alerts = alertsOf(snapshot);

@@ -12,11 +12,13 @@ import type { Clock } from './clock.js';
 import { runtimeOf, startable } from './matching.js';
 import type { Action, Activity, Snapshot } from './snapshot.js';
 
+/** While the queue `isBackedUp`, only work that has begun goes on. */
 export function dispatch(
   snapshot: Snapshot,
   { busy }: Activity,
   isFree: (task: string) => boolean,
   clock: Clock,
+  isBackedUp: boolean,
 ): Action[] {
   const { backlog, config, claims, rules } = snapshot;
   const starting = [...busy.values()].filter((action) => action.kind === 'start');
@@ -45,6 +47,8 @@ export function dispatch(
   for (const task of startable(snapshot)) {
     const { id } = task;
     const work = backlog.work.get(id);
+    if (isBackedUp && !work) continue;
+
     const runtime = runtimeOf(snapshot, task);
     const isPausing = clock.isStalled(`task:${id}`, 'start');
     const isStalled = clock.isStalled(`runtime:${runtime}`) || (isPausing && !snapshot.stalls[`task:${id}`]?.until);
