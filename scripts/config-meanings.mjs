@@ -43,7 +43,7 @@ export const MEANINGS = {
   'github.poll': 'How often pull requests are looked at',
   'github.approvals': 'Approving reviews that a merge needs',
   'github.checks': 'Checks that must pass, beside those that the branch requires',
-  'github.protected': 'Labels of issues that stay open',
+  'github.protected': 'Labels or numbers of issues that stay open',
   'github.webhook.port': 'Where `watch` listens for webhooks, on loopback',
   'github.webhook.secret_env': "The variable that holds the webhook's secret",
   'github.webhook.label': 'The label that makes a task of an issue',

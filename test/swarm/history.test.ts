@@ -137,9 +137,24 @@ describe('undo', () => {
       files,
       'cancelled',
     ]);
-    await project.json('task', 'retry', 'p.a');
+    expect((await project.drover('run', 'p')).out).toContain('`drover task retry ID`');
+    if (id !== 'p') expect((await project.refusal('task', 'retry', 'p')).hint).toContain('its steps: p.a.');
+    await project.json('task', 'retry', id);
     await project.run();
-    expect(project.read('a')).toBe('1\n');
+    expect([project.read('a'), project.git('ls-files'), project.statusOf('p')]).toEqual([
+      '1\n',
+      'README.md\na\nb',
+      'done',
+    ]);
+  });
+
+  test('and diff suggest the id that was meant', async () => {
+    const project = await makeProject();
+    project.task('login');
+    project.task('login.table', { parent: 'login' });
+    for (const command of ['undo', 'diff'])
+      expect((await project.refusal(command, 'table')).hint).toContain('Did you mean login.table?');
+    expect((await project.refusal('diff', 'login.md')).hint).toContain('Did you mean login?');
   });
 
   test('refuses a revert that later work stands on, and lands none that fails the gates', async () => {

@@ -71,6 +71,22 @@ describe('batches', () => {
     await fc.assert(property, { seed: 6, numRuns: IS_LONG ? 6 : 3, endOnFailure: true });
   });
 
+  test('no task starts while four of them wait, unless the queue is paused', async () => {
+    const project = await makeProject({ jobs: 1, land: { batch: 1 } });
+    for (const name of ['a', 'b', 'c', 'd']) await queue(project, name);
+    await project.json('queue', 'pause');
+    project.task('early', { run: 'touch early' });
+    await project.run();
+    expect(project.statusOf('early')).toBe('landing');
+
+    await project.json('queue', 'resume');
+    project.task('late', { run: 'touch late' });
+    expect((await project.run()).status).toBe(0);
+    const order = project.events().map(({ type, task }) => `${type} ${task}`);
+    expect(order.indexOf('task.taken late')).toBeGreaterThan(order.indexOf('task.landed b'));
+    expect(project.exists('late')).toBe(true);
+  });
+
   test('a conflict with an entry that then fails costs nothing', async () => {
     const project = await makeProject((p) => ({ gates: gate(p) }));
     await queue(project, 'first', { bad: '', shared: 'first' });
@@ -235,6 +251,7 @@ describe('approval', () => {
     expect((await project.run()).landed).toEqual([]);
 
     await project.json('task', 'reject', 'a', 'Use tabs');
+    expect((await project.refusal('task', 'approve', 'a')).hint).toContain('drover queue list');
     project.edit(project.taskFile('a'), 'title:', 'approve: true\ntitle:');
     await project.run();
     await project.json('task', 'approve', 'a');
@@ -243,6 +260,7 @@ describe('approval', () => {
 
     await project.json('task', 'approve', 'a');
     expect([(await project.run()).status, project.read('a')]).toEqual([0, expect.stringContaining('Use tabs')]);
+    expect((await project.refusal('task', 'reject', 'a')).hint).toContain('drover undo a');
   });
 
   test('that is switched on during the gates holds the landing', async () => {

@@ -90,6 +90,17 @@ test('doctor finds leftovers, and --fix clears them away without losing work', a
   expect(project.exists(`${project.worktree('kept')}/kept`)).toBe(true);
 });
 
+test.each([
+  ['3.0a', 'problem'],
+  ['3.10', 'ok'],
+])('doctor finds that tmux %s is %s', async (version, status) => {
+  const project = await makeProject({ tmux: true });
+  project.write('../bin/tmux', `#!/bin/sh\n[ "$1" = -V ] && echo tmux ${version}\n`);
+  project.env = { PATH: `${project.path('../bin')}:${process.env.PATH}` };
+  const findings = JSON.parse((await project.drover('doctor', '--json')).out);
+  expect(findings).toContainEqual(expect.objectContaining({ check: 'tmux', status }));
+});
+
 test('archived tasks leave the lists, still meet needs, and are not added again by their plan', async () => {
   const project = await makeProject();
   project.write('../p.md', '## A\n## B\n');

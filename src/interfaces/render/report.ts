@@ -71,7 +71,9 @@ export function renderSummary({ target, interrupted, landed, attention, waiting,
   const idle =
     counts.total === 0
       ? 'There are no tasks. Add one with `drover task add TITLE`, or give a plan: `drover run plan.md`.'
-      : 'Nothing to do.';
+      : counts.cancelled > 0
+        ? `Nothing to do. Cancelled or undone: ${plural(counts.cancelled, 'task')}. \`drover task retry ID\` opens a task or a plan again.`
+        : 'Nothing to do.';
   const closing = interrupted
     ? 'Stopped. All work is kept, and `drover run` resumes it.'
     : !isComplete

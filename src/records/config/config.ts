@@ -139,7 +139,11 @@ function parseKey(key: string): string[] {
     const isNamedByUser = NAMED_BY_USER.includes(path.slice(0, depth).join('.')) && step !== '';
     if (isNamedByUser || known.includes(step)) continue;
 
-    const hint = `${didYouMean(step, known)}\`drover config get\` shows every key.`;
+    const others =
+      depth > 0 && known.length > 0
+        ? `The keys there are ${known.join(', ')}.`
+        : '`drover config get` shows every key.';
+    const hint = didYouMean(step, known) + others;
     throw new DroverError('usage', `unknown key ${path.slice(0, depth + 1).join('.')}`, hint);
   }
   return path;

@@ -142,11 +142,12 @@ export function requireTask(graph: Graph, id: string): Task {
   throw unknownTask(id, []);
 }
 
+/** For a name that is no task's: the id that may have been meant, and where to find the others. */
+export function suggestTask(name: string, ids: string[]): string {
+  const meant = ids.find((id) => id.endsWith(`.${name}`) || `${id}.md` === name);
+  return `${didYouMean(meant ?? name, ids)}\`drover task list --all\` shows every id.`;
+}
+
 function unknownTask(name: string, ids: string[]): DroverError {
-  const step = ids.find((id) => id.endsWith(`.${name}`));
-  return new DroverError(
-    'not_found',
-    `there is no task ${name}`,
-    `${didYouMean(step ?? name, ids)}\`drover task list --all\` shows them all.`,
-  );
+  return new DroverError('not_found', `there is no task ${name}`, suggestTask(name, ids));
 }

@@ -114,15 +114,18 @@ export async function retryTask(context: Context, id: string): Promise<void> {
     const graph = openGraph(root);
     const task = requireTask(graph, id);
     refuseInvalid(task);
-    if (!STOPPED.includes(task.status) && task.status !== 'open') {
+    const stopped = descendantsOf(graph, task).filter(({ status }) => STOPPED.includes(status));
+    // A plan whose steps were all undone is cancelled, though its file still says done.
+    if (!STOPPED.includes(statusOf(graph, task)) && task.status !== 'open') {
+      const steps = stopped.length > 0 ? ` Name one of its steps: ${listSome(stopped.map((step) => step.id))}.` : '';
       throw new DroverError(
         'not_ready',
         `${id} is ${task.status}`,
-        'Only a failed, held or cancelled task can be retried.',
+        `Only a failed, held or cancelled task can be retried.${steps}`,
       );
     }
 
-    for (const { id: each } of [task, ...descendantsOf(graph, task).filter(({ status }) => STOPPED.includes(status))]) {
+    for (const { id: each } of [task, ...stopped]) {
       const work = readWork(root, each);
       const terms = context.actor === HUMAN ? { gates: undefined, approve: undefined, terms: undefined } : {};
       if (work) writeWork(root, { ...work, ...terms, spent: 0, retry_at: undefined, handoffs: undefined });

@@ -1,13 +1,15 @@
 import { checkoutAt } from '../../platform/disk/checkout.js';
+import { listFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, gitList, resolveCommit } from '../../platform/git/git.js';
 import { commitAsItStands } from '../../platform/git/given.js';
 import { isoTime, parseDuration, parseTime } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
 import { familyOf } from '../../records/tasks/archive.js';
-import { openGraph } from '../../records/tasks/backlog.js';
+import { openGraph, suggestTask } from '../../records/tasks/backlog.js';
 import { isFinalStep } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
+import { tasksFolder } from '../../records/tasks/stored/task-file.js';
 import { readEntry } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
 import { targetTip } from '../queue/target.js';
@@ -60,7 +62,7 @@ export async function pointInHistory(root: string, when: string): Promise<string
       throw new DroverError(
         'not_found',
         `${when} is no task, time or commit`,
-        'Give an id, a span such as 2h, a time such as 2026-01-31T09:00, or a commit.',
+        `${suggestTask(when, listFolder(tasksFolder(root)))} A time is a span such as 2h, or 2026-01-31T09:00.`,
       );
 
     const [seconds, committer] = (

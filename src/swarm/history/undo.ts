@@ -10,7 +10,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import { DROVER, HUMAN } from '../../records/project.js';
 import { familyOf } from '../../records/tasks/archive.js';
-import { findId, openGraph, readBacklog, readTask } from '../../records/tasks/backlog.js';
+import { findId, openGraph, readBacklog, readTask, resolveId } from '../../records/tasks/backlog.js';
 import { collectorOf, isFinalStep, isFinished } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
@@ -155,6 +155,9 @@ async function restoreFile(engine: Engine, id: string, when: string | undefined)
   await bringHistoryUpToDate(root);
 
   const changes = await git(root, ['rev-list', '-2', HISTORY_REF, '--', `:(literal)${file}`]);
+  // A name that the history has never had is a slip, and not a deleted task.
+  if (changes === '') resolveId(root, id);
+
   const from = when === undefined ? changes.split('\n')[1] : await pointInHistory(root, when);
   if (!from || (await tryGit(root, ['cat-file', '-e', `${from}:${file}`])).status !== 0) {
     throw new DroverError(

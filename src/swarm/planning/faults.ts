@@ -28,7 +28,7 @@ export function missingFiles(writers: Writer[], files: string[], disk: Disk): Pl
 
       const folder = path.slice(0, path.lastIndexOf('/') + 1);
       const guess = nearest(path, startingWith(files, folder).slice(0, 100), 2);
-      const remedy = `${guess ? `Did you mean ${guess}? ` : ''}${act === 'deletes' ? 'Correct the path.' : 'If it is new, list it as one to create.'}`;
+      const remedy = `${guess ? `Did you mean ${guess}? ` : ''}${act === 'deletes' ? 'Correct the path.' : `If it is new, say so: \`- creates: ${path}\`.`}`;
       const message = `${step.id} names ${path}, which is not in the repository`;
       return [
         {

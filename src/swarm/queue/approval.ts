@@ -12,7 +12,7 @@ import { appendNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { type Entry, readEntry, writeEntry } from '../../records/work/queue.js';
-import { readAllWork, type Work } from '../../records/work/work.js';
+import { readAllWork, readWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { sendBack } from '../runs/attempts.js';
 import { configFor, engineOn } from '../steps/branch.js';
@@ -114,5 +114,12 @@ export async function repin(engine: Engine, entry: Entry, commit: string): Promi
 function requireReviewable({ root }: Context, id: string): Entry {
   const [task, entry] = [readTask(root, id), readEntry(root, id)];
   if (entry && (task?.status === 'review' || task?.status === 'landing')) return entry;
-  throw new DroverError('not_ready', `${id} has no work in the queue`, `\`drover done ${id}\` submits it.`);
+
+  const isUnsubmitted = task?.status === 'review' || (task?.status === 'in_progress' && !readWork(root, id)?.run);
+  const hint = isUnsubmitted
+    ? `\`drover done ${id}\` submits it.`
+    : task?.landed
+      ? `To take it off the target: \`drover undo ${id}\`.`
+      : '`drover queue list` shows what can be approved or rejected.';
+  throw new DroverError('not_ready', `${id} is ${task?.status ?? 'gone'}, and has no work in the queue`, hint);
 }

@@ -105,8 +105,8 @@ export function sendBack(engine: Engine, work: Work, failure: Failure, contested
 }
 
 /** Tells the lead, or else a person, what was tried. */
-function escalate(engine: Engine, { id, title }: Task, { tried = [], failure, branch }: Work): void {
-  const leads = leadsAround(engine.root);
+function escalate({ root }: Engine, { id, title }: Task, { tried = [], failure, branch }: Work): void {
+  const leads = leadsAround(root);
   const body = renderTemplate('failed.md', {
     id,
     title,
@@ -115,5 +115,5 @@ function escalate(engine: Engine, { id, title }: Task, { tried = [], failure, br
     tried: tried.map((summary, index) => `${index + 1}. ${summary}`).join('\n'),
   });
   for (const name of leads.length > 0 ? leads : [HUMAN])
-    notify(engine, name, { task: id, subject: `${id} has failed`, body });
+    notify({ root, actor: DROVER }, name, { task: id, subject: `${id} has failed`, body });
 }

@@ -35,7 +35,7 @@ interface Diagnosis extends Finding {
   fix?: () => Promise<unknown>;
 }
 
-const OLDEST_GIT = [2, 38];
+const OLDEST = { node: '20.19', git: '2.38', tmux: '3.1' };
 const FIX_HINT = '`drover doctor --fix` mends this.';
 
 export async function examine(context: Context, env: Environment, shouldFix: boolean): Promise<Finding[]> {
@@ -76,8 +76,6 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
     return path && oneLine((await execa(path, [flag], { reject: false, timeout: 15_000, stdin: 'ignore' })).stdout, 80);
   };
   const [gitVersion = '', tmuxVersion] = await Promise.all([versionOf('git', '--version'), versionOf('tmux', '-V')]);
-  const [major = 0, minor = 0] = (gitVersion.match(/\d+/g) ?? []).map(Number);
-  const isGitRecent = major * 1000 + minor >= (OLDEST_GIT[0] ?? 0) * 1000 + (OLDEST_GIT[1] ?? 0);
 
   const names = new Set([
     config.runtime,
@@ -104,20 +102,13 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
 
   const hasTarget = (await resolveCommit(root, `refs/heads/${config.target}`)) !== undefined;
   const gates = Object.keys(config.gates);
+  const withoutTmux = config.tmux ? 'problem' : 'warning';
   return [
-    { check: 'node', status: 'ok', detail: process.version },
-    {
-      check: 'git',
-      detail: gitVersion,
-      ...(isGitRecent
-        ? { status: 'ok' }
-        : { status: 'problem', hint: `drover needs git ${OLDEST_GIT.join('.')} or later.` }),
-    },
-    {
-      check: 'tmux',
-      detail: tmuxVersion ?? 'not found; only --tmux and agent spawn need it',
-      status: tmuxVersion ? 'ok' : config.tmux ? 'problem' : 'warning',
-    },
+    checkVersion('node', process.version, 'problem'),
+    checkVersion('git', gitVersion, 'problem'),
+    tmuxVersion
+      ? checkVersion('tmux', tmuxVersion, withoutTmux)
+      : { check: 'tmux', status: withoutTmux, detail: 'not found; only --tmux and agent spawn need it' },
     ...(await Promise.all(runtimes)),
     {
       check: 'target',
@@ -132,6 +123,15 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
         : { status: 'warning', detail: 'none, so work lands untested' }),
     },
   ];
+}
+
+/** A build that names no version, such as `tmux master`, is taken to be new. */
+function checkVersion(check: keyof typeof OLDEST, detail: string, ifTooOld: Finding['status']): Finding {
+  const version = /\d+\.\d+/.exec(detail)?.[0];
+  const isTooOld = detail === '' || (version?.localeCompare(OLDEST[check], 'en', { numeric: true }) ?? 0) < 0;
+  return isTooOld
+    ? { check, status: ifTooOld, detail, hint: `drover needs ${check} ${OLDEST[check]} or later.` }
+    : { check, status: 'ok', detail };
 }
 
 function deadLocks(root: string): Omit<Diagnosis, 'check'>[] {

@@ -28,7 +28,7 @@ export const approve = defineCommand({
 
 export const reject = defineCommand({
   name: 'task reject',
-  summary: 'Send work in the queue back to its author',
+  summary: 'Send work in the queue back to its author, which spends an attempt',
   example: 'drover task reject add-login "Hash the password"',
   audience: 'lead',
   options: { id, reason: positional(prose('What must change', 'm')) },
@@ -36,7 +36,14 @@ export const reject = defineCommand({
     const task = resolveId(call.root, input.id);
     await rejectWork(engineFor(call), task, input.reason ?? 'No reason was given.');
     await bringHistoryUpToDate(call.root);
-    return viewById(openGraph(call.root), task);
+
+    const rejected = viewById(openGraph(call.root), task);
+    call.narrate(
+      rejected.status === 'failed'
+        ? `That was its last attempt. \`drover ${rejected.branch ? 'queue' : 'task'} retry ${task}\` gives it more.`
+        : `Sent back, which spends an attempt. \`drover task note ${task} TEXT\` tells its author more.`,
+    );
+    return rejected;
   },
   render: renderTaskLine,
 });

@@ -21,7 +21,10 @@ export const init = defineCommand<typeof options, Partial<Initialized> & { claud
   options,
   run: async ({ claude, remove }, { cwd, env, actor, narrate }) => {
     const root = requireRepository(cwd, env);
-    if (remove) return { root, claude: removeClaudeFiles(root) };
+    if (remove) {
+      narrate('Tasks, worktrees and branches stay. To remove those too, see "Removal" in docs/install.md.');
+      return { root, claude: removeClaudeFiles(root) };
+    }
 
     const initialized = await initProject({ root, actor }, env);
     for (const warning of initialized.warnings) narrate(`warning: ${warning}`);

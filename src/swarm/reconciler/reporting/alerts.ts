@@ -49,7 +49,7 @@ export function alertsOf(snapshot: Snapshot): Alert[] {
   }
 
   for (const { task, commit } of snapshot.queue) {
-    const hint = `See \`drover diff ${task}\`, then \`drover task approve ${task}\` or \`reject\`.`;
+    const hint = `See \`drover diff ${task}\`, then \`drover task approve ${task}\` or \`drover task reject ${task} REASON\`, then \`drover run\`.`;
     if (backlog.get(task)?.status === 'review')
       alerts.set(task + commit, { kind: 'review', task, reason: `${task} waits for approval`, hint });
   }

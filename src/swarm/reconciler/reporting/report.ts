@@ -124,7 +124,9 @@ export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
     const there =
       host === undefined
         ? {}
-        : { hint: `Its work is on ${host}. There: \`drover task approve ${task.id}\` or \`reject\`.` };
+        : {
+            hint: `Its work is on ${host}. There: \`drover task approve ${task.id}\` or \`drover task reject ${task.id} REASON\`.`,
+          };
     if (item) attention.push({ task: task.id, ...item, ...there });
   }
   return attention;
