@@ -116,7 +116,7 @@ describe('questions', () => {
     await project.json('mail', 'send', 'bob', '-s', 'Unrelated');
     expect([project.statusOf('a'), (await project.json('claim', 'list')).length]).toEqual(['held', 1]);
 
-    await project.json('mail', 'reply', question.id, '-m', 'Postgres');
+    expect(await project.json('mail', 'reply', question.id, '-m', 'Postgres')).not.toHaveProperty('reopened');
     expect([(await asking).answer.body, project.statusOf('a')]).toEqual(['Postgres', 'in_progress']);
   });
 
@@ -135,7 +135,10 @@ describe('questions', () => {
     'grep -q Postgres "$DROVER_PROMPT_FILE" && { echo $DROVER_ATTEMPT > a; exit; }; touch half; drover ask "Which database?"';
 
   test.each([
-    ['a reply', (project, id) => project.json('mail', 'reply', id, '-m', 'Postgres')],
+    [
+      'a reply',
+      async (project, id) => expect((await project.json('mail', 'reply', id, '-m', 'Postgres')).reopened).toBe('a'),
+    ],
     [
       'a dropped file',
       (project, id) => project.write('.plans/inboxes/bot-1/new/yes.md', `---\nreply_to: ${id}\n---\nPostgres`),

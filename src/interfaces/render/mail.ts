@@ -30,6 +30,7 @@ export function renderMailList(messages: (Message & { state: MailState })[]): st
   );
 }
 
-export function renderSent({ id, recipients }: Sent): string {
-  return `Queued ${id} for ${recipients.join(', ')}.`;
+export function renderSent({ id, recipients, reopened }: Sent): string {
+  const next = reopened ? `\n${reopened} is open again. If no watcher is up, \`drover run\` goes on with it.` : '';
+  return `Queued ${id} for ${recipients.join(', ')}.${next}`;
 }

@@ -60,8 +60,9 @@ export async function reply(context: Context, id: string, draft: Omit<Draft, 'to
   const { message, boxes } = prepareMessage(context, { ...draft, to: draft.to ?? answering.from, answering });
   const sent = post(context, message, boxes);
 
-  if (answering.task !== undefined) await resume(context, answering.task, message);
-  return sent;
+  const { task } = answering;
+  const status = task === undefined ? undefined : await resume(context, task, message);
+  return status === 'open' ? { ...sent, reopened: task } : sent;
 }
 
 /** An answer that is in the asker's inbox, as when it was dropped there as a file. */
@@ -76,8 +77,8 @@ export function findQuestion(root: string, { question }: Task): Message | undefi
   return question === undefined ? undefined : skipping(() => readMessage(findCopies(root, question)[0]?.path ?? ''));
 }
 
-/** The answer becomes a note, so that it reaches whoever works on the task next. */
-export function resume(context: Context, id: string, answer: Message): Promise<void> {
+/** The answer becomes a note, so that it reaches whoever works on the task next. Gives the new status, if any. */
+export function resume(context: Context, id: string, answer: Message): Promise<Task['status'] | undefined> {
   const { root } = context;
 
   return withTasksLock(root, async () => {
@@ -87,18 +88,17 @@ export function resume(context: Context, id: string, answer: Message): Promise<v
       task.question !== answer.thread ||
       (answer.from === task.owner && answer.from !== HUMAN)
     )
-      return;
+      return undefined;
 
     const isStillAtWork =
       task.owner !== undefined && (readWork(root, id)?.run !== undefined || !isLaunched(root, task.owner));
     clearSignal(root, readWork(root, id)?.run, 'question');
     appendNote({ root, actor: answer.from }, id, `Answered: ${answer.body || answer.subject}`);
-    updateTask(root, id, {
-      question: undefined,
-      ...(isStillAtWork ? { status: 'in_progress' } : { status: 'open', owner: undefined }),
-    });
+    const status = isStillAtWork ? 'in_progress' : 'open';
+    updateTask(root, id, { question: undefined, status, ...(isStillAtWork ? {} : { owner: undefined }) });
     await releaseIfIdle(context, id);
     record({ root, actor: answer.from }, { type: 'task.resumed', task: id, text: `answered, and ${id} goes on` });
+    return status;
   });
 }
 

@@ -23,6 +23,8 @@ export interface Draft
 
 export interface Sent extends Message {
   recipients: string[];
+  /** The task that this answer has freed, if its agent must be started again. */
+  reopened?: string;
 }
 
 let lastSentAt = 0;

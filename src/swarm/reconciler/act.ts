@@ -115,7 +115,8 @@ async function perform(engine: Engine, action: Exclude<Action, { kind: 'exchange
     case 'tell':
       return withTasksLock(root, () => tellOfCrossing(engine, action.entry, action.claims));
     case 'resume':
-      return resume(engine, task, action.answer);
+      await resume(engine, task, action.answer);
+      return;
     case 'withdraw':
       return withTasksLock(root, () => withdraw(engine, task));
     case 'move':
