@@ -1,12 +1,12 @@
-import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { existsSync, lstatSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve, sep } from 'node:path';
 import { branchOf, type Checkout, checkoutAt, commonFolderOf } from '../disk/checkout.js';
-import { listFolder, removeFile } from '../disk/files.js';
+import { listFolder, readIfPresent, removeFile, unlessMissing } from '../disk/files.js';
 import { withLock } from '../disk/lock.js';
 import { DroverError } from '../errors.js';
 import { runResident } from '../process/resident.js';
 import { randomSuffix } from '../text/names.js';
-import { git, gitFailure, gitList, gitSetting, resolveCommit, tryGit } from './git.js';
+import { type GitResult, git, gitFailure, gitList, gitSetting, resolveCommit, tryGit } from './git.js';
 import { rescue } from './rescue.js';
 
 /** A repository and the one folder in which we make, and may remove, its worktrees. */
@@ -71,7 +71,7 @@ export async function removeWorktree(yard: Yard, { name, branch }: Place): Promi
     }
     // This is all that `git worktree remove` has left to do.
     if (checkout) rmSync(checkout.gitFolder, { recursive: true, force: true });
-    else await forget(yard, path);
+    else forget(yard, path);
   });
   if (branch !== undefined && tip && !(await worktreeOn(yard.root, branch)))
     await git(yard.root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
@@ -129,6 +129,7 @@ export function ownCheckout(yard: Yard, path: string): Checkout | undefined {
   const commonFolder = commonFolderOf(yard.root);
   const isLinked = checkout?.commonFolder === commonFolder && checkout.gitFolder !== commonFolder;
   if (isLinked && checkout.top.startsWith(yard.folder + sep)) return checkout;
+  if (halfMadeIn(yard).includes(path)) return undefined;
   throw new DroverError(
     'exists',
     `${path} is not one of drover's worktrees`,
@@ -154,12 +155,18 @@ async function addWorktree(
   const add = ['worktree', 'add', '--quiet', ...(isBare ? ['--no-checkout'] : [])];
   const fresh =
     branch === undefined ? [...add, '--detach', path, start] : [...add, '--no-track', '-b', branch, path, start];
-  let result = await tryGit(yard.root, fresh);
+  const attempt = (args: string[]): Promise<GitResult> =>
+    tryGit(yard.root, args).catch((error: unknown) => {
+      forgetHalfMade(yard);
+      throw error;
+    });
+  let result = await attempt(fresh);
 
+  if (result.status !== 0) forgetHalfMade(yard);
   if (result.status !== 0 && !checkoutAt(path)) {
-    await forget(yard, path);
+    forget(yard, path);
     const isResumed = branch !== undefined && (await resolveCommit(yard.root, `refs/heads/${branch}`)) !== undefined;
-    result = await tryGit(yard.root, isResumed ? [...add, path, branch] : fresh);
+    result = await attempt(isResumed ? [...add, path, branch] : fresh);
   }
 
   const checkout = checkoutAt(path);
@@ -167,12 +174,51 @@ async function addWorktree(
   return checkout;
 }
 
-/** Drops git's record of a worktree whose folder is gone. `git worktree prune` would drop the user's too. */
-async function forget(yard: Yard, path: string): Promise<void> {
-  if (listFolder(path).length > 0) return;
+/** A half-made worktree fails every fetch, or every `git worktree`, so it cannot wait until its task is tried again. */
+export async function clearHalfMade(yard: Yard): Promise<void> {
+  if (halfMadeIn(yard).length > 0) await inTurn(yard, () => forgetHalfMade(yard));
+}
+
+function forgetHalfMade(yard: Yard): void {
+  for (const path of halfMadeIn(yard)) forget(yard, path);
+}
+
+/** git keeps a worktree locked while it adds it. These are still locked, and have no file yet. */
+function halfMadeIn(yard: Yard): string[] {
+  return gitFoldersOf(yard.root)
+    .filter((gitFolder) => existsSync(join(gitFolder, 'locked')) && !existsSync(join(gitFolder, WHOLE_MARK)))
+    .flatMap((gitFolder) => topOf(gitFolder) ?? [])
+    .filter((top) => dirname(top) === yard.folder && isVacant(top));
+}
+
+/**
+ * Drops git's record of a worktree that has no files. `git worktree prune` would drop the user's too, and
+ * `git worktree remove` refuses one that is half made.
+ */
+function forget(yard: Yard, path: string): void {
+  if (!isVacant(path)) return;
 
   removeFile(join(path, '.git'));
-  await tryGit(yard.root, ['worktree', 'remove', '--force', '--force', path]);
+  unlessMissing(() => rmdirSync(path));
+  for (const gitFolder of gitFoldersOf(yard.root)
+    .slice(1)
+    .filter((each) => topOf(each) === path)) {
+    // Without this file git passes the record over, so a kill after it does no harm.
+    removeFile(join(gitFolder, 'gitdir'));
+    rmSync(gitFolder, { recursive: true, force: true });
+  }
+}
+
+/** Where git's record of a linked worktree says that it is. */
+function topOf(gitFolder: string): string | undefined {
+  const dotGit = readIfPresent(join(gitFolder, 'gitdir'))?.trim();
+  return dotGit ? dirname(resolve(gitFolder, dotGit)) : undefined;
+}
+
+function isVacant(path: string): boolean {
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  const entries = stats?.isDirectory() ? readdirSync(path, { withFileTypes: true }) : undefined;
+  return !stats || (entries?.every((entry) => entry.name === '.git' && entry.isFile()) ?? false);
 }
 
 export function isWhole(checkout: Checkout): boolean {

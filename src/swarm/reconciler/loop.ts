@@ -2,6 +2,7 @@
 
 import { readIfPresent } from '../../platform/disk/files.js';
 import { type Release, tryLock } from '../../platform/disk/lock.js';
+import { clearHalfMade } from '../../platform/git/worktrees.js';
 import { keepShells } from '../../platform/process/resident.js';
 import { parseTime, sleep } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
@@ -13,6 +14,7 @@ import type { Engine } from '../engine.js';
 import { type Keeper, keepHistory } from '../history/keeper.js';
 import { keepInTouch } from '../hosts/presence.js';
 import { pollMs } from '../hosts/rules.js';
+import { yardOf } from '../runs/yard.js';
 import { dueAt } from '../steps/rules.js';
 import { act } from './act.js';
 import { keepCompanions } from './companions.js';
@@ -89,6 +91,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       nap = new AbortController();
       if (!release && readIfPresent(stopMark(root)) !== lastStop) return observe(root, options);
       release ??= await tryLock(lockPath(root, 'reconciler'));
+      const hasTakenOver = release !== undefined && history === undefined;
       if (release) history ??= await keepHistory(root);
       // Starting drover is how a person says that what stalled is worth another try.
       if (isFirst && mode !== 'once') clearStalls(root);
@@ -96,6 +99,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
 
       const began = Date.now();
       const snapshot = observe(root, options);
+      if (hasTakenOver) await clearHalfMade(yardOf(root, snapshot.config));
       const decision = decide(snapshot, activity(), began);
       if (release && (crew.busy.size === 0 || began - reportedAt > RESCAN_MS.busy)) {
         refreshStatusFile(root, snapshot);
