@@ -14,6 +14,11 @@ const REPLACEMENTS = [
     code: `let yaml; ${YAML_FUNCTIONS.map((name) => `export const ${name} = (...args) => (yaml ??= require('bundle:_yaml')).${name}(...args);`).join('')}`,
   },
   {
+    importer: 'src/platform',
+    name: 'simple-git',
+    code: "let git; export const simpleGit = (options) => (git ??= require('bundle:_git')).simpleGit(options);",
+  },
+  {
     importer: 'gray-matter',
     name: 'js-yaml',
     code: 'exports.safeLoad = exports.safeDump = () => { throw new Error("unused"); };',
@@ -102,6 +107,10 @@ const yaml = { contents: `export { ${YAML_FUNCTIONS} } from './node_modules/yaml
 await Promise.all([
   bundle('all', { plugins: [replace], minify: false, minifyWhitespace: true }),
   bundle('_take', { entryPoints: ['src/swarm/hosts/take.ts'], plugins: [replace] }),
+  bundle('_git', {
+    entryPoints: undefined,
+    stdin: { contents: "export { simpleGit } from 'simple-git';", resolveDir: '.' },
+  }),
   bundle('_yaml', { entryPoints: undefined, stdin: yaml }),
   // Ink awaits at its top level, which only an ES module can.
   build({
