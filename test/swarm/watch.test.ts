@@ -1,5 +1,8 @@
-import { renameSync, rmSync } from 'node:fs';
+import { copyFileSync, renameSync, rmSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { engineFor } from '../../src/swarm/engine.js';
+import { observe } from '../../src/swarm/reconciler/observe.js';
+import { settleRun } from '../../src/swarm/runs/settle.js';
 import { isAlive, makeProject, until } from '../support/project.js';
 
 describe('editing files drives the swarm', () => {
@@ -90,6 +93,23 @@ describe('editing files drives the swarm', () => {
       counts: { cancelled: 1 },
     });
     expect(project.runs()).toHaveLength(2);
+  });
+
+  test('a stale copy that is saved just as a held run is settled does not land it', async () => {
+    const project = await makeProject();
+    const ask = `${project.flag('go').wait}; cp "$DROVER_TASK_DIR/task.md" "$DROVER_TASK_DIR/copy"; drover ask Why`;
+    project.task('asks', { run: `touch x; ${ask}` });
+    await project.json('watch', '--once');
+    project.flag('go').set();
+    await until(() => project.exists(`.plans/live/runs/${project.runs()[0].id}/exit`));
+
+    const { root } = project;
+    const { backlog, runs } = observe(root);
+    expect(backlog.get('asks').status).toBe('held');
+    copyFileSync(`${root}/.plans/tasks/asks/copy`, `${root}/.plans/tasks/asks/task.md`);
+    await settleRun(engineFor({ root, actor: 'drover' }), backlog.work.get('asks'), runs.get('asks'));
+
+    expect(await project.run()).toMatchObject({ landed: [], attention: [{ task: 'asks', kind: 'question' }] });
   });
 });
 

@@ -7,7 +7,7 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Signal } from '../../records/work/runs.js';
 import type { Work } from '../../records/work/work.js';
-import { hasEnded, type RunState } from '../runs/state.js';
+import { droppedQuestion, hasEnded, type RunState } from '../runs/state.js';
 import { STOP_GRACE_MS } from '../runs/stop.js';
 import { runtimeNamed } from '../runtimes/registry.js';
 import { overrunOf } from './budgets.js';
@@ -25,17 +25,10 @@ export function tendRun(snapshot: Snapshot, work: Work, isStopping: boolean, clo
   const state = snapshot.runs.get(id);
   if (!state && snapshot.starting.has(id)) return undefined;
 
-  // An agent that writes back an old copy of its task must not thereby drop its own question.
-  if (state?.question && !state.finish && task?.status === 'in_progress') {
-    return {
-      kind: 'move',
-      task: id,
-      from: 'in_progress',
-      to: 'held',
-      reason: 'its question is open',
-      question: state.question.id,
-    };
-  }
+  const question = state && droppedQuestion(state, task);
+  if (question !== undefined)
+    return { kind: 'move', task: id, from: 'in_progress', to: 'held', reason: 'its question is open', question };
+
   // An invalid file may be half saved, and says nothing about what its author wants.
   if (!state || hasEnded(state)) return task?.problem ? undefined : { kind: 'settle', task: id, work, state };
 

@@ -15,8 +15,7 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { runFolder, unmetMark, writeSignal } from '../../records/work/runs.js';
 import { setStall } from '../../records/work/stalls.js';
-import type { Work } from '../../records/work/work.js';
-import { writeWork } from '../../records/work/work.js';
+import { belongsTo, type Work, writeWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { commitWork, submit } from '../queue/submit.js';
 import { targetTip } from '../queue/target.js';
@@ -25,7 +24,7 @@ import { judgeByExit, sum, type Verdict } from '../runtimes/runtime.js';
 import { skip } from '../steps/reopen.js';
 import { isUnderWay, putBack, sendBack } from './attempts.js';
 import { noteCrash, noteSuccess, noteTrouble } from './pauses.js';
-import { type RunState, readLog, usageOf } from './state.js';
+import { droppedQuestion, type RunState, readLog, usageOf } from './state.js';
 import { killRun } from './stop.js';
 
 type Ending = Verdict | { kind: 'stopped' | 'silent' | 'handoff' | 'unprepared' | 'unmet'; summary: string };
@@ -45,6 +44,8 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
 
   const task = readTask(root, work.task);
   if (task?.problem) return;
+  // The copy came after the decision. The next pass holds the task again, and then settles the run.
+  if (task && belongsTo(work, task) && droppedQuestion(state, task) !== undefined) return;
 
   const ending = endingOf(root, state, task);
   recordEnd(

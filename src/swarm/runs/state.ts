@@ -6,6 +6,7 @@ import { type Progress, progressOf } from '../../platform/process/supervised.js'
 import { capturePane } from '../../platform/process/tmux.js';
 import { readHeartbeat } from '../../records/agents/activity.js';
 import { isDelivered, pushableMail } from '../../records/mail/inbox.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { type Run, readRun, readSignals, runFolder, type Signals, type Usage } from '../../records/work/runs.js';
 import { dialogOn } from '../runtimes/dialogs.js';
 import { runtimeNamed } from '../runtimes/registry.js';
@@ -66,6 +67,11 @@ export function observeRun(root: string, id: string): RunState | undefined {
 
 export function hasEnded({ progress }: RunState): boolean {
   return progress.state === 'exited' || progress.state === 'vanished';
+}
+
+/** The run's open question, if its agent has since written back an old copy of its task, which is then not held. */
+export function droppedQuestion({ question, finish }: RunState, task: Task | undefined): string | undefined {
+  return !finish && task?.status === 'in_progress' ? question?.id : undefined;
 }
 
 export function readLog(root: string, id: string, bytes: number = VERDICT_BYTES): string {
