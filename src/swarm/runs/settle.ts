@@ -44,7 +44,7 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
 
   const task = readTask(root, work.task);
   if (task?.problem) return;
-  // The copy came after the decision. The next pass holds the task again, and then settles the run.
+  // An old copy of the task was saved after this was decided. The next pass holds the task again before it settles.
   if (task && belongsTo(work, task) && droppedQuestion(state, task) !== undefined) return;
 
   const ending = endingOf(root, state, task);
