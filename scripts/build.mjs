@@ -106,7 +106,7 @@ const yaml = { contents: `export { ${YAML_FUNCTIONS} } from './node_modules/yaml
 
 await Promise.all([
   bundle('all', { plugins: [replace], minify: false, minifyWhitespace: true }),
-  bundle('_take', { entryPoints: ['src/swarm/hosts/take.ts'], plugins: [replace] }),
+  bundle('_take', { entryPoints: ['src/features/hosts/take.ts'], plugins: [replace] }),
   bundle('_git', {
     entryPoints: undefined,
     stdin: { contents: "export { simpleGit } from 'simple-git';", resolveDir: '.' },

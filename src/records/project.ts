@@ -40,7 +40,7 @@ export function lockPath(root: string, name: string): string {
 }
 
 /** The folder beside the repository that holds its worktrees. */
-export function yardPath(root: string): string {
+export function worktreesFolder(root: string): string {
   return `${root}.drover`;
 }
 

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { variablesFor } from '../../src/engine/worktrees/variables.js';
 import { readConfig } from '../../src/records/config/config.js';
-import { variablesFor } from '../../src/swarm/runs/launching/variables.js';
 import { makeProject } from '../support/project.js';
 import { listening } from '../support/service.js';
 

@@ -21,30 +21,30 @@ function cutAt(project, top, last, state) {
     );
 }
 
-function yardOf({ root, outside }) {
+function worktreesOf({ root, outside }) {
   return { root, folder: `${root}.drover`, lock: `${outside}/lock`, safeRef: 'trunk' };
 }
 
 test.each(CUTS)('a worktree cut off with %s %s can be made, or removed', async (file, state) => {
   for (const finish of [ensureWorktree, removeWorktree]) {
     const project = makeRepository();
-    const yard = yardOf(project);
+    const worktrees = worktreesOf(project);
     project.git('branch', 'drover/task/a');
-    cutAt(project, `${yard.folder}/a`, file, state);
+    cutAt(project, `${worktrees.folder}/a`, file, state);
 
-    await finish(yard, { name: 'a', branch: 'drover/task/a' }, 'trunk');
+    await finish(worktrees, { name: 'a', branch: 'drover/task/a' }, 'trunk');
     const isMade = finish === ensureWorktree;
-    expect(project.exists(`${yard.folder}/a${isMade ? '/README.md' : ''}`)).toBe(isMade);
+    expect(project.exists(`${worktrees.folder}/a${isMade ? '/README.md' : ''}`)).toBe(isMade);
     expect(project.git('worktree', 'list').split('\n')).toHaveLength(isMade ? 2 : 1);
   }
 });
 
 test('one that fails every git worktree command does not keep another from being made', async () => {
   const project = makeRepository();
-  const yard = yardOf(project);
-  cutAt(project, `${yard.folder}/a`, 'commondir', 'empty');
+  const worktrees = worktreesOf(project);
+  cutAt(project, `${worktrees.folder}/a`, 'commondir', 'empty');
 
-  const { top } = await ensureWorktree(yard, { name: 'b', branch: 'drover/task/b' }, 'trunk');
+  const { top } = await ensureWorktree(worktrees, { name: 'b', branch: 'drover/task/b' }, 'trunk');
   expect(project.read(`${top}/README.md`)).toBe('hello\n');
 });
 

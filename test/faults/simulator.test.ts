@@ -1,7 +1,7 @@
 // The real `decide`, through seeded histories on virtual time. VITEST_SEED=N runs one, and prints what happened in it.
 import { expect, test } from 'vitest';
+import { decide } from '../../src/engine/rules/decide.js';
 import { blockersOf, graphOf } from '../../src/records/tasks/graph.js';
-import { decide } from '../../src/swarm/reconciler/decide.js';
 import { createWorld } from './world.js';
 
 const HISTORIES = 2000;

@@ -1,12 +1,12 @@
 // A model of the files, the processes and the actions, for the real `decide` to run against. An action is a generator:
 // between its writes anything else may happen, and a restart drops the rest of it.
 import * as v from 'valibot';
+import { afterGates } from '../../src/engine/queue/policy.js';
 import { isoTime } from '../../src/platform/time.js';
 import { ConfigSchema } from '../../src/records/config/schema.js';
 import { withWork } from '../../src/records/tasks/backlog.js';
 import { compareTasks, graphOf } from '../../src/records/tasks/graph.js';
 import { isAtWork } from '../../src/records/tasks/holding.js';
-import { afterGates } from '../../src/swarm/queue/policy.js';
 
 export const RULES = {
   mode: 'enforce',

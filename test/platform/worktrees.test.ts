@@ -10,25 +10,25 @@ const place = { name: 'a', branch: 'drover/task/a' };
 
 async function withWorktree() {
   const project = makeRepository();
-  const yard = {
+  const worktrees = {
     root: project.root,
     folder: `${project.root}.drover`,
     lock: join(project.outside, 'lock'),
     safeRef: 'trunk',
   };
-  const { top, gitFolder } = await ensureWorktree(yard, place, 'trunk');
-  return { project, yard, top, gitFolder };
+  const { top, gitFolder } = await ensureWorktree(worktrees, place, 'trunk');
+  return { project, worktrees, top, gitFolder };
 }
 
 test('commits, edits and untracked files are saved before removal', async () => {
-  const { project, yard, top } = await withWorktree();
+  const { project, worktrees, top } = await withWorktree();
   project.write(join(top, 'committed'), '1');
   project.git('-C', top, 'add', '.');
   project.git('-C', top, 'commit', '-m', 'mine');
   project.write(join(top, 'README.md'), 'edited');
   project.write(join(top, 'new/untracked'), '2');
 
-  const ref = await removeWorktree(yard, place);
+  const ref = await removeWorktree(worktrees, place);
   expect(['committed', 'README.md', 'new/untracked'].map((name) => project.git('show', `${ref}:${name}`))).toEqual([
     '1',
     'edited',
@@ -40,57 +40,57 @@ test('commits, edits and untracked files are saved before removal', async () => 
 });
 
 test('nothing is removed when the rescue fails', async () => {
-  const { project, yard, top } = await withWorktree();
+  const { project, worktrees, top } = await withWorktree();
   project.write(join(top, 'precious'), '1');
   project.git('update-ref', 'refs/drover/rescue', 'HEAD');
 
-  await expect(removeWorktree(yard, place)).rejects.toThrow('update-ref');
+  await expect(removeWorktree(worktrees, place)).rejects.toThrow('update-ref');
   expect(project.read(join(top, 'precious'))).toBe('1');
 });
 
 test('removal never follows a link', async () => {
-  const { project, yard, top } = await withWorktree();
+  const { project, worktrees, top } = await withWorktree();
   const sentinel = project.write('../data/sentinel', 'safe');
   symlinkSync(join(sentinel, '..'), join(top, 'link'));
 
-  await removeWorktree(yard, place);
+  await removeWorktree(worktrees, place);
   expect(project.read(sentinel)).toBe('safe');
 });
 
 test('only our own linked worktrees are removed', async () => {
-  const { project, yard } = await withWorktree();
-  project.write(join(yard.folder, 'plain/file'), 'x');
-  symlinkSync(project.root, join(yard.folder, 'primary'));
+  const { project, worktrees } = await withWorktree();
+  project.write(join(worktrees.folder, 'plain/file'), 'x');
+  symlinkSync(project.root, join(worktrees.folder, 'primary'));
   project.git('worktree', 'add', '../theirs');
 
   for (const name of ['plain', 'primary', '../theirs'])
-    await expect(removeWorktree(yard, { name })).rejects.toThrow("not one of drover's");
-  expect(['README.md', '../theirs/README.md', join(yard.folder, 'plain/file')].every(project.exists)).toBe(true);
+    await expect(removeWorktree(worktrees, { name })).rejects.toThrow("not one of drover's");
+  expect(['README.md', '../theirs/README.md', join(worktrees.folder, 'plain/file')].every(project.exists)).toBe(true);
 });
 
 test('a worktree that holds another repository is kept', async () => {
-  const { project, yard, top } = await withWorktree();
+  const { project, worktrees, top } = await withWorktree();
   execFileSync('sh', ['-c', 'git init -q inner && git -C inner commit -q --allow-empty -m only-here'], { cwd: top });
 
-  await expect(removeWorktree(yard, place)).rejects.toThrow('repository of its own');
+  await expect(removeWorktree(worktrees, place)).rejects.toThrow('repository of its own');
   expect(project.exists(join(top, 'inner/.git'))).toBe(true);
 });
 
 test('a worktree that was deleted by hand comes back with its commits', async () => {
-  const { project, yard, top } = await withWorktree();
+  const { project, worktrees, top } = await withWorktree();
   project.git('-C', top, 'commit', '--allow-empty', '-m', 'kept');
   rmSync(top, { recursive: true });
 
-  await ensureWorktree(yard, place, 'trunk');
+  await ensureWorktree(worktrees, place, 'trunk');
   expect(project.git('-C', top, 'log', '-1', '--format=%s')).toBe('kept');
 });
 
 test('a worktree that a kill left half made is made again', async () => {
-  const { project, yard, top, gitFolder } = await withWorktree();
+  const { project, worktrees, top, gitFolder } = await withWorktree();
   for (const path of [join(gitFolder, 'drover-whole'), join(top, 'README.md')]) rmSync(path);
   project.write(join(gitFolder, 'locked'), 'initializing');
 
-  await ensureWorktree(yard, place, 'trunk');
+  await ensureWorktree(worktrees, place, 'trunk');
   expect(project.read(join(top, 'README.md'))).toBe('hello\n');
 });
 

@@ -6,7 +6,7 @@ import { dirname, join, resolve } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
 import { lockOwner } from '../../src/platform/disk/lock.js';
-import { signalGroup } from '../../src/platform/process/liveness.js';
+import { signalGroup } from '../../src/platform/liveness.js';
 import { quote } from '../../src/platform/process/shell.js';
 
 export const BINARY = resolve(import.meta.dirname, '../../dist/drover.cjs');

@@ -2,7 +2,7 @@
 
 import * as v from 'valibot';
 import { DroverError } from '../../platform/errors.js';
-import type { Collection, Item } from '../importers/item.js';
+import type { Collection, Item } from '../importers/items/item.js';
 import type { GitHub } from './client.js';
 import { inert, isInsider, unlessAbsent } from './client.js';
 

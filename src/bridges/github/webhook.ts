@@ -4,7 +4,7 @@ import { createHmac, timingSafeEqual } from 'node:crypto';
 import * as v from 'valibot';
 import { parseJson } from '../../platform/disk/json.js';
 import { check } from '../../platform/text/values.js';
-import type { Collection } from '../importers/item.js';
+import type { Collection } from '../importers/items/item.js';
 import { collectionOf, IssueSchema, labelsOf } from './issues.js';
 
 const DeliverySchema = v.object({

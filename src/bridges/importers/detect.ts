@@ -15,8 +15,8 @@ import { readPlanTrees } from './formats/plan-trees.js';
 import { readCsv, readRecords } from './formats/table.js';
 import { readTaskMaster } from './formats/task-master.js';
 import { isBrief, readBrief } from './formats/vbrief.js';
-import type { Collection, SourceFile } from './item.js';
-import { fieldsOf, MAX_IMPORT_BYTES, recordsOf } from './item.js';
+import type { Collection, SourceFile } from './items/item.js';
+import { fieldsOf, MAX_IMPORT_BYTES, recordsOf } from './items/item.js';
 
 const MAX_ENTRIES = 100_000;
 const MAX_FOLDER_DEPTH = 16;

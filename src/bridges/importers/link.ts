@@ -10,9 +10,9 @@ import type { Graph } from '../../records/tasks/graph.js';
 import { ancestorsOf, findCycles, graphOf, statusOf } from '../../records/tasks/graph.js';
 import { describeCycle } from '../../records/tasks/problems.js';
 import { toTask } from '../../records/tasks/stored/task-file.js';
-import { convert } from './fields.js';
-import type { Collection, Item, Remark } from './item.js';
-import { MAX_DEPTH } from './item.js';
+import { convert } from './items/fields.js';
+import type { Collection, Item, Remark } from './items/item.js';
+import { MAX_DEPTH } from './items/item.js';
 
 export interface Linked {
   /** By the id that the source has for each. */

@@ -14,8 +14,8 @@ import { isRecord } from '../../platform/text/values.js';
 import { setYaml } from '../../platform/text/yaml-edit.js';
 import { parseYaml } from '../../platform/text/yaml-read.js';
 import type { Clash } from '../../records/hosts/conflicts.js';
-import { PROGRESS_FILE } from '../../records/tasks/notes.js';
 import { TASK_KEYS } from '../../records/tasks/stored/schema.js';
+import { PROGRESS_FILE } from '../../records/tasks/stored/task-file.js';
 import { forAgents, forRecords, forTasks, mergeValues, ownValue, type Referee, type Sides } from './merge-values.js';
 
 export interface Merged {

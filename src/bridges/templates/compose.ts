@@ -4,7 +4,7 @@ import type { Place } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
 import { MAX_STEPS } from '../../records/plans/markdown.js';
 import { isAmongArtifacts } from '../../records/tasks/artifacts.js';
-import { fieldsOf, recordsOf, textOf, textsOf } from '../importers/item.js';
+import { fieldsOf, recordsOf, textOf, textsOf } from '../importers/items/item.js';
 import type { ForeignFile, Notes } from './document.js';
 
 export interface FormulaStep {

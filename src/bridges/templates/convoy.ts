@@ -3,7 +3,7 @@
 import { isRecord, splitList } from '../../platform/text/values.js';
 import type { Values } from '../../records/plans/variables.js';
 import { FINDINGS_FILE } from '../../records/tasks/notes.js';
-import { fieldsOf, recordsOf, sectionsOf, textsOf } from '../importers/item.js';
+import { fieldsOf, recordsOf, sectionsOf, textsOf } from '../importers/items/item.js';
 import type { FormulaStep } from './compose.js';
 import type { ForeignFile, Notes } from './document.js';
 import { renderGoTemplate } from './go-template.js';

@@ -9,7 +9,7 @@ import { renderTemplate } from '../../platform/package.js';
 import { refuseConflictMarkers, splitLines } from '../../platform/text/encoding.js';
 import { listSome } from '../../platform/text/names.js';
 import type { Step } from '../../records/plans/plan.js';
-import { fieldsOf } from '../importers/item.js';
+import { fieldsOf } from '../importers/items/item.js';
 
 export interface ForeignFile {
   path: string;

@@ -14,7 +14,7 @@ import type { Values } from '../../records/plans/variables.js';
 import { fillKeys, fillText, resolveVariables, type VariablesSchema } from '../../records/plans/variables.js';
 import type { Fields } from '../../records/tasks/stored/schema.js';
 import { FieldsSchema } from '../../records/tasks/stored/schema.js';
-import { fieldsOf, sectionsOf, textOf, textsOf } from '../importers/item.js';
+import { fieldsOf, sectionsOf, textOf, textsOf } from '../importers/items/item.js';
 import type { Composed, FormulaStep } from './compose.js';
 import { compose, expansionOf } from './compose.js';
 import { convoySteps } from './convoy.js';

@@ -8,7 +8,7 @@ import type { Plan, PlanRequest, Step } from '../../records/plans/plan.js';
 import { stepName } from '../../records/plans/plan.js';
 import { resolveVariables } from '../../records/plans/variables.js';
 import type { Fields } from '../../records/tasks/stored/schema.js';
-import { fieldsOf, recordsOf, sectionsOf, textOf, textsOf } from '../importers/item.js';
+import { fieldsOf, recordsOf, sectionsOf, textOf, textsOf } from '../importers/items/item.js';
 import type { ForeignFile } from './document.js';
 import { createNotes, foreignCommandsNotice } from './document.js';
 

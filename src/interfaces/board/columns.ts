@@ -1,5 +1,5 @@
 /** The kanban itself. Only the cards in view are laid out, so its cost does not grow with the backlog. */
-import type { Card, Column } from '../../swarm/board/board.js';
+import type { Card, Column } from '../../features/board/board.js';
 import { renderAge } from '../render/board.js';
 import { fit, type Line, type Span, spread, type Tone, windowStart } from './lines.js';
 import type { State } from './state.js';

@@ -1,8 +1,8 @@
 /** One screenful: the header, what needs you, the view, and the line at the bottom. */
 
+import type { OpenCard } from '../../features/board/card.js';
 import { toDroverError } from '../../platform/errors.js';
 import { oneLine } from '../../platform/text/terminal.js';
-import type { OpenCard } from '../../swarm/board/card.js';
 import { renderFacts, renderFigures, renderHosts, renderSections } from '../render/board.js';
 import { renderBar, renderNeed } from '../render/report.js';
 import { ACTIONS } from './actions.js';

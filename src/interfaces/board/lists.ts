@@ -1,16 +1,17 @@
 /** The rows of every view but the columns, and the filter over both. */
+
+import { latestGate } from '../../engine/gates/run.js';
+import { viewQueue } from '../../engine/reporting/queue-view.js';
+import { claimsHoldingBack } from '../../engine/reporting/report.js';
+import { agentViews } from '../../features/agents/roster.js';
+import { peekAt } from '../../features/agents/steer.js';
+import type { Sight } from '../../features/board/follow.js';
 import { listSome } from '../../platform/text/names.js';
 import { oneLine, stripEscapes, table } from '../../platform/text/terminal.js';
 import { collisions, isBinding, WAITING } from '../../records/claims/rules.js';
 import { mailHistory } from '../../records/mail/history.js';
 import { DROVER, HUMAN } from '../../records/project.js';
 import { wavesOf } from '../../records/tasks/waves.js';
-import { agentViews } from '../../swarm/agents/roster.js';
-import { peekAt } from '../../swarm/agents/steer.js';
-import type { Sight } from '../../swarm/board/follow.js';
-import { latestGate } from '../../swarm/gates/run.js';
-import { viewQueue } from '../../swarm/queue/view.js';
-import { claimsHoldingBack } from '../../swarm/reconciler/reporting/report.js';
 import { renderAge } from '../render/board.js';
 import { renderLiveEvent } from '../render/events.js';
 import { renderCriticalPath, renderWaveRows } from '../render/graph.js';

@@ -1,12 +1,12 @@
 /** The board in a terminal, from opening it to leaving it. */
 
+import { openCard } from '../../features/board/card.js';
+import { followBoard, type Sight } from '../../features/board/follow.js';
 import { toDroverError } from '../../platform/errors.js';
 import { ignoringInterrupts, isInForeground } from '../../platform/process/terminal.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
 import { locate } from '../../records/workspace/repos.js';
-import { openCard } from '../../swarm/board/card.js';
-import { followBoard, type Sight } from '../../swarm/board/follow.js';
 import type { Call } from '../commands/define.js';
 import { othersFor } from '../commands/define.js';
 import { ACTIONS, type Action, type Desk, Dismissed } from './actions.js';

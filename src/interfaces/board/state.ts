@@ -1,7 +1,7 @@
 /** What the person is looking at. The files are in `sight`; everything else is theirs. */
-import type { Card, Column } from '../../swarm/board/board.js';
-import type { OpenCard } from '../../swarm/board/card.js';
-import type { Sight } from '../../swarm/board/follow.js';
+import type { Card, Column } from '../../features/board/board.js';
+import type { OpenCard } from '../../features/board/card.js';
+import type { Sight } from '../../features/board/follow.js';
 import type { Line, Span } from './lines.js';
 
 export const VIEWS = ['Board', 'Agents', 'Claims', 'Queue', 'Mail', 'Events', 'Graph'] as const;

@@ -4,9 +4,6 @@
  */
 
 import * as v from 'valibot';
-import { toDroverError } from '../../platform/errors.js';
-import { noteActivity } from '../../records/agents/activity.js';
-import { type Run, readRun, writeSignal } from '../../records/work/runs.js';
 import {
   endSession,
   endTurn,
@@ -15,7 +12,10 @@ import {
   noteSession,
   primeSession,
   type Session,
-} from '../../swarm/agents/session.js';
+} from '../../features/agents/session.js';
+import { toDroverError } from '../../platform/errors.js';
+import { noteActivity } from '../../records/agents/activity.js';
+import { type Run, readRun, writeSignal } from '../../records/work/runs.js';
 
 const text = v.nullish(v.string());
 

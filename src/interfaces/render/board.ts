@@ -1,9 +1,10 @@
 /** The board's wording, and the whole of it as plain text. */
+
+import type { Board } from '../../features/board/board.js';
+import type { OpenCard } from '../../features/board/card.js';
 import { plural } from '../../platform/text/names.js';
 import { indent, oneLine, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
-import type { Board } from '../../swarm/board/board.js';
-import type { OpenCard } from '../../swarm/board/card.js';
 import { renderAttention, renderBar } from './report.js';
 
 const MOST_CARDS = 30;

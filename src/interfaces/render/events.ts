@@ -1,6 +1,6 @@
+import type { ReleaseNotes } from '../../features/history/summary.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Event } from '../../records/events/events.js';
-import type { ReleaseNotes } from '../../swarm/history/summary.js';
 
 /** In local time, without the date, for what is happening now. */
 export function renderLiveEvent({ at, actor, text }: Event): string {

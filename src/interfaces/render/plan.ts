@@ -1,7 +1,7 @@
+import type { PlanCheck } from '../../features/planning/check.js';
+import type { PlanFinding } from '../../features/planning/findings.js';
+import { SEVERITY_ORDER } from '../../features/planning/findings.js';
 import { indent, oneLine } from '../../platform/text/terminal.js';
-import type { PlanCheck } from '../../swarm/planning/check.js';
-import type { PlanFinding } from '../../swarm/planning/findings.js';
-import { SEVERITY_ORDER } from '../../swarm/planning/findings.js';
 import { renderWaves } from './graph.js';
 
 const MOST_FINDINGS = 40;

@@ -1,10 +1,10 @@
+import type { Summary } from '../../engine/reconciler/run.js';
+import type { Report } from '../../engine/reporting/health.js';
+import type { Counts } from '../../engine/reporting/report.js';
+import type { Attention } from '../../engine/rules/snapshot.js';
 import { listSome, plural } from '../../platform/text/names.js';
 import { indent, oneLine, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
-import type { Report } from '../../swarm/reconciler/reporting/health.js';
-import type { Counts } from '../../swarm/reconciler/reporting/report.js';
-import type { Summary } from '../../swarm/reconciler/run.js';
-import type { Attention } from '../../swarm/reconciler/snapshot.js';
 
 const MOST_ROWS = 20;
 const OUTPUT_LINES = 12;

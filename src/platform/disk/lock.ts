@@ -9,7 +9,7 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import lockfile from 'proper-lockfile';
 import { DroverError, hasCode } from '../errors.js';
-import { type Identity, identify, type Liveness, livenessOf } from '../process/liveness.js';
+import { type Identity, identify, type Liveness, livenessOf } from '../liveness.js';
 import { randomSuffix } from '../text/names.js';
 import { sleep } from '../time.js';
 

@@ -4,7 +4,7 @@ import { branchOf, type Checkout, checkoutAt, isMerging } from '../disk/checkout
 import { statOf } from '../disk/files.js';
 import { listSome } from '../text/names.js';
 import { git, gitList, identityEnvironment, isAncestor, resolveCommit, WITHOUT_HOOKS } from './git.js';
-import { stageWork, uncommittedPaths } from './given.js';
+import { stageWork, uncommittedPaths } from './provided-files.js';
 import { isPublished } from './submodules.js';
 
 export interface Leftovers {

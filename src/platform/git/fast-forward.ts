@@ -10,7 +10,7 @@ import { neutralEnvironment } from '../process/shell.js';
 import { branchTip, git, tryGit } from './git.js';
 import { clearIfAbandoned } from './stale-locks.js';
 import { differences } from './trees.js';
-import { gitFoldersOf, inTurn, worktreeOn, type Yard } from './worktrees.js';
+import { gitFoldersOf, type Worktrees, withWorktreeLock, worktreeOn } from './worktrees.js';
 
 const ForwardSchema = v.object({
   top: v.string(),
@@ -26,14 +26,19 @@ export type FastForward = { kind: 'done' } | { kind: 'moved' } | { kind: 'refuse
  * Moves a branch from one commit to a descendant. Where the branch is checked out, its files move with it, and only
  * if git can do that without touching an edit, an untracked file or an ignored one.
  */
-export async function fastForward(yard: Yard, branch: string, from: string, to: string): Promise<FastForward> {
-  const { root } = yard;
-  const checkout = await inTurn(yard, () => worktreeOn(root, branch));
+export async function fastForward(
+  worktrees: Worktrees,
+  branch: string,
+  from: string,
+  to: string,
+): Promise<FastForward> {
+  const { root } = worktrees;
+  const checkout = await withWorktreeLock(worktrees, () => worktreeOn(root, branch));
   if ((await branchTip(root, branch)) !== from) return { kind: 'moved' };
   if (!checkout && isBeingRebased(root, branch)) return { kind: 'refused', reason: `${branch} is being rebased` };
 
   const errors = checkout
-    ? await mergeDetached(yard, { top: checkout, branch, from, to })
+    ? await mergeDetached(worktrees, { top: checkout, branch, from, to })
     : (await tryGit(root, ['update-ref', '-m', 'drover: land', `refs/heads/${branch}`, to, from])).errors;
 
   const tip = await branchTip(root, branch);
@@ -45,8 +50,8 @@ export async function fastForward(yard: Yard, branch: string, from: string, to: 
  * Finishes a fast-forward whose git was killed among the user's files. Those that it had written are whole copies of
  * what is landing, or beginnings of them, and nothing else is touched.
  */
-export async function finishFastForward(yard: Yard): Promise<void> {
-  const forward = readJson(markOf(yard), ForwardSchema);
+export async function finishFastForward(worktrees: Worktrees): Promise<void> {
+  const forward = readJson(markOf(worktrees), ForwardSchema);
   if (!forward) return;
 
   const { top, branch, from, to } = forward;
@@ -76,19 +81,22 @@ export async function finishFastForward(yard: Yard): Promise<void> {
     )
       removeFile(join(top, path));
   }
-  if (isUnfinished) await mergeDetached(yard, forward);
-  else removeFile(markOf(yard));
+  if (isUnfinished) await mergeDetached(worktrees, forward);
+  else removeFile(markOf(worktrees));
 }
 
-function markOf({ lock }: Yard): string {
+function markOf({ lock }: Worktrees): string {
   return join(dirname(dirname(lock)), 'forwarding.json');
 }
 
 /** In a process group of its own, so that a Ctrl-C or a kill of ours cannot leave the user's files half updated. */
-async function mergeDetached(yard: Yard, forward: Omit<v.InferOutput<typeof ForwardSchema>, 'began'>): Promise<string> {
+async function mergeDetached(
+  worktrees: Worktrees,
+  forward: Omit<v.InferOutput<typeof ForwardSchema>, 'began'>,
+): Promise<string> {
   const { top: cwd, to: commit } = forward;
   // A disk's clock can be a tick behind ours.
-  writeJson(markOf(yard), { began: Date.now() - 50, ...forward });
+  writeJson(markOf(worktrees), { began: Date.now() - 50, ...forward });
 
   const options = ['--quiet', '--ff-only', '--no-autostash', '--no-overwrite-ignore', '--no-squash'];
   const result = await execa('git', ['merge', ...options, commit], {
@@ -102,7 +110,7 @@ async function mergeDetached(yard: Yard, forward: Omit<v.InferOutput<typeof Forw
   });
   if (result.isTerminated)
     throw new DroverError('git_failed', `git merge was killed in ${cwd}`, 'Run again, which finishes it.');
-  removeFile(markOf(yard));
+  removeFile(markOf(worktrees));
   return result.stderr.replace(/^(error: |Please .*|Aborting)/gm, '').trim();
 }
 

@@ -6,7 +6,7 @@ import { DroverError } from '../errors.js';
 import { toSafeName } from '../text/names.js';
 import { isoTime } from '../time.js';
 import { git, gitList, identityEnvironment, isAncestor, resolveCommit } from './git.js';
-import { snapshot, uncommittedPaths } from './given.js';
+import { snapshot, uncommittedPaths } from './provided-files.js';
 
 interface Repository {
   root: string;

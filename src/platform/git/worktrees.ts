@@ -10,7 +10,7 @@ import { type GitResult, git, gitFailure, gitList, gitSetting, resolveCommit, tr
 import { rescue } from './rescue.js';
 
 /** A repository and the one folder in which we make, and may remove, its worktrees. */
-export interface Yard {
+export interface Worktrees {
   root: string;
   folder: string;
   /** git's own worktree commands trip over each other, so they take turns. */
@@ -34,19 +34,19 @@ const LOCK_WAIT_MS = 30 * 60_000;
  * Gives the worktree, making it from `start` if need be; a branch that exists already keeps its commits.
  * The caller must know that no process is at work in it.
  */
-export async function ensureWorktree(yard: Yard, place: Place, start: string): Promise<Checkout> {
-  const path = join(yard.folder, place.name);
-  const existing = ownCheckout(yard, path);
+export async function ensureWorktree(worktrees: Worktrees, place: Place, start: string): Promise<Checkout> {
+  const path = join(worktrees.folder, place.name);
+  const existing = ownCheckout(worktrees, path);
   if (existing && isWhole(existing)) {
     clearStaleLocks(existing, place.branch);
     return existing;
   }
 
-  if (existing) await removeWorktree(yard, { name: place.name });
+  if (existing) await removeWorktree(worktrees, { name: place.name });
   // The files are written outside the lock, unless git has a hook to run once they are.
-  const hooks = (await gitSetting(yard.root, ['--get', 'core.hooksPath'])) || undefined;
-  const isPlain = !hooks && !existsSync(join(commonFolderOf(yard.root), 'hooks', 'post-checkout'));
-  const checkout = await inTurn(yard, () => addWorktree(yard, path, place.branch, start, isPlain));
+  const hooks = (await gitSetting(worktrees.root, ['--get', 'core.hooksPath'])) || undefined;
+  const isPlain = !hooks && !existsSync(join(commonFolderOf(worktrees.root), 'hooks', 'post-checkout'));
+  const checkout = await withWorktreeLock(worktrees, () => addWorktree(worktrees, path, place.branch, start, isPlain));
   if (isPlain) await git(path, ['reset', '--quiet', '--hard', '--no-recurse-submodules']);
   writeFileSync(join(checkout.gitFolder, WHOLE_MARK), '', { flush: true });
   return checkout;
@@ -56,14 +56,14 @@ export async function ensureWorktree(yard: Yard, place: Place, start: string): P
  * The only function that removes a worktree. It refuses any but ours, first saves what would be lost, and never
  * follows a link. Gives the rescue ref, if there was anything to save.
  */
-export async function removeWorktree(yard: Yard, { name, branch }: Place): Promise<string | undefined> {
-  const path = join(yard.folder, name);
-  const checkout = ownCheckout(yard, path);
-  const tip = branch === undefined ? undefined : await resolveCommit(yard.root, `refs/heads/${branch}`);
-  const rescued = await rescue(yard, name, checkout && isWhole(checkout) ? checkout : undefined, tip);
-  const trash = join(yard.folder, '_trash');
+export async function removeWorktree(worktrees: Worktrees, { name, branch }: Place): Promise<string | undefined> {
+  const path = join(worktrees.folder, name);
+  const checkout = ownCheckout(worktrees, path);
+  const tip = branch === undefined ? undefined : await resolveCommit(worktrees.root, `refs/heads/${branch}`);
+  const rescued = await rescue(worktrees, name, checkout && isWhole(checkout) ? checkout : undefined, tip);
+  const trash = join(worktrees.folder, '_trash');
 
-  await inTurn(yard, async () => {
+  await withWorktreeLock(worktrees, async () => {
     // The rename is the commit point: a kill leaves the worktree whole or gone, never half deleted.
     if (checkout) {
       mkdirSync(trash, { recursive: true });
@@ -71,33 +71,36 @@ export async function removeWorktree(yard: Yard, { name, branch }: Place): Promi
     }
     // This is all that `git worktree remove` has left to do.
     if (checkout) rmSync(checkout.gitFolder, { recursive: true, force: true });
-    else forget(yard, path);
+    else forget(worktrees, path);
   });
-  if (branch !== undefined && tip && !(await worktreeOn(yard.root, branch)))
-    await git(yard.root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
-  await emptyTrash(yard, trash);
+  if (branch !== undefined && tip && !(await worktreeOn(worktrees.root, branch)))
+    await git(worktrees.root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
+  await emptyTrash(worktrees, trash);
   return rescued;
 }
 
 /** Outside the lock, and by `rm` where that is quicker. Neither follows a link. What is left goes with the next. */
-async function emptyTrash(yard: Yard, trash: string): Promise<void> {
+async function emptyTrash(worktrees: Worktrees, trash: string): Promise<void> {
   const paths = listFolder(trash)
     .map((name) => join(trash, name))
     .filter((path) => !emptying.has(path));
   for (const path of paths) emptying.add(path);
   try {
-    const byShell = await runResident({ cwd: yard.folder, command: ['rm', '-rf', '--', ...paths], env: {} });
+    const byShell = await runResident({ cwd: worktrees.folder, command: ['rm', '-rf', '--', ...paths], env: {} });
     if (byShell?.status !== 0) for (const path of paths) rmSync(path, { recursive: true, force: true });
   } finally {
     for (const path of paths) emptying.delete(path);
   }
   if (emptying.size === 0 && listFolder(trash).length === 0)
-    await inTurn(yard, () => listFolder(trash).length === 0 && rmSync(trash, { recursive: true, force: true }));
+    await withWorktreeLock(
+      worktrees,
+      () => listFolder(trash).length === 0 && rmSync(trash, { recursive: true, force: true }),
+    );
 }
 
 /** A checkout of a large repository can take minutes, and others wait for it. */
-export function inTurn<T>(yard: Yard, work: () => T | Promise<T>): Promise<T> {
-  return withLock(yard.lock, work, LOCK_WAIT_MS);
+export function withWorktreeLock<T>(worktrees: Worktrees, work: () => T | Promise<T>): Promise<T> {
+  return withLock(worktrees.lock, work, LOCK_WAIT_MS);
 }
 
 /** The primary checkout's git folder, and then that of each linked worktree. */
@@ -121,15 +124,15 @@ export async function worktreeOn(root: string, branch: string): Promise<string |
   return undefined;
 }
 
-/** The worktree at a path in the yard; undefined if nothing is there. Anything else there is an error. */
-export function ownCheckout(yard: Yard, path: string): Checkout | undefined {
+/** The worktree at a path in the worktrees; undefined if nothing is there. Anything else there is an error. */
+export function ownCheckout(worktrees: Worktrees, path: string): Checkout | undefined {
   const checkout = checkoutAt(path);
   if (!checkout && listFolder(path).length === 0) return undefined;
 
-  const commonFolder = commonFolderOf(yard.root);
+  const commonFolder = commonFolderOf(worktrees.root);
   const isLinked = checkout?.commonFolder === commonFolder && checkout.gitFolder !== commonFolder;
-  if (isLinked && checkout.top.startsWith(yard.folder + sep)) return checkout;
-  if (halfMadeIn(yard).includes(path)) return undefined;
+  if (isLinked && checkout.top.startsWith(worktrees.folder + sep)) return checkout;
+  if (halfMadeIn(worktrees).includes(path)) return undefined;
   throw new DroverError(
     'exists',
     `${path} is not one of drover's worktrees`,
@@ -144,7 +147,7 @@ export function clearStaleLocks({ gitFolder, commonFolder }: Checkout, branch?: 
 }
 
 async function addWorktree(
-  yard: Yard,
+  worktrees: Worktrees,
   path: string,
   branch: string | undefined,
   start: string,
@@ -156,51 +159,52 @@ async function addWorktree(
   const fresh =
     branch === undefined ? [...add, '--detach', path, start] : [...add, '--no-track', '-b', branch, path, start];
   const attempt = (args: string[]): Promise<GitResult> =>
-    tryGit(yard.root, args).catch((error: unknown) => {
-      forgetHalfMade(yard);
+    tryGit(worktrees.root, args).catch((error: unknown) => {
+      forgetHalfMade(worktrees);
       throw error;
     });
   let result = await attempt(fresh);
 
-  if (result.status !== 0) forgetHalfMade(yard);
+  if (result.status !== 0) forgetHalfMade(worktrees);
   if (result.status !== 0 && !checkoutAt(path)) {
-    forget(yard, path);
-    const isResumed = branch !== undefined && (await resolveCommit(yard.root, `refs/heads/${branch}`)) !== undefined;
+    forget(worktrees, path);
+    const isResumed =
+      branch !== undefined && (await resolveCommit(worktrees.root, `refs/heads/${branch}`)) !== undefined;
     result = await attempt(isResumed ? [...add, path, branch] : fresh);
   }
 
   const checkout = checkoutAt(path);
-  if (result.status !== 0 || !checkout) throw gitFailure(yard.root, add, result);
+  if (result.status !== 0 || !checkout) throw gitFailure(worktrees.root, add, result);
   return checkout;
 }
 
 /** A half-made worktree fails every fetch, or every `git worktree`, so it cannot wait until its task is tried again. */
-export async function clearHalfMade(yard: Yard): Promise<void> {
-  if (halfMadeIn(yard).length > 0) await inTurn(yard, () => forgetHalfMade(yard));
+export async function clearHalfMade(worktrees: Worktrees): Promise<void> {
+  if (halfMadeIn(worktrees).length > 0) await withWorktreeLock(worktrees, () => forgetHalfMade(worktrees));
 }
 
-function forgetHalfMade(yard: Yard): void {
-  for (const path of halfMadeIn(yard)) forget(yard, path);
+function forgetHalfMade(worktrees: Worktrees): void {
+  for (const path of halfMadeIn(worktrees)) forget(worktrees, path);
 }
 
 /** git keeps a worktree locked while it adds it. These are still locked, and have no file yet. */
-function halfMadeIn(yard: Yard): string[] {
-  return gitFoldersOf(yard.root)
+function halfMadeIn(worktrees: Worktrees): string[] {
+  return gitFoldersOf(worktrees.root)
     .filter((gitFolder) => existsSync(join(gitFolder, 'locked')) && !existsSync(join(gitFolder, WHOLE_MARK)))
     .flatMap((gitFolder) => topOf(gitFolder) ?? [])
-    .filter((top) => dirname(top) === yard.folder && isVacant(top));
+    .filter((top) => dirname(top) === worktrees.folder && isVacant(top));
 }
 
 /**
  * Drops git's record of a worktree that has no files. `git worktree prune` would drop the user's too, and
  * `git worktree remove` refuses one that is half made.
  */
-function forget(yard: Yard, path: string): void {
+function forget(worktrees: Worktrees, path: string): void {
   if (!isVacant(path)) return;
 
   removeFile(join(path, '.git'));
   unlessMissing(() => rmdirSync(path));
-  for (const gitFolder of gitFoldersOf(yard.root)
+  for (const gitFolder of gitFoldersOf(worktrees.root)
     .slice(1)
     .filter((each) => topOf(each) === path)) {
     // Without this file git passes the record over, so a kill after it does no harm.

@@ -3,9 +3,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { listFolder, readFrom, readIfPresent, statOf, writeAtomic } from '../disk/files.js';
+import { type Identity, livenessOf, signalGroup } from '../liveness.js';
 import { redact } from '../text/secrets.js';
 import { stripEscapes } from '../text/terminal.js';
-import { type Identity, livenessOf, signalGroup } from './liveness.js';
 
 /** Set to the supervisor's folder, and so inherited by all that its command starts. */
 export const FAMILY_VARIABLE = 'DROVER_SUPERVISOR';

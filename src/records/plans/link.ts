@@ -9,11 +9,11 @@ import { readConfig } from '../config/config.js';
 import { isInitialized } from '../project.js';
 import { isAmongArtifacts, isHidden } from '../tasks/artifacts.js';
 import type { Backlog } from '../tasks/backlog.js';
-import { readAbroad } from '../tasks/backlog.js';
-import { FINDINGS_FILE, PROGRESS_FILE } from '../tasks/notes.js';
+import { readTaskInOtherRepo } from '../tasks/backlog.js';
+import { FINDINGS_FILE } from '../tasks/notes.js';
 import type { Task } from '../tasks/stored/schema.js';
 import { parseCondition, parseItemSource, stepsNamedBy } from '../tasks/stored/step-keys.js';
-import { taskExists } from '../tasks/stored/task-file.js';
+import { PROGRESS_FILE, taskExists } from '../tasks/stored/task-file.js';
 import { fanOut, finalStep, isPattern, itemsOf } from './fan-out.js';
 import { MAX_STEPS } from './markdown.js';
 import type { Plan, Step } from './plan.js';
@@ -64,7 +64,7 @@ export function resolveNames(root: string, { parent, steps, elsewhere }: Plan, b
   const idOf = (step: Step, key: string, name: string): string => {
     const inPlan = [`${parent.id}.${name}`, name].find((id) => ids.has(id));
     const isAbroad = (): boolean =>
-      key === 'needs' && (elsewhere?.includes(name) || readAbroad(root, name) !== undefined);
+      key === 'needs' && (elsewhere?.includes(name) || readTaskInOtherRepo(root, name) !== undefined);
     const id = inPlan ?? (taskExists(root, name) || isAbroad() ? name : undefined) ?? byTitle.get(stepName(name));
     if (id !== undefined) return id;
 

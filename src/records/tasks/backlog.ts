@@ -20,7 +20,7 @@ export interface Backlog extends Graph {
   work: Map<string, Work>;
 }
 
-export function readBacklog(root: string, looksAbroad = true): Backlog {
+export function readBacklog(root: string, readsOtherRepos = true): Backlog {
   // Work is written before the status that it explains, so it is read after it.
   const scanned = scanTasks(root);
   const work = readAllWork(root);
@@ -31,7 +31,7 @@ export function readBacklog(root: string, looksAbroad = true): Backlog {
   for (const { needs } of tasks) {
     for (const id of needs)
       if (!graph.get(id) && !archived.has(id))
-        archived.set(id, readTaskFile(root, id)?.task ?? (looksAbroad ? readAbroad(root, id) : undefined));
+        archived.set(id, readTaskFile(root, id)?.task ?? (readsOtherRepos ? readTaskInOtherRepo(root, id) : undefined));
   }
   return { ...graph, get: (id) => graph.get(id) ?? archived.get(id), tasks, work };
 }
@@ -49,7 +49,7 @@ export function openGraph(root: string): Graph {
         id,
         (whole || read.size > MAX_SINGLE_READS ? everything().get(id) : undefined) ??
           readTask(root, id) ??
-          readAbroad(root, id),
+          readTaskInOtherRepo(root, id),
       );
     return read.get(id);
   };
@@ -74,7 +74,7 @@ export function readTask(root: string, id: string): Task | undefined {
 }
 
 /** `REPO:ID`, as far as it matters to a task that needs it. It is as little ours to change as an archived one. */
-export function readAbroad(root: string, id: string): Task | undefined {
+export function readTaskInOtherRepo(root: string, id: string): Task | undefined {
   const there = id.includes(':') ? locate(root, id) : undefined;
   const graph = there && openGraph(there.root);
   const task = there && taskExists(there.root, there.rest) ? graph?.get(there.rest) : undefined;

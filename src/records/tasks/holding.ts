@@ -15,7 +15,7 @@ import { ancestorsOf, blockersOf, descendantsOf, type Graph, isReady, statusOf }
 import type { Task } from './stored/schema.js';
 import { updateTask, withTasksLock } from './stored/store.js';
 import { refuseInvalid } from './stored/task-file.js';
-import { isForHands, suitedFirst } from './suitability.js';
+import { needsAgent, suitedFirst } from './suitability.js';
 import { isReadOnly, limitsOf, roleOf, termsOf } from './terms.js';
 
 /** In these a task keeps its claims. An invalid file may be any of them, half saved. */
@@ -68,7 +68,7 @@ export function* candidatesFor({ root, actor }: Context, backlog: Backlog, withi
     within === undefined || ancestorsOf(backlog, task).some(({ id }) => id === within);
   const open = backlog.tasks.filter(({ status }) => status === 'open');
   for (const task of suitedFirst(backlog, readAgent(root, actor), open))
-    if (isReady(backlog, task) && isForHands(backlog, task) && isWithin(task)) yield task;
+    if (isReady(backlog, task) && needsAgent(backlog, task) && isWithin(task)) yield task;
 }
 
 /** Gives a task back. Somebody else's takes `force`. */

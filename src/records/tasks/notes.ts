@@ -8,9 +8,8 @@ import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { withTasksLock } from './stored/store.js';
-import { findFolder, TASK_FILE, taskFolder } from './stored/task-file.js';
+import { findFolder, PROGRESS_FILE, TASK_FILE, taskFolder } from './stored/task-file.js';
 
-export const PROGRESS_FILE = 'progress.md';
 export const FINDINGS_FILE = 'findings.md';
 export const HANDOFF_FILE = 'handoff.md';
 /** Why a reviewer has reopened the task. It goes when the task is done again. */

@@ -41,7 +41,7 @@ function verdictOf(graph: Graph, id: string): Task['verdict'] {
 }
 
 /** Whether it is work for an agent, and not something that the reconciler expands, skips or closes. */
-export function isForHands(graph: Graph, task: Task): boolean {
+export function needsAgent(graph: Graph, task: Task): boolean {
   if (task.each || task.race || task.adopt || task.patrols || awaitsConsent(graph, task)) return false;
 
   const parent = task.parent === undefined ? undefined : graph.get(task.parent);

@@ -4,8 +4,8 @@ import { basename, dirname, join, relative } from 'node:path';
 import { DroverError } from '../../../platform/errors.js';
 import type { Markdown } from '../../../platform/text/front-matter.js';
 import { parseMarkdown } from '../../../platform/text/front-matter.js';
-import type { Collection, Item, Remark, SourceFile } from '../item.js';
-import { folderName, textOf, textsOf } from '../item.js';
+import type { Collection, Item, Remark, SourceFile } from '../items/item.js';
+import { folderName, textOf, textsOf } from '../items/item.js';
 
 const HOME = /^(.*)\/(tasks|completed|drafts|archive|docs|decisions|milestones)\//;
 const NAMED = /^([A-Za-z][A-Za-z_]*-\d+(?:\.\d+)*)(?: ?-+ ?(.*))?\.md$/;

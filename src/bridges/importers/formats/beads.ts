@@ -8,8 +8,8 @@ import { atLine, DroverError, inFile } from '../../../platform/errors.js';
 import { refuseConflictMarkers, splitLines } from '../../../platform/text/encoding.js';
 import { isRecord } from '../../../platform/text/values.js';
 import type { Status } from '../../../records/tasks/stored/schema.js';
-import type { Collection, Item, SourceFile } from '../item.js';
-import { fieldsOf, folderName, MAX_IMPORT_BYTES, recordsOf, sectionsOf, textOf } from '../item.js';
+import type { Collection, Item, SourceFile } from '../items/item.js';
+import { fieldsOf, folderName, MAX_IMPORT_BYTES, recordsOf, sectionsOf, textOf } from '../items/item.js';
 
 const BLOCKING = ['blocks', 'conditional-blocks', 'waits-for'];
 const NOT_WORK = ['agent', 'message', 'merge-request', 'role', 'rig', 'event'];

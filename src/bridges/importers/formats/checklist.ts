@@ -7,8 +7,8 @@ import { atLine, inFile } from '../../../platform/errors.js';
 import { splitLines } from '../../../platform/text/encoding.js';
 import { slugify } from '../../../platform/text/names.js';
 import { stepName } from '../../../records/plans/plan.js';
-import type { Collection, Item, SourceFile } from '../item.js';
-import { fieldsOf, folderName, textOf, textsOf } from '../item.js';
+import type { Collection, Item, SourceFile } from '../items/item.js';
+import { fieldsOf, folderName, textOf, textsOf } from '../items/item.js';
 
 export interface Checkbox {
   text: string;

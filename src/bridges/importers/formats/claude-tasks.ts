@@ -2,8 +2,8 @@
 
 import { basename } from 'node:path';
 import type { Place } from '../../../platform/errors.js';
-import type { Collection, Item } from '../item.js';
-import { fieldsOf, textOf, textsOf } from '../item.js';
+import type { Collection, Item } from '../items/item.js';
+import { fieldsOf, textOf, textsOf } from '../items/item.js';
 
 export function isClaudeTask(data: unknown): boolean {
   const { subject, content, status } = fieldsOf(data);

@@ -5,9 +5,9 @@
 
 import { basename, dirname, relative } from 'node:path';
 import { toSafeName } from '../../../platform/text/names.js';
-import type { Collection, Item, Remark, SourceFile } from '../item.js';
-import { folderName, textsOf } from '../item.js';
-import { readStatus } from '../vocabulary.js';
+import type { Collection, Item, Remark, SourceFile } from '../items/item.js';
+import { folderName, textsOf } from '../items/item.js';
+import { readStatus } from '../items/vocabulary.js';
 import { checklistItems, findCheckboxes, idsIn, proseLines } from './checklist.js';
 
 const STATUS_LINE = /^[\s>*-]{0,8}(?:Status|状态)\**\s?[:：]\**\s*(.+)$/im;

@@ -8,8 +8,8 @@ import { DroverError, hasCode, inFile, toDroverError } from '../../../platform/e
 import { refuseConflictMarkers, splitLines, withLineEnds } from '../../../platform/text/encoding.js';
 import { isRecord, normalizeKey, unquote } from '../../../platform/text/values.js';
 import { stepName } from '../../../records/plans/plan.js';
-import type { Collection, Item, SourceFile } from '../item.js';
-import { fieldsOf, textOf } from '../item.js';
+import type { Collection, Item, SourceFile } from '../items/item.js';
+import { fieldsOf, textOf } from '../items/item.js';
 
 /** Each list is in order of preference: Jira has both a key and an id. */
 const COLUMNS = {

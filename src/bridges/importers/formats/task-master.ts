@@ -1,8 +1,8 @@
 /** Task Master: `{ tasks }`, or one of those under each tag. A subtask's number starts again in each task. */
 
 import type { Place } from '../../../platform/errors.js';
-import type { Collection, Item, SourceFile } from '../item.js';
-import { fieldsOf, folderName, recordsOf, sectionsOf, textOf, textsOf } from '../item.js';
+import type { Collection, Item, SourceFile } from '../items/item.js';
+import { fieldsOf, folderName, recordsOf, sectionsOf, textOf, textsOf } from '../items/item.js';
 
 export function readTaskMaster({ path, file }: SourceFile, data: unknown): Collection[] {
   const top = fieldsOf(data);

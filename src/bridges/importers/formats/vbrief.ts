@@ -4,9 +4,9 @@ import { basename, dirname, join } from 'node:path';
 import type { Place } from '../../../platform/errors.js';
 import { isRecord } from '../../../platform/text/values.js';
 import { stepName } from '../../../records/plans/plan.js';
-import type { Collection, Item, Remark, SourceFile } from '../item.js';
-import { fieldsOf, folderName, recordsOf, sectionsOf, textOf, textsOf } from '../item.js';
-import { readStatus } from '../vocabulary.js';
+import type { Collection, Item, Remark, SourceFile } from '../items/item.js';
+import { fieldsOf, folderName, recordsOf, sectionsOf, textOf, textsOf } from '../items/item.js';
+import { readStatus } from '../items/vocabulary.js';
 
 const LIFECYCLE = /\/(proposed|pending|active|completed|cancelled)\/[^/]*$/;
 

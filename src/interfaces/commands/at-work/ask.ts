@@ -1,11 +1,11 @@
+import { ask as sendQuestion } from '../../../engine/lifecycle/questions.js';
+import { refuseIfReplaced } from '../../../engine/lifecycle/replaced.js';
 import { DroverError } from '../../../platform/errors.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { type Message, SEVERITIES } from '../../../records/mail/message.js';
-import { ask as sendQuestion } from '../../../records/mail/questions.js';
 import type { Sent } from '../../../records/mail/send.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { currentTask } from '../../../records/tasks/holding.js';
-import { refuseIfReplaced } from '../../../swarm/runs/replaced.js';
 import { renderMessage, renderSent } from '../../render/mail.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag, positional, prose, required, timeout, typed, word } from '../options.js';

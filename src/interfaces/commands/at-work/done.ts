@@ -1,13 +1,13 @@
+import { buildPrompt } from '../../../engine/runs/launching/prompt.js';
+import type { Completed } from '../../../engine/runs/submitting/done.js';
+import { finishTask } from '../../../engine/runs/submitting/done.js';
+import type { Walked } from '../../../features/steps/walk.js';
 import { DroverError } from '../../../platform/errors.js';
 import { readConfig } from '../../../records/config/config.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { currentTask } from '../../../records/tasks/holding.js';
 import { verdict as verdictSchema } from '../../../records/tasks/stored/step-keys.js';
 import { readWork } from '../../../records/work/work.js';
-import type { Completed } from '../../../swarm/runs/done.js';
-import { finishTask } from '../../../swarm/runs/done.js';
-import { buildPrompt } from '../../../swarm/runs/launching/prompt.js';
-import type { Walked } from '../../../swarm/steps/walk.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag, list, positional, prose, typed, word } from '../options.js';
 
@@ -50,7 +50,7 @@ export const done = defineCommand({
     // A launched agent's work is submitted when its run ends, and the next step is a run of its own.
     if (!next || readWork(root, task)?.run) return { id: task, outcome: await finish() };
 
-    const { reserveNext, stepOn } = await import('../../../swarm/steps/walk.js');
+    const { reserveNext, stepOn } = await import('../../../features/steps/walk.js');
     const unreserve = await reserveNext(call, task);
     try {
       const outcome = await finish();

@@ -1,6 +1,6 @@
+import { handOff } from '../../../engine/runs/handoff.js';
 import { DroverError } from '../../../platform/errors.js';
 import { currentTask } from '../../../records/tasks/holding.js';
-import { handOff } from '../../../swarm/runs/handoff.js';
 import { type Command, defineCommand } from '../define.js';
 import { positional, prose, required } from '../options.js';
 

@@ -1,10 +1,10 @@
+import { awaitMail, type Session } from '../../../features/agents/session.js';
+import { guardCommit } from '../../../features/guards/edit.js';
 import { parseJson } from '../../../platform/disk/json.js';
 import { DroverError, toDroverError } from '../../../platform/errors.js';
 import { readStandardInput } from '../../../platform/process/stdio.js';
 import { check } from '../../../platform/text/values.js';
 import { findRoot, isInitialized } from '../../../records/project.js';
-import { awaitMail, type Session } from '../../../swarm/agents/session.js';
-import { guardCommit } from '../../../swarm/guards/edit.js';
 import { DIALECTS, type Dialect, type Reply } from '../../hooks/dialects.js';
 import { answerEvent, PayloadSchema } from '../../hooks/events.js';
 import { type Call, type Command, defineCommand } from '../define.js';

@@ -1,7 +1,7 @@
+import { buildPrompt } from '../../../engine/runs/launching/prompt.js';
 import { readConfig } from '../../../records/config/config.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { currentTask } from '../../../records/tasks/holding.js';
-import { buildPrompt } from '../../../swarm/runs/launching/prompt.js';
 import { type Command, defineCommand } from '../define.js';
 import { positional, word } from '../options.js';
 

@@ -1,6 +1,6 @@
+import { diffOfTask, diffSince } from '../../../features/history/diff.js';
 import { DroverError } from '../../../platform/errors.js';
 import { findId } from '../../../records/tasks/backlog.js';
-import { diffOfTask, diffSince } from '../../../swarm/history/diff.js';
 import { type Command, defineCommand } from '../define.js';
 import { positional, word } from '../options.js';
 

@@ -1,5 +1,5 @@
+import { examine } from '../../../features/upkeep/doctor.js';
 import { table } from '../../../platform/text/terminal.js';
-import { examine } from '../../../swarm/upkeep/doctor.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag } from '../options.js';
 

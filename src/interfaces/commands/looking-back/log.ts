@@ -1,11 +1,11 @@
+import { eventFilter } from '../../../features/history/event-filter.js';
+import { type ReleaseNotes, releaseNotes } from '../../../features/history/summary.js';
 import { DroverError } from '../../../platform/errors.js';
 import { requirePath } from '../../../records/claims/paths.js';
 import { type Event, followEvents, readEvents } from '../../../records/events/events.js';
-import { eventFilter } from '../../../records/events/filter.js';
 import { familyOf } from '../../../records/tasks/archive.js';
 import { readBacklog, resolveId } from '../../../records/tasks/backlog.js';
 import { limitsOn } from '../../../records/tasks/terms.js';
-import { type ReleaseNotes, releaseNotes } from '../../../swarm/history/summary.js';
 import { renderEvent, renderReleaseNotes } from '../../render/events.js';
 import { type Command, defineCommand } from '../define.js';
 import { count, flag, positional, word } from '../options.js';

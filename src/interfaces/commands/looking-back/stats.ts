@@ -1,7 +1,7 @@
+import { GROUPINGS, type Stats, statsBy } from '../../../features/upkeep/stats.js';
 import { table } from '../../../platform/text/terminal.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { formatDuration } from '../../../platform/time.js';
-import { GROUPINGS, type Stats, statsBy } from '../../../swarm/upkeep/stats.js';
 import { type Command, defineCommand, othersFor } from '../define.js';
 import { typed } from '../options.js';
 

@@ -1,6 +1,6 @@
+import { engineFor } from '../../../engine/engine.js';
+import { undoTask } from '../../../features/history/undo.js';
 import { DroverError } from '../../../platform/errors.js';
-import { engineFor } from '../../../swarm/engine.js';
-import { undoTask } from '../../../swarm/history/undo.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag, positional, required, word } from '../options.js';
 

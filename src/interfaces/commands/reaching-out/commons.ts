@@ -3,7 +3,7 @@ import { post as postItem, stageOf, validate as validateItem } from '../../../br
 import { requireMembership } from '../../../bridges/commons/membership.js';
 import { profileOf } from '../../../bridges/commons/profile.js';
 import { findWanted } from '../../../bridges/commons/search.js';
-import { claimItem, submitItem, withdrawItem } from '../../../bridges/commons/tasks.js';
+import { claimItem, submitItem, withdrawItem } from '../../../features/commons/tasks.js';
 import { plural } from '../../../platform/text/names.js';
 import { oneLine, table } from '../../../platform/text/terminal.js';
 import { oneOf, reading } from '../../../platform/text/values.js';

@@ -5,7 +5,7 @@ import { writeAtomic } from '../../../platform/disk/files.js';
 import { plural } from '../../../platform/text/names.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
-import { PROGRESS_FILE } from '../../../records/tasks/notes.js';
+import { PROGRESS_FILE } from '../../../records/tasks/stored/task-file.js';
 import type { Command } from '../define.js';
 import { defineCommand } from '../define.js';
 import { positional, typed, word } from '../options.js';

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { readCollections } from '../../../bridges/importers/detect.js';
-import type { Imported } from '../../../bridges/importers/import.js';
-import { importCollections } from '../../../bridges/importers/import.js';
+import type { Imported } from '../../../features/imports/import.js';
+import { importCollections } from '../../../features/imports/import.js';
 import { DroverError } from '../../../platform/errors.js';
 import { listSome } from '../../../platform/text/names.js';
 import { duration } from '../../../platform/text/values.js';
@@ -33,7 +33,7 @@ export const importTasks = defineCommand({
     if (repo === undefined && (label ?? every) !== undefined)
       throw new DroverError('usage', '--label and --every are for GitHub', 'Give github:OWNER/REPO.');
     if (repo !== undefined) {
-      const { importIssues, addPatrol } = await import('../../../swarm/github/act.js');
+      const { importIssues, addPatrol } = await import('../../../features/github/act.js');
       const imported = await importIssues(context, repo, label, { isDryRun, progress: call.progress });
       if (every !== undefined && !isDryRun)
         call.narrate(`The task ${await addPatrol(context, repo, label, every)} does this every ${every}.`);

@@ -1,6 +1,6 @@
+import { serveProxy, usesProxy } from '../../../features/proxy/proxy.js';
 import { DroverError } from '../../../platform/errors.js';
 import { readConfig } from '../../../records/config/config.js';
-import { serveProxy, usesProxy } from '../../../swarm/runs/launching/proxy.js';
 import type { Command } from '../define.js';
 import { defineCommand } from '../define.js';
 import { flag } from '../options.js';

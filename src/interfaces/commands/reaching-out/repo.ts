@@ -1,10 +1,10 @@
+import { addRepo, removeRepo } from '../../../features/workspace/add.js';
+import type { Consenting } from '../../../features/workspace/setup.js';
+import { setUpMember, unapprovedIn } from '../../../features/workspace/setup.js';
+import { listRepos, updateMembers } from '../../../features/workspace/update.js';
 import { plural } from '../../../platform/text/names.js';
 import { indent, table } from '../../../platform/text/terminal.js';
 import { repoName } from '../../../records/workspace/repos.js';
-import { addRepo, removeRepo } from '../../../swarm/workspace/add.js';
-import type { Consenting } from '../../../swarm/workspace/setup.js';
-import { setUpMember, unapprovedIn } from '../../../swarm/workspace/setup.js';
-import { listRepos, updateMembers } from '../../../swarm/workspace/update.js';
 import { agreesTo, trust } from '../consent.js';
 import { type Call, type Command, defineCommand } from '../define.js';
 import { flag, list, positional, required, typed, word } from '../options.js';

@@ -1,4 +1,6 @@
 import { fetchTips } from '../../../bridges/remote/transport.js';
+import { settleConflict, sync as syncWith } from '../../../features/hosts/sync.js';
+import { initProject } from '../../../features/setup/init.js';
 import { plural } from '../../../platform/text/names.js';
 import { indent } from '../../../platform/text/terminal.js';
 import { branchName } from '../../../platform/text/values.js';
@@ -6,8 +8,6 @@ import { readConfig } from '../../../records/config/config.js';
 import { requireConsentFrom } from '../../../records/config/consent.js';
 import { describeConflict, hintForConflict, readConflicts } from '../../../records/hosts/conflicts.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
-import { settleConflict, sync as syncWith } from '../../../swarm/hosts/sync.js';
-import { initProject } from '../../../swarm/setup/init.js';
 import { askForConsent, trust } from '../consent.js';
 import { type Command, defineCommand } from '../define.js';
 import { list, positional, typed } from '../options.js';

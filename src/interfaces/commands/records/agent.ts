@@ -1,11 +1,11 @@
+import { joinAgent, viewAgents } from '../../../features/agents/roster.js';
+import { spawnAgent } from '../../../features/agents/spawn.js';
+import { attachTo, logOf, peekAt, nudge as sendNudge, stopAgent } from '../../../features/agents/steer.js';
 import { DroverError } from '../../../platform/errors.js';
 import { table } from '../../../platform/text/terminal.js';
 import { formatDuration } from '../../../platform/time.js';
 import { LEAD, readAgent } from '../../../records/agents/agents.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
-import { joinAgent, viewAgents } from '../../../swarm/agents/roster.js';
-import { spawnAgent } from '../../../swarm/agents/spawn.js';
-import { attachTo, logOf, peekAt, nudge as sendNudge, stopAgent } from '../../../swarm/agents/steer.js';
 import { renderSent } from '../../render/mail.js';
 import { type Command, defineCommand } from '../define.js';
 import { count, list, positional, prose, required, word } from '../options.js';

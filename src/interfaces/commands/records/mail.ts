@@ -1,10 +1,10 @@
+import { reply as sendReply } from '../../../engine/lifecycle/questions.js';
 import { DroverError } from '../../../platform/errors.js';
 import { renewClaims } from '../../../records/claims/claims.js';
 import { copiesIn, inboxOf, parseSharedBox } from '../../../records/mail/boxes.js';
 import { deliveryOf, mailHistory } from '../../../records/mail/history.js';
 import { readById, readNext, type Selection, unreadMail, waitForMail } from '../../../records/mail/inbox.js';
 import { type Message, readMessage } from '../../../records/mail/message.js';
-import { reply as sendReply } from '../../../records/mail/questions.js';
 import { sendMail } from '../../../records/mail/send.js';
 import { HUMAN } from '../../../records/project.js';
 import { priority } from '../../../records/tasks/stored/schema.js';

@@ -1,11 +1,11 @@
 /** The `task` commands about what comes before what, and what it leaves for those after. */
 
+import { refuseHidden } from '../../../features/guards/read.js';
 import { readArtifact } from '../../../records/tasks/artifacts.js';
 import { openGraph, readBacklog, resolveId } from '../../../records/tasks/backlog.js';
 import { viewById } from '../../../records/tasks/view.js';
 import { waitForTasks } from '../../../records/tasks/wait.js';
 import { wavesOf } from '../../../records/tasks/waves.js';
-import { refuseHidden } from '../../../swarm/guards/read.js';
 import { renderMermaid, renderWaves } from '../../render/graph.js';
 import { renderTaskList } from '../../render/tasks.js';
 import { type Command, deadline, defineCommand } from '../define.js';

@@ -1,8 +1,8 @@
+import { loadPlan, locatePlan } from '../../../features/planning/load.js';
 import { listSome } from '../../../platform/text/names.js';
 import { text } from '../../../platform/text/values.js';
 import type { Applied } from '../../../records/plans/apply.js';
 import { applyEverywhere } from '../../../records/plans/split.js';
-import { loadPlan, locatePlan } from '../../../swarm/planning/load.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag, pairs, positional, required, word } from '../options.js';
 

@@ -2,19 +2,19 @@
 
 import { existsSync, readFileSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
+import { checkPlan } from '../../../features/planning/check.js';
+import { draftPlan } from '../../../features/planning/draft.js';
+import { isSerious } from '../../../features/planning/findings.js';
+import { sequenceCollisions } from '../../../features/planning/fix.js';
+import { loadPlan, locatePlan } from '../../../features/planning/load.js';
+import { dropPlan, squashPlan } from '../../../features/steps/squash.js';
 import { writeAtomic } from '../../../platform/disk/files.js';
 import { DroverError } from '../../../platform/errors.js';
 import { quote } from '../../../platform/process/shell.js';
 import { plural } from '../../../platform/text/names.js';
 import { AGENT_PLANS } from '../../../records/plans/agent-plans.js';
-import { dropPlan, squashPlan } from '../../../records/plans/squash.js';
 import { requireRepository } from '../../../records/project.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
-import { checkPlan } from '../../../swarm/planning/check.js';
-import { draftPlan } from '../../../swarm/planning/draft.js';
-import { isSerious } from '../../../swarm/planning/findings.js';
-import { sequenceCollisions } from '../../../swarm/planning/fix.js';
-import { loadPlan, locatePlan } from '../../../swarm/planning/load.js';
 import { renderPlanCheck } from '../../render/plan.js';
 import type { Command } from '../define.js';
 import { defineCommand } from '../define.js';

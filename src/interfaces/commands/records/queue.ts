@@ -1,11 +1,11 @@
+import { engineFor } from '../../../engine/engine.js';
+import { addBranch, dropEntry, retryEntry } from '../../../engine/queue/branches.js';
+import { observe } from '../../../engine/reconciler/observe.js';
+import { type EntryView, viewQueue } from '../../../engine/reporting/queue-view.js';
+import { bringHistoryUpToDate } from '../../../features/history/historian.js';
 import { table } from '../../../platform/text/terminal.js';
 import { record } from '../../../records/events/events.js';
 import { setPaused } from '../../../records/work/queue.js';
-import { engineFor } from '../../../swarm/engine.js';
-import { bringHistoryUpToDate } from '../../../swarm/history/historian.js';
-import { addBranch, dropEntry, retryEntry } from '../../../swarm/queue/branches.js';
-import { type EntryView, viewQueue } from '../../../swarm/queue/view.js';
-import { observe } from '../../../swarm/reconciler/observe.js';
 import { type Call, type Command, defineCommand } from '../define.js';
 import { positional, prose, required, word } from '../options.js';
 

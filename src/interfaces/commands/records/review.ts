@@ -1,11 +1,11 @@
 /** The two `task` commands that need git. They are apart so that the others stay quick to load. */
 
+import { engineFor } from '../../../engine/engine.js';
+import { approve as approveWork, rejectWork } from '../../../engine/queue/approval.js';
+import { bringHistoryUpToDate } from '../../../features/history/historian.js';
 import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
 import { giveConsent } from '../../../records/tasks/consent.js';
 import { viewById } from '../../../records/tasks/view.js';
-import { engineFor } from '../../../swarm/engine.js';
-import { bringHistoryUpToDate } from '../../../swarm/history/historian.js';
-import { approve as approveWork, rejectWork } from '../../../swarm/queue/approval.js';
 import { renderTaskLine } from '../../render/tasks.js';
 import { type Command, defineCommand } from '../define.js';
 import { positional, prose, required, word } from '../options.js';

@@ -8,9 +8,10 @@ import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
 import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
 import { addTask, setTask } from '../../../records/tasks/edit.js';
 import { releaseTask, retryTask, takeNext, takeTask } from '../../../records/tasks/holding.js';
-import { addNote, PROGRESS_FILE } from '../../../records/tasks/notes.js';
+import { addNote } from '../../../records/tasks/notes.js';
 import { describeProblem } from '../../../records/tasks/problems.js';
 import { priority, STATUSES, status } from '../../../records/tasks/stored/schema.js';
+import { PROGRESS_FILE } from '../../../records/tasks/stored/task-file.js';
 import { detailTask, listTasks, type TaskView, viewById } from '../../../records/tasks/view.js';
 import { renderTaskDetail, renderTaskLine, renderTaskList } from '../../render/tasks.js';
 import { type Call, type Command, defineCommand } from '../define.js';
@@ -110,7 +111,7 @@ export const take = defineCommand({
     const { remote, target } = readConfig(call.root);
     const taken =
       remote !== undefined
-        ? view(call, await (await import('../../../swarm/hosts/take.js')).takeAnywhere(call, id))
+        ? view(call, await (await import('../../../features/hosts/take.js')).takeAnywhere(call, id))
         : await (id === undefined
             ? view(call, await takeNext(call))
             : change(call, id, (whole) => takeTask(call, whole)));

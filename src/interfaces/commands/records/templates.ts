@@ -1,13 +1,13 @@
 /** The `plan` commands about templates. */
 
+import { describeShelved } from '../../../features/planning/catalog.js';
+import { fetchTemplates, installTemplates } from '../../../features/planning/install.js';
+import { locatePlan } from '../../../features/planning/load.js';
 import { readText } from '../../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../../platform/errors.js';
 import { indent, table } from '../../../platform/text/terminal.js';
 import { findOnShelf, listShelf, userFolder } from '../../../records/library/shelves.js';
 import { findRoot, plansPath, requirePerson } from '../../../records/project.js';
-import { describeShelved } from '../../../swarm/planning/catalog.js';
-import { fetchTemplates, installTemplates } from '../../../swarm/planning/install.js';
-import { locatePlan } from '../../../swarm/planning/load.js';
 import { confirm } from '../../cli/confirm.js';
 import type { Command } from '../define.js';
 import { defineCommand } from '../define.js';

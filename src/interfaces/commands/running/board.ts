@@ -1,6 +1,6 @@
+import type { Board } from '../../../features/board/board.js';
+import { openViewer } from '../../../features/board/follow.js';
 import { DroverError } from '../../../platform/errors.js';
-import type { Board } from '../../../swarm/board/board.js';
-import { openViewer } from '../../../swarm/board/follow.js';
 import { renderBoard } from '../../render/board.js';
 import { type Command, defineCommand, othersFor } from '../define.js';
 import { count, flag } from '../options.js';

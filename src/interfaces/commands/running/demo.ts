@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
+import type { Summary } from '../../../engine/reconciler/run.js';
+import { createDemo } from '../../../features/setup/demo.js';
 import { binaryPath, renderTemplate } from '../../../platform/package.js';
 import { findProgram, neutralEnvironment, quote } from '../../../platform/process/shell.js';
-import type { Summary } from '../../../swarm/reconciler/run.js';
-import { createDemo } from '../../../swarm/setup/demo.js';
 import { renderSummary } from '../../render/report.js';
 import { type Command, defineCommand, invoke } from '../define.js';
 import { positional, word } from '../options.js';

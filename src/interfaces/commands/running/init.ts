@@ -1,8 +1,8 @@
+import { addClaudeFiles, type Merged, removeClaudeFiles } from '../../../features/setup/claude-files.js';
+import { type Initialized, initProject } from '../../../features/setup/init.js';
 import { findProgram } from '../../../platform/process/shell.js';
 import { indent, table } from '../../../platform/text/terminal.js';
 import { CONFIG_FILE, requireRepository } from '../../../records/project.js';
-import { addClaudeFiles, type Merged, removeClaudeFiles } from '../../../swarm/setup/claude-files.js';
-import { type Initialized, initProject } from '../../../swarm/setup/init.js';
 import { type Command, defineCommand } from '../define.js';
 import { flag } from '../options.js';
 

@@ -1,17 +1,17 @@
 import { relative } from 'node:path';
+import type { Reconciling } from '../../../engine/reconciler/loop.js';
+import { nothingRun, refuseNestedRun, type Summary } from '../../../engine/reconciler/run.js';
+import type { PlanCheck } from '../../../features/planning/check.js';
+import { chooseFile, choosePlan, previewChoice, refuseFaults, runScopeOf } from '../../../features/planning/choice.js';
+import { draftPlan } from '../../../features/planning/draft.js';
+import { initProject, NO_GATE_WARNING } from '../../../features/setup/init.js';
+import { runEverywhere } from '../../../features/workspace/run.js';
 import { DroverError } from '../../../platform/errors.js';
 import { quote } from '../../../platform/process/shell.js';
 import { readConfig } from '../../../records/config/config.js';
 import { applyEverywhere } from '../../../records/plans/split.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
 import { taskExists } from '../../../records/tasks/stored/task-file.js';
-import type { PlanCheck } from '../../../swarm/planning/check.js';
-import { chooseFile, choosePlan, outlookOf, previewChoice, refuseFaults } from '../../../swarm/planning/choice.js';
-import { draftPlan } from '../../../swarm/planning/draft.js';
-import type { Reconciling } from '../../../swarm/reconciler/loop.js';
-import { nothingRun, refuseNestedRun, type Summary } from '../../../swarm/reconciler/run.js';
-import { initProject, NO_GATE_WARNING } from '../../../swarm/setup/init.js';
-import { runEverywhere } from '../../../swarm/workspace/run.js';
 import { withLiveBoard } from '../../board/live.js';
 import { confirm } from '../../cli/confirm.js';
 import { renderLiveEvent } from '../../render/events.js';
@@ -89,7 +89,7 @@ export const run = defineCommand({
     await refuseFaults(root, choice);
     if (!isDrafted) await prepare(call, input.trust);
     if (choice.plan) call.narrate(renderApplied(await applyEverywhere(call, choice.plan)));
-    const outlook = { ...outlookOf(root, choice), overrides };
+    const outlook = { ...runScopeOf(root, choice), overrides };
     const go = (narrate: Call['narrate']): Promise<Summary> =>
       runEverywhere(call.root, { mode: 'run', ...outlook, ...narration({ ...call, narrate }) }, call.isNarrowed);
     return !plain && !call.env.CI && call.hasTerminal?.() ? withLiveBoard(call, go) : go(call.narrate);

@@ -1,8 +1,8 @@
-import { observe } from '../../../swarm/reconciler/observe.js';
-import type { Report } from '../../../swarm/reconciler/reporting/health.js';
-import { reportOn } from '../../../swarm/reconciler/reporting/health.js';
-import { refreshStatusFile } from '../../../swarm/reconciler/reporting/status-file.js';
-import { withMember } from '../../../swarm/workspace/view.js';
+import { observe } from '../../../engine/reconciler/observe.js';
+import type { Report } from '../../../engine/reporting/health.js';
+import { reportOn } from '../../../engine/reporting/health.js';
+import { refreshStatusFile } from '../../../engine/reporting/status-file.js';
+import { withMember } from '../../../features/workspace/view.js';
 import { renderReport } from '../../render/report.js';
 import { type Command, defineCommand, othersFor } from '../define.js';
 

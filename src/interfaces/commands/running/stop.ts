@@ -1,4 +1,4 @@
-import { stopEverything } from '../../../swarm/reconciler/control.js';
+import { stopEverything } from '../../../engine/reconciler/control.js';
 import { type Command, defineCommand, othersFor } from '../define.js';
 
 export const stop = defineCommand({

@@ -1,8 +1,8 @@
+import { detachWatcher } from '../../../engine/reconciler/control.js';
+import type { Summary } from '../../../engine/reconciler/run.js';
+import { runEverywhere } from '../../../features/workspace/run.js';
 import { DroverError } from '../../../platform/errors.js';
 import { nameOfRepo } from '../../../records/workspace/repos.js';
-import { detachWatcher } from '../../../swarm/reconciler/control.js';
-import type { Summary } from '../../../swarm/reconciler/run.js';
-import { runEverywhere } from '../../../swarm/workspace/run.js';
 import { renderSummary } from '../../render/report.js';
 import { trust } from '../consent.js';
 import { type Command, defineCommand } from '../define.js';

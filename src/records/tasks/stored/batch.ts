@@ -5,10 +5,9 @@ import { assertLocksHeld } from '../../../platform/disk/lock.js';
 import { withinSizeLimit } from '../../../platform/disk/text-file.js';
 import { inFile } from '../../../platform/errors.js';
 import { livePath } from '../../project.js';
-import { PROGRESS_FILE } from '../notes.js';
 import type { Fields } from './schema.js';
 import { updateTask } from './store.js';
-import { parseTask, renderTask, TASK_FILE, taskFileName, taskFolder, tasksFolder } from './task-file.js';
+import { PROGRESS_FILE, parseTask, renderTask, TASK_FILE, taskFileName, taskFolder, tasksFolder } from './task-file.js';
 /** Many writes to task files as one: all of them, or on any error none. The caller holds the tasks lock. */
 
 export interface Batch {

@@ -12,6 +12,7 @@ import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } fro
 import { readsAsOurs, STEP_KEYS, stepsNamedBy } from './step-keys.js';
 
 export const TASK_FILE = 'task.md';
+export const PROGRESS_FILE = 'progress.md';
 
 export interface TaskFile {
   task: Task;

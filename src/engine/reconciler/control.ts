@@ -1,0 +1,94 @@
+/** Starting a watcher in the background, and ending everything. */
+
+import { writeFileSync } from 'node:fs';
+import { stopProxy } from '../../features/proxy/proxy.js';
+import { readIfPresent, writeAtomic } from '../../platform/disk/files.js';
+import { lockOwner } from '../../platform/disk/lock.js';
+import { DroverError } from '../../platform/errors.js';
+import { livenessOf } from '../../platform/liveness.js';
+import { binaryPath } from '../../platform/package.js';
+import { startDetached } from '../../platform/process/detached.js';
+import { killPane, listPanes } from '../../platform/process/tmux.js';
+import { isoTime, sleep } from '../../platform/time.js';
+import { record } from '../../records/events/events.js';
+import { type Context, livePath, lockPath } from '../../records/project.js';
+import { endOrphanGate } from '../gates/run.js';
+import { tmuxServerOf } from '../runs/launching/launch.js';
+import { endStanding } from '../runs/standing.js';
+import { hasEnded } from '../runs/state.js';
+import { reconcile, stopMark } from './loop.js';
+import { observe } from './observe.js';
+
+/** Enough for a reconciler to end its agents, which takes it up to five seconds. */
+const STOP_WAIT_MS = 20_000;
+
+export async function detachWatcher(root: string, args: string[]): Promise<{ pid: number; log: string }> {
+  const lock = lockPath(root, 'reconciler');
+  const log = livePath(root, 'watch.log');
+  const running = lockOwner(lock);
+  if (running)
+    throw new DroverError(
+      'held',
+      `drover is running here already, as process ${running.pid}`,
+      '`drover stop` ends it.',
+    );
+
+  writeFileSync(log, '');
+  const child = startDetached(
+    '/bin/sh',
+    ['-c', 'exec "$@" >>"$0" 2>&1', log, process.execPath, binaryPath(), 'watch', ...args],
+    root,
+  );
+
+  while (child.isAlive()) {
+    const owner = lockOwner(lock);
+    // Another may have been quicker, and one is enough.
+    if (owner && owner.pid !== child.pid) child.kill();
+    if (owner) return { pid: owner.pid, log };
+    await sleep(20);
+  }
+  throw new DroverError(
+    'failed',
+    `the watcher did not start: ${readIfPresent(log)?.trim()}`,
+    'Run `drover watch` to see more.',
+  );
+}
+
+/** Ends the reconciler, every agent and gate, and our tmux windows. All work is kept. */
+export async function stopEverything(context: Context): Promise<{ reconciler: number | null; agents: string[] }> {
+  const { root } = context;
+  const { runs, standing } = observe(root);
+  const reconciler = lockOwner(lockPath(root, 'reconciler'))?.pid ?? null;
+
+  writeAtomic(stopMark(root), isoTime(), { durable: false });
+  for (let owner = lockOwner(lockPath(root, 'reconciler')); owner; owner = lockOwner(lockPath(root, 'reconciler'))) {
+    if (livenessOf(owner) === 'unknown') {
+      throw new DroverError(
+        'held',
+        `drover is running as process ${owner.pid} on ${owner.host}, out of reach from here`,
+        'Stop it there.',
+      );
+    }
+
+    process.kill(owner.pid, 'SIGTERM');
+    for (
+      const deadline = Date.now() + STOP_WAIT_MS;
+      lockOwner(lockPath(root, 'reconciler'))?.pid === owner.pid;
+      await sleep(50)
+    ) {
+      if (Date.now() > deadline) process.kill(owner.pid, 'SIGKILL');
+    }
+  }
+
+  endOrphanGate(root);
+  stopProxy(root);
+  await Promise.all([
+    reconcile(root, { mode: 'once', signal: AbortSignal.abort(), onEvent: () => {}, onStart: () => {} }),
+    ...standing.map(({ run }) => endStanding(root, run, 'drover was stopped')),
+  ]);
+  for (const pane of await listPanes(tmuxServerOf(root))) await killPane(pane);
+
+  const agents = [...runs.values(), ...standing].filter((state) => !hasEnded(state)).map(({ run }) => run.agent);
+  if (reconciler || agents.length > 0) record(context, { type: 'stopped', text: 'stopped drover' });
+  return { reconciler, agents };
+}

@@ -1,0 +1,89 @@
+/** One `drover run` or `watch`, from its checks to its summary. */
+
+import { DroverError } from '../../platform/errors.js';
+import { type Environment, findProgram } from '../../platform/process/shell.js';
+import { checkedOutBranch, readConfig, readCurrentConfig } from '../../records/config/config.js';
+import type { Event } from '../../records/events/events.js';
+import { readView } from '../../records/hosts/view.js';
+import { CONFIG_FILE, isInitialized } from '../../records/project.js';
+import { readBacklog } from '../../records/tasks/backlog.js';
+import { readRun } from '../../records/work/runs.js';
+import { attentionOf, type Counts, countTasks, type Waiting, waitingOf } from '../reporting/report.js';
+import type { Attention } from '../rules/snapshot.js';
+import { requireRuntime } from '../runtimes/registry.js';
+import { checkAccess } from '../worktrees/target.js';
+import { type Reconciling, reconcile } from './loop.js';
+import { observe } from './observe.js';
+
+export interface Summary {
+  target: string;
+  interrupted: boolean;
+  /** What was finished during this run, in order. A task that changed nothing has no commit. */
+  landed: { id: string; title: string; commit?: string /** A plan's branch, if that is where. */; branch?: string }[];
+  attention: Attention[];
+  waiting: Waiting[];
+  counts: Counts;
+}
+
+export async function runToEnd(root: string, options: Reconciling): Promise<Summary> {
+  // Somebody who has just typed `run` should hear of a broken config. A watcher goes on with the last good one.
+  const config = options.mode === 'run' ? readCurrentConfig(root) : readConfig(root);
+  if ((options.overrides?.tmux ?? config.tmux) && !findProgram('tmux', process.env)) {
+    throw new DroverError('not_found', 'tmux is not installed', 'Install it, or run without tmux.');
+  }
+  if (config.remote !== undefined && config.land.mode === 'pr') {
+    const reason = 'machines that share a backlog land by pushing, so remote does not go with land.mode pr';
+    throw new DroverError('invalid', reason, 'Remove one of the two.', { file: CONFIG_FILE });
+  }
+  // A machine that has joined can start while it is cut off.
+  if (config.remote === undefined || readView(root).renewed === '') await checkAccess(root, config);
+  if (config.land.mode === 'pr') await (await import('../../bridges/github/client.js')).connect(root, config);
+  if (options.overrides?.runtime !== undefined) requireRuntime(config, options.overrides.runtime);
+
+  const finished: Event[] = [];
+  const snapshot = await reconcile(root, {
+    ...options,
+    onEvent: (event) => {
+      if (event.type === 'task.landed' || event.type === 'task.done') finished.push(event);
+      options.onEvent(event);
+    },
+  });
+
+  const attention = attentionOf(root, snapshot);
+  return {
+    target: snapshot.config.target,
+    interrupted: options.signal.aborted,
+    landed: finished.map(({ task: id = '', commit, target }) => ({
+      branch: typeof target === 'string' && target !== snapshot.config.target ? target : undefined,
+      id,
+      title: snapshot.backlog.get(id)?.title ?? id,
+      commit: typeof commit === 'string' ? commit : undefined,
+    })),
+    attention,
+    waiting: waitingOf(snapshot, attention),
+    counts: countTasks(snapshot),
+  };
+}
+
+/** The summary of a run that did not begin. */
+export function nothingRun(root: string): Summary {
+  const snapshot = isInitialized(root) ? observe(root) : undefined;
+  const target = snapshot?.config.target ?? checkedOutBranch(root);
+  return {
+    target,
+    interrupted: false,
+    landed: [],
+    attention: [],
+    waiting: [],
+    counts: countTasks(snapshot ?? { backlog: readBacklog(root) }),
+  };
+}
+
+export function refuseNestedRun(root: string, env: Environment): void {
+  if (!readRun(root, env.DROVER_RUN)?.task) return;
+  throw new DroverError(
+    'usage',
+    'an agent cannot call `run`, which would wait for that agent',
+    'Use `drover plan apply`; the tasks then start by themselves.',
+  );
+}

@@ -1,0 +1,156 @@
+/** Starts a runtime in a worktree that is ready for it. */
+
+import { existsSync, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { grantProxy, usesProxy } from '../../../features/proxy/proxy.js';
+import type { Checkout } from '../../../platform/disk/checkout.js';
+import { writeAtomic } from '../../../platform/disk/files.js';
+import { DroverError } from '../../../platform/errors.js';
+import { identityEnvironment } from '../../../platform/git/git.js';
+import { madeListOf } from '../../../platform/git/provided-files.js';
+import { updateSubmodules } from '../../../platform/git/submodules.js';
+import { packagePath } from '../../../platform/package.js';
+import { findProgram } from '../../../platform/process/shell.js';
+import { type Supervision, supervise, superviseInWindow } from '../../../platform/process/supervisor.js';
+import { shortHash } from '../../../platform/text/names.js';
+import { isoTime } from '../../../platform/time.js';
+import { LEAD, readAgent } from '../../../records/agents/agents.js';
+import { record } from '../../../records/events/events.js';
+import { forgetDeliveries } from '../../../records/mail/inbox.js';
+import { draftsFolder, lockPath } from '../../../records/project.js';
+import { handedOn } from '../../../records/tasks/artifacts.js';
+import { openGraph } from '../../../records/tasks/backlog.js';
+import type { Task } from '../../../records/tasks/stored/schema.js';
+import { taskFolder, tasksFolder } from '../../../records/tasks/stored/task-file.js';
+import { conditionsOn } from '../../../records/tasks/suitability.js';
+import { type Run, runFolder, unmetMark, writeRun } from '../../../records/work/runs.js';
+import type { Engine } from '../../engine.js';
+import { gatesFor } from '../../gates/list.js';
+import { runtimeNamed } from '../../runtimes/registry.js';
+import { reservePorts } from '../../worktrees/ports.js';
+import { copyInto, setupMark } from '../../worktrees/worktree-paths.js';
+import { installCommitHook } from './commit-hook.js';
+import { agentEnvironment, promptFile } from './environment.js';
+import { buildPrompt } from './prompt.js';
+
+export interface LaunchRequest {
+  run: Pick<Run, 'id' | 'agent' | 'runtime' | 'attempt' | 'model' | 'resumed'>;
+  task?: Task;
+  checkout: Checkout;
+  /** For the event log: "started login.table". */
+  text: string;
+  /** Added to the prompt. */
+  request?: string;
+  dollarsLeft?: number;
+}
+
+/** One argument can be 128 KB on Linux. */
+const LONGEST_MESSAGE = 100_000;
+
+export function tmuxServerOf(root: string): string {
+  return `drover-${shortHash(root)}`;
+}
+
+export async function launchRun(
+  engine: Engine,
+  { run: planned, task, checkout, text, request, dollarsLeft }: LaunchRequest,
+): Promise<void> {
+  const { root, config } = engine;
+  const runtime = runtimeNamed(planned.runtime);
+  const settings = config.runtimes[planned.runtime] ?? {};
+  const run = { ...planned, task: task?.id ?? '', model: planned.model ?? settings.model, started: isoTime() };
+  const asAgent = { root, actor: run.agent };
+  const folder = runFolder(root, run.id);
+
+  copyInto(root, config, checkout);
+  await updateSubmodules(checkout.top, root, false);
+  await installCommitHook(asAgent, checkout);
+  const proxy = usesProxy(config) ? await grantProxy(root, config, run.id) : undefined;
+  const env = {
+    ...agentEnvironment(root, config, run),
+    ...proxy?.env,
+    ...(await identityEnvironment(root)),
+    DROVER_PORT: await reservePorts(root, checkout),
+  };
+
+  forgetDeliveries(asAgent);
+  if (!task) mkdirSync(draftsFolder(root), { recursive: true });
+  const prompt = [buildPrompt(asAgent, config, task?.id, { deliver: true }), request].filter(Boolean).join('\n\n');
+  const isInteractive = config.tmux && runtime.waking !== undefined;
+  const message = Buffer.byteLength(prompt) > LONGEST_MESSAGE ? 'Run `drover prime`, and do what it says.' : prompt;
+  writeAtomic(promptFile(root, run.id), `${prompt}\n`, { durable: false });
+
+  const role = task ? task.role : readAgent(root, run.agent)?.role;
+  const launch = runtime.launch({
+    role,
+    readable: task ? handedOn(root, task).map(({ path }) => path) : [],
+    root,
+    task,
+    settings,
+    env,
+    dollarsLeft,
+    model: run.model,
+    session: run.resumed?.id,
+    runFolder: folder,
+    gates: gatesFor(config, task).map((gate) => gate.command),
+    notesFolder: task ? taskFolder(root, task.id) : role === LEAD ? draftsFolder(root) : tasksFolder(root),
+    gitFolders: { own: checkout.gitFolder, common: checkout.commonFolder },
+    firstMessage: isInteractive ? message : undefined,
+  });
+  const [program = '', ...args] = launch.command;
+  const found = findProgram(program, env, [checkout.top, root]);
+  if (!found) throw missingProgram(run.runtime, program);
+
+  const { setup } = config.worktree;
+  const mark = setup === undefined ? undefined : setupMark(checkout, setup);
+  const setupFirst =
+    setup && mark && !existsSync(mark)
+      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, madeListOf(checkout)]
+      : [];
+
+  const supervision: Supervision = {
+    folder,
+    command: [...setupFirst, ...conditionsFirst(root, task, checkout, run.id), found, ...args],
+    cwd: checkout.top,
+    env: { ...env, ...launch.env },
+    inputFile: isInteractive ? undefined : promptFile(root, run.id),
+    record: (leader, pane) => {
+      writeRun(root, {
+        ...run,
+        dollars_left: dollarsLeft,
+        setup_mark: mark,
+        proxy_hash: proxy?.hash,
+        process: leader,
+        pane,
+      });
+      record(asAgent, {
+        type: 'run.started',
+        task: task?.id,
+        run: run.id,
+        text,
+        runtime: run.runtime,
+        attempt: run.attempt,
+      });
+    },
+  };
+
+  if (config.tmux)
+    await superviseInWindow(supervision, { server: tmuxServerOf(root), name: run.agent, lock: lockPath(root, 'tmux') });
+  else void (await supervise(supervision)).ended.then(engine.wake);
+}
+
+/** A condition is a command, and so runs where and as the task's own would. Once met, it is not asked again. */
+function conditionsFirst(root: string, task: Task | undefined, { gitFolder }: Checkout, run: string): string[] {
+  return (task ? conditionsOn(openGraph(root), task) : []).flatMap((condition) => {
+    if (condition.kind !== 'command') return [];
+    const met = join(gitFolder, `drover-when-${shortHash(condition.command)}`);
+    return existsSync(met)
+      ? []
+      : ['/bin/sh', packagePath('templates', 'when.sh'), condition.command, met, unmetMark(root, run)];
+  });
+}
+
+function missingProgram(runtime: string, program: string): DroverError {
+  const hint = `Install it or make it executable, give its path (\`drover config set runtimes.${runtime}.command PATH\`), or set another \`runtime\`.`;
+  return new DroverError('no_runtime', `the runtime ${runtime} cannot start: ${program} is not found`, hint);
+}

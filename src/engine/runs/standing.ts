@@ -1,0 +1,42 @@
+/** An agent that was spawned without a task: where it works, and how it ends. */
+
+import { join } from 'node:path';
+import type { Place } from '../../platform/git/worktrees.js';
+import { record } from '../../records/events/events.js';
+import { notify } from '../../records/mail/send.js';
+import { type Context, DROVER, HUMAN, worktreesFolder } from '../../records/project.js';
+import { readBacklog } from '../../records/tasks/backlog.js';
+import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import type { Run } from '../../records/work/runs.js';
+import { recordEnd } from './settle.js';
+import { observeRun, type RunState } from './state.js';
+import { endRun } from './stop.js';
+
+export function standingPlace(name: string): Required<Place> {
+  return { name: `_agent-${name}`, branch: `drover/agent/${name}` };
+}
+
+/** Its worktree stays, for when it is spawned again. */
+export async function endStanding(root: string, run: Run, reason: string): Promise<void> {
+  await endRun(root, run, reason);
+  const state = observeRun(root, run.id);
+  if (state) await retire({ root, actor: DROVER }, state, `stopped: ${reason}`);
+}
+
+/** Nothing restarts such an agent, so what it had taken is held for a person. */
+export function retire(context: Context, state: RunState, text: string): Promise<void> {
+  const { root } = context;
+  const { agent } = state.run;
+
+  return withTasksLock(root, () => {
+    for (const { id, status, owner } of state.ended ? [] : readBacklog(root).tasks) {
+      if (status !== 'in_progress' || owner !== agent) continue;
+      const subject = `${agent} ended without finishing ${id}`;
+      const body = `Its work is in ${join(worktreesFolder(root), standingPlace(agent).name)}. Submit it from there with \`drover done ${id}\`, or \`drover task retry ${id}\`.`;
+      notify(context, HUMAN, { task: id, subject, body });
+      updateTask(root, id, { status: 'held' });
+      record(context, { type: 'task.held', task: id, text: `holds ${id}: ${subject}` });
+    }
+    recordEnd(root, state, 'stopped', text);
+  });
+}

@@ -1,0 +1,60 @@
+import { join } from 'node:path';
+import { tryGit } from '../../platform/git/git.js';
+import { ownCheckout, type Place, removeWorktree } from '../../platform/git/worktrees.js';
+import { runSupervised } from '../../platform/process/supervisor.js';
+import { record } from '../../records/events/events.js';
+import { retireNotices } from '../../records/mail/inbox.js';
+import { livePath } from '../../records/project.js';
+import { newRunId } from '../../records/work/runs.js';
+import { removeWork, type Work } from '../../records/work/work.js';
+import type { Engine } from '../engine.js';
+import { reservePorts } from './ports.js';
+import { withoutOurCredentials } from './variables.js';
+import { placeOf, UNDO_BRANCHES, worktreesOf } from './worktree-paths.js';
+
+const TEARDOWN_MS = 5 * 60_000;
+
+/** Removes the worktree and branch of a task that has landed, been cancelled or been deleted. */
+export async function cleanUp(engine: Engine, { task, agent, worktree, branch, closed }: Work): Promise<void> {
+  const { root } = engine;
+  if (worktree !== undefined) await removeTaskWorktree(engine, placeOf(task), task, closed?.commit);
+  if (closed && branch.startsWith(UNDO_BRANCHES)) await tryGit(root, ['update-ref', '-d', `refs/heads/${branch}`]);
+
+  // The agent's name will be used again, by one to whom these notices mean nothing.
+  if (worktree !== undefined) retireNotices({ root, actor: agent }, task);
+  removeWork(root, task);
+}
+
+/** Runs `worktree.teardown`, whose failure is only reported, and then rescues and removes the worktree. */
+export async function removeTaskWorktree(engine: Engine, place: Place, task?: string, landed?: string): Promise<void> {
+  const { root, config, signal } = engine;
+  // A commit that was squashed is on the target in all but name.
+  const worktrees = { ...worktreesOf(root, config), ...(landed ? { safeRef: landed } : {}) };
+  const checkout = ownCheckout(worktrees, join(worktrees.folder, place.name));
+
+  if (checkout && config.worktree.teardown !== undefined) {
+    const folder = livePath(root, 'gates', `${newRunId()}-teardown`);
+    const env = {
+      ...withoutOurCredentials(config),
+      DROVER_TASK: task,
+      DROVER_PORT: await reservePorts(root, checkout),
+    };
+    const command = ['/bin/sh', '-c', config.worktree.teardown];
+    const { exit } = await runSupervised(
+      { folder, command, cwd: checkout.top, env, record: () => {} },
+      TEARDOWN_MS,
+      signal,
+    );
+    if (exit !== 0)
+      record(engine, { type: 'teardown.failed', task, text: `could not tear ${place.name} down; see ${folder}/log` });
+  }
+
+  const ref = await removeWorktree(worktrees, place);
+  if (ref)
+    record(engine, {
+      type: 'work.rescued',
+      task,
+      text: `saved the unlanded work of ${task ?? place.name} as ${ref}`,
+      ref,
+    });
+}

@@ -1,0 +1,209 @@
+/** `agent spawn`: one agent in a tmux window, on a task or free to find its own. */
+
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Engine, engineFor } from '../../engine/engine.js';
+import { putBack } from '../../engine/lifecycle/attempts.js';
+import { observe } from '../../engine/reconciler/observe.js';
+import { dollarsLeft, overrunOf } from '../../engine/rules/budgets.js';
+import { freeName, namesInUse, pathsOf } from '../../engine/rules/dispatch.js';
+import { isAssigned, runtimeOf } from '../../engine/rules/matching.js';
+import type { Snapshot } from '../../engine/rules/snapshot.js';
+import { launchRun } from '../../engine/runs/launching/launch.js';
+import { recordEnd } from '../../engine/runs/settle.js';
+import { standingPlace } from '../../engine/runs/standing.js';
+import { startRun } from '../../engine/runs/start.js';
+import { hasEnded, observeRun } from '../../engine/runs/state.js';
+import { requireRuntime } from '../../engine/runtimes/registry.js';
+import { cleanUp, removeTaskWorktree } from '../../engine/worktrees/clean.js';
+import { engineOn } from '../../engine/worktrees/plan-branch.js';
+import { targetTip } from '../../engine/worktrees/target.js';
+import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
+import { removeFile } from '../../platform/disk/files.js';
+import { lockOwner, withLock } from '../../platform/disk/lock.js';
+import { DroverError } from '../../platform/errors.js';
+import { ensureWorktree } from '../../platform/git/worktrees.js';
+import { readLogTail } from '../../platform/process/supervised.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { sleep } from '../../platform/time.js';
+import { agentPath, checkAgentName, LEAD, readAgent, updateAgent } from '../../records/agents/agents.js';
+import { findRole } from '../../records/library/roles.js';
+import { type Context, DROVER, HUMAN, lockPath, worktreesFolder } from '../../records/project.js';
+import { requireTask } from '../../records/tasks/backlog.js';
+import { isReady } from '../../records/tasks/graph.js';
+import { whyNotReady } from '../../records/tasks/holding.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import { limitsOf } from '../../records/tasks/terms.js';
+import { newRunId, type Run, readRun, runFolder } from '../../records/work/runs.js';
+import { readWork } from '../../records/work/work.js';
+import { withLease } from '../hosts/take.js';
+
+export interface Spawning {
+  name?: string;
+  task?: string;
+  runtime?: string;
+  model?: string;
+  role?: string;
+  prompt?: string;
+}
+
+/** A program that exits with an error within this time never really started. */
+const START_UP_MS = 700;
+
+export function spawnAgent(context: Context, given: Spawning, signal: AbortSignal): Promise<Run> {
+  const { root } = context;
+  const usual = given.runtime === undefined ? readAgent(root, given.name ?? '')?.spawn : undefined;
+  const spawning = { ...given, runtime: given.runtime ?? usual?.runtime, model: given.model ?? usual?.model };
+
+  return withLock(lockPath(root, 'spawn'), async () => {
+    // `agent spawn lead` needs no --role.
+    const roleName =
+      spawning.task === undefined
+        ? (spawning.role ?? (findRole(root, spawning.name ?? '') && spawning.name))
+        : undefined;
+    const role = findRole(root, roleName ?? '');
+    const snapshot = observe(root, { overrides: { tmux: true, runtime: spawning.runtime ?? role?.runtime } });
+    const { config, backlog } = snapshot;
+    const task = spawning.task === undefined ? undefined : requireTask(backlog, spawning.task);
+    const runtime =
+      task?.run === undefined
+        ? (spawning.runtime ?? (task ? runtimeOf(snapshot, task) : config.runtime))
+        : runtimeOf(snapshot, task);
+    const taken = new Set([...namesInUse(snapshot, task?.id), ...(task ? [] : snapshot.agents.keys())]);
+    const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken, snapshot.hosts?.name));
+    requireRuntime(config, runtime);
+    refuseSpawn(context, snapshot, name, task?.id);
+
+    const engine = { ...engineFor({ root, actor: DROVER }, config), signal };
+    if (!task)
+      return spawnStanding(engine, snapshot, {
+        ...spawning,
+        name,
+        runtime,
+        role: roleName,
+        model: spawning.model ?? (spawning.runtime ? undefined : role?.model),
+      });
+
+    const overrun = overrunOf(snapshot, task);
+    if (!isReady(backlog, task)) throw whyNotReady(backlog, task);
+    if (isAssigned(snapshot, task))
+      throw new DroverError(
+        'held',
+        `${task.id} is assigned to ${task.owner}`,
+        `To free it: \`drover task set ${task.id} owner=\`.`,
+      );
+    if (overrun) throw new DroverError('not_ready', overrun.reason, overrun.hint);
+
+    try {
+      const assignment = {
+        task: task.id,
+        seen: task,
+        agent: name,
+        runtime,
+        paths: pathsOf(snapshot, task),
+        dollarsLeft: dollarsLeft(snapshot, task),
+      };
+      const start = (): Promise<boolean> =>
+        startRun(engineOn(engine, task.id), { ...assignment, model: spawning.model });
+      const choose = (now: Snapshot): Task => requireTask(now.backlog, task.id);
+      const run = (await (config.remote === undefined ? start() : withLease(context, choose, start)))
+        ? readRun(root, readWork(root, task.id)?.run)
+        : undefined;
+      if (run) return await requireStarted(root, run.id, runtime);
+      throw new DroverError(
+        'held',
+        `${task.id}, or one of its files, is held by somebody else`,
+        '`drover claim list` shows by whom.',
+      );
+    } catch (error) {
+      await takeBack(engine, task.id, name);
+      const work = readWork(root, task.id);
+      if (work && work.run === undefined && !backlog.work.has(task.id)) await cleanUp(engineOn(engine, task.id), work);
+      if (!snapshot.agents.has(name)) removeFile(agentPath(root, name));
+      throw error;
+    }
+  });
+}
+
+/** It has a worktree and branch of its own, and takes and submits tasks as an agent that joined does. */
+async function spawnStanding(
+  engine: Engine,
+  { agents }: Snapshot,
+  spawning: Spawning & { name: string; runtime: string },
+): Promise<Run> {
+  const { root, config } = engine;
+  const { name, runtime, model, role, prompt } = spawning;
+  const place = standingPlace(name);
+  const isNew = !existsSync(join(worktreesFolder(root), place.name));
+  const id = newRunId();
+
+  try {
+    const checkout = await ensureWorktree(worktreesOf(root, config), place, await targetTip(root, config));
+    const { readonly, writes } = findRole(root, role ?? agents.get(name)?.role ?? '') ?? {};
+    await updateAgent(root, name, {
+      run: id,
+      limits: limitsOf(undefined, { writes: readonly ? [] : writes }),
+      ...(role ? { role } : {}),
+    });
+    await launchRun(engine, {
+      run: { id, agent: name, runtime, model, attempt: 1 },
+      checkout,
+      text: 'started, with no task',
+      request: prompt,
+    });
+
+    return await requireStarted(root, id, runtime);
+  } catch (error) {
+    if (isNew) await removeTaskWorktree(engine, place);
+    if (!agents.has(name)) removeFile(agentPath(root, name));
+    throw error;
+  }
+}
+
+async function requireStarted(root: string, id: string, runtime: string): Promise<Run> {
+  await sleep(START_UP_MS);
+  const state = observeRun(root, id);
+  if (state && (!hasEnded(state) || (state.progress.state === 'exited' && state.progress.exit === 0))) return state.run;
+
+  const reason = `${runtime} ended at once: ${oneLine(readLogTail(runFolder(root, id), 400))}`;
+  throw new DroverError('failed', reason, 'Mend that, and spawn it again.');
+}
+
+/** Opens the task of a run that never really started. A reconciler, if there is one, counts it as an attempt instead. */
+async function takeBack(engine: Engine, task: string, agent: string): Promise<void> {
+  const { root } = engine;
+  const work = readWork(root, task);
+  const state = work?.run === undefined ? undefined : observeRun(root, work.run);
+  if (work?.agent !== agent || !state || !hasEnded(state) || lockOwner(lockPath(root, 'reconciler'))) return;
+
+  recordEnd(root, state, 'failed', `stopped on ${task}: it ended at once`);
+  await putBack(engine, work);
+}
+
+function refuseSpawn({ actor }: Context, snapshot: Snapshot, name: string, task: string | undefined): void {
+  const hasTask = task !== undefined;
+  const { agents, config, runs, standing } = snapshot;
+  const live = [...runs.values(), ...standing].filter((state) => !hasEnded(state));
+  const known = agents.get(name);
+
+  if (actor !== HUMAN && agents.get(actor)?.role !== LEAD) {
+    throw new DroverError('forbidden', 'only a person or a lead may spawn agents', 'Ask one with `drover ask`.');
+  }
+  if (live.length >= config.jobs) {
+    throw new DroverError(
+      'not_ready',
+      `${live.length} agents are running, which is all that jobs allows`,
+      'Stop one, or raise it with `drover config set jobs N`.',
+    );
+  }
+
+  const isOtherKind = known !== undefined && (known.runtime !== undefined) !== hasTask;
+  if (
+    [HUMAN, DROVER].includes(name) ||
+    isOtherKind ||
+    live.some(({ run }) => run.agent === name) ||
+    (hasTask && namesInUse(snapshot, task).includes(name))
+  ) {
+    throw new DroverError('held', `the name ${name} is in use`, 'Choose another, or give none.');
+  }
+}

@@ -1,0 +1,113 @@
+/** Looking at one agent, and stepping in. */
+
+import { join } from 'node:path';
+import { tmuxServerOf } from '../../engine/runs/launching/launch.js';
+import { endStanding } from '../../engine/runs/standing.js';
+import { hasEnded, observeRun, type RunState, readLog } from '../../engine/runs/state.js';
+import { endRun } from '../../engine/runs/stop.js';
+import { wakeForMail } from '../../engine/runs/wake.js';
+import { DroverError } from '../../platform/errors.js';
+import { attach, capturePane, listPanes } from '../../platform/process/tmux.js';
+import { redact } from '../../platform/text/secrets.js';
+import { didYouMean } from '../../platform/text/suggest.js';
+import { oneLine, stripEscapes } from '../../platform/text/terminal.js';
+import { isRecord } from '../../platform/text/values.js';
+import { agentNames, readAgent } from '../../records/agents/agents.js';
+import { readConfig } from '../../records/config/config.js';
+import { record } from '../../records/events/events.js';
+import { type Sent, sendMail } from '../../records/mail/send.js';
+import type { Context } from '../../records/project.js';
+import { readTask } from '../../records/tasks/backlog.js';
+import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { runFolder } from '../../records/work/runs.js';
+import { readWork } from '../../records/work/work.js';
+
+/** The keys under which the CLIs' JSON logs have something that a person would want to read. */
+const READABLE_KEYS = ['text', 'command', 'file_path', 'filePath', 'result', 'message', 'content'];
+
+/** Its screen, or the end of its log in readable form. */
+export function peekAt(root: string, name: string, lines: number): { agent: string; run: string; text: string } {
+  const { run } = lastRunOf(root, name);
+  const text =
+    (run.pane && capturePane(run.pane)?.screen) ||
+    stripEscapes(readLog(root, run.id)).split('\n').flatMap(readable).join('\n');
+  return { agent: name, run: run.id, text: redact(text).trimEnd().split('\n').slice(-lines).join('\n') };
+}
+
+export function logOf(root: string, name: string): { agent: string; run: string; file: string; text: string } {
+  const { run } = lastRunOf(root, name);
+  return {
+    agent: name,
+    run: run.id,
+    file: join(runFolder(root, run.id), 'log'),
+    text: redact(stripEscapes(readLog(root, run.id, 16 * 1024 * 1024))).trimEnd(),
+  };
+}
+
+export async function attachTo(root: string, name: string | undefined): Promise<string[]> {
+  const panes = (await listPanes(tmuxServerOf(root))).filter(({ agent }) => (name ?? agent) === agent);
+  if (panes.length === 0) {
+    throw new DroverError(
+      'not_found',
+      `${name ?? 'no agent'} has ${name ? 'no' : 'a'} window`,
+      'Start agents with `drover run --tmux`; `drover agent peek NAME` shows a headless one.',
+    );
+  }
+  await attach(panes);
+  return panes.map(({ agent }) => agent);
+}
+
+/** The nudge is mail. `woken` says whether an idle interface was also told of it from outside. */
+export async function nudge(context: Context, name: string, text: string): Promise<Sent & { woken: boolean }> {
+  const { root } = context;
+  const sent = sendMail(context, { to: name, body: text, priority: 1, ephemeral: false });
+  const run = readAgent(root, name)?.run;
+  const state = run === undefined ? undefined : observeRun(root, run);
+  return { ...sent, woken: state !== undefined && !state.dialog && (await wakeForMail(root, readConfig(root), state)) };
+}
+
+/** Its task is held, or a watcher would only start it again. */
+export async function stopAgent(context: Context, name: string): Promise<{ agent: string; task?: string }> {
+  const { root, actor } = context;
+  const state = lastRunOf(root, name);
+  const { run } = state;
+  const reason = `${actor} stopped it`;
+  if (hasEnded(state))
+    throw new DroverError('not_ready', `${name} is not running`, '`drover agent list` shows who is.');
+  if (!run.task) return endStanding(root, run, reason).then(() => ({ agent: name }));
+
+  await withTasksLock(root, () => {
+    if (readWork(root, run.task)?.run === run.id && readTask(root, run.task)?.status === 'in_progress')
+      updateTask(root, run.task, { status: 'held' });
+  });
+  await endRun(root, run, reason);
+  record(context, { type: 'task.held', task: run.task, text: `stopped ${name}, and holds ${run.task}` });
+  return { agent: name, task: run.task };
+}
+
+function lastRunOf(root: string, name: string): RunState {
+  const agent = readAgent(root, name);
+  const state = agent?.run === undefined ? undefined : observeRun(root, agent.run);
+  if (state) return state;
+
+  const reason = agent ? `drover has not launched ${name}` : `there is no agent ${name}`;
+  throw new DroverError(
+    'not_found',
+    reason,
+    `${agent ? '' : didYouMean(name, agentNames(root))}\`drover agent list\` shows them all.`,
+  );
+}
+
+function readable(line: string): string[] {
+  const textsIn = (value: unknown, key: string): string[] => {
+    if (typeof value === 'string') return READABLE_KEYS.includes(key) && value.trim() ? [oneLine(value, 200)] : [];
+    if (Array.isArray(value)) return value.flatMap((item) => textsIn(item, ''));
+    return isRecord(value) ? Object.entries(value).flatMap(([name, inner]) => textsIn(inner, name)) : [];
+  };
+
+  try {
+    return line.startsWith('{') ? [...new Set(textsIn(JSON.parse(line), ''))] : [line];
+  } catch {
+    return [line];
+  }
+}

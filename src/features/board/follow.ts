@@ -1,0 +1,77 @@
+/** Keeps a board in step with the files, whoever changes them. It writes nothing, and needs no reconciler. */
+
+import { observe } from '../../engine/reconciler/observe.js';
+import { watchProject } from '../../engine/reconciler/watcher.js';
+import type { Snapshot } from '../../engine/rules/snapshot.js';
+import { type DroverError, toDroverError } from '../../platform/errors.js';
+import { sleep } from '../../platform/time.js';
+import { type Cursor, type Event, readNewEvents } from '../../records/events/events.js';
+import type { Repo } from '../../records/workspace/repos.js';
+import { type Board, viewBoard, withBoard } from './board.js';
+
+export interface Sight {
+  board: Board;
+  snapshot: Snapshot;
+  /** The newest, oldest first. */
+  events: Event[];
+  /** Why the last look failed. The rest is then from the look before. */
+  fault?: DroverError;
+}
+
+const KEPT_EVENTS = 500;
+const RESCAN_MS = 1000;
+/** On a large backlog, the pause before a rescan is this many times as long as a look. */
+const RESCAN_FACTOR = 20;
+
+/** The cards of `others` stand beside our own. The snapshot and the events are ours alone. */
+export function openViewer(root: string, others: Repo[] = []): () => Sight {
+  const members = others.map((repo) => ({ name: repo.name, look: openViewer(repo.root) }));
+  const cursor: Cursor = new Map();
+  const latest = new Map<string, Event>();
+  let events: Event[] = [];
+
+  return () => {
+    const snapshot = observe(root);
+    const fresh = readNewEvents(root, cursor);
+    for (const event of fresh) if (event.task !== undefined) latest.set(event.task, event);
+    events = [...events, ...fresh].slice(-KEPT_EVENTS);
+    const board = members.reduce(
+      (all, { name, look }) => withBoard(all, name, look().board),
+      viewBoard(root, snapshot, latest),
+    );
+    return { board, snapshot, events };
+  };
+}
+
+/** The first sight comes before any file is watched, since that takes a while on a large backlog. */
+export async function* followBoard(root: string, signal: AbortSignal, others: Repo[] = []): AsyncGenerator<Sight> {
+  const look = openViewer(root, others);
+  let sight = look();
+  yield sight;
+
+  let nap = new AbortController();
+  const wake = (): void => nap.abort();
+  const watcher = await watchProject(root, wake);
+  signal.addEventListener('abort', wake);
+
+  try {
+    for (let lookMs = 0; !signal.aborted; ) {
+      watcher.follow(sight.snapshot);
+      await sleep(Math.max(RESCAN_MS, lookMs * RESCAN_FACTOR), nap.signal);
+      if (signal.aborted) return;
+
+      nap = new AbortController();
+      const began = Date.now();
+      try {
+        sight = look();
+      } catch (error) {
+        sight = { ...sight, fault: toDroverError(error) };
+      }
+      lookMs = Date.now() - began;
+      yield sight;
+    }
+  } finally {
+    signal.removeEventListener('abort', wake);
+    await watcher.close();
+  }
+}

@@ -1,0 +1,90 @@
+/** Carries out what `rules.ts` decides. It is loaded only then. */
+
+import { connect, Unavailable } from '../../bridges/github/client.js';
+import { readIssues, settleIssue } from '../../bridges/github/issues.js';
+import type { Engine } from '../../engine/engine.js';
+import { tryGit } from '../../platform/git/git.js';
+import { slugify, toSafeName } from '../../platform/text/names.js';
+import { readConfig } from '../../records/config/config.js';
+import { record } from '../../records/events/events.js';
+import type { Context } from '../../records/project.js';
+import { familyOf } from '../../records/tasks/archive.js';
+import { readBacklog, readTask } from '../../records/tasks/backlog.js';
+import { addTask, setTask } from '../../records/tasks/edit.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { taskExists } from '../../records/tasks/stored/task-file.js';
+import type { Imported, Importing } from '../imports/import.js';
+import { importCollections } from '../imports/import.js';
+import { followPulls } from './pulls.js';
+import type { GitHubAction } from './rules.js';
+
+export async function actOnGitHub(engine: Engine, id: string, job: GitHubAction): Promise<void> {
+  if (job.kind === 'pulls') return followPulls(engine, job.batch, job.seen);
+
+  const task = readTask(engine.root, id);
+  if (task) await (job.kind === 'issue' ? closeIssue : patrol)(engine, task);
+}
+
+export async function importIssues(
+  context: Context,
+  repo: string,
+  label: string | undefined,
+  importing: Importing,
+): Promise<Imported> {
+  const { root } = context;
+  const awaited = readBacklog(root).tasks.flatMap(({ status, github_issue = '' }) => {
+    const [name, number] = github_issue.split('#');
+    return name?.toLowerCase() === repo.toLowerCase() && ['open', 'draft'].includes(status) ? [Number(number)] : [];
+  });
+  const collection = await readIssues(await connect(root, readConfig(root), repo), label, awaited);
+  return importCollections(context, [collection], { ...importing, isTrusted: true });
+}
+
+/** Adds the recurring task that imports them, or changes its interval. */
+export async function addPatrol(
+  context: Context,
+  repo: string,
+  label: string | undefined,
+  every: string,
+): Promise<string> {
+  const patrols = [repo, label].filter(Boolean).join(' ');
+  const id = toSafeName(`patrol-${slugify(patrols, 80)}`);
+  if (taskExists(context.root, id)) await setTask(context, id, { every });
+  else
+    await addTask(context, {
+      id,
+      fields: { title: `Import the issues of ${patrols}`, patrols, every, status: 'done' },
+    });
+  return id;
+}
+
+/** A patrol that finds GitHub away has nothing to report, and goes again next time. */
+async function patrol(engine: Engine, { id, patrols = '' }: Task): Promise<void> {
+  const [repo = '', label] = patrols.split(/ (.*)/s);
+  await importIssues(engine, repo, label, {}).catch((error) => {
+    if (!(error instanceof Unavailable)) throw error;
+    record(engine, { type: 'github.failed', task: id, text: `could not patrol ${repo}: ${error.reason}` });
+  });
+  await withTasksLock(engine.root, () => updateTask(engine.root, id, { status: 'done' }));
+}
+
+async function closeIssue(engine: Engine, { id, github_issue = '' }: Task): Promise<void> {
+  const { root, config } = engine;
+  const [repo, number] = github_issue.split('#');
+  const commit = familyOf(root, id).findLast(({ landed }) => landed)?.landed;
+
+  // Where nothing has landed, it is for a person to say whether the issue is settled.
+  let state = 'open';
+  if (commit !== undefined) {
+    const at = Number((await tryGit(root, ['log', '-1', '--format=%ct', '--end-of-options', commit])).output) * 1000;
+    const landing = { task: id, commit, at, text: `This has landed on ${config.target} in ${commit}.` };
+    state = await settleIssue(await connect(root, config, repo), Number(number), landing, config.github.protected);
+  }
+  await withTasksLock(root, () => updateTask(root, id, { issue_state: state }));
+  record(engine, {
+    type: 'task.changed',
+    task: id,
+    text: `${state === 'closed' ? 'closed' : 'left open'} ${github_issue}`,
+  });
+}

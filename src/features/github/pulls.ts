@@ -1,0 +1,240 @@
+/** One look at every pull request. Each step first asks what is so already, and so is safe to repeat after a crash. */
+
+import type { Greenness } from '../../bridges/github/checks.js';
+import { greennessOf, requiredChecks } from '../../bridges/github/checks.js';
+import type { GitHub } from '../../bridges/github/client.js';
+import { connect, inert, Unavailable } from '../../bridges/github/client.js';
+import { reviewsOf } from '../../bridges/github/reviews.js';
+import type { Engine } from '../../engine/engine.js';
+import { admit } from '../../engine/queue/admit.js';
+import { repin } from '../../engine/queue/approval.js';
+import { holdBack, reject } from '../../engine/queue/blame.js';
+import { areUnchanged } from '../../engine/queue/land.js';
+import type { Turn } from '../../engine/queue/order.js';
+import { claimsInTheWay } from '../../engine/queue/order.js';
+import { withTrailers } from '../../engine/runs/submitting/attribution.js';
+import { freshTip } from '../../engine/worktrees/target.js';
+import { hasCode, toDroverError } from '../../platform/errors.js';
+import { resolveCommit } from '../../platform/git/git.js';
+import { listSome, plural } from '../../platform/text/names.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { isoTime, parseDuration } from '../../platform/time.js';
+import { readClaims, rulesOf } from '../../records/claims/claims.js';
+import type { Config } from '../../records/config/schema.js';
+import { record } from '../../records/events/events.js';
+import { readTask } from '../../records/tasks/backlog.js';
+import { lastNote } from '../../records/tasks/notes.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import { readTaskFile } from '../../records/tasks/stored/task-file.js';
+import type { Pull } from '../../records/work/pulls.js';
+import { readPoll, readPull, readPulls, writePoll, writePull } from '../../records/work/pulls.js';
+import { isPaused, readEntry } from '../../records/work/queue.js';
+import { readWork } from '../../records/work/work.js';
+import { amendmentsOf, followRequests, isPending } from './amend.js';
+import { followEnding } from './endings.js';
+import { bringUpToDate, pullBranch } from './head.js';
+
+/** `run` gives up on a GitHub that is away after this many looks. A watcher goes on. */
+const MOST_FAILURES = 5;
+/** For how many polls a check that nobody requires may yet turn up. */
+const QUIET_POLLS = 2;
+
+interface Delay {
+  reason: string;
+  /** Nothing more will happen unless a person acts. */
+  isIdle?: boolean;
+  /** That person has to act on this very pull request. */
+  needsYou?: boolean;
+}
+
+export async function followPulls(engine: Engine, batch: Turn[], seen: string): Promise<void> {
+  const { root, config } = engine;
+  const pollMs = parseDuration(config.github.poll) ?? 0;
+  try {
+    const waits = await lookAtAll(engine, await connect(root, config), batch);
+    const hasMoved = waits.includes(undefined);
+    writePoll(root, {
+      next: isoTime(Date.now() + (hasMoved ? 0 : pollMs)),
+      isIdle: waits.every((wait) => wait?.isIdle),
+      seen,
+      failures: 0,
+    });
+  } catch (error) {
+    if (!(error instanceof Unavailable) && !hasCode(error, 'git_failed')) throw error;
+
+    const { message: trouble, until } = error as Unavailable;
+    const failures = (readPoll(root)?.failures ?? 0) + 1;
+    const next = isoTime(until ?? Date.now() + pollMs * 2 ** Math.min(failures - 1, MOST_FAILURES));
+    writePoll(root, { next, isIdle: failures >= MOST_FAILURES, seen, failures, trouble });
+    record(engine, {
+      type: failures === MOST_FAILURES ? 'needs_you' : 'github.failed',
+      text: `looks at GitHub again at ${next}: ${trouble}`,
+    });
+  }
+}
+
+/** Gives what each waits for, or nothing for one that has moved on. */
+async function lookAtAll(engine: Engine, github: GitHub, batch: Turn[]): Promise<(Delay | undefined)[]> {
+  const { root, config } = engine;
+  const waits: (Delay | undefined)[] = [];
+  for (const pull of readPulls(root).values()) if (await followEnding(engine, github, pull)) return [undefined];
+
+  const tip = await freshTip(root, config);
+  const required = batch.length > 0 ? await requiredChecks(github, config.target, config.github.checks) : [];
+  const numberOf = ({ entry }: Turn): number => readPull(root, entry.task)?.number ?? Number.MAX_SAFE_INTEGER;
+
+  for (const turn of batch.toSorted((a, b) => numberOf(a) - numberOf(b))) {
+    const wait = await lookAtOne(engine, github, tip, turn, required).catch((error) =>
+      holdIfRefused(engine, turn, error),
+    );
+    const pull = readPull(root, turn.entry.task);
+    if (pull && wait?.needsYou && pull.waiting !== wait.reason)
+      record(engine, { type: 'needs_you', task: pull.task, text: `needs you: ${pull.url} ${wait.reason}` });
+    if (pull) writePull(root, { ...pull, waiting: wait?.reason });
+    waits.push(wait);
+    // The target has moved, and the rest are brought up to date in the next look.
+    if (readWork(root, turn.entry.task)?.closed) break;
+  }
+  return waits;
+}
+
+/** What GitHub refuses of one pull request is no outage, and holds back only that. */
+function holdIfRefused(engine: Engine, { entry }: Turn, error: unknown): undefined {
+  const { code, reason } = toDroverError(error);
+  if (code !== 'usage' && !(code === 'git_failed' && reason.includes('[remote rejected]'))) throw error;
+  holdBack(engine, entry, oneLine(reason, 600), `Mend what it names, and \`drover queue retry ${entry.task}\`.`, []);
+}
+
+async function lookAtOne(
+  engine: Engine,
+  github: GitHub,
+  tip: string,
+  turn: Turn,
+  required: string[],
+): Promise<Delay | undefined> {
+  const { root, config } = engine;
+  const { entry } = turn;
+  const amendments = amendmentsOf(root, entry.task);
+  const branchTip = amendments.some(({ landed }) => landed) ? await resolveCommit(root, entry.branch) : undefined;
+  if (branchTip && branchTip !== entry.commit) return void (await repin(engine, entry, branchTip));
+  if (amendments.some(isPending))
+    return { reason: `waits for ${listSome(amendments.filter(isPending).map(({ id }) => id))}`, isIdle: true };
+
+  const ahead = aheadOf(engine, entry.task);
+  const [candidate] = await admit(engine, tip, [turn]);
+  const pushed = candidate && (await bringUpToDate(engine, tip, candidate, ahead === undefined));
+  if (!candidate || !pushed) return undefined;
+
+  const pull = pushed.number === undefined ? await openPull(engine, github, candidate.task, pushed) : pushed;
+  const { number: pull_number = 0, heads } = pull;
+  const sha = heads.at(-1) ?? '';
+  const { approvers, objectors, requests } = await reviewsOf(github, pull_number, heads);
+  const pending = await followRequests(engine, github, entry, pull, requests);
+  if (pending.length > 0) return { reason: `waits for ${listSome(pending)}`, isIdle: true };
+
+  const green = await greennessOf(github, sha, required);
+  if (green.state === 'failed')
+    return void (await reject(engine, entry, {
+      kind: 'gate',
+      outcome: 'failed',
+      summary: `the check ${listSome(green.names)} failed on ${pull.url}`,
+      output: green.output,
+    }));
+
+  const wait = waitForChecks(config, pull, green) ?? waitForPeople(config, approvers, objectors, ahead);
+  if (wait || pull.gated !== sha) return wait;
+  if (isPaused(root) || !(await areUnchanged(engine, [candidate])) || (await freshTip(root, config)) !== tip)
+    return undefined;
+
+  try {
+    const merge_method = config.land.squash ? 'squash' : 'merge';
+    const commit_message = withTrailers('', entry).trim();
+    await github.api.request('PUT /repos/{owner}/{repo}/pulls/{pull_number}/merge', {
+      ...github.where,
+      pull_number,
+      sha,
+      merge_method,
+      commit_message,
+    });
+  } catch (error) {
+    if (!hasCode(error, 'usage')) throw error;
+    return { reason: toDroverError(error).reason, isIdle: true, needsYou: true };
+  }
+  return (await followEnding(engine, github, pull)) ? undefined : { reason: 'is being merged' };
+}
+
+function waitForChecks({ land, github }: Config, { pushed }: Pull, green: Greenness): Delay | undefined {
+  const age = Date.now() - Date.parse(pushed);
+  const isOverdue = age > (parseDuration(land.timeout) ?? 0);
+  if (green.state === 'running') return { reason: `waits for ${listSome(green.names)}`, isIdle: isOverdue };
+  if (green.state === 'missing') return { reason: `has no result from ${listSome(green.names)}`, isIdle: isOverdue };
+  if (green.state === 'unusable')
+    return { reason: `is not passed by ${listSome(green.names)}`, isIdle: true, needsYou: true };
+  return green.state === 'none' && age < QUIET_POLLS * (parseDuration(github.poll) ?? 0)
+    ? { reason: 'waits for any checks to begin' }
+    : undefined;
+}
+
+function waitForPeople(
+  { github }: Config,
+  approvers: string[],
+  objectors: string[],
+  ahead: Pull | undefined,
+): Delay | undefined {
+  if (objectors.length > 0)
+    return { reason: `has changes requested by ${listSome(objectors)}`, isIdle: true, needsYou: true };
+  if (approvers.length < github.approvals)
+    return { reason: `needs ${plural(github.approvals - approvers.length, 'approval')}`, isIdle: true, needsYou: true };
+  return ahead && { reason: `is behind #${ahead.number}`, isIdle: true };
+}
+
+/** An earlier pull request keeps its place while it is being mended, unless it may be waiting for our files. */
+function aheadOf({ root, config }: Engine, id: string): Pull | undefined {
+  const own = readPull(root, id)?.number ?? Number.MAX_SAFE_INTEGER;
+  const claims = readClaims(root).filter(({ task }) => task === id);
+
+  return [...readPulls(root).values()].find(({ task, number = own }) => {
+    const entry = readEntry(root, task);
+    if (number >= own || (entry && claimsInTheWay(entry, claims, rulesOf(root, config)).length > 0)) return false;
+
+    const status = readTask(root, task)?.status ?? '';
+    return (
+      ['landing', 'review', 'in_progress'].includes(status) ||
+      (status === 'open' && readWork(root, task)?.failure?.kind !== 'conflict')
+    );
+  });
+}
+
+async function openPull(engine: Engine, { api, where }: GitHub, task: Task, pull: Pull): Promise<Pull> {
+  const { root, config } = engine;
+  const [head, base] = [pullBranch(task.id), config.target];
+  const { data: known } = await api.request('GET /repos/{owner}/{repo}/pulls', {
+    ...where,
+    head: `${where.owner}:${head}`,
+    base,
+    state: 'all',
+  });
+
+  const body = [
+    readTaskFile(root, task.id)?.body,
+    lastNote(root, task.id),
+    task.github_issue && `See ${task.github_issue}.`,
+  ]
+    .filter(Boolean)
+    .join('\n\n');
+  const { number, html_url: url } =
+    known.find((each) => each.state === 'open' || each.head.sha === pull.heads.at(-1)) ??
+    (
+      await api.request('POST /repos/{owner}/{repo}/pulls', {
+        ...where,
+        head,
+        base,
+        title: inert(oneLine(task.title), 250),
+        body: inert(body, 60_000),
+      })
+    ).data;
+
+  const opened = writePull(root, { ...pull, number, url, pushed: isoTime() });
+  record(engine, { type: 'pull.opened', task: task.id, text: `opened ${url} for ${task.id}` });
+  return opened;
+}

@@ -1,0 +1,205 @@
+/**
+ * Commits the coordination files. Versions are noted as they pass and written a batch at a time. If the process dies
+ * in between, the next one finds the same events and the last version of each file, so only detail is lost.
+ */
+
+import { stampOf } from '../../platform/disk/files.js';
+import { withLock } from '../../platform/disk/lock.js';
+import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { readTree } from '../../platform/git/trees.js';
+import { isoTime } from '../../platform/time.js';
+import { readConfig } from '../../records/config/config.js';
+import {
+  type Cursor,
+  cursorAtEnd,
+  type Event,
+  loadCursor,
+  readNewEvents,
+  saveCursor,
+} from '../../records/events/events.js';
+import { CLAIMS_FILE, DROVER, lockPath } from '../../records/project.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import { readTaskFile } from '../../records/tasks/stored/task-file.js';
+import { accountFor, pathsOfEvent, type Version } from './accounts.js';
+import { appendCommits, blobId, type Change, changesBetween, HISTORY_REF } from './branch.js';
+import { contentFor, filesAt, isEphemeralTask, isExchanged } from './files.js';
+
+export interface HistoryWriter {
+  /** Notes what new events have changed, and the files of tasks that differ from last time. */
+  glance: (tasks: Task[]) => void;
+  /** Whether there is anything to commit. */
+  isBehind: () => boolean;
+  /** With `sweep`, every file is looked at first. Gives the branch's tip. */
+  commit: (sweep: boolean) => Promise<string | undefined>;
+  /** Takes another history in, unless it is in already. `apply` merges its changes into the files, and names those. */
+  join: (theirs: string, text: string, apply: Apply) => Promise<void>;
+}
+
+type Apply = (base: string | undefined, ours: string | undefined, changes: Change[]) => Promise<string[]>;
+
+interface HistoryState {
+  /** With other machines, the branch has only what they share, so that it can follow theirs without a merge. */
+  isForOthers: boolean;
+  tip: string | undefined;
+  cursor: Cursor;
+  /** Each file's blob id as last noted, and its stamp where it has been read. */
+  ids: Map<string, string>;
+  stamps: Map<string, string>;
+  events: Event[];
+  versions: Version[];
+}
+
+export async function openHistory(root: string): Promise<HistoryWriter> {
+  let books = await readHistoryState(root);
+  let seen = new Map<string, Task>();
+  let isJoining = false;
+
+  const glance = (tasks: Task[]): void => {
+    if (isJoining) return;
+
+    const changed = tasks.filter((task) => seen.get(task.id) !== task).map(({ id }) => `.plans/tasks/${id}`);
+    const isFirst = seen.size === 0;
+    seen = new Map(tasks.map((task) => [task.id, task]));
+    note(root, books, isFirst ? ['.plans', CLAIMS_FILE] : changed);
+  };
+
+  const write = async (sweep: boolean): Promise<string | undefined> => {
+    const hasMoved = (await resolveCommit(root, HISTORY_REF)) !== books.tip || hasRemote(root) !== books.isForOthers;
+    if (hasMoved) books = await readHistoryState(root);
+    note(root, books, sweep || hasMoved ? ['.plans', CLAIMS_FILE] : []);
+
+    const cursor = new Map(books.cursor);
+    const accounts = accountFor(
+      books.events.splice(0),
+      books.versions.splice(0),
+      (task) => readTaskFile(root, task)?.task.owner,
+    );
+    try {
+      if (accounts.length > 0) await appendCommits(root, books.tip, accounts);
+    } catch (error) {
+      books = await readHistoryState(root);
+      throw error;
+    }
+    if (accounts.length > 0) books.tip = await resolveCommit(root, HISTORY_REF);
+    saveCursor(root, 'history', cursor);
+    return books.tip;
+  };
+
+  const join: HistoryWriter['join'] = async (theirs, text, apply) => {
+    const tip = await resolveCommit(root, HISTORY_REF);
+    if (tip && (await isAncestor(root, theirs, tip))) return;
+
+    isJoining = true;
+    try {
+      await write(true);
+      await takeIn(root, books, theirs, text, apply);
+    } catch (error) {
+      books = await readHistoryState(root);
+      throw error;
+    } finally {
+      isJoining = false;
+    }
+  };
+
+  const locked = <T>(work: () => Promise<T>): Promise<T> => withLock(lockPath(root, 'history'), work);
+  return {
+    glance,
+    commit: (sweep) => locked(() => write(sweep)),
+    join: (...args) => locked(() => join(...args)),
+    isBehind: () => books.events.length + books.versions.length > 0,
+  };
+}
+
+/** A kill before the branch moves leaves the merged files as edits of ours, which merge again to the same. */
+async function takeIn(root: string, books: HistoryState, theirs: string, text: string, apply: Apply): Promise<void> {
+  const { tip } = books;
+  const base = (tip && (await tryGit(root, ['merge-base', tip, theirs])).output) || undefined;
+  const changes = await changesBetween(root, base, theirs);
+  const merged = new Set(await apply(base, tip, changes));
+  for (const { path } of changes) books.stamps.delete(path);
+
+  if (base === tip) {
+    await git(root, ['update-ref', HISTORY_REF, theirs, tip ?? '']);
+    for (const { path, after } of changes) after === undefined ? books.ids.delete(path) : books.ids.set(path, after);
+  } else {
+    noteFiles(root, books, '.plans');
+    const versions = books.versions.filter(({ path }) => merged.has(path));
+    books.versions = books.versions.filter(({ path }) => !merged.has(path));
+    await appendCommits(root, tip, [{ actor: DROVER, text, at: isoTime(), versions, merges: theirs }]);
+  }
+  books.tip = await resolveCommit(root, HISTORY_REF);
+}
+
+function hasRemote(root: string): boolean {
+  try {
+    return readConfig(root).remote !== undefined;
+  } catch {
+    return false;
+  }
+}
+
+/** For a command that is about to read the history, or whose refusal of some work a restore must not forget. */
+export async function bringHistoryUpToDate(root: string): Promise<void> {
+  await (await openHistory(root)).commit(true);
+}
+
+async function readHistoryState(root: string): Promise<HistoryState> {
+  const tip = await resolveCommit(root, HISTORY_REF);
+
+  return {
+    isForOthers: hasRemote(root),
+    tip,
+    cursor: tip === undefined ? new Map() : (loadCursor(root, 'history') ?? cursorAtEnd(root)),
+    ids: await readTree(root, tip),
+    stamps: new Map(),
+    events: [],
+    versions: [],
+  };
+}
+
+/** Events are read again after the files, so that a write is not taken for a hand edit because its event was late. */
+function note(root: string, books: HistoryState, paths: string[]): void {
+  let wanted = paths;
+  for (let round = 0; round < 3; round++) {
+    for (const path of new Set(wanted)) noteFiles(root, books, path);
+
+    const events = readNewEvents(root, books.cursor).filter(({ task }) => !isEphemeralTask(root, task));
+    books.events = books.events.concat(events);
+    wanted = events.flatMap(pathsOfEvent);
+    if (events.length === 0) return;
+  }
+  for (const path of new Set(wanted)) noteFiles(root, books, path);
+}
+
+function noteFiles(root: string, { ids, stamps, versions, isForOthers }: HistoryState, scope: string): void {
+  const present = filesAt(root, scope);
+  const forget = (path: string): void => {
+    if (ids.delete(path)) versions.push({ path, at: Date.now(), isNew: false });
+  };
+
+  for (const [path, stats] of present) {
+    if (stamps.get(path) === stampOf(stats)) continue;
+    // A file changed within the last tick of the disk's clock could change again and keep its stamp.
+    if (Date.now() - stats.ctimeMs > 20) stamps.set(path, stampOf(stats));
+
+    const content = isForOthers && !isExchanged(path) ? undefined : contentFor(root, path);
+    const id = content && blobId(content, ids.get(path));
+    if (id === undefined) forget(path);
+    if (id === undefined || id === ids.get(path)) continue;
+
+    versions.push({ path, content, at: Math.floor(stats.ctimeMs), isNew: !ids.has(path) });
+    ids.set(path, id);
+  }
+
+  // A task's folder loses files only when it goes whole, which a sweep notices.
+  const mayHaveLost = scope.startsWith('.plans/tasks/')
+    ? []
+    : /\.\w+$/.test(scope.slice(1))
+      ? [scope]
+      : [...ids.keys()].filter((path) => path.startsWith(`${scope}/`));
+  for (const path of mayHaveLost) {
+    if (present.has(path)) continue;
+    forget(path);
+    stamps.delete(path);
+  }
+}

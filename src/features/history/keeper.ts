@@ -1,0 +1,58 @@
+/** When the reconciler writes history: soon after a change, never in its way, and once more before it leaves. */
+
+import { toDroverError } from '../../platform/errors.js';
+import { record } from '../../records/events/events.js';
+import { DROVER } from '../../records/project.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import type { HistoryWriter } from './historian.js';
+import { openHistory } from './historian.js';
+
+export interface Keeper {
+  historian: HistoryWriter;
+  look: (tasks: Task[]) => void;
+  close: () => Promise<void>;
+}
+
+const GATHER_MS = 1000;
+/** Looking at every file finds what no event and no task file points to. It gets this share of the time at most. */
+const SWEEP_SHARE = 0.003;
+
+export async function keepHistory(root: string): Promise<Keeper> {
+  const historian = await openHistory(root);
+  let timer: NodeJS.Timeout | undefined;
+  let writing = Promise.resolve();
+  let sweepAt = 0;
+  let lastFault = '';
+
+  // Work goes on without its history. The fault is logged once, and the next write makes up for it.
+  const write = async (sweep: boolean): Promise<void> => {
+    const began = Date.now();
+    try {
+      await historian.commit(sweep);
+    } catch (error) {
+      const { message } = toDroverError(error);
+      if (message !== lastFault)
+        record({ root, actor: DROVER }, { type: 'history.failed', text: `could not write drover/plans: ${message}` });
+      lastFault = message;
+    }
+    if (sweep) sweepAt = Date.now() + (Date.now() - began) / SWEEP_SHARE;
+  };
+
+  const look = (tasks: Task[]): void => {
+    historian.glance(tasks);
+    if (timer || (!historian.isBehind() && Date.now() < sweepAt)) return;
+
+    timer = setTimeout(() => {
+      writing = write(Date.now() >= sweepAt).finally(() => {
+        timer = undefined;
+      });
+    }, GATHER_MS);
+  };
+
+  const close = async (): Promise<void> => {
+    clearTimeout(timer);
+    await writing;
+    await write(true);
+  };
+  return { historian, look, close };
+}

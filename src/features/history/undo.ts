@@ -1,0 +1,199 @@
+/** Three ways back: revert what landed, bring a removed worktree back, or restore an earlier task file. */
+
+import { join } from 'node:path';
+import type { Engine } from '../../engine/engine.js';
+import { addBranch } from '../../engine/queue/branches.js';
+import { withTrailers } from '../../engine/runs/submitting/attribution.js';
+import { targetTip } from '../../engine/worktrees/target.js';
+import { placeOf, UNDO_BRANCHES, worktreesOf } from '../../engine/worktrees/worktree-paths.js';
+import { DroverError } from '../../platform/errors.js';
+import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { commitTree, mergeTrees, scratchCommit } from '../../platform/git/trees.js';
+import { ensureWorktree } from '../../platform/git/worktrees.js';
+import { listSome, randomSuffix } from '../../platform/text/names.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { record } from '../../records/events/events.js';
+import { DROVER, HUMAN } from '../../records/project.js';
+import { familyOf } from '../../records/tasks/archive.js';
+import { findId, openGraph, readBacklog, readTask, resolveId } from '../../records/tasks/backlog.js';
+import { collectorOf, isFinalStep, isFinished } from '../../records/tasks/graph.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { refuseInvalid, taskFileName } from '../../records/tasks/stored/task-file.js';
+import { readWork, writeWork } from '../../records/work/work.js';
+import { HISTORY_REF } from './branch.js';
+import { pointInHistory } from './diff.js';
+import { bringHistoryUpToDate } from './historian.js';
+import { writeFilesFrom } from './restore.js';
+
+export type Undone =
+  | { undone: 'landing'; task: string; reverts: string[]; queued: string }
+  | { undone: 'worktree'; task: string; worktree: string; from: string }
+  | { undone: 'file'; task: string; from: string };
+
+/** Where nothing is asked for: a deleted task's file, a cancelled one's worktree, and else its landing. */
+export async function undoTask(
+  engine: Engine,
+  name: string,
+  { worktree, file, to }: { worktree?: boolean; file?: boolean; to?: string },
+): Promise<Undone> {
+  const { root } = engine;
+  const id = findId(root, name) ?? name;
+  const task = readTask(root, id);
+  if (!worktree && (file || to || !task)) return restoreFile(engine, id, to);
+
+  const isRescued = task?.status === 'cancelled' && (await latestRescue(root, id)) !== undefined;
+  return worktree || isRescued ? restoreWorktree(engine, id) : revertLanding(engine, id);
+}
+
+/** Queues the reverse of a task's change, or of a whole plan's. It faces the gates like any other. */
+async function revertLanding(engine: Engine, id: string): Promise<Undone> {
+  const { root, config, actor } = engine;
+  const family = familyOf(root, id);
+  const tip = await targetTip(root, config);
+  const { tasks } = readBacklog(root);
+  const undone = tasks.flatMap(({ status, reverts = [] }) => (status === 'done' ? reverts : []));
+  const landed = await newestFirst(
+    root,
+    tip,
+    family.filter((task) => task.landed && task.landed_on && (task.status === 'done' || !undone.includes(task.id))),
+  );
+  if (landed.length === 0)
+    throw new DroverError(
+      'not_ready',
+      `nothing of ${id} is on ${config.target}`,
+      'For its worktree or its file, add --worktree or --file.',
+    );
+
+  const reverts = landed.map((task) => task.id);
+  const pending = tasks.find(
+    (task) => !isFinished(task.status) && task.reverts?.some((each) => reverts.includes(each)),
+  );
+  if (pending)
+    throw new DroverError(
+      'exists',
+      `${pending.id} reverts that already`,
+      `Land it with \`drover run\`, or \`drover queue drop ${pending.id}\`.`,
+    );
+
+  let head = tip;
+  const graph = openGraph(root);
+  const whole = landed.filter((task) => isFinalStep(graph, task)).map(({ parent }) => parent);
+  for (const task of landed.filter((step) => !whole.includes(collectorOf(graph, step)?.id ?? ''))) {
+    // The old tree as a child of the new is the change in reverse.
+    const { tree, conflicts } = await mergeTrees(
+      root,
+      head,
+      await scratchCommit(root, `${task.landed_on}^{tree}`, task.landed ?? ''),
+    );
+    if (conflicts.size > 0) {
+      const reason = `${task.id} cannot be reverted, since later work has changed ${listSome([...conflicts.keys()])}`;
+      throw new DroverError('not_ready', reason, 'Undo that work first, or add a task to take it out.');
+    }
+    const message = `Revert "${oneLine(task.title)}"\n\nThis reverts ${task.landed_on}..${task.landed}.`;
+    head = await commitTree(root, tree, [head], withTrailers(message, { task: task.id, agent: actor }));
+  }
+
+  const branch = `${UNDO_BRANCHES}${placeOf(id).name}-${randomSuffix()}`;
+  await git(root, ['update-ref', `refs/heads/${branch}`, head, '']);
+  const queued = await addBranch(engine, branch, { title: `Undo ${id}`, reverts }, DROVER);
+  return { undone: 'landing', task: id, reverts, queued };
+}
+
+async function latestRescue(root: string, id: string): Promise<string | undefined> {
+  const refs = await git(root, ['for-each-ref', '--format=%(refname)', `refs/drover/rescue/${placeOf(id).name}/`]);
+  return refs.split('\n').findLast((ref) => /\/\d+T\d+Z$/.test(ref));
+}
+
+/** Commits come back as commits and edits as edits. The task is held, or the reconciler would clear it away again. */
+async function restoreWorktree(engine: Engine, id: string): Promise<Undone> {
+  const { root, config } = engine;
+  const from = await latestRescue(root, id);
+  if (from === undefined)
+    throw new DroverError(
+      'not_found',
+      `no worktree of ${id} has been rescued`,
+      '`git for-each-ref refs/drover/rescue` lists those that have.',
+    );
+
+  const place = placeOf(id);
+  const worktree = join(worktreesOf(root, config).folder, place.name);
+  await withTasksLock(root, async () => {
+    const task = readTask(root, id);
+    if (!task)
+      throw new DroverError('not_found', `there is no task ${id}`, `Restore it first: \`drover undo ${id} --file\`.`);
+    refuseInvalid(task);
+    if (readWork(root, id) || (await resolveCommit(root, `refs/heads/${place.branch}`))) {
+      throw new DroverError('exists', `${id} has work already`, `The rescued work is in ${from}; merge it from there.`);
+    }
+
+    updateTask(root, id, { status: 'held', owner: undefined });
+    writeWork(root, {
+      task: id,
+      created: task.created,
+      command: task.run,
+      agent: HUMAN,
+      branch: place.branch,
+      worktree,
+      spent: 0,
+      contested: [],
+      interrupted: true,
+    });
+  });
+
+  await ensureWorktree(worktreesOf(root, config), place, `${from}^`);
+  await git(worktree, ['read-tree', '-u', '--reset', from]);
+  await git(worktree, ['reset', '--quiet']);
+  record(engine, { type: 'task.restored', task: id, text: `restored the worktree of ${id} from ${from}` });
+  return { undone: 'worktree', task: id, worktree, from };
+}
+
+/** The version before this one, or that at a given time or commit. The one that it replaces is committed first. */
+async function restoreFile(engine: Engine, id: string, when: string | undefined): Promise<Undone> {
+  const { root } = engine;
+  const file = taskFileName(id);
+  await bringHistoryUpToDate(root);
+
+  const changes = await git(root, ['rev-list', '-2', HISTORY_REF, '--', `:(literal)${file}`]);
+  // A name that the history has never had is a slip, and not a deleted task.
+  if (changes === '') resolveId(root, id);
+
+  const from = when === undefined ? changes.split('\n')[1] : await pointInHistory(root, when);
+  if (!from || (await tryGit(root, ['cat-file', '-e', `${from}:${file}`])).status !== 0) {
+    throw new DroverError(
+      'not_found',
+      `the history has no such version of ${file}`,
+      `\`git log drover/plans -- ${file}\` lists them.`,
+    );
+  }
+
+  // A task that was deleted comes back with its notes.
+  const current = readTask(root, id);
+  const paths = current
+    ? [file]
+    : (await git(root, ['ls-tree', '-r', '-z', '--name-only', from, '--', `.plans/tasks/${id}/`]))
+        .split('\0')
+        .filter(Boolean);
+  await withTasksLock(root, async () => {
+    await writeFilesFrom(root, from, paths, true);
+
+    // An earlier file does not take the work off the target.
+    const { landed, landed_on } = current ?? {};
+    if (landed && current?.status === 'done' && readTask(root, id)?.landed !== landed)
+      updateTask(root, id, { status: 'done', landed, landed_on });
+  });
+  record(engine, { type: 'task.restored', task: id, text: `restored ${id} as it was at ${from.slice(0, 7)}` });
+  return { undone: 'file', task: id, from };
+}
+
+/** Those that are on the target, last to land first. */
+async function newestFirst(root: string, tip: string, tasks: Task[]): Promise<Task[]> {
+  const ranked: { task: Task; depth: number }[] = [];
+  for (const task of tasks) {
+    const commit = await resolveCommit(root, task.landed ?? '');
+    if (commit && /^[0-9a-f]+$/.test(task.landed_on ?? '') && (await isAncestor(root, commit, tip))) {
+      ranked.push({ task, depth: Number(await git(root, ['rev-list', '--count', `${commit}..${tip}`])) });
+    }
+  }
+  return ranked.sort((a, b) => a.depth - b.depth).map(({ task }) => task);
+}

@@ -1,0 +1,69 @@
+/** Landing among several machines. The target and the ledger move in one push, so only a lease's holder can land. */
+
+import { type Try, untilPushed, withRemote } from '../../bridges/remote/transport.js';
+import type { Engine } from '../../engine/engine.js';
+import { targetRef } from '../../engine/worktrees/worktree-paths.js';
+import { hasCode } from '../../platform/errors.js';
+import type { FastForward } from '../../platform/git/fast-forward.js';
+import { isAncestor } from '../../platform/git/git.js';
+import { listSome } from '../../platform/text/names.js';
+import { leaseOn } from '../../records/hosts/ledger.js';
+import type { Layer } from '../../records/work/queue.js';
+import { fetchAfterKnocks, look, noteCutOff, swap } from './swap.js';
+
+/** The target's tip on the remote. */
+export function sharedTip(engine: Engine, remote: string): Promise<string> {
+  return reaching(engine, async () => (await look(engine, remote)).tips.target ?? '');
+}
+
+export function landShared(engine: Engine, remote: string, from: string, layers: Layer[]): Promise<FastForward> {
+  const { root, config } = engine;
+  const to = layers.at(-1)?.landed ?? from;
+  let lastErrors = '';
+
+  const attempt = async (refusals: number): Promise<Try<FastForward>> => {
+    const { tips, view } = await fetchAfterKnocks(engine, remote);
+    const { ledger, name, gone } = view;
+    // A push can succeed and lose its answer.
+    if (await isAncestor(root, to, tips.target ?? from)) return { result: { kind: 'done' } };
+
+    const [first = name] = ledger.turns.filter((host) => !gone.includes(host));
+    const isOurs = layers.every(({ task }) => leaseOn(ledger, task)?.host === name);
+    if (tips.target !== from || first !== name || !isOurs) return { result: { kind: 'moved' } };
+    if (refusals >= 3) return { result: { kind: 'refused', reason: lastErrors } };
+
+    const leases = Object.entries(ledger.leases).map(([id, lease]) => {
+      const layer = layers.find(({ task }) => task === id);
+      return [id, layer ? { ...lease, landed: { base: layer.base, landed: layer.landed } } : lease];
+    });
+    const errors = await swap(root, remote, tips, {
+      ledger: {
+        ...ledger,
+        leases: Object.fromEntries(leases),
+        turns: ledger.turns.filter((host) => host !== name),
+        target: to,
+      },
+      subject: `landed ${listSome(layers.map(({ task }) => task))}`,
+      refspecs: [`${to}:refs/heads/${config.target}`],
+      runsHooks: true,
+    });
+    lastErrors = errors ?? '';
+    return errors === undefined ? { result: { kind: 'done' } } : { seen: JSON.stringify(tips), errors };
+  };
+
+  return reaching(engine, async () => {
+    const result = await untilPushed(remote, attempt);
+    // A push moves the remote-tracking branch only in a clone that fetches it by default.
+    if (result.kind === 'done' && !(await isAncestor(root, to, targetRef(config)))) await look(engine, remote);
+    return result;
+  });
+}
+
+function reaching<T>(engine: Engine, work: () => Promise<T>): Promise<T> {
+  return withRemote(engine.root, () =>
+    work().catch((error) => {
+      if (hasCode(error, 'unreachable')) noteCutOff(engine, error);
+      throw error;
+    }),
+  );
+}

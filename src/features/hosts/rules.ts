@@ -1,0 +1,165 @@
+/** What a machine that shares its backlog may do, and which leases it wants. Nothing here reads the disk. */
+
+import type { Clock } from '../../engine/rules/clock.js';
+import type { Action, Activity, Snapshot } from '../../engine/rules/snapshot.js';
+import { parseDuration } from '../../platform/time.js';
+import type { Config } from '../../records/config/schema.js';
+import { type Lease, leaseOn } from '../../records/hosts/ledger.js';
+import type { View } from '../../records/hosts/view.js';
+import { ancestorsOf, type Graph, isFinished, isReady, statusOf } from '../../records/tasks/graph.js';
+import { keepsClaims } from '../../records/tasks/holding.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+
+export const REMOTE = 'remote/';
+
+/** These change a task or start something, which only one machine may. The rest only tend what is on this one. */
+const LEASED: Action['kind'][] = ['start', 'step', 'move', 'enqueue', 'submit', 'close', 'resume', 'github'];
+/** After this many runs of the gates lost to other machines, one asks for a turn. */
+const RESTACKS_BEFORE_TURNS = 2;
+/** What happens close together shares a push. */
+const GATHER_MS = 250;
+
+export interface Wishes {
+  /** The leases to have after the next exchange, each with any paths that it is about to claim. */
+  leases: Map<string, string[]>;
+  /** Some of them are not yet as this machine needs them. */
+  isWanting: boolean;
+  wantsTurn: boolean;
+}
+
+/** Stands between the rules and their actions. What it holds back for lack of a lease becomes a wish. */
+export interface LeaseGuard {
+  permits: (action: Action) => boolean;
+  wishes: () => Wishes;
+  exchange: (clock: Clock, now: number) => Action | undefined;
+}
+
+export function createLeaseGuard(snapshot: Snapshot, view: View, { busy, startedAt = 0 }: Activity): LeaseGuard {
+  const { backlog, config, queue, progress } = snapshot;
+  // Until the remote has been asked, anything may have been taken over.
+  const isInformed = Date.parse(view.tried) >= startedAt;
+  const wishes: Wishes = { leases: new Map(), isWanting: false, wantsTurn: false };
+
+  const want = (id: string, paths: string[] = []): boolean => {
+    const ids = withAnchor(backlog, id);
+    if (!ids.every((each) => isWithinReach(snapshot, each))) return false;
+
+    for (const each of ids)
+      wishes.leases.set(each, each === id && paths.length > 0 ? paths : (wishes.leases.get(each) ?? []));
+    const leased = leaseOn(view.ledger, id)?.paths ?? [];
+    const isHeld = ids.every((each) => view.held.includes(each)) && paths.every((path) => leased.includes(path));
+    wishes.isWanting ||= !isHeld;
+    return isHeld && isInformed;
+  };
+
+  const mayLand = (isOnRemote: boolean): boolean => {
+    const { turns } = view.ledger;
+    if (!isOnRemote) return true;
+
+    wishes.wantsTurn = turns.length > 0 || progress.restacks >= RESTACKS_BEFORE_TURNS;
+    return view.trouble === undefined && (!wishes.wantsTurn || turns[0] === view.name);
+  };
+
+  const permits = (action: Action): boolean => {
+    if (view.lost.includes(action.task)) return false;
+    if (action.kind === 'land')
+      return action.batch.every(({ entry }) => want(entry.task)) && mayLand(action.isOnRemote === true);
+    return !LEASED.includes(action.kind) || want(action.task, action.kind === 'start' ? action.paths : []);
+  };
+
+  for (const action of busy.values()) {
+    permits(action);
+    if (view.held.includes(action.task)) want(action.task);
+  }
+  for (const { task } of [...backlog.work.values(), ...queue]) want(task);
+  for (const id of Object.keys(view.ledger.leases)) if (isWorthHaving(snapshot, view, id)) want(id);
+
+  const exchange: LeaseGuard['exchange'] = (clock, now) => {
+    const every = pollMs(config);
+    const since = now - Date.parse(view.tried);
+    const hasNews =
+      snapshot.logged !== view.logged ||
+      view.lost.length > 0 ||
+      view.held.some((id) => !wishes.leases.has(id)) ||
+      wishes.wantsTurn !== view.ledger.turns.includes(view.name);
+    const isReachable = view.trouble === undefined;
+
+    // Asking the clock is what keeps `run` from ending, so it is asked only while the answer may bring work.
+    const isDue =
+      !isInformed ||
+      !(since >= 0 && since < every) ||
+      (isReachable &&
+        (wishes.isWanting || hasNews) &&
+        clock.hasPassed(view.tried, wishes.isWanting && view.lost.length === 0 ? 0 : GATHER_MS)) ||
+      (isReachable && (wishes.wantsTurn || isBusyElsewhere(snapshot, view)) && clock.hasPassed(view.tried, every));
+    return isDue ? { kind: 'exchange', task: REMOTE } : undefined;
+  };
+  return { permits, wishes: () => wishes, exchange };
+}
+
+/** A host may miss three beats before the fourth is too late. */
+export function beatMs({ sync }: Config): number {
+  return (parseDuration(sync.lease) ?? 0) / 4;
+}
+
+export function pollMs(config: Config): number {
+  return Math.min(parseDuration(config.sync.every) ?? 0, beatMs(config));
+}
+
+/** Whether this machine holds a task, or could take it. */
+export function isWithinReach({ hosts: view, backlog, config }: Snapshot, id: string): boolean {
+  if (!view || view.held.includes(id)) return !view?.lost.includes(id);
+  if (view.trouble !== undefined || view.lost.includes(id)) return false;
+
+  const lease = leaseOn(view.ledger, id);
+  if (lease?.host === view.name) return true;
+  return !config.unapproved && (!lease || hasLapsed(view, lease, backlog.get(id)));
+}
+
+/** What waits for a person, or is in a person's hands, stays on its machine however long that is silent. */
+export function hasLapsed({ gone }: View, lease: Lease, task: Task | undefined): boolean {
+  const status = task?.status ?? 'cancelled';
+  return (
+    gone.includes(lease.host) && !['review', 'held'].includes(status) && !(lease.by_hand && status === 'in_progress')
+  );
+}
+
+/** The runners of a race, and the steps on one plan's branch, stay on the machine that holds that race or plan. */
+export function withAnchor(graph: Graph, id: string): string[] {
+  const task = graph.get(id);
+  const anchor = task?.parent === undefined ? undefined : ancestorsOf(graph, task).findLast(isAnchor);
+  return anchor ? [anchor.id, id] : [id];
+}
+
+/** The paths that other machines hold. */
+export function pathsElsewhere({
+  hosts: view,
+  backlog,
+}: Pick<Snapshot, 'hosts' | 'backlog'>): (Lease & { task: string; path: string })[] {
+  return Object.entries(view?.ledger.leases ?? {}).flatMap(([task, lease]) => {
+    const stands = lease.host !== view?.name && (!view?.gone.includes(lease.host) || keepsClaims(backlog.get(task)));
+    return stands ? lease.paths.map((path) => ({ ...lease, task, path })) : [];
+  });
+}
+
+function isAnchor({ branch, race }: Task): boolean {
+  return branch !== undefined || race !== undefined;
+}
+
+/** A lease of ours that no work or action accounts for, or that of a dead machine which was in the middle of a task. */
+function isWorthHaving({ backlog, scope }: Snapshot, view: View, id: string): boolean {
+  const task = backlog.get(id);
+  if (!task) return false;
+  if (leaseOn(view.ledger, id)?.host !== view.name)
+    return ['in_progress', 'landing'].includes(task.status) && scope?.has(id) !== false;
+  return keepsClaims(task) || (isAnchor(task) && !isFinished(statusOf(backlog, task)));
+}
+
+/** Whether another machine is about to finish something that this one may be waiting for. */
+function isBusyElsewhere({ backlog, scope }: Snapshot, view: View): boolean {
+  return Object.entries(view.ledger.leases).some(([id, { host, by_hand }]) => {
+    const task = scope?.has(id) === false ? undefined : backlog.get(id);
+    const isMoving = task !== undefined && (['in_progress', 'landing'].includes(task.status) || isReady(backlog, task));
+    return isMoving && !by_hand && host !== view.name && !view.gone.includes(host);
+  });
+}

@@ -1,0 +1,243 @@
+/** Applies what was read, as a plan with no parent. `imports/<name>.json` remembers what became of each record. */
+
+import { existsSync } from 'node:fs';
+import { join, relative, resolve, sep } from 'node:path';
+import * as v from 'valibot';
+import type { Collection, Remark } from '../../bridges/importers/items/item.js';
+import { sectionsOf } from '../../bridges/importers/items/item.js';
+import { byOwnId, linkCollection } from '../../bridges/importers/link.js';
+import { readIfPresent, removeFile, writeAtomic } from '../../platform/disk/files.js';
+import { listJson, readJson } from '../../platform/disk/json.js';
+import { DroverError } from '../../platform/errors.js';
+import { plural, shortHash, slugify, toSafeName } from '../../platform/text/names.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { record } from '../../records/events/events.js';
+import type { Applied } from '../../records/plans/apply.js';
+import type { Comparing, Definitions } from '../../records/plans/compare.js';
+import { compareSteps } from '../../records/plans/compare.js';
+import { MAX_STEPS } from '../../records/plans/markdown.js';
+import type { Step } from '../../records/plans/plan.js';
+import type { Context } from '../../records/project.js';
+import { plansPath } from '../../records/project.js';
+import { readArchive } from '../../records/tasks/archive.js';
+import type { Backlog } from '../../records/tasks/backlog.js';
+import { readBacklog } from '../../records/tasks/backlog.js';
+import { hasCommands } from '../../records/tasks/consent.js';
+import type { Batch, OnProgress } from '../../records/tasks/stored/batch.js';
+import { writeBatch } from '../../records/tasks/stored/batch.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
+import { readTaskFile, taskFileName } from '../../records/tasks/stored/task-file.js';
+import { needsFirst } from '../../records/tasks/waves.js';
+
+const LedgerSchema = v.object({
+  format: v.string(),
+  source: v.string(),
+  /** For each of the source's ids: its task, and a hash of each key as it was last imported. */
+  tasks: v.array(v.tuple([v.string(), v.string(), v.record(v.string(), v.string())])),
+});
+type Ledger = v.InferOutput<typeof LedgerSchema> & { path: string };
+
+export interface Imported extends Omit<Applied, 'id' | 'notes'> {
+  formats: string[];
+  /** How many records were not work, by reason. */
+  left_out: Record<string, number>;
+  remarks: Remark[];
+  /** Tasks with commands, which a person must approve. */
+  awaiting_consent: string[];
+}
+
+export interface Importing {
+  isDryRun?: boolean;
+  /** A person vouches for any commands in it. */
+  isTrusted?: boolean;
+  progress?: OnProgress;
+}
+
+export function importCollections(
+  context: Context,
+  collections: Collection[],
+  { isDryRun, isTrusted, progress }: Importing,
+): Promise<Imported> {
+  const { root } = context;
+  if (collections.reduce((count, { items }) => count + items.length, 0) > MAX_STEPS)
+    throw new DroverError(
+      'invalid',
+      `more than ${MAX_STEPS} tasks`,
+      'Import it in parts, or leave out what is closed.',
+    );
+
+  return withTasksLock(root, () => {
+    const backlog = withArchive(root, readBacklog(root));
+    const stored = readLedgers(root);
+    const taken = new Set(
+      [...backlog.tasks.map(({ id }) => id), ...stored.flatMap(({ tasks }) => tasks.map(([, id]) => id))].map((id) =>
+        id.toLowerCase(),
+      ),
+    );
+
+    const unused = new Set(stored.filter((ledger) => !collections.some((each) => isSame(root, ledger, each))));
+    // One brief can need another, by the name of its file.
+    const briefs = new Map(
+      collections
+        .filter(({ format }) => format === 'vBRIEF')
+        .map(({ qualifier }) => [qualifier, toSafeName(qualifier)]),
+    );
+    const linked = collections.map((collection) => {
+      const ledger =
+        stored.find((each) => isSame(root, each, collection)) ?? movedLedger(root, collection, backlog, unused);
+      const known = new Map(ledger.tasks.map(([own, id]) => [own, id]));
+      const { alias = String } = collection;
+      const earlier = new Map(ledger.tasks.flatMap(([own, id]) => (backlog.get(id) ? [[alias(own), id]] : [])));
+      const outside = (id: string): string | undefined =>
+        earlier.get(alias(id)) ??
+        briefs.get(alias(id)) ??
+        (/^[A-Za-z][\w-]*-\w/.test(id) && backlog.get(id) ? id : undefined);
+      return { collection, ledger, ...linkCollection(collection, { known: (id) => known.get(id), outside, taken }) };
+    });
+
+    const before: Definitions = Object.fromEntries(
+      linked.flatMap(({ ledger }) => ledger.tasks.map(([, id, hashes]) => [id, hashes])),
+    );
+    const steps = childrenFirst(linked.flatMap((each) => [...each.steps.values()]));
+    const { batch, definitions, ...applied } = compareSteps(context, backlog, steps, before, FOLLOWING);
+    // A person has let a stranger's text through as it was then, and not as it may be edited afterwards.
+    batch.updated = batch.updated.filter(
+      ({ id, changes }) =>
+        !backlog.get(id)?.untrusted || backlog.get(id)?.status === 'draft' || changes.status === 'cancelled',
+    );
+    const clashes = keepLocalText(root, batch, before);
+    const awaiting = isTrusted
+      ? []
+      : [
+          ...batch.added.map(({ id, fields }) => ({ id, fields })),
+          ...batch.updated.map(({ id, changes }) => ({ id, fields: changes })),
+        ].filter(({ fields }) => hasCommands(fields));
+    for (const { fields } of awaiting) fields.awaits_consent = true;
+
+    const save = (hashesOf: (id: string) => Definitions[string] | undefined): void => {
+      for (const { collection, ledger, steps: own } of linked) {
+        const tasks = new Map(ledger.tasks.map((row) => [row[0], row]));
+        for (const [name, { id }] of own) tasks.set(name, [name, id, (hashesOf(id) ?? {}) as Record<string, string>]);
+        const rows = [...tasks.values()].map((row) => JSON.stringify(row)).join(',\n');
+        const content = `{"format":${JSON.stringify(ledger.format)},"source":${JSON.stringify(sourceOf(root, collection))},"tasks":[\n${rows}\n]}\n`;
+        if (tasks.size > 0 && readIfPresent(ledger.path) !== content) writeAtomic(ledger.path, content);
+      }
+    };
+    if (!isDryRun) {
+      // The ids are stored first, so that the same import after a kill knows its own tasks.
+      save((id) => (backlog.get(id) ? before[id] : definitions[id]));
+      try {
+        writeBatch(root, batch, progress);
+      } catch (error) {
+        for (const { ledger } of linked) if (!stored.includes(ledger)) removeFile(ledger.path);
+        throw error;
+      }
+      save((id) => definitions[id]);
+    }
+
+    const formats = [...new Set(collections.map(({ format }) => format))];
+    const text = `imported ${formats.join(' and ')}: ${plural(applied.added.length, 'task')} added, ${applied.updated.length} updated`;
+    if (!isDryRun && applied.added.length + applied.updated.length > 0)
+      record(context, { type: 'plan.imported', text });
+
+    const reasons = new Map<string, number>();
+    for (const { reason } of collections.flatMap(({ skipped = [] }) => skipped))
+      reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+    return {
+      formats,
+      ...applied,
+      left_out: Object.fromEntries(reasons),
+      remarks: [...linked.flatMap(({ remarks }) => remarks), ...clashes],
+      awaiting_consent: awaiting.map(({ id }) => id),
+    };
+  });
+}
+
+/** The source may move a task on, as long as nobody has here. */
+const FOLLOWING: Comparing = { fingerprint: (value) => shortHash(JSON.stringify(value)), followsProgress: true };
+
+function readLedgers(root: string): Ledger[] {
+  const folder = plansPath(root, 'imports');
+  return listJson(folder).flatMap((name) => {
+    const ledger = readJson(join(folder, `${name}.json`), LedgerSchema);
+    return ledger ? [{ ...ledger, path: join(folder, `${name}.json`) }] : [];
+  });
+}
+
+function sourceOf(root: string, { source }: Collection): string {
+  return source.startsWith(root + sep) ? relative(root, source) : source;
+}
+
+function isSame(root: string, ledger: Ledger, collection: Collection): boolean {
+  return ledger.format === collection.format && ledger.source === sourceOf(root, collection);
+}
+
+/**
+ * A source under a new path, or an export of this very project, is known by its ids having the same titles. Two lists
+ * from one template agree on most, so that is enough only where ids are unique to a project, or the old path is gone.
+ */
+function movedLedger(root: string, collection: Collection, backlog: Backlog, unused: Set<Ledger>): Ledger {
+  const { format } = collection;
+  const items = byOwnId(collection.items);
+  const agrees = (rows: Ledger['tasks'], isLenient: boolean): boolean => {
+    const shared = rows.filter(([own, id]) => items.has(own) && backlog.get(id));
+    const alike = shared.filter(([own, id]) => oneLine(items.get(own)?.title ?? '') === backlog.get(id)?.title).length;
+    if (format === 'GitHub') return false;
+    if (format === 'beads') return alike > shared.length / 2;
+    return alike > Math.max(items.size, rows.length) / 2 && (isLenient || alike === shared.length);
+  };
+
+  const isGone = ({ source }: Ledger): boolean => !existsSync(resolve(root, source.replace(/\.json#[^/]*$/, '.json')));
+  const moved = [...unused].find((ledger) => ledger.format === format && agrees(ledger.tasks, isGone(ledger)));
+  if (moved && unused.delete(moved)) return moved;
+
+  const source = sourceOf(root, collection);
+  const own = [...items].flatMap(([id, item]): Ledger['tasks'] => (item.keys && backlog.get(id) ? [[id, id, {}]] : []));
+  const name = `${slugify(`${format} ${collection.qualifier}`, 60)}-${shortHash(source)}.json`;
+  return { format, source, tasks: agrees(own, true) ? own : [], path: plansPath(root, 'imports', name) };
+}
+
+/** Where both sides have changed a task's text, it gets both. */
+function keepLocalText(root: string, { updated }: Batch, before: Definitions): Remark[] {
+  return updated.flatMap((update) => {
+    const { id, body } = update;
+    const local = body === undefined ? '' : (readTaskFile(root, id)?.body ?? '');
+    if (local === '' || local === body || FOLLOWING.fingerprint(local) === before[id]?.body) return [];
+
+    update.body = sectionsOf({ '': body, 'As it had been edited here': local });
+    return [
+      {
+        kind: 'changed',
+        task: id,
+        file: taskFileName(id),
+        message: `the text of ${id} has changed on both sides, and it now has both`,
+      },
+    ];
+  });
+}
+
+function withArchive(root: string, backlog: Backlog): Backlog {
+  const archived = new Map(readArchive(root).map((task) => [task.id, task]));
+  return {
+    ...backlog,
+    get: (id) => backlog.get(id) ?? archived.get(id),
+    tasks: [...backlog.tasks, ...archived.values()],
+  };
+}
+
+/** Until a parent is there its children are blocked, whereas a parent without its children would look like work. */
+function childrenFirst(steps: Step[]): Step[] {
+  const parents = new Set(steps.map(({ fields }) => fields.parent));
+  const byId = new Map(steps.map((step) => [step.id, step]));
+  const above = new Map(
+    steps
+      .filter(({ id }) => parents.has(id))
+      .map(({ id, fields }) => [id, fields.parent === undefined ? [] : [fields.parent]]),
+  );
+  return [
+    ...steps.filter(({ id }) => !parents.has(id)),
+    ...needsFirst(above)
+      .reverse()
+      .flatMap((id) => byId.get(id) ?? []),
+  ];
+}

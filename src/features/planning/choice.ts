@@ -1,0 +1,61 @@
+/** What one `run` is for: a plan that is yet to be applied, one that has been, a part of either, or the whole backlog. */
+
+import type { RunScope } from '../../engine/reconciler/observe.js';
+import { linkPlan, targetFiles } from '../../records/plans/link.js';
+import type { Plan, PlanRequest } from '../../records/plans/plan.js';
+import { seenFromHere } from '../../records/plans/split.js';
+import { readBacklog } from '../../records/tasks/backlog.js';
+import type { Graph } from '../../records/tasks/graph.js';
+import { checkBacklog, checkPlan, type PlanCheck } from './check.js';
+import { isAppliedPlan, type Located, loadPlan, locatePlan } from './load.js';
+import { type PartNames, partOf } from './part.js';
+
+export interface Choice {
+  /** The plan's id. Without one, the whole backlog is meant. */
+  id?: string;
+  /** Present where it is to be applied first. */
+  plan?: Plan;
+  steps: PartNames;
+}
+
+/** As a person gave it. */
+export interface Wish extends PartNames {
+  name?: string;
+  values?: PlanRequest['values'];
+  id?: string;
+}
+
+export function choosePlan(root: string, cwd: string, wish: Wish): Choice {
+  const { name, values, only, from } = wish;
+  if (name === undefined || (!values && isAppliedPlan(root, cwd, name))) return { id: name, steps: { only, from } };
+  return chooseFile(root, locatePlan(root, cwd, name), wish);
+}
+
+export function chooseFile(root: string, file: Located, { values = {}, id, only, from }: Wish): Choice {
+  const plan = loadPlan(file, { root, values, id });
+  return { id: plan.parent.id, plan, steps: { only, from } };
+}
+
+/** Throws for a plan that cannot be applied or a step that it lacks, so that nothing is set up or created for it. */
+export async function refuseFaults(root: string, choice: Choice): Promise<void> {
+  if (choice.plan) await linkPlan(root, seenFromHere(root, choice.plan), readBacklog(root), () => targetFiles(root));
+  if (isPartial(choice)) await previewChoice(root, choice);
+}
+
+export function previewChoice(root: string, choice: Choice): Promise<PlanCheck> {
+  const part = (graph: Graph): RunScope['part'] => partIn(graph, choice);
+  return choice.plan ? checkPlan(root, choice.plan, part) : checkBacklog(root, choice.id, part);
+}
+
+/** Once its plan has been applied. */
+export function runScopeOf(root: string, choice: Choice): RunScope {
+  return { plan: choice.id, part: isPartial(choice) ? partIn(readBacklog(root), choice) : undefined };
+}
+
+function isPartial({ steps }: Choice): boolean {
+  return steps.only !== undefined || steps.from !== undefined;
+}
+
+function partIn(graph: Graph, { id, steps }: Choice): RunScope['part'] {
+  return id === undefined ? undefined : partOf(graph, id, steps);
+}

@@ -1,0 +1,85 @@
+/** A goal becomes a plan file by way of an ordinary task: a read-only planner's, whose faults come back as attempts. */
+
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Reconciling } from '../../engine/reconciler/loop.js';
+import { runToEnd } from '../../engine/reconciler/run.js';
+import { PLAN_ARTIFACT } from '../../engine/runs/submitting/delivery.js';
+import { removeFile, writeAtomic } from '../../platform/disk/files.js';
+import { readText } from '../../platform/disk/text-file.js';
+import { DroverError } from '../../platform/errors.js';
+import { renderTemplate } from '../../platform/package.js';
+import { editMarkdown } from '../../platform/text/front-matter.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { readConfig } from '../../records/config/config.js';
+import { PLANNER } from '../../records/library/roles.js';
+import { idFor } from '../../records/plans/plan.js';
+import type { Context } from '../../records/project.js';
+import { draftsFolder } from '../../records/project.js';
+import { readTask } from '../../records/tasks/backlog.js';
+import { addTask, setTask } from '../../records/tasks/edit.js';
+import { retryTask } from '../../records/tasks/holding.js';
+import { taskFolder } from '../../records/tasks/stored/task-file.js';
+
+export interface Draft {
+  id: string;
+  path: string;
+}
+
+/** The same goal gives the same draft, with any edits that a person has made to it, unless it is wanted `again`. */
+export async function draftPlan(
+  context: Context,
+  typed: string,
+  running: Omit<Reconciling, 'mode'>,
+  again = false,
+): Promise<Draft> {
+  const { root } = context;
+  const goal = typed.trim();
+  if (!goal) throw new DroverError('usage', 'the goal is empty', 'Try `drover run --goal "Add rate limiting"`.');
+
+  const id = idFor('', goal);
+  const [task, path] = [`draft-${id}`, join(draftsFolder(root), `${id}.md`)];
+  if (existsSync(path) && !again) return { id, path };
+
+  const artifact = join(taskFolder(root, task), PLAN_ARTIFACT);
+  const body = renderTemplate('draft.md', {
+    goal,
+    file: artifact,
+    gates: Object.values(readConfig(root).gates).join(', '),
+  });
+  const before = readTask(root, task);
+  if (!before) {
+    const fields = {
+      title: `Plan: ${oneLine(goal, 100)}`,
+      role: PLANNER,
+      readonly: true,
+      produces: [PLAN_ARTIFACT],
+      priority: 1,
+    };
+    await addTask(context, { id: task, fields, body });
+  } else if (before.status === 'done' && again) {
+    removeFile(artifact);
+    await setTask(context, task, { status: 'open', owner: '' });
+  } else if (before.status === 'failed' || before.status === 'cancelled') {
+    await retryTask(context, task);
+  }
+
+  const { attention, interrupted } = await runToEnd(root, { ...running, mode: 'run', plan: task });
+  const source = readTask(root, task)?.status === 'done' ? readText(artifact)?.text : undefined;
+  if (source === undefined) {
+    const {
+      reason = interrupted ? 'it was stopped' : 'it has not finished',
+      output = '',
+      hint = '',
+    } = attention.find((each) => each.task === task) ?? attention[0] ?? {};
+    const isFailed = readTask(root, task)?.status === 'failed';
+    throw new DroverError(
+      'failed',
+      `the planner has no plan: ${reason}${output && `\n${output}`}`,
+      isFailed || !hint ? 'Run the same command to try again.' : hint,
+    );
+  }
+
+  writeAtomic(path, editMarkdown(source, { id }));
+  return { id, path };
+}

@@ -1,0 +1,153 @@
+import { existsSync, mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { observe } from '../../engine/reconciler/observe.js';
+import { refreshStatusFile } from '../../engine/reporting/status-file.js';
+import { detectRuntime, SHELL } from '../../engine/runtimes/registry.js';
+import { commonFolderOf } from '../../platform/disk/checkout.js';
+import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
+import { withLock } from '../../platform/disk/lock.js';
+import { rewriteText } from '../../platform/disk/text-file.js';
+import { DroverError } from '../../platform/errors.js';
+import { git, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { type Environment, findProgram } from '../../platform/process/shell.js';
+import { splitLines } from '../../platform/text/encoding.js';
+import { renderLines } from '../../platform/text/yaml-edit.js';
+import { EMPTY_REGISTRY } from '../../records/claims/table.js';
+import { checkedOutBranch, readCurrentConfig } from '../../records/config/config.js';
+import { requireConsentFrom } from '../../records/config/consent.js';
+import { detectGates } from '../../records/config/detect.js';
+import type { Config } from '../../records/config/schema.js';
+import { record } from '../../records/events/events.js';
+import {
+  CLAIMS_FILE,
+  CONFIG_FILE,
+  type Context,
+  FORMAT_VERSION,
+  isInitialized,
+  livePath,
+  lockPath,
+  STATUS_FILE,
+} from '../../records/project.js';
+import { tasksFolder } from '../../records/tasks/stored/task-file.js';
+import { HISTORY_REF } from '../history/branch.js';
+import { findHistory, restoreFrom } from '../history/restore.js';
+
+export interface Initialized {
+  root: string;
+  /** False if the project had a config already, which is then left as it is. */
+  created: boolean;
+  /** The ref from which `.plans/` was brought back. */
+  restored?: string;
+  target: string;
+  runtime: string;
+  gates: Record<string, string>;
+  setup?: string;
+  warnings: string[];
+}
+
+export const NO_GATE_WARNING =
+  'There is no gate, so work will land untested. Add one: `drover config set gates.test "COMMAND"`.';
+
+/** Makes whatever is missing, and changes no tracked file. */
+export async function initProject(context: Context, env: Environment, isAsked = true): Promise<Initialized> {
+  const { root } = context;
+  const wasInitialized = isInitialized(root);
+  const restored = wasInitialized ? undefined : await restore(root, isAsked);
+  const fresh = isInitialized(root) ? undefined : chooseConfig(root, env);
+  await hideFromGit(root, !wasInitialized);
+
+  const created = await withLock(lockPath(root, 'config'), () => {
+    const createIfMissing = (path: string, content: string): boolean => !existsSync(path) && writeAtomic(path, content);
+    mkdirSync(tasksFolder(root), { recursive: true });
+    createIfMissing(livePath(root, '.gitignore'), '*\n');
+    createIfMissing(join(root, CLAIMS_FILE), EMPTY_REGISTRY);
+    return fresh !== undefined && createIfMissing(join(root, CONFIG_FILE), fresh);
+  });
+
+  const config = readCurrentConfig(root);
+  if (created) record(context, { type: 'project.created', text: `set drover up to land on ${config.target}` });
+  refreshStatusFile(root, observe(root));
+
+  const { target, runtime, gates, worktree } = config;
+  return {
+    root,
+    created,
+    restored,
+    target,
+    runtime,
+    gates,
+    setup: worktree.setup,
+    warnings: await warningsFor(root, config, env),
+  };
+}
+
+/**
+ * A remote's history holds somebody else's commands, so only an `init` that was typed takes it. One that is meant for
+ * many machines is taken by any command, and nothing of it runs without consent.
+ */
+async function restore(root: string, isAsked: boolean): Promise<string | undefined> {
+  const ref = await findHistory(root);
+  if (ref === undefined) return undefined;
+
+  const settings =
+    ref === HISTORY_REF ? '' : (await tryGit(root, ['cat-file', 'blob', `${ref}:${CONFIG_FILE}`])).output;
+  if (/^["']?remote["']?\s*:/im.test(settings)) {
+    requireConsentFrom(root, undefined, true);
+  } else if (ref !== HISTORY_REF && !isAsked) {
+    throw new DroverError(
+      'no_project',
+      `${ref} has tasks and commands from elsewhere`,
+      'Run `drover init` to bring them here, and look them over before `drover run`.',
+    );
+  }
+
+  await restoreFrom(root, ref);
+  return ref;
+}
+
+function chooseConfig(root: string, env: Environment): string {
+  const { gates, setup } = detectGates(root);
+  const lines = renderLines({
+    version: FORMAT_VERSION,
+    target: checkedOutBranch(root),
+    gates: Object.keys(gates).length > 0 ? gates : undefined,
+    jobs: 4,
+    attempts: 3,
+    runtime: detectRuntime(env),
+    worktree: setup === undefined ? undefined : { setup },
+  });
+  return `${lines.join('\n')}\n`;
+}
+
+/** Uses `.git/info/exclude`, which all worktrees share and nobody commits. A team's committed `.plans/` stays visible. */
+async function hideFromGit(root: string, isNew: boolean): Promise<void> {
+  const isTracked = (await git(root, ['ls-files', '--', CONFIG_FILE])) !== '';
+  const always = [`/${CLAIMS_FILE}`, `/${STATUS_FILE}`, `*${TEMPORARY_ENDING}`];
+
+  rewriteText(join(commonFolderOf(root), 'info', 'exclude'), (text = '') => {
+    const present = splitLines(text);
+    // Somebody who has deleted just the `.plans` line means to commit that folder.
+    const wanted = isTracked || (!isNew && present.includes(always[0] ?? '')) ? always : ['/.plans/', ...always];
+    const missing = wanted.filter((pattern) => !present.includes(pattern));
+    return missing.length === 0
+      ? text
+      : `${text}${text === '' || text.endsWith('\n') ? '' : '\n'}${missing.join('\n')}\n`;
+  });
+}
+
+async function warningsFor(
+  root: string,
+  { gates, runtime, runtimes, target, unapproved }: Config,
+  env: Environment,
+): Promise<string[]> {
+  if (unapproved) return ['The commands in its config are not in force until this machine agrees to them.'];
+
+  const warnings: string[] = [];
+  if (Object.keys(gates).length === 0) warnings.push(NO_GATE_WARNING);
+  if (runtime !== SHELL && !runtimes[runtime]?.command && !findProgram(runtime, env)) {
+    warnings.push(`${runtime} is not on PATH. Until it is, only tasks with a \`run\` command can start.`);
+  }
+  if (!(await resolveCommit(root, `refs/heads/${target}`)))
+    warnings.push(`${target} has no commits. Make one before \`drover run\`.`);
+  return warnings;
+}

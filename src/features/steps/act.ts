@@ -1,0 +1,140 @@
+/** Carries out what `rules.ts` decides. Each action looks at its task again under the lock. */
+
+import type { Engine } from '../../engine/engine.js';
+import { ensureTarget } from '../../engine/worktrees/plan-branch.js';
+import { splitLines } from '../../platform/text/encoding.js';
+import { plural } from '../../platform/text/names.js';
+import { isoTime } from '../../platform/time.js';
+import { record } from '../../records/events/events.js';
+import { fanOut, finalStep, isGroup, isPattern, itemsOf, withinLimit } from '../../records/plans/fan-out.js';
+import { filesOf } from '../../records/plans/link.js';
+import type { Step } from '../../records/plans/plan.js';
+import { readArtifact, sourcesOf } from '../../records/tasks/artifacts.js';
+import { openGraph, requireTask } from '../../records/tasks/backlog.js';
+import type { Graph } from '../../records/tasks/graph.js';
+import { appendNote, lastNote } from '../../records/tasks/notes.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import { TASK_KEYS } from '../../records/tasks/stored/schema.js';
+import { parseItemSource } from '../../records/tasks/stored/step-keys.js';
+import { createTask, updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { readTaskFile, taskExists, taskFileName } from '../../records/tasks/stored/task-file.js';
+import { conclude } from './conclude.js';
+import { recur, reland, skip } from './reopen.js';
+import type { StepAction } from './rules.js';
+import { dropLocked, squashLocked } from './squash.js';
+
+export async function actOnStep(engine: Engine, id: string, action: StepAction): Promise<void> {
+  // This one goes to the network, which no lock of ours may wait for.
+  if (action.kind === 'evidence')
+    return (await import('../commons/tasks.js')).submitLanding(engine, requireTask(openGraph(engine.root), id));
+
+  return withTasksLock(engine.root, async () => {
+    const graph = openGraph(engine.root);
+    const task = graph.get(id);
+    if (task?.status !== (['conclude', 'squash', 'recur', 'reland'].includes(action.kind) ? 'done' : 'open')) return;
+
+    switch (action.kind) {
+      case 'skip':
+        return skip(engine, id, action.reason);
+      case 'expand':
+        return expand(engine, graph, task);
+      case 'adopt':
+        return adopt(engine, graph, task, action.chosen);
+      case 'conclude':
+        return conclude(engine, graph, task);
+      case 'squash':
+        return void (await (task.digest === false ? dropLocked : squashLocked)(engine, id));
+      case 'recur':
+        return recur(engine, graph, task);
+      case 'reland':
+        return reland(engine, task);
+      case 'unconclude':
+        return void updateTask(engine.root, id, { concluded: undefined, skipped: undefined });
+    }
+  });
+}
+
+/** `expanded` is written last, so a crash leaves the task to be expanded again. */
+async function expand(engine: Engine, graph: Graph, task: Task): Promise<void> {
+  const { root, actor } = engine;
+  const group = asStep(root, task);
+  const items = isGroup(task) ? await itemsNow(engine, graph, task) : undefined;
+  if (items?.length === 0 && graph.children(task.id).length === 0)
+    return skip(engine, task.id, 'there is nothing to fan out over');
+
+  const children = [...(items ? fanOut(group, items) : []), ...(task.branch === undefined ? [] : [finalStep(group)])];
+  const now = Date.now() - children.length;
+  for (const [index, { id, fields, body }] of children.entries()) {
+    if (!taskExists(root, id))
+      createTask(root, id, { status: 'open', created: isoTime(now + index), created_by: actor, ...fields }, body);
+  }
+  const formerly = graph
+    .children(task.id)
+    .filter((child) => child.status === 'open' && child.id.startsWith(`${task.id}.`) && task.each);
+  for (const { id } of formerly) if (!children.some((child) => child.id === id)) skip(engine, id, 'its item is gone');
+  if (items) updateTask(root, task.id, { expanded: items });
+  record(engine, {
+    type: 'plan.applied',
+    task: task.id,
+    text: `expanded ${task.id} into ${plural(children.length, 'task')}`,
+  });
+}
+
+async function itemsNow({ root, config }: Engine, graph: Graph, task: Task): Promise<string[]> {
+  const { each, race = [] } = task;
+  const place = { file: taskFileName(task.id) };
+  const source = parseItemSource(each);
+  if (each === undefined) return race;
+  if (!source)
+    return itemsOf(
+      each,
+      each.some(isPattern) ? await filesOf(root, await ensureTarget(root, config, graph, task)) : [],
+      place,
+    );
+
+  const [author = requireTask(graph, source.step)] = sourcesOf(graph, {
+    ...task,
+    parent: undefined,
+    needs: [source.step],
+  });
+  const lines = author.skipped ? [] : splitLines(readArtifact(root, author.id, source.file));
+  const items = lines.map((line) =>
+    line
+      .replace(/^\s*([-*+]|\d+\.)\s+/, '')
+      .replaceAll('`', '')
+      .trim(),
+  );
+  return withinLimit([...new Set(items.filter((item) => item !== '' && !item.startsWith('#')))], place);
+}
+
+function asStep(root: string, task: Task): Step {
+  const keys = Object.entries(task).filter(
+    ([key, value]) => TASK_KEYS.includes(key) && !(Array.isArray(value) && value.length === 0),
+  );
+  const body = readTaskFile(root, task.id)?.body ?? '';
+  return { id: task.id, fields: Object.fromEntries(keys), body, placeOf: () => ({ file: taskFileName(task.id) }) };
+}
+
+/** The step comes to need the chosen task, and is done with it. What the step before left is handed on as a note. */
+function adopt(engine: Engine, graph: Graph, step: Task, chosen: string | undefined): void {
+  const { root } = engine;
+  if (chosen === undefined) {
+    skip(engine, step.id, 'no task is ready');
+  } else if (step.adopted === undefined) {
+    const before = sourcesOf(graph, step).flatMap(({ adopted }) =>
+      adopted ? [`Before this, ${adopted} was done. ${lastNote(root, adopted)}`] : [],
+    );
+    const note = [readTaskFile(root, step.id)?.body, ...before].filter(Boolean).join('\n\n');
+    if (note) appendNote(engine, chosen, note);
+    updateTask(root, step.id, { adopted: chosen, needs: [...new Set([...step.needs, chosen])] });
+    record(engine, { type: 'task.changed', task: step.id, text: `chose ${chosen} for ${step.id}` });
+  } else {
+    updateTask(root, step.id, { status: 'done' });
+    record(engine, {
+      type: 'task.moved',
+      task: step.id,
+      text: `set ${step.id} to done: ${chosen} is done`,
+      status: 'done',
+    });
+  }
+}

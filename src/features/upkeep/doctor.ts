@@ -1,0 +1,202 @@
+import { execa } from 'execa';
+import { engineFor } from '../../engine/engine.js';
+import { observe } from '../../engine/reconciler/observe.js';
+import { staleClaimsOf } from '../../engine/reporting/health.js';
+import { attentionOf } from '../../engine/reporting/report.js';
+import type { Snapshot } from '../../engine/rules/snapshot.js';
+import { tmuxServerOf } from '../../engine/runs/launching/launch.js';
+import { standingPlace } from '../../engine/runs/standing.js';
+import { hasEnded } from '../../engine/runs/state.js';
+import { SHELL } from '../../engine/runtimes/registry.js';
+import { programOf } from '../../engine/runtimes/runtime.js';
+import { removeTaskWorktree } from '../../engine/worktrees/clean.js';
+import { placeOf } from '../../engine/worktrees/worktree-paths.js';
+import { listFolder } from '../../platform/disk/files.js';
+import { lockOwner, tryLock } from '../../platform/disk/lock.js';
+import { toDroverError } from '../../platform/errors.js';
+import { git, resolveCommit } from '../../platform/git/git.js';
+import type { Place } from '../../platform/git/worktrees.js';
+import { type Environment, findProgram } from '../../platform/process/shell.js';
+import { killPane, listPanes } from '../../platform/process/tmux.js';
+import { oneLine } from '../../platform/text/terminal.js';
+import { type Context, lockPath, worktreesFolder } from '../../records/project.js';
+import { releaseIfIdle } from '../../records/tasks/holding.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
+import { readAllWork } from '../../records/work/work.js';
+
+export interface Finding {
+  check: string;
+  status: 'ok' | 'warning' | 'problem' | 'fixed';
+  detail: string;
+  hint?: string;
+}
+
+interface Diagnosis extends Finding {
+  fix?: () => Promise<unknown>;
+}
+
+const OLDEST = { node: '20.19', git: '2.38', tmux: '3.1' };
+const FIX_HINT = '`drover doctor --fix` mends this.';
+
+export async function examine(context: Context, env: Environment, shouldFix: boolean): Promise<Finding[]> {
+  const { root } = context;
+  const snapshot = observe(root);
+  const invalid = attentionOf(root, snapshot).filter(({ kind }) => kind === 'invalid' || kind === 'conflict');
+
+  const groups: Record<string, Omit<Diagnosis, 'check'>[]> = {
+    files: invalid.map(({ reason, hint }) => ({ status: 'problem', detail: reason, hint })),
+    locks: deadLocks(root),
+    claims: staleClaims(context, snapshot),
+    worktrees: await orphans(context, snapshot),
+    windows: await orphanWindows(root, snapshot),
+  };
+  const diagnoses = [
+    ...(await tools(root, snapshot, env)),
+    ...Object.entries(groups).flatMap(([check, found]): Diagnosis[] =>
+      found.length > 0 ? found.map((each) => ({ check, ...each })) : [{ check, status: 'ok', detail: 'nothing wrong' }],
+    ),
+  ];
+
+  const findings: Finding[] = [];
+  for (const { fix, ...finding } of diagnoses) {
+    try {
+      if (shouldFix) await fix?.();
+      findings.push(fix ? { ...finding, ...(shouldFix ? { status: 'fixed' } : { hint: FIX_HINT }) } : finding);
+    } catch (thrown) {
+      const { message, hint } = toDroverError(thrown);
+      findings.push({ ...finding, hint: `${message}. ${hint}` });
+    }
+  }
+  return findings;
+}
+
+async function tools(root: string, { config, backlog }: Snapshot, env: Environment): Promise<Diagnosis[]> {
+  const versionOf = async (program: string, flag: string): Promise<string | undefined> => {
+    const path = findProgram(program, env, [root]);
+    return path && oneLine((await execa(path, [flag], { reject: false, timeout: 15_000, stdin: 'ignore' })).stdout, 80);
+  };
+  const [gitVersion = '', tmuxVersion] = await Promise.all([versionOf('git', '--version'), versionOf('tmux', '-V')]);
+
+  const names = new Set([
+    config.runtime,
+    ...backlog.tasks.flatMap(({ runtime, status }) => (status === 'open' && runtime) || []),
+  ]);
+  const runtimes = [...names]
+    .filter((name) => name !== SHELL)
+    .map(async (name): Promise<Diagnosis> => {
+      const settings = config.runtimes[name] ?? {};
+      const [program = ''] = programOf(settings, name).map((word) =>
+        typeof settings.command === 'string' ? (word.split(' ')[0] ?? '') : word,
+      );
+      // A custom command may not know --version, and might begin its work instead.
+      const found = settings.command ? findProgram(program, env, [root]) : await versionOf(program, '--version');
+      return found === undefined
+        ? {
+            check: name,
+            status: 'warning',
+            detail: `${program} is not found`,
+            hint: 'Install it, or choose another runtime.',
+          }
+        : { check: name, status: 'ok', detail: found };
+    });
+
+  const hasTarget = (await resolveCommit(root, `refs/heads/${config.target}`)) !== undefined;
+  const gates = Object.keys(config.gates);
+  const withoutTmux = config.tmux ? 'problem' : 'warning';
+  return [
+    checkVersion('node', process.version, 'problem'),
+    checkVersion('git', gitVersion, 'problem'),
+    tmuxVersion
+      ? checkVersion('tmux', tmuxVersion, withoutTmux)
+      : { check: 'tmux', status: withoutTmux, detail: 'not found; only --tmux and agent spawn need it' },
+    ...(await Promise.all(runtimes)),
+    {
+      check: 'target',
+      ...(hasTarget
+        ? { status: 'ok', detail: config.target }
+        : { status: 'problem', detail: `${config.target} has no commits`, hint: 'Commit to it, or set another.' }),
+    },
+    {
+      check: 'gates',
+      ...(gates.length > 0
+        ? { status: 'ok', detail: gates.join(', ') }
+        : { status: 'warning', detail: 'none, so work lands untested' }),
+    },
+  ];
+}
+
+/** A build that names no version, such as `tmux master`, is taken to be new. */
+function checkVersion(check: keyof typeof OLDEST, detail: string, ifTooOld: Finding['status']): Finding {
+  const version = /\d+\.\d+/.exec(detail)?.[0];
+  const isTooOld = detail === '' || (version?.localeCompare(OLDEST[check], 'en', { numeric: true }) ?? 0) < 0;
+  return isTooOld
+    ? { check, status: ifTooOld, detail, hint: `drover needs ${check} ${OLDEST[check]} or later.` }
+    : { check, status: 'ok', detail };
+}
+
+function deadLocks(root: string): Omit<Diagnosis, 'check'>[] {
+  return listFolder(lockPath(root, ''))
+    .filter((name) => listFolder(lockPath(root, name)).length > 0 && !lockOwner(lockPath(root, name)))
+    .map((name) => ({
+      status: 'problem',
+      detail: `the owner of the lock ${name} is dead`,
+      // Taking it is the one safe way to break it.
+      fix: async () => (await tryLock(lockPath(root, name)))?.(),
+    }));
+}
+
+function staleClaims(context: Context, snapshot: Snapshot): Omit<Diagnosis, 'check'>[] {
+  return staleClaimsOf(snapshot).map(({ file, agent, reason }) => {
+    const task = snapshot.claims?.find((claim) => claim.agent === agent && claim.path === file)?.task ?? '';
+    const detail = `${agent} holds ${file}, but ${reason}`;
+    if (snapshot.runs.has(task)) return { status: 'warning', detail, hint: '`drover run` takes the task up again.' };
+    return { status: 'problem', detail, fix: () => withTasksLock(context.root, () => releaseIfIdle(context, task)) };
+  });
+}
+
+async function orphans(context: Context, { config, agents }: Snapshot): Promise<Omit<Diagnosis, 'check'>[]> {
+  const { root } = context;
+  const isInUse = (name: string): boolean =>
+    [
+      '_gates',
+      '_trash',
+      ...[...readAllWork(root).keys()].map((task) => placeOf(task).name),
+      ...[...agents.keys()].map((agent) => standingPlace(agent).name),
+    ].includes(name);
+
+  const branches = (await git(root, ['for-each-ref', '--format=%(refname:lstrip=4)', 'refs/heads/drover/task']))
+    .split('\n')
+    .filter(Boolean);
+  const folders = listFolder(worktreesFolder(root));
+  const engine = engineFor({ root, actor: context.actor }, config);
+
+  return [...new Set([...folders, ...branches])]
+    .filter((name) => !isInUse(name))
+    .map((name) => {
+      const place: Place = name.startsWith('_agent-')
+        ? standingPlace(name.slice('_agent-'.length))
+        : { name, branch: `drover/task/${name}` };
+      const what = folders.includes(name) ? `the worktree ${name}` : `the branch ${place.branch}`;
+      // Under the tasks lock, so that the task cannot be started in between.
+      return {
+        status: 'problem',
+        detail: `${what} belongs to no task`,
+        fix: () => withTasksLock(root, () => (isInUse(name) ? undefined : removeTaskWorktree(engine, place))),
+      };
+    });
+}
+
+async function orphanWindows(
+  root: string,
+  { runs, standing, starting }: Snapshot,
+): Promise<Omit<Diagnosis, 'check'>[]> {
+  const pids = [...runs.values(), ...standing].filter((state) => !hasEnded(state)).map(({ run }) => run.pane?.pid);
+  const panes = starting.size > 0 ? [] : await listPanes(tmuxServerOf(root));
+  return panes
+    .filter(({ pid }) => !pids.includes(pid))
+    .map((pane) => ({
+      status: 'problem',
+      detail: `the tmux pane ${pane.id} belongs to no run`,
+      fix: () => killPane(pane),
+    }));
+}

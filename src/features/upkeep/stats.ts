@@ -1,0 +1,131 @@
+/** Cost, cycle time and first-pass rate, from the event log. */
+
+import { basename } from 'node:path';
+import type { Charge } from '../../engine/reconciler/spending.js';
+import { sum } from '../../engine/runtimes/runtime.js';
+import { compareText } from '../../platform/text/names.js';
+import { type Event, readEvents } from '../../records/events/events.js';
+import { HUMAN } from '../../records/project.js';
+import { openGraph } from '../../records/tasks/backlog.js';
+import { ancestorsOf } from '../../records/tasks/graph.js';
+import type { Repo } from '../../records/workspace/repos.js';
+import { nameOfRepo } from '../../records/workspace/repos.js';
+
+export const GROUPINGS = ['agent', 'task', 'plan', 'model', 'person', 'label', 'repo'] as const;
+export type Grouping = (typeof GROUPINGS)[number];
+
+/** Null is unknown. A sum covers the runs that reported it, and `unknown_cost_runs` counts those that gave no cost. */
+export interface Stats {
+  name: string;
+  runs: number;
+  done: number;
+  failed: number;
+  cost_usd: number | null;
+  unknown_cost_runs: number;
+  tokens: number | null;
+  minutes: number;
+  /** The median, from a task's first start to its landing. */
+  cycle_seconds: number | null;
+  /** The share of tasks that ended without ever being sent back. */
+  first_pass_rate: number | null;
+}
+
+interface Story {
+  began?: string;
+  ended?: Event;
+  /** The run, or the taking, that the outcome is credited to. */
+  last?: Charge;
+  wasReturned?: boolean;
+}
+
+const NONE = '(none)';
+const ENDINGS = ['task.landed', 'task.done', 'task.failed'];
+
+interface Group {
+  charges: Charge[];
+  stories: Story[];
+}
+
+/** Agents, tasks and plans belong to one repository. Models, people and labels are counted across them. */
+export function statsBy(root: string, grouping: Grouping, others: Repo[] = []): Stats[] {
+  const groups = new Map<string, Group>();
+  const isOwn = ['agent', 'task', 'plan'].includes(grouping);
+  for (const repo of [{ root, name: '' }, ...others]) {
+    gather(repo.root, grouping, (name) => {
+      const key = isOwn && repo.name && name !== NONE ? `${repo.name}:${name}` : name;
+      const group = groups.get(key) ?? { charges: [], stories: [] };
+      groups.set(key, group);
+      return group;
+    });
+  }
+
+  return [...groups]
+    .map(([name, { charges, stories }]) => summarize(name, charges, stories))
+    .sort((a, b) => compareText(a.name, b.name));
+}
+
+function gather(root: string, grouping: Grouping, groupOf: (name: string) => Group): void {
+  const events: Charge[] = readEvents(root, Number.POSITIVE_INFINITY, () => true);
+  const graph = openGraph(root);
+  const repo = nameOfRepo(root) ?? basename(root);
+  const namesOf = ({ task: id, actor, model, runtime }: Charge): string[] => {
+    const task = id === undefined ? undefined : graph.get(id);
+    const names = {
+      agent: () => [actor],
+      task: () => (id ? [id] : []),
+      plan: () =>
+        task
+          ? ancestorsOf(graph, task)
+              .slice(-1)
+              .map((plan) => plan.id)
+          : [],
+      model: () => (model || runtime ? [String(model ?? runtime)] : []),
+      person: () => [task?.created_by ?? HUMAN],
+      label: () => task?.labels ?? [],
+      repo: () => [repo],
+    }[grouping]();
+    return names.length > 0 ? names : [NONE];
+  };
+
+  for (const charge of events.filter(({ type }) => type === 'run.ended'))
+    for (const name of namesOf(charge)) groupOf(name).charges.push(charge);
+  for (const story of storiesIn(events))
+    for (const name of story.ended && story.last ? namesOf(story.last) : []) groupOf(name).stories.push(story);
+}
+
+function storiesIn(events: Charge[]): Story[] {
+  const stories = new Map<string | undefined, Story>();
+  for (const event of events) {
+    const { type, task, at } = event;
+    const story = stories.get(task) ?? {};
+    if (type === 'run.started' || type === 'task.taken') story.began ??= at;
+    if (type === 'run.ended' || type === 'task.taken') story.last = event;
+    if (type === 'task.returned' || type === 'task.failed') story.wasReturned = true;
+    if (ENDINGS.includes(type)) story.ended = event;
+    stories.set(task, story);
+  }
+  return [...stories.values()];
+}
+
+function summarize(name: string, charges: Charge[], stories: Story[]): Stats {
+  const costs = charges.flatMap(({ cost_usd }) => cost_usd ?? []);
+  const tokens = charges.flatMap(({ input_tokens, output_tokens }) => [input_tokens ?? [], output_tokens ?? []].flat());
+  const done = stories.filter(({ ended }) => ended?.type !== 'task.failed');
+  const cycles = done
+    .flatMap(({ began, ended }) => (began && ended ? [(Date.parse(ended.at) - Date.parse(began)) / 1000] : []))
+    .sort((a, b) => a - b);
+
+  return {
+    name,
+    runs: charges.length,
+    done: done.length,
+    failed: stories.length - done.length,
+    cost_usd: costs.length > 0 ? Number(sum(costs).toFixed(6)) : null,
+    unknown_cost_runs: charges.length - costs.length,
+    tokens: tokens.length > 0 ? sum(tokens) : null,
+    minutes: Number((sum(charges.map(({ seconds }) => seconds)) / 60).toFixed(2)),
+    cycle_seconds: cycles[Math.floor(cycles.length / 2)] ?? null,
+    first_pass_rate:
+      stories.length > 0 ? stories.filter(({ wasReturned }) => !wasReturned).length / stories.length : null,
+  };
+}
