@@ -13,13 +13,13 @@ export interface Disk {
 /** For names that are no files of a repository. */
 export const NO_DISK: Disk = { ignoresCase: false, kindOf: () => undefined };
 
-/** Nothing special, nothing that tidying would remove, and no letter that an accent could follow. */
+/** The start of a path with no wildcard, no `./` or `//`, and no letter that a combining accent could follow. */
 const PLAIN_START = /^(?!\.?\/|.*\/\.?\/)[\w./-]+$/;
-const MAX_REMEMBERED = 20_000;
+const MAX_CACHED = 20_000;
 const parsed = new Map<string, Segment[][]>();
 
 export function patternsOverlap(a: string, b: string, disk: Disk): boolean {
-  if (partAtOnce(a, b, disk)) return false;
+  if (differEarly(a, b, disk)) return false;
 
   const reaches = (outer: string, left: Segment[], right: Segment[]): boolean =>
     endsInName(left) && walk(left, right, true) && holdsPaths(outer, left, right, disk);
@@ -33,19 +33,19 @@ export function patternsOverlap(a: string, b: string, disk: Disk): boolean {
 
 /** Whether a pattern matches a file, or names a folder above it. No character of the file's path is special. */
 export function patternCovers(pattern: string, file: string, disk: Disk): boolean {
-  if (partAtOnce(pattern, file, disk)) return false;
+  if (differEarly(pattern, file, disk)) return false;
 
   const path = parseLiteral(fold(file, disk));
   return alternativesOf(pattern, disk).some((segments) => walk(segments, path, endsInName(segments)));
 }
 
-/** Whether a pattern matches the very path, in its case. Only `**`, or a slash at the end, reaches below. */
+/** Whether a pattern matches exactly this path, case included. Only `**` or a final slash matches paths below. */
 export function patternMatches(pattern: string, path: string): boolean {
   return alternativesOf(pattern, NO_DISK).some((segments) => walk(segments, parseLiteral(path), false));
 }
 
 /** Most pairs differ before either has a special character, which settles it without parsing. */
-function partAtOnce(a: string, b: string, disk: Disk): boolean {
+function differEarly(a: string, b: string, disk: Disk): boolean {
   let index = 0;
   while (index < a.length && a[index] === b[index]) index++;
 
@@ -56,7 +56,7 @@ function partAtOnce(a: string, b: string, disk: Disk): boolean {
 
 function alternativesOf(pattern: string, disk: Disk): Segment[][] {
   const key = fold(pattern.endsWith('/') ? `${pattern}**` : pattern, disk);
-  if (parsed.size > MAX_REMEMBERED) parsed.clear();
+  if (parsed.size > MAX_CACHED) parsed.clear();
 
   const alternatives = parsed.get(key) ?? parseGlob(key);
   parsed.set(key, alternatives);

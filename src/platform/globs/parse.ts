@@ -42,12 +42,8 @@ function parseSegment(text: string): Segment {
     if (part === '?') return { kind: 'any' };
     return /^\[.+\]$/su.test(part) ? { kind: 'bracket', text: part } : { kind: 'character', value: part };
   });
-  return {
-    kind: 'name',
-    text,
-    tokens,
-    isPlain: tokens.every(({ kind }) => kind === 'character' || kind === 'bracket'),
-  };
+  const isPlain = tokens.every(({ kind }) => kind === 'character' || kind === 'bracket');
+  return { kind: 'name', text, tokens, isPlain };
 }
 
 function expandBraces(pattern: string): string[] {
@@ -60,10 +56,12 @@ function expandBraces(pattern: string): string[] {
     }
 
     const group = /\{([^{},]*,[^{}]*)\}/.exec(text);
-    if (!group) finished.add(text);
-    for (const choice of group?.[1]?.split(',') ?? []) {
-      pending.push(text.slice(0, group?.index) + choice + text.slice((group?.index ?? 0) + (group?.[0].length ?? 0)));
+    if (!group) {
+      finished.add(text);
+      continue;
     }
+    const [before, after] = [text.slice(0, group.index), text.slice(group.index + group[0].length)];
+    for (const choice of group[1]?.split(',') ?? []) pending.push(before + choice + after);
   }
   return [...finished];
 }

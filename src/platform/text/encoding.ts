@@ -25,15 +25,11 @@ export function decode(bytes: Buffer): Text {
     });
   }
 
-  const doubt = encoding === 'windows-1252' ? NOT_WINDOWS_1252.exec(bytes.toString('latin1')) : null;
-  if (doubt) {
-    const line = splitLines(raw.slice(0, doubt.index)).length;
-    throw new DroverError(
-      'invalid',
-      'mixes encodings, or is in a code page other than Windows-1252',
-      'Save the file as UTF-8.',
-      { line },
-    );
+  const mismatch = encoding === 'windows-1252' ? NOT_WINDOWS_1252.exec(bytes.toString('latin1')) : null;
+  if (mismatch) {
+    const line = splitLines(raw.slice(0, mismatch.index)).length;
+    const reason = 'mixes encodings, or is in a code page other than Windows-1252';
+    throw new DroverError('invalid', reason, 'Save the file as UTF-8.', { line });
   }
 
   const bom = raw.startsWith(BOM);

@@ -8,12 +8,8 @@ export function randomSuffix(length = 4): string {
 /** Lower-case words joined by hyphens, cut at a word. Empty if the text has no letter or digit. */
 export function slugify(text: string, maxLength: number): string {
   const ascii = isAscii(text) ? text : text.normalize('NFKD').replace(/[\u0300-\u036f]/g, '');
-  const slug = (
-    ascii
-      .toLowerCase()
-      .replace(/['’]/g, '')
-      .match(/[a-z0-9]+/g) ?? []
-  ).join('-');
+  const lower = ascii.toLowerCase().replace(/['’]/g, '');
+  const slug = lower.match(/[a-z0-9]+/g)?.join('-') ?? '';
   if (slug.length <= maxLength) return slug;
 
   const cut = slug.lastIndexOf('-', maxLength);
@@ -33,7 +29,7 @@ export function toSafeName(name: string): string {
   return [slugify(name, 40), shortHash(name)].filter(Boolean).join('-');
 }
 
-/** FNV-1a. It tells honest texts apart and resists no attacker. */
+/** The FNV-1a hash. It tells ordinary texts apart, but is not secure against an attacker. */
 export function shortHash(text: string): string {
   let hash = 0x811c9dc5;
   for (const byte of Buffer.from(text)) hash = Math.imul(hash ^ byte, 0x01000193);

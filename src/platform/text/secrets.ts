@@ -1,6 +1,7 @@
-/** Recognises credentials by their shape. It catches accidents; a secret with no telling shape or name passes. */
+/** Recognises credentials by their shape. This catches accidents; a secret with no known shape or name is missed. */
 
 import { existsSync } from 'node:fs';
+
 export const REDACTED = '[redacted]';
 
 /** Shapes that are nearly always a real credential. */
@@ -16,7 +17,7 @@ const SHAPES: Record<string, RegExp> = {
   'signed token': /\beyJ[\w-]{8,2000}\.[\w-]{8,}\.[\w-]{8,}/g,
 };
 
-/** Places in which any value is likely to be one. The first group stays. */
+/** Contexts in which any value is likely to be a credential. Redaction keeps the first group. */
 const SETTINGS = [
   /(\b[a-z][a-z0-9+.-]{0,20}:\/\/[^\s:/@]{0,200}:)[^\s/@]{1,500}(?=@)/gi,
   /(\b(?:Bearer|Authorization: *(?:Basic|token)) +)(?=\S{0,200}[\d=])[\w.~+/=-]{12,}/gi,
@@ -27,8 +28,8 @@ export const GITHUB_TOKEN_VARIABLES = ['GH_TOKEN', 'GITHUB_TOKEN', 'GH_ENTERPRIS
 
 const SECRET_NAME =
   /TOKEN(?!S|IZ)|SECRET|PASSW(OR)?D|PASSPHRASE|CREDENTIAL|APIKEY|(^|_)(PASS|KEY|PAT|AUTH|DSN|WEBHOOK|COOKIE)(_|$)|._PWD$/i;
-/** Every shape has one of these in it. Most texts have none, and are spared the rest. */
-const TELLTALE = /-----BEGIN|A[KS]IA|gh._|github_pat|glpat|sk-|k_(live|test)|AIza|npm_|hf_|xox|hooks|eyJ/;
+/** A quick first test: every shape contains one of these markers, and most texts contain none. */
+const SHAPE_MARKER = /-----BEGIN|A[KS]IA|gh._|github_pat|glpat|sk-|k_(live|test)|AIza|npm_|hf_|xox|hooks|eyJ/;
 const LOGIN_IN_URL = /:\/\/([^\s:/@]*:[^\s/@]+)@/;
 const SHORTEST_SECRET = 8;
 
@@ -36,10 +37,12 @@ let known: Set<string> | undefined;
 
 export function isSecretVariable(name: string, value: string): boolean {
   if (name.startsWith('GIT_CONFIG_')) return false;
-  return SECRET_NAME.test(name) || LOGIN_IN_URL.test(value) || (TELLTALE.test(value) && secretKindIn(value).length > 0);
+  return (
+    SECRET_NAME.test(name) || LOGIN_IN_URL.test(value) || (SHAPE_MARKER.test(value) && secretKindIn(value).length > 0)
+  );
 }
 
-/** A variable may only say where the secret is. A key can begin with a slash too, but not with a folder that exists. */
+/** Adds a value to redact, unless it is the path of a secret: it starts with `~/` or with a folder that exists. */
 export function rememberSecret(value: string | undefined): void {
   if (!value || value.length < SHORTEST_SECRET) return;
   const top = /^\/[^/]+/.exec(value)?.[0];
@@ -56,21 +59,21 @@ function knownSecrets(): Set<string> {
   return known;
 }
 
-/** Takes out what is surely a secret: a telling shape, or the value of one of this process's own. */
+/** Redacts what is certainly a secret: a known shape, or the value of one of this process's own secrets. */
 export function redact(text: string): string {
   let rest = text;
   for (const secret of knownSecrets()) rest = rest.replaceAll(secret, REDACTED);
-  return TELLTALE.test(rest)
+  return SHAPE_MARKER.test(rest)
     ? Object.values(SHAPES).reduce((left, shape) => left.replace(shape, REDACTED), rest)
     : rest;
 }
 
-/** Also takes out what is likely to be one, from where it stands. */
+/** Like `redact`, but also redacts values whose context suggests a secret, such as `password=...`. */
 export function scrubSecrets(text: string): string {
   return SETTINGS.reduce((rest, setting) => rest.replace(setting, `$1${REDACTED}`), redact(text));
 }
 
-/** Only the sure shapes, since a gate that cries wolf gets switched off. */
+/** The kinds of secret in a line. Uses only certain shapes, since people switch off a gate that gives false alarms. */
 export function secretKindIn(line: string): string[] {
   return Object.entries(SHAPES).flatMap(([kind, shape]) => (line.search(shape) >= 0 ? [kind] : []));
 }

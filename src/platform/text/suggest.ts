@@ -1,4 +1,4 @@
-/** The candidate that `word` is most likely a slip for. */
+/** The candidate that `word` is most likely a typo of. */
 export function nearest(word: string, candidates: Iterable<string>, maxDistance?: number): string | undefined {
   let limit = maxDistance ?? Math.min(3, Math.max(1, Math.floor(word.length / 3)));
   let best: string | undefined;

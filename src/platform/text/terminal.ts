@@ -24,6 +24,11 @@ export function indent(text: string, spaces = 2): string {
   return text.replace(/^(?=.)/gm, ' '.repeat(spaces));
 }
 
+/** Joins texts with blank lines, and leaves out those that are empty or absent. */
+export function paragraphs(...texts: unknown[]): string {
+  return texts.filter(Boolean).join('\n\n');
+}
+
 /** Rows as aligned columns, one line each. A column that is empty throughout is left out. */
 export function table(rows: string[][]): string {
   const cells = rows.map((row) => row.map((cell) => printable(oneLine(cell))));

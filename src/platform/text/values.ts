@@ -1,4 +1,4 @@
-/** Schemas for values as people type them. YAML and the command line give only text; these give it a type. */
+/** Schemas for values as people type them. YAML and the command line give only text, which the schemas convert. */
 
 import * as v from 'valibot';
 import type { Place } from '../errors.js';
@@ -32,7 +32,7 @@ export const list = reading<string | string[], string[]>('a list, such as [a, b]
   return isFlat ? input.map((item) => item.trim()).filter(Boolean) : undefined;
 });
 
-/** Kept as typed; `parseDuration` gives the milliseconds. */
+/** A duration is kept as typed; `parseDuration` gives the milliseconds. */
 export const duration = reading<string, string>('a duration, such as 90s, 10m or 2h', (input) =>
   typeof input === 'string' && parseDuration(input) !== undefined ? input : undefined,
 );

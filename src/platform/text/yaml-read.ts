@@ -13,9 +13,9 @@ const MAX_LOOSE_VALUES = 50;
 const LOOSE_LINE = /^(\s*(?:[\w.-][\w .-]*:[ \t]+|- +))(\S.*)$/;
 
 export interface Yaml {
-  /** Keys without a value are left out. */
+  /** The parsed keys. A key without a value is left out. */
   data: Record<string, unknown>;
-  /** Its ranges are offsets into the source. */
+  /** The syntax tree, whose ranges are offsets into the source. */
   root: YAMLMap | undefined;
   lineOf: (path: string[]) => number | undefined;
 }
@@ -74,7 +74,7 @@ export function findPair(map: YAMLMap, key: string): Pair | undefined {
   return map.items.find((pair) => keyOf(pair) === key) ?? map.items.find((pair) => normalizeKey(keyOf(pair)) === key);
 }
 
-/** Lone carriage returns, and the no-break spaces that come with text from a web page. No offset moves. */
+/** Replaces lone carriage returns, and the no-break spaces of text copied from a web page. Offsets do not change. */
 function withPlainSpacing(source: string): string {
   return source
     .replace(/\r(?!\n)/g, '\n')
@@ -170,7 +170,7 @@ function dropEmpty(value: unknown): unknown {
   return Object.fromEntries(entries.filter(([, inner]) => inner !== undefined));
 }
 
-/** YAML notices an open bracket or quote only lines later. The line to mend is the one that opened it. */
+/** YAML notices an open bracket or quote only lines later. The line to fix is the one that opened it. */
 function findUnclosed(source: string, before: number): Fault | undefined {
   let fault: Fault | undefined;
   for (const line of source.matchAll(/^.+$/gm)) {
