@@ -15,14 +15,14 @@ export interface Shelved {
   path: string;
 }
 
-/** Besides our own, a Gas Town formula or a ClawTeam team. */
+/** The endings of our own Markdown files, of Gas Town formulas and of ClawTeam teams. */
 const ENDING = /\.md$|(\.formula)?\.toml$/;
 
 export function userFolder(): string {
   return join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'drover');
 }
 
-/** Nearest first, with those that are overridden. */
+/** Every template or role, including overridden ones: the project's, then the user's, then the built-in ones. */
 export function allOnShelf(root: string | undefined, shelf: Shelf): Shelved[] {
   const folders: [Shelved['origin'], string | undefined][] = [
     ['project', root && plansPath(root, shelf)],
@@ -37,11 +37,8 @@ export function allOnShelf(root: string | undefined, shelf: Shelf): Shelved[] {
 }
 
 export function listShelf(root: string | undefined, shelf: Shelf): Shelved[] {
-  const nearest = new Map(
-    allOnShelf(root, shelf)
-      .reverse()
-      .map((item) => [item.name, item]),
-  );
+  const farthestFirst = allOnShelf(root, shelf).reverse();
+  const nearest = new Map(farthestFirst.map((item) => [item.name, item]));
   return [...nearest.values()].sort((a, b) => compareText(a.name, b.name));
 }
 

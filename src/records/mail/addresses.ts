@@ -10,7 +10,7 @@ import { readAllWork } from '../work/work.js';
 import { locate } from '../workspace/repos.js';
 import { addressOf, type Box, boxesOf, inboxOf, parseSharedBox } from './boxes.js';
 
-/** The boxes that an address, or several with commas, stands for. A crowd leaves the sender out. */
+/** The boxes that an address, or several with commas, stands for. A group address leaves the sender out. */
 export function resolveAddress({ root, actor }: Context, to: string): Box[] {
   const addresses = splitList(to);
   const boxes = addresses.flatMap((address): Box[] => {
@@ -32,7 +32,7 @@ export function resolveAddress({ root, actor }: Context, to: string): Box[] {
   return [...new Map(boxes.map((box) => [addressOf(box), box])).values()];
 }
 
-/** Whether an agent is among some addresses. One that names nobody just now is no error here. */
+/** Whether an agent is among some addresses. An address that currently matches nobody is not an error here. */
 export function isAmong(root: string, agent: string, addresses: string[]): boolean {
   return addresses.some((address) => {
     try {
@@ -50,10 +50,10 @@ function membersOf(root: string, addresses: string[], within: string[] = []): st
     const isOne = name === HUMAN || agentExists(root, name);
     if (isOne && name === address) return [name];
 
-    const crowd = address.startsWith('@')
+    const matching = address.startsWith('@')
       ? presentAgents(root).filter(({ role }) => name === 'all' || role === name)
       : [];
-    if (crowd.length > 0 || address === '@all') return crowd.map((agent) => agent.name);
+    if (matching.length > 0 || address === '@all') return matching.map((agent) => agent.name);
 
     const { groups } = readConfig(root).mail;
     if (Object.hasOwn(groups, name))
@@ -63,11 +63,10 @@ function membersOf(root: string, addresses: string[], within: string[] = []): st
   });
 }
 
-/** An agent that drover launches is here only while it has work. Its name alone may never be used again. */
+/** An agent that drover launches counts as present only while it has work, since it may never be launched again. */
 function presentAgents(root: string): Agent[] {
-  const working = new Set(
-    [...readAllWork(root).values(), ...Object.values(readView(root).ledger.leases)].map(({ agent }) => agent),
-  );
+  const holders = [...readAllWork(root).values(), ...Object.values(readView(root).ledger.leases)];
+  const working = new Set(holders.map(({ agent }) => agent));
   return listAgents(root).filter(({ name, runtime }) => runtime === undefined || working.has(name));
 }
 

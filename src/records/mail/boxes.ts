@@ -18,7 +18,7 @@ export type BoxKind = 'inbox' | 'queue' | 'channel';
 export interface Box {
   kind: BoxKind;
   name: string;
-  /** For one that is in another repository of the workspace. */
+  /** Set for a box in another repository of the workspace. */
   repo?: Repo;
 }
 
@@ -71,7 +71,7 @@ export function copiesIn(root: string, box: Box, isRead: boolean): Copy[] {
   return names.map((name) => copyAt(root, box, name.slice(0, -'.md'.length), isRead));
 }
 
-/** Every copy of the message that an id, or a unique prefix, names. Unread is looked at first, as a copy moves from there. */
+/** Every copy of the message with this id or unique prefix. Checks `new` before `cur`, the direction a copy moves. */
 export function findCopies(root: string, name: string): Copy[] {
   const places = allBoxes(root).flatMap((box) => [false, true].map((isRead) => ({ box, isRead })));
   const exact = /[/\0]/.test(name)

@@ -1,17 +1,17 @@
-/** Mail as it is put before a model. */
+/** Renders mail for a model's context. */
 
 import { clip } from '../../platform/text/terminal.js';
 import type { Context } from '../project.js';
 import { isDelivered, type Letter, LONGEST_HANDOVER, markDelivered, pushableMail } from './inbox.js';
 import type { Message } from './message.js';
 
-/** The mail that no hook has handed over yet, which is thereby delivered. What does not fit comes next time. */
+/** Renders the mail that no hook has delivered yet, and marks it delivered. What does not fit comes next time. */
 export function handOverNew(context: Context, budget: number): string {
   const letters = pushableMail(context).filter(({ message }) => !isDelivered(context, message.id));
   return renderLetters(letters, budget, (id) => markDelivered(context, id));
 }
 
-/** The unread mail, for a context that begins afresh, less what that is told anyway. */
+/** Renders the unread mail for a new context, without the messages that the prompt already covers. */
 export function showUnread(
   context: Context,
   budget: number,
@@ -19,7 +19,10 @@ export function showUnread(
   isTold: (message: Message) => boolean,
 ): string {
   const letters = pushableMail(context).filter(({ message }) => !isTold(message));
-  return renderLetters(letters, budget, (id) => !deliver || markDelivered(context, id) || true);
+  return renderLetters(letters, budget, (id) => {
+    if (deliver) markDelivered(context, id);
+    return true;
+  });
 }
 
 function renderLetters(letters: Letter[], budget: number, accept: (id: string) => boolean): string {

@@ -1,15 +1,16 @@
 import { existsSync } from 'node:fs';
 import { statOf } from '../../platform/disk/files.js';
+import { groupBy } from '../../platform/text/lists.js';
 import { compareText } from '../../platform/text/names.js';
 import { addressOf, allBoxes, type Copy, copiesIn, deliveryMark } from './boxes.js';
 import { type Message, readMessage } from './message.js';
 
-/** In order of progress. `delivered` is put before a model that has not yet finished a turn with it. */
+/** The states in order of progress. `delivered` means shown to a model that has not yet finished that turn. */
 const STATES = ['queued', 'delivered', 'read'] as const;
 export type MailState = (typeof STATES)[number];
 
 export interface Logged extends Message {
-  /** That of the recipient who is furthest behind. */
+  /** The state of the recipient who is furthest behind. */
   state: MailState;
   recipients: Record<string, MailState>;
 }
@@ -23,10 +24,8 @@ export interface MailFilter {
 
 /** The newest messages that match, oldest first. Ephemeral ones are no part of history. */
 export function mailHistory(root: string, { thread, from, to, limit }: MailFilter): Logged[] {
-  const byId = new Map<string, Copy[]>();
-  for (const copy of allBoxes(root).flatMap((box) => [...copiesIn(root, box, false), ...copiesIn(root, box, true)])) {
-    byId.set(copy.id, [...(byId.get(copy.id) ?? []), copy]);
-  }
+  const all = allBoxes(root).flatMap((box) => [...copiesIn(root, box, false), ...copiesIn(root, box, true)]);
+  const byId = groupBy(all, (copy) => copy.id);
 
   const dated = [...byId.values()].map((copies) => ({
     copies,
@@ -35,13 +34,8 @@ export function mailHistory(root: string, { thread, from, to, limit }: MailFilte
   const found: Logged[] = [];
   for (const { copies } of dated.sort((a, b) => b.at - a.at)) {
     const message = copies.reduce<Message | undefined>((first, { path }) => first ?? readMessage(path), undefined);
-    if (
-      !message ||
-      message.ephemeral ||
-      (thread ?? message.thread) !== message.thread ||
-      (from ?? message.from) !== message.from
-    )
-      continue;
+    if (!message || message.ephemeral) continue;
+    if ((thread ?? message.thread) !== message.thread || (from ?? message.from) !== message.from) continue;
 
     const recipients = Object.fromEntries(copies.map((copy) => [addressOf(copy.box), deliveryOf(root, copy)]));
     if (to !== undefined && to !== message.to && !Object.hasOwn(recipients, to)) continue;

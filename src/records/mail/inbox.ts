@@ -1,4 +1,4 @@
-/** Reading mail. It takes no lock: of racing readers, only one can move or create a given file. */
+/** Reads mail without a lock: when readers race, only one can move or create a given file. */
 
 import { constants, copyFileSync, existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
@@ -9,21 +9,12 @@ import { sleep } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
 import { type Context, DROVER, HUMAN } from '../project.js';
 import { isAmong } from './addresses.js';
-import {
-  type Box,
-  type BoxKind,
-  boxesOf,
-  type Copy,
-  copiesIn,
-  copyAt,
-  deliveryMark,
-  findCopies,
-  inboxOf,
-} from './boxes.js';
+import type { Box, BoxKind, Copy } from './boxes.js';
+import { boxesOf, copiesIn, copyAt, deliveryMark, findCopies, inboxOf } from './boxes.js';
 import { type Message, readMessage } from './message.js';
 
 const POLL_MS = 100;
-/** The most of one body that is put before a model unasked. */
+/** The most characters of one body that are shown to a model that did not ask for the message. */
 export const LONGEST_HANDOVER = 2000;
 
 export interface Letter {
@@ -37,7 +28,7 @@ export interface Selection {
   thread?: string;
 }
 
-/** Most urgent first, then oldest. */
+/** The unread messages: most urgent first, then oldest. */
 export function unreadMail(
   context: Context,
   { boxes = boxesFor(context, ['channel', 'queue']), thread }: Selection = {},
@@ -50,11 +41,8 @@ export function unreadMail(
     .flatMap((box) => copiesIn(root, box, false).filter(isNew))
     .flatMap((copy) => {
       const message = readMessage(copy.path);
-      const isWanted =
-        message &&
-        (thread ?? message.thread) === message.thread &&
-        (copy.box.kind !== 'channel' || message.from !== actor);
-      return isWanted ? [{ message, copy }] : [];
+      if (!message || (thread ?? message.thread) !== message.thread) return [];
+      return copy.box.kind === 'channel' && message.from === actor ? [] : [{ message, copy }];
     })
     .sort(
       ({ message: a }, { message: b }) =>
@@ -73,7 +61,7 @@ export function readNext(context: Context, selection: Selection): Message | unde
   return unreadMail(context, selection).find((letter) => markRead(context, letter))?.message;
 }
 
-/** Any message can be looked at again. Only the actor's own unread copy is thereby read. */
+/** Shows any message, read or not. Marks it read only if it is unread and the actor is one of its recipients. */
 export function readById(context: Context, name: string): Message {
   const copies = findCopies(context.root, name);
   const isOwn = ({ box }: Copy): boolean => box.kind === 'inbox' && box.name === context.actor;
@@ -102,7 +90,7 @@ export async function waitForMail(
   }
 }
 
-/** What may be put before a model unasked. A queue's message is a job, which a reader takes only by choice. */
+/** The mail that may be shown to a model unasked. A queue's message is a job, which a reader takes only by choice. */
 export function pushableMail(context: Context): Letter[] {
   return context.actor === HUMAN ? [] : unreadMail(context, { boxes: boxesFor(context, ['channel']) });
 }
@@ -126,31 +114,29 @@ export function confirmDelivered(context: Context): void {
     const [delivered, saved] = [statOf(mark)?.mtimeMs, statOf(copy.path)?.ctimeMs ?? 0];
     if (delivered === undefined) continue;
 
-    // A file that was saved again has words that nobody has seen. So has a clipped message, which reading may delete.
+    // A message edited since delivery stays unread. So does a clipped ephemeral one, which reading would delete.
     if (saved > delivered) removeFile(mark);
     else if (!message.ephemeral || message.body.length <= LONGEST_HANDOVER) markRead(context, letter);
   }
 }
 
-/** What an earlier run was given, a new one has not seen. */
+/** Clears the delivery marks, since a new run has not seen what an earlier run was given. */
 export function forgetDeliveries({ root, actor }: Context): void {
   rmSync(deliveryMark(root, actor, ''), { recursive: true, force: true });
 }
 
-/** True for the one reader that gets it. */
+/** Marks a message as read. Of several racing readers, only one gets true. */
 export function markRead({ root, actor }: Context, { message, copy }: Letter): boolean {
   const { path } = copyAt(root, inboxOf(actor), copy.id, true);
   mkdirSync(dirname(path), { recursive: true });
 
   // A person may drop in a second `note.md`, which must not replace the first.
-  const target =
-    copy.box.kind !== 'channel' && existsSync(path) ? path.replace(/\.md$/, `-${randomSuffix()}.md`) : path;
+  const isChannel = copy.box.kind === 'channel';
+  const target = !isChannel && existsSync(path) ? path.replace(/\.md$/, `-${randomSuffix()}.md`) : path;
   const isMine = winsRace(() =>
-    copy.box.kind === 'channel'
-      ? copyFileSync(copy.path, target, constants.COPYFILE_EXCL)
-      : renameSync(copy.path, target),
+    isChannel ? copyFileSync(copy.path, target, constants.COPYFILE_EXCL) : renameSync(copy.path, target),
   );
-  if (isMine && message.ephemeral && copy.box.kind !== 'channel') removeFile(target);
+  if (isMine && message.ephemeral && !isChannel) removeFile(target);
   if (isMine) removeFile(deliveryMark(root, actor, copy.id));
   return isMine;
 }
@@ -182,7 +168,7 @@ function winsRace(attempt: () => void): boolean {
   }
 }
 
-/** Reads what drover has written to an agent of a task, once that is out of date. */
+/** Marks drover's notices about a task as read, once they are out of date. */
 export function retireNotices(context: Context, task: string): void {
   for (const letter of pushableMail(context))
     if (letter.message.from === DROVER && letter.message.task === task) markRead(context, letter);

@@ -14,7 +14,7 @@ import { DEFAULT_PRIORITY, priority } from '../tasks/stored/schema.js';
 
 export const SEVERITIES = ['critical', 'high', 'medium', 'low'] as const;
 
-/** Ends the subject under which work comes back to an agent that drover did not launch. */
+/** The end of the subject of the notice that returns failed work to an agent that drover did not launch. */
 export const NOT_LANDED = 'did not land';
 
 const HeadSchema = v.object({
@@ -28,7 +28,7 @@ const HeadSchema = v.object({
   thread: v.optional(text),
   reply_to: v.optional(text),
   task: v.optional(text),
-  /** Makes it a question. */
+  /** A message with a severity is a question. */
   severity: v.optional(oneOf(SEVERITIES)),
   ephemeral: v.optional(flag),
 });
@@ -70,7 +70,7 @@ export function readMessage(path: string): Message | undefined {
       body: body.replace(/^\n+/, '').trimEnd(),
     };
   } catch (error) {
-    // A fault in the head must not keep the words from their reader.
+    // Invalid front matter must not stop the reader from seeing the text.
     if (!(error instanceof DroverError)) throw error;
     return {
       ...defaults,
@@ -81,13 +81,8 @@ export function readMessage(path: string): Message | undefined {
 }
 
 export function firstLineOf(body: string): string {
-  return oneLine(
-    body
-      .trim()
-      .split('\n')[0]
-      ?.replace(/^#+\s+/, '') ?? '',
-    80,
-  );
+  const [first = ''] = body.trim().split('\n');
+  return oneLine(first.replace(/^#+\s+/, ''), 80);
 }
 
 export function isFailureNotice({ from, task, subject }: Message, id: string | undefined): boolean {

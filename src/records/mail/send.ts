@@ -34,10 +34,8 @@ export function prepareMessage(
   context: Context,
   { to, answering, body = '', ...head }: Draft,
 ): { message: Message; boxes: Box[] } {
-  const subject = oneLine(
-    head.subject ?? (answering ? `Re: ${answering.subject.replace(/^Re: /, '')}` : firstLineOf(body)),
-    300,
-  );
+  const defaultSubject = answering ? `Re: ${answering.subject.replace(/^Re: /, '')}` : firstLineOf(body);
+  const subject = oneLine(head.subject ?? defaultSubject, 300);
   if (subject === '') throw new DroverError('usage', 'the message is empty', 'Give it -s SUBJECT, -m BODY or both.');
   if (body.length > MAX_BODY_LENGTH)
     throw new DroverError('usage', 'the message passes the limit of 1 MB', 'Send the path of a file.');
@@ -67,7 +65,7 @@ export function post(context: Context, message: Message, boxes: Box[]): Sent {
   const { root } = context;
   for (const { repo, ...box } of boxes) {
     if (repo) {
-      // There, the sender is one of another repository, and its task would name the wrong one.
+      // In the other repository, the sender needs a prefix, and the task id would name the wrong task.
       const from = `${nameOfRepo(root)}:${message.from}`;
       post({ root: repo.root, actor: from }, { ...message, from, task: undefined }, [box]);
       continue;
@@ -96,7 +94,7 @@ function applyRetention(root: string, channel: Box, keep: number): void {
   for (const { path } of dated.sort((a, b) => compareText(b.sent, a.sent)).slice(keep)) removeFile(path);
 }
 
-/** The name may have been typed into the registry, and be known nowhere else. */
+/** Sends a notice without resolving `name`, which may appear only in a claim that somebody typed by hand. */
 export function notify(context: Context, name: string, notice: { task?: string; subject: string; body: string }): void {
   const to = isSafeName(name) ? name : HUMAN;
   post(context, { ...prepareMessage(context, { ...notice, to: HUMAN }).message, to }, [inboxOf(to)]);

@@ -34,35 +34,21 @@ export function addMemory(
   given: Pick<Memory, 'kind' | 'paths' | 'task' | 'text'>,
 ): Memory & { scrubbed: boolean } {
   const typed = given.text.trim();
-  if (typed === '' || typed.length > MAX_LENGTH) {
-    throw new DroverError(
-      'usage',
-      typed ? 'the text passes the limit of 100 KB' : 'the text is empty',
-      'Say it in a few sentences.',
-    );
-  }
+  const hint = 'Say it in a few sentences.';
+  if (typed === '') throw new DroverError('usage', 'the text is empty', hint);
+  if (typed.length > MAX_LENGTH) throw new DroverError('usage', 'the text passes the limit of 100 KB', hint);
 
   const body = scrubSecrets(typed);
   const id = `${slugify(body.slice(0, 200), 40) || 'memory'}-${randomSuffix(6)}`;
-  const head = {
-    kind: given.kind,
-    paths: given.paths,
-    task: given.task,
-    created: isoTime(),
-    created_by: context.actor,
-  };
+  const { kind, paths, task } = given;
+  const head = { kind, paths, task, created: isoTime(), created_by: context.actor };
   writeAtomic(plansPath(context.root, 'memory', `${id}.md`), renderMarkdown(head, body));
 
-  record(context, {
-    type: 'memory.added',
-    task: given.task,
-    text: `recorded a ${given.kind}: ${oneLine(body, 120)}`,
-    memory: id,
-  });
+  record(context, { type: 'memory.added', task, text: `recorded a ${kind}: ${oneLine(body, 120)}`, memory: id });
   return { id, ...head, text: body, scrubbed: body !== typed };
 }
 
-/** A file that cannot be read is reported and passed over. */
+/** A file that cannot be read is reported to `onFault` and skipped. */
 export function readMemories(root: string, onFault: (fault: DroverError) => void = () => {}): Memory[] {
   const folder = plansPath(root, 'memory');
 
@@ -70,13 +56,10 @@ export function readMemories(root: string, onFault: (fault: DroverError) => void
     .filter((name) => name.endsWith('.md'))
     .flatMap((name) => {
       try {
-        const { data, body, lineOf } = parseMarkdown(
-          readText(join(folder, name))?.text ?? '',
-          Object.keys(HeadSchema.entries),
-        );
-        return [
-          { id: name.slice(0, -'.md'.length), ...check(HeadSchema, data, { lineOf }), text: scrubSecrets(body.trim()) },
-        ];
+        const source = readText(join(folder, name))?.text ?? '';
+        const { data, body, lineOf } = parseMarkdown(source, Object.keys(HeadSchema.entries));
+        const head = check(HeadSchema, data, { lineOf });
+        return [{ id: name.slice(0, -'.md'.length), ...head, text: scrubSecrets(body.trim()) }];
       } catch (error) {
         if (!(error instanceof DroverError)) throw error;
         onFault(

@@ -6,6 +6,7 @@ import { readText } from '../../platform/disk/text-file.js';
 import type { Place } from '../../platform/errors.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { splitLines } from '../../platform/text/encoding.js';
+import { unique } from '../../platform/text/lists.js';
 import { slugify, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { checkAt } from '../../platform/text/values.js';
@@ -32,10 +33,10 @@ export function readAgentPlans(folder: string, shown: string, id = 'swarm-plans'
     return { name: toSafeName(basename(name, '.md')), file, lines: splitLines(source) };
   });
   const named = (lines: string[], pattern: RegExp, own: string): { exact: string[]; loose: string[] } => {
-    const said = lines.flatMap((line) => pattern.exec(line)?.[2] ?? []);
+    const values = lines.flatMap((line) => pattern.exec(line)?.[2] ?? []);
     const others = agents.map(({ name }) => name).filter((name) => name !== own);
-    const words = said.flatMap((value) => value.split(/[\s,;`()]+/)).map((word) => word.replace(/[.:]$/, ''));
-    const prose = `-${slugify(said.join(' '), 10_000)}-`;
+    const words = values.flatMap((value) => value.split(/[\s,;`()]+/)).map((word) => word.replace(/[.:]$/, ''));
+    const prose = `-${slugify(values.join(' '), 10_000)}-`;
     return {
       exact: others.filter((name) => words.includes(name)),
       loose: others.filter((name) => prose.includes(`-${slugify(name, 120)}-`)),
@@ -46,23 +47,16 @@ export function readAgentPlans(folder: string, shown: string, id = 'swarm-plans'
   const steps = agents.map(({ name, file, lines }): Step => {
     const { exact, loose } = named(lines, REQUIRES, name);
     const sure = [...exact, ...blocked.filter(({ ids }) => ids.includes(name)).map((each) => each.name)];
-    const whole = (names: string[]): string[] => [...new Set(names)].map((each) => `${id}.${each}`);
+    const fullIds = (names: string[]): string[] => unique(names).map((each) => `${id}.${each}`);
     const intent = Object.fromEntries(Object.entries(INTENTS).map(([kind, verb]) => [kind, pathsUnder(lines, verb)]));
 
-    const placeOf = (key?: string): Place => ({
-      file,
-      line:
-        1 +
-        Math.max(
-          0,
-          lines.findIndex((line) => key === 'needs' && REQUIRES.test(line)),
-        ),
-    });
+    const requiresAt = lines.findIndex((line) => REQUIRES.test(line));
+    const placeOf = (key?: string): Place => ({ file, line: key === 'needs' && requiresAt >= 0 ? requiresAt + 1 : 1 });
     const summary = under(lines, /summary/i).find((line) => line.trim() !== '');
     const typed = {
       title: oneLine(summary ?? name, 100),
-      needs: whole([...sure, ...loose]),
-      files: [...new Set(Object.values(intent).flat())],
+      needs: fullIds([...sure, ...loose]),
+      files: unique(Object.values(intent).flat()),
     };
     return {
       id: `${id}.${name}`,
@@ -70,30 +64,24 @@ export function readAgentPlans(folder: string, shown: string, id = 'swarm-plans'
       placeOf,
       body: lines.join('\n').trim(),
       fields: checkAt(FieldsSchema, typed, placeOf),
-      guessed: whole(loose.filter((each) => !sure.includes(each))),
+      guessed: fullIds(loose.filter((each) => !sure.includes(each))),
     };
   });
   return { parent: { id, fields: { title: "The agents' plans" }, body: '', placeOf: () => ({ file: shown }) }, steps };
 }
 
 function pathsUnder(lines: string[], verb: RegExp): string[] {
-  return under(lines, new RegExp(`files? (to (be )?)?(${verb.source})|(${verb.source})\\w* files`, 'i')).flatMap(
-    (line) => {
-      const [, item = ''] = /^ ?(?:[-*+]|\d+\.)\s+(?:\[.\]\s+)?(.*)$/.exec(line) ?? [];
-      const lead =
-        item
-          .replaceAll('**`', '`')
-          .replaceAll('`**', '`')
-          .split(/:\s|:$|\s[-–—(]/)[0] ?? '';
-      const quoted = [...lead.matchAll(/`([^`]+)`/g)].map(([, path = '']) => path);
-      const bare = lead.trim().replace(/^\*\*([^*/].*)\*\*$/, '$1');
-      return quoted.length > 0
-        ? quoted
-        : /^\S+$/.test(bare) && !/^[_*(]*(none|n\/a|nothing)\b/i.test(bare)
-          ? [bare]
-          : [];
-    },
-  );
+  const heading = new RegExp(`files? (to (be )?)?(${verb.source})|(${verb.source})\\w* files`, 'i');
+  return under(lines, heading).flatMap((line) => {
+    const [, item = ''] = /^ ?(?:[-*+]|\d+\.)\s+(?:\[.\]\s+)?(.*)$/.exec(line) ?? [];
+    const unbolded = item.replaceAll('**`', '`').replaceAll('`**', '`');
+    const [lead = ''] = unbolded.split(/:\s|:$|\s[-–—(]/);
+    const quoted = [...lead.matchAll(/`([^`]+)`/g)].map(([, path = '']) => path);
+    if (quoted.length > 0) return quoted;
+
+    const bare = lead.trim().replace(/^\*\*([^*/].*)\*\*$/, '$1');
+    return /^\S+$/.test(bare) && !/^[_*(]*(none|n\/a|nothing)\b/i.test(bare) ? [bare] : [];
+  });
 }
 
 function under(lines: string[], heading: RegExp): string[] {

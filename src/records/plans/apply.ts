@@ -18,16 +18,17 @@ import type { Comparing, Definitions, Difference } from './compare.js';
 import { compareSteps } from './compare.js';
 import { linkPlan, targetFiles } from './link.js';
 import type { Plan, Step } from './plan.js';
+
 export interface Applied extends Difference {
   id: string;
-  /** What its source asks for that is done otherwise here, or not at all. */
+  /** Settings in the plan's source that drover ignores or handles differently. */
   notes?: string[];
 }
 
 const DefinitionsSchema = v.record(v.string(), v.record(v.string(), v.unknown()));
 const WHOLE: Comparing = { fingerprint: (value) => value, followsProgress: false };
 
-/** Checks the whole plan, then adds and updates its tasks. It never reopens one. Applying it again mends a crash. */
+/** Checks the whole plan, then adds and updates its tasks. Never reopens a task. After a crash, apply it again. */
 export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promise<Applied> {
   const { root } = context;
   const { id } = plan.parent;
@@ -56,7 +57,7 @@ export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promi
   });
 }
 
-/** A plan must not swallow an ordinary task that happens to have its name. */
+/** A plan must not take over an ordinary task that happens to have the same id. */
 function refuseTakenId(parent: Step, backlog: Backlog, before: Definitions): void {
   if (!backlog.get(parent.id) || before[parent.id] || backlog.children(parent.id).length > 0) return;
 
@@ -69,9 +70,6 @@ function refusePlanCycles(steps: Step[], backlog: Backlog, { added, updated }: B
     ...added.map(({ id, fields }) => toTask(id, fields, '')),
     ...updated.map(({ id, changes }) => withLinks(requireTask(backlog, id), changes)),
   ];
-  refuseCycles(
-    withTasks(backlog, tasks),
-    steps.map(({ id }) => id),
-    (id) => steps.find((step) => step.id === id)?.placeOf('needs') ?? {},
-  );
+  const ids = steps.map(({ id }) => id);
+  refuseCycles(withTasks(backlog, tasks), ids, (id) => steps.find((step) => step.id === id)?.placeOf('needs') ?? {});
 }

@@ -1,5 +1,6 @@
-/** What some steps add to the tasks and change in them. Only what their source has changed since last time is written. */
+/** Compares steps with the existing tasks. Only what changed in the source since the last time is written. */
 
+import { omit } from '../../platform/text/lists.js';
 import { isoTime } from '../../platform/time.js';
 import type { Context } from '../project.js';
 import type { Backlog } from '../tasks/backlog.js';
@@ -12,9 +13,9 @@ import type { Step } from './plan.js';
 export type Definitions = Record<string, Record<string, unknown>>;
 
 export interface Comparing {
-  /** What is remembered of a value. */
+  /** The form in which a value is stored for the next comparison. */
   fingerprint: (value: unknown) => unknown;
-  /** Whether the source's status and owner count for more than their first value. */
+  /** Whether later changes to status and owner in the source are applied too. */
   followsProgress: boolean;
 }
 
@@ -28,7 +29,7 @@ export interface Difference {
   skipped: string[];
 }
 
-/** These say how far a task has come. */
+/** The keys that record a task's progress. */
 const PROGRESS_KEYS = [
   'status',
   'owner',
@@ -53,7 +54,7 @@ export function compareSteps(
   const difference: Difference = { added: [], updated: [], unchanged: [], dropped: [], skipped: [] };
   const batch: Batch = { added: [], updated: [] };
   const definitions: Definitions = Object.create(null);
-  // A millisecond apart, so that tasks of one priority start in the source's order.
+  // New tasks are created a millisecond apart, so that those of one priority start in the source's order.
   const began = Date.now() - steps.length;
 
   for (const [index, step] of steps.entries()) {
@@ -62,31 +63,28 @@ export function compareSteps(
     const earlier = Object.hasOwn(before, id) ? before[id] : undefined;
     const { definition, changes } = changesTo(step, task, earlier, comparing, backlog.work.has(id));
 
-    const outcome = !task
-      ? 'added'
-      : Object.keys(changes).length === 0
-        ? 'unchanged'
-        : task.problem || task.archived
-          ? 'skipped'
-          : 'updated';
+    const outcome = outcomeOf(task, changes);
     difference[outcome].push(id);
     definitions[id] = outcome === 'skipped' ? (earlier ?? {}) : definition;
 
     const { body, ...keys } = changes;
-    const {
-      status = 'open',
-      priority = DEFAULT_PRIORITY,
-      created = isoTime(began + index),
-      created_by = actor,
-    } = fields;
-    if (outcome === 'added')
+    if (outcome === 'added') {
+      const { status = 'open', priority = DEFAULT_PRIORITY, created_by = actor } = fields;
+      const created = fields.created ?? isoTime(began + index);
       batch.added.push({ id, fields: { ...fields, status, priority, created, created_by }, body: step.body, notes });
+    }
     if (outcome === 'updated')
       batch.updated.push({ id, changes: keys, body: body === undefined ? undefined : String(body) });
   }
 
   difference.dropped = Object.keys(before).filter((id) => !definitions[id] && backlog.get(id));
   return { ...difference, batch, definitions };
+}
+
+function outcomeOf(task: Task | undefined, changes: Fields): keyof Difference {
+  if (!task) return 'added';
+  if (Object.keys(changes).length === 0) return 'unchanged';
+  return task.problem || task.archived ? 'skipped' : 'updated';
 }
 
 function changesTo(
@@ -98,10 +96,8 @@ function changesTo(
 ): { definition: Definitions[string]; changes: Fields } {
   const mark = (value: unknown): unknown => (value === undefined ? undefined : fingerprint(value));
   const isFollowed = (key: string): boolean => followsProgress && FOLLOWED_KEYS.some((each) => each === key);
-  const now: Fields = {
-    ...Object.fromEntries(Object.entries(fields).filter(([key]) => isFollowed(key) || !PROGRESS_KEYS.includes(key))),
-    body,
-  };
+  const ignored = PROGRESS_KEYS.filter((key) => !isFollowed(key));
+  const now: Fields = { ...omit(fields, ignored), body };
   const definition = Object.fromEntries(Object.entries(now).map(([key, value]) => [key, mark(value)]));
 
   // A task that was here before its first import is the original, and the import only a copy of it.

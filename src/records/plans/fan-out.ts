@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import type { Place } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
 import { NO_DISK, patternCovers } from '../../platform/globs/overlap.js';
+import { omit } from '../../platform/text/lists.js';
 import { isSafeName, shortHash, slugify } from '../../platform/text/names.js';
 import { checkAt, splitList } from '../../platform/text/values.js';
 import { isCoordinationFile } from '../project.js';
@@ -16,7 +17,7 @@ export const ITEM = 'item';
 export const PLAN_BRANCHES = 'drover/plan/';
 const MAX_ITEMS = 1000;
 
-/** These are about the whole, and stay with it. */
+/** Keys that describe the group as a whole. Its children do not inherit them. */
 const NOT_PASSED_ON = [
   ...['status', 'parent', 'needs', 'branch', 'created', 'created_by', 'landed', 'landed_on', 'question'],
   ...['each', 'serial', 'expanded', 'every', 'notify', 'tag_as', 'digest', 'concluded', 'skipped', 'verdict'],
@@ -49,9 +50,7 @@ export function withinLimit(items: string[], place: Place): string[] {
 /** One child for each item, or for each runtime of a race. With both, each child is a race in its turn. */
 export function fanOut(group: Step, items: string[]): Step[] {
   const { each, serial, title = group.id } = group.fields;
-  const passed: Fields = Object.fromEntries(
-    Object.entries(group.fields).filter(([key]) => !NOT_PASSED_ON.includes(key)),
-  );
+  const passed: Fields = omit(group.fields, NOT_PASSED_ON);
   const ids = new Set<string>();
 
   return items.map((item) => {
@@ -81,13 +80,8 @@ export function fanOut(group: Step, items: string[]): Step[] {
     const intent = Object.fromEntries(
       Object.entries(group.intent ?? {}).map(([kind, paths]) => [kind, fillPaths(paths)]),
     );
-    return {
-      ...group,
-      id,
-      intent,
-      fields: checkAt(FieldsSchema, typed, group.placeOf),
-      body: fillText(group.body, values),
-    };
+    const fields = checkAt(FieldsSchema, typed, group.placeOf);
+    return { ...group, id, intent, fields, body: fillText(group.body, values) };
   });
 }
 

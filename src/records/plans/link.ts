@@ -1,4 +1,4 @@
-/** Makes a plan's tasks whole: every name an id, every group with its children, and a parent after what is under it. */
+/** Completes a plan's steps: resolves names to ids, expands groups, and puts each parent after its children. */
 
 import { basename } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
@@ -38,34 +38,34 @@ export async function linkPlan(
   }
   if (parent.fields.branch !== undefined) steps.push(finalStep(parent));
 
-  refuseTwins(steps);
+  refuseDuplicateIds(steps);
   return [...steps, parent];
 }
 
-/** None where they depend on work that is still to come. The reconciler expands the step then. */
+/** A group's items, or none if they depend on unfinished work. The reconciler expands such a step later. */
 async function knownItems(step: Step, task: Task | undefined, files: () => Promise<string[]>): Promise<string[]> {
   const { each, race = [], needs = [], parent = '' } = step.fields;
   if (each === undefined) return race;
   const source = parseItemSource(each);
   if (!source && !each.some(isPattern)) return itemsOf(each, [], step.placeOf('each'));
 
-  // The plan's own work may have added files that match. Applying it again must not fan out over those.
+  // The plan's own work may have added files that match. Applying the plan again must not add steps for them.
   if (task?.expanded && isDeepStrictEqual(task.each, each)) return task.expanded;
   const isLater = needs.length > 0 || stepsNamedBy(step.fields).length > 0 || parent.includes('.phase-');
   return isLater ? [] : itemsOf(each, await files(), step.placeOf('each'));
 }
 
-/** The steps and then the parent, with whole ids for all that they name. */
+/** The steps and then the parent, with every name of a task replaced by its full id. */
 export function resolveNames(root: string, { parent, steps, elsewhere }: Plan, backlog: Backlog): Step[] {
-  refuseTwins(steps);
+  refuseDuplicateIds(steps);
   const ids = new Set([parent.id, ...steps.map((step) => step.id)]);
   const byTitle = new Map(steps.map((step) => [stepName(step.fields.title ?? ''), step.id]));
 
   const idOf = (step: Step, key: string, name: string): string => {
     const inPlan = [`${parent.id}.${name}`, name].find((id) => ids.has(id));
-    const isAbroad = (): boolean =>
+    const isInOtherRepo = (): boolean =>
       key === 'needs' && (elsewhere?.includes(name) || readTaskInOtherRepo(root, name) !== undefined);
-    const id = inPlan ?? (taskExists(root, name) || isAbroad() ? name : undefined) ?? byTitle.get(stepName(name));
+    const id = inPlan ?? (taskExists(root, name) || isInOtherRepo() ? name : undefined) ?? byTitle.get(stepName(name));
     if (id !== undefined) return id;
 
     const names = [
@@ -90,14 +90,13 @@ export function resolveNames(root: string, { parent, steps, elsewhere }: Plan, b
     const condition = parseCondition(fields.when ?? '');
     const source = parseItemSource(fields.each);
     if (condition?.kind === 'verdict') fields.when = `${idOf(step, 'when', condition.step)} ${condition.verdict}`;
-    if (source) fields.each = [`from ${idOf(step, 'each', source.step)}/${source.file}`];
-    if (source)
-      refuseUnproduced(
-        step,
-        source.file,
-        steps.find(({ id }) => id === idOf(step, 'each', source.step)),
-      );
-    refuseIdleHiding(step, steps);
+    if (source) {
+      const authorId = idOf(step, 'each', source.step);
+      const author = steps.find(({ id }) => id === authorId);
+      fields.each = [`from ${authorId}/${source.file}`];
+      refuseUnproduced(step, source.file, author);
+    }
+    refuseMistypedHides(step, steps);
 
     if (fields.parent !== undefined) fields.parent = idOf(step, 'parent', fields.parent);
     else if (step !== parent) fields.parent = parent.id;
@@ -116,18 +115,16 @@ function refuseUnproduced(step: Step, file: string, author: Step | undefined): v
   );
 }
 
-/** A slip in `hides` would hide nothing, and nobody would notice. */
-function refuseIdleHiding(step: Step, steps: Step[]): void {
+/** A typo in `hides` would hide nothing, and nobody would notice. */
+function refuseMistypedHides(step: Step, steps: Step[]): void {
   for (const pattern of step.fields.hides ?? []) {
     const offered = steps.flatMap(({ id, fields }) =>
       [...(fields.produces ?? []), FINDINGS_FILE, PROGRESS_FILE].map((name) => ({ id, name })),
     );
     const isMatch = ({ id, name }: (typeof offered)[number]): boolean =>
       isHidden([pattern], id, name) || isAmongArtifacts([name], pattern);
-    const guess = nearest(
-      basename(pattern),
-      offered.map(({ name }) => name),
-    );
+    const names = offered.map(({ name }) => name);
+    const guess = nearest(basename(pattern), names);
     if (guess === undefined || offered.some(isMatch)) continue;
 
     const hint = `${guess === basename(pattern) ? 'Check the step before the slash' : `Did you mean ${guess}? If not, list it under \`produces\``}.`;
@@ -140,21 +137,20 @@ function refuseIdleHiding(step: Step, steps: Step[]): void {
   }
 }
 
-/** A plan's branch begins at the target's tip and does not follow it, so all that it needs must be there by then. */
+/** A plan's branch starts at the target's tip and is not updated, so the plan waits for all its outside needs. */
 function withOutsideNeeds(parent: Step, steps: Step[]): Step {
   const own = new Set([parent.id, ...steps.map(({ id }) => id)]);
   const needs = new Set([parent, ...steps].flatMap(({ fields }) => fields.needs ?? []).filter((id) => !own.has(id)));
-  return parent.fields.branch === undefined || needs.size === 0
-    ? parent
-    : { ...parent, fields: { ...parent.fields, needs: [...needs] } };
+  if (parent.fields.branch === undefined || needs.size === 0) return parent;
+  return { ...parent, fields: { ...parent.fields, needs: [...needs] } };
 }
 
-function refuseTwins(steps: Step[]): void {
+function refuseDuplicateIds(steps: Step[]): void {
   const byId = new Map<string, Step>();
   for (const step of steps) {
-    const twin = byId.get(step.id);
-    if (twin) {
-      const hint = `Give it an id of its own, such as \`- id: second\`. The first is on line ${twin.placeOf().line}.`;
+    const first = byId.get(step.id);
+    if (first) {
+      const hint = `Give it an id of its own, such as \`- id: second\`. The first is on line ${first.placeOf().line}.`;
       throw new DroverError('invalid', `a second task has the id ${step.id}`, hint, step.placeOf('id'));
     }
     byId.set(step.id, step);

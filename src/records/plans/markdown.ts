@@ -7,6 +7,7 @@ import { DroverError } from '../../platform/errors.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { isSafeName, SAFE_NAME_RULE } from '../../platform/text/names.js';
 import { didYouMean } from '../../platform/text/suggest.js';
+import { paragraphs } from '../../platform/text/terminal.js';
 import { branchName, checkAt, flag, splitList, text } from '../../platform/text/values.js';
 import { findRole, unknownRole } from '../library/roles.js';
 import type { Fields } from '../tasks/stored/schema.js';
@@ -22,7 +23,7 @@ import { fillKeys, fillText, findUnfilled, resolveVariables } from './variables.
 
 export const MAX_STEPS = 20_000;
 const LIST_KEYS = ['needs', 'files', 'labels', 'creates', 'deletes'];
-/** Given in the front matter, these are defaults for every step. */
+/** Keys of the front matter that are defaults for every step. */
 const INHERITED_KEYS = [
   'priority',
   'runtime',
@@ -56,7 +57,7 @@ export function parsePlan(source: string, file: string, values: Record<string, s
   return toPlan(parseSource(source, file, root, [resolve(file)]), basename(file, extname(file)), { root, values });
 }
 
-/** `name` is its id, unless the request or the plan gives one. */
+/** `name` becomes the plan's id, unless the request or the front matter gives one. */
 export function toPlan(source: Source, name: string, request: PlanRequest): Plan {
   const { root } = request;
   const { roles, sections, placeOf } = source;
@@ -73,12 +74,8 @@ export function toPlan(source: Source, name: string, request: PlanRequest): Plan
   if (fields.branch !== undefined) fields.branch = planBranch(fields.branch, planId, placeOf);
   if (Object.keys(roles).length > 0) fields.own_roles = Object.keys(roles);
   requireRole(fields.role, { root, roles }, placeOf('role'));
-  const parent: Step = {
-    id: planId,
-    fields,
-    body: fillText(source.intro, values),
-    placeOf: (key) => placeOf(...(key ? [key] : [])),
-  };
+  const body = fillText(source.intro, values);
+  const parent: Step = { id: planId, fields, body, placeOf: (key) => (key ? placeOf(key) : placeOf()) };
 
   const defaults = Object.fromEntries(Object.entries(fields).filter(([key]) => INHERITED_KEYS.includes(key)));
   const steps = sections.map((section) => toStep(section, { root, planId, values, defaults, roles }));
@@ -125,7 +122,7 @@ function toStep(section: Section, setting: Setting): Step & { phase?: string } {
     placeOf,
     intent: { creates, deletes },
     fields: { ...defaults, ...fillKeys(fromRole, values), ...own },
-    body: fillText([prompt, section.body].filter(Boolean).join('\n\n'), values),
+    body: fillText(paragraphs(prompt, section.body), values),
   };
 }
 
@@ -136,13 +133,8 @@ function withPhases(plan: Step, steps: (Step & { phase?: string })[]): Step[] {
     if (title === undefined) return step;
 
     const id = `${plan.id}.phase-${stepName(title)}`;
-    const needs = [...phases.keys()].slice(-1);
-    const fields = {
-      title,
-      tag_as: `drover/${id}`,
-      ephemeral: plan.fields.ephemeral,
-      needs: needs.length > 0 ? needs : undefined,
-    };
+    const needs = phases.size > 0 ? [...phases.keys()].slice(-1) : undefined;
+    const fields = { title, tag_as: `drover/${id}`, ephemeral: plan.fields.ephemeral, needs };
     if (!phases.has(id)) phases.set(id, { id, fields, body: '', placeOf: () => step.placeOf('phase') });
     return { ...step, fields: { parent: id, ...step.fields } };
   });
@@ -150,8 +142,8 @@ function withPhases(plan: Step, steps: (Step & { phase?: string })[]): Step[] {
 }
 
 function planBranch(typed: string, planId: string, placeOf: Source['placeOf']): string | undefined {
-  const wish = v.safeParse(flag, typed || 'false');
-  if (wish.success) return wish.output ? PLAN_BRANCHES + planId : undefined;
+  const asFlag = v.safeParse(flag, typed || 'false');
+  if (asFlag.success) return asFlag.output ? PLAN_BRANCHES + planId : undefined;
   return checkAt(v.object({ branch: branchName }), { branch: typed }, placeOf).branch;
 }
 

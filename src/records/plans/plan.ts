@@ -7,7 +7,7 @@ export interface Plan {
   /** Becomes the parent of the steps. */
   parent: Step;
   steps: Step[];
-  /** What its source asks for that is done otherwise here, or not at all. */
+  /** Settings in the plan's source that drover ignores or handles differently. */
   notes?: string[];
   /** Needs in other repositories, which may be applied after this. */
   elsewhere?: string[];
@@ -20,11 +20,11 @@ export interface Step {
   body: string;
   /** Where a key was written, or else the step itself, for error messages. */
   placeOf: (key?: string) => Place;
-  /** What it will do to some of its `files`, where its author has said. */
+  /** What the step will do to some of its `files`, if its author has said so. */
   intent?: Partial<Record<'changes' | 'creates' | 'deletes', string[]>>;
-  /** Begins its progress.md. */
+  /** The first text of the task's progress.md. */
   notes?: string;
-  /** Those of its needs that were read out of prose or layout. */
+  /** The needs that were guessed from prose or layout. */
   guessed?: string[];
 }
 
@@ -32,7 +32,7 @@ export interface Step {
 export interface PlanRequest {
   root?: string;
   values: Record<string, string>;
-  /** In place of the plan's own. */
+  /** Overrides the plan's own id. */
   id?: string;
 }
 

@@ -21,12 +21,12 @@ interface Block {
   lines: string[];
 }
 
-/** These say something to the plan, and are no keys of a task. */
+/** Keys that a step may have in a plan, but that a task does not have. */
 const PLAN_KEYS = ['phase', 'creates', 'deletes'];
 const KEYS = ['id', ...TASK_KEYS, ...PLAN_KEYS];
 /** Words that are one letter from a key, and begin a line of prose. */
-const NO_SLIPS = /^(then|rate|trace|face|phrase|reach|teach|ever|very|sides|fun|i[a-z]?|[a-z]d|ids)$/;
-/** These are keys even without their bullet. */
+const NOT_TYPOS = /^(then|rate|trace|face|phrase|reach|teach|ever|very|sides|fun|i[a-z]?|[a-z]d|ids)$/;
+/** The bold labels that count as keys even without a bullet. */
 const BOLD_KEY = /^(?=\*\*(id|needs|files|priority):?\*\*:? )/i;
 const KEY_ITEM = /^ {0,3}[-*+]\s+(?:\*\*|__|`)?([A-Za-z][\w -]{0,30}?)(?:\*\*|__|`)?\s?:(?:\*\*|__)?(?:\s+(.*))?$/;
 
@@ -74,16 +74,8 @@ function toSection({ title, line, lines }: Block, file: string): Section {
     keys.set(key, { value: readValue(first, lines.slice(start + 1, next)), place: { file, line: at } });
   }
 
-  return {
-    title,
-    place: { file, line },
-    keys,
-    body: lines
-      .slice(next)
-      .join('\n')
-      .replace(/^\s*\n/, '')
-      .trimEnd(),
-  };
+  const body = lines.slice(next).join('\n');
+  return { title, place: { file, line }, keys, body: body.replace(/^\s*\n/, '').trimEnd() };
 }
 
 /** Undefined means that the item is prose, such as "- Note: be brief", and begins the task's text. */
@@ -98,7 +90,7 @@ function readKey(typed: string, value: string, continuesKeys: boolean, line: num
 
   const meant = isCapitalised
     ? mistypedKey(key)
-    : (mistypedStepKey(key) ?? (NO_SLIPS.test(key) ? undefined : nearest(key, KEYS, 1)));
+    : (mistypedStepKey(key) ?? (NOT_TYPOS.test(key) ? undefined : nearest(key, KEYS, 1)));
   if (!meant && !(continuesKeys && /^[a-z_]+$/.test(typed))) return undefined;
 
   const hint = `${meant ? `Did you mean ${meant}? ` : didYouMean(key, KEYS)}If it is text, put a sentence before it.`;

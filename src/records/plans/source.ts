@@ -1,4 +1,4 @@
-/** A plan's Markdown, cut into its parts and laid over what it extends. Variables are not filled in yet. */
+/** A plan's Markdown, split into parts and merged with the plans that it extends. Variables are not filled in yet. */
 
 import { basename, dirname, resolve } from 'node:path';
 import * as v from 'valibot';
@@ -9,6 +9,7 @@ import { DroverError, inFile } from '../../platform/errors.js';
 import { refuseConflictMarkers } from '../../platform/text/encoding.js';
 import { parseMarkdown } from '../../platform/text/front-matter.js';
 import { didYouMean, nearest } from '../../platform/text/suggest.js';
+import { paragraphs } from '../../platform/text/terminal.js';
 import { check, list } from '../../platform/text/values.js';
 import { RoleSchema } from '../library/roles.js';
 import { findOnShelf, listShelf } from '../library/shelves.js';
@@ -34,7 +35,7 @@ export interface Source extends Pick<v.InferOutput<typeof HeadSchema>, 'vars' | 
   heading?: string;
   intro: string;
   sections: Section[];
-  /** Each file that went into it. */
+  /** The text of the plan's file, and of each file that it extends. */
   texts: { file: string; text: string; declaresVars: boolean }[];
 }
 
@@ -73,50 +74,33 @@ export function parseSource(source: string, file: string, root: string | undefin
   });
 }
 
-export function sectionName({ keys, title }: Section): string {
+function sectionName({ keys, title }: Section): string {
   return String(keys.get('id')?.value ?? stepName(title));
 }
 
 function readBase(name: string, root: string | undefined, trail: string[], place: Place): Source {
-  const beside = [name, `${name}.md`].map((each) => resolve(dirname(trail.at(-1) ?? ''), each));
-  const isPath = /\.md$|\//.test(name);
-  const path =
-    (isPath
-      ? undefined
-      : findOnShelf(root, 'templates', name, basename(trail.at(-1) ?? '', '.md') === name ? trail : [])?.path) ??
-    beside.find((each) => statOf(each)?.isFile());
-
+  const from = trail.at(-1) ?? '';
+  const beside = [name, `${name}.md`].map((each) => resolve(dirname(from), each));
+  const except = basename(from, '.md') === name ? trail : [];
+  const template = /\.md$|\//.test(name) ? undefined : findOnShelf(root, 'templates', name, except);
+  const path = template?.path ?? beside.find((each) => statOf(each)?.isFile());
   if (path === undefined) {
-    const guess = didYouMean(
-      name,
-      listShelf(root, 'templates').map((each) => each.name),
-    );
-    throw new DroverError(
-      'not_found',
-      `there is no template ${name} to extend`,
-      `${guess}\`drover plan list\` shows them.`,
-      place,
-    );
+    const names = listShelf(root, 'templates').map((each) => each.name);
+    const hint = `${didYouMean(name, names)}\`drover plan list\` shows them.`;
+    throw new DroverError('not_found', `there is no template ${name} to extend`, hint, place);
   }
-  if (trail.includes(path) || trail.length > MAX_BASES) {
-    const reason = trail.includes(path)
-      ? `${name} comes to extend itself`
-      : `more than ${MAX_BASES} templates extend each other`;
-    throw new DroverError('invalid', reason, 'Remove one `extends`.', place);
-  }
+
+  const refusal = (reason: string): DroverError => new DroverError('invalid', reason, 'Remove one `extends`.', place);
+  const tooMany = `more than ${MAX_BASES} templates extend each other`;
+  if (trail.includes(path)) throw refusal(`${name} comes to extend itself`);
+  if (trail.length > MAX_BASES) throw refusal(tooMany);
 
   const base = parseSource(inFile(path, () => readText(path))?.text ?? '', path, root, [...trail, path]);
-  if (base.texts.length > MAX_BASES)
-    throw new DroverError(
-      'invalid',
-      `more than ${MAX_BASES} templates extend each other`,
-      'Remove one `extends`.',
-      place,
-    );
+  if (base.texts.length > MAX_BASES) throw refusal(tooMany);
   return base;
 }
 
-/** A step with the id of one underneath changes that one's keys, and its text if it has any. */
+/** A step with the same id as a step of `base` overrides that step's keys, and its text if it has any. */
 function overlay(base: Source, own: Source): Source {
   const overriding = new Map(own.sections.map((section) => [sectionName(section), section]));
   const used = new Set<Section>();
@@ -138,7 +122,7 @@ function overlay(base: Source, own: Source): Source {
       return (isInherited ? base : own).placeOf(...path);
     },
     heading: own.heading ?? base.heading,
-    intro: [base.intro, own.intro].filter(Boolean).join('\n\n'),
+    intro: paragraphs(base.intro, own.intro),
     sections: [...kept, ...own.sections.filter((section) => !used.has(section))],
     texts: [...base.texts, ...own.texts],
   };

@@ -26,15 +26,8 @@ export async function applyEverywhere(context: Context, plan: Plan, isDryRun = f
   if (only && parts.length === 1 && only.repo === undefined) return applyPlan(context, only.plan, isDryRun);
 
   const applyAll = async (isTrial: boolean): Promise<Applied> => {
-    const all: Applied = {
-      id: plan.parent.id,
-      added: [],
-      updated: [],
-      unchanged: [],
-      dropped: [],
-      skipped: [],
-      notes: plan.notes,
-    };
+    const { parent, notes } = plan;
+    const all: Applied = { id: parent.id, added: [], updated: [], unchanged: [], dropped: [], skipped: [], notes };
     for (const { root, repo, plan: part } of parts) {
       const applied = await applyPlan({ root, actor: context.actor }, part, isTrial);
       for (const key of ['added', 'updated', 'unchanged', 'dropped', 'skipped'] as const)
@@ -53,14 +46,8 @@ export function splitPlan(root: string, plan: Plan): Part[] {
   const backlog = readBacklog(root);
   const steps = resolveNames(root, plan, backlog);
   const byId = new Map(steps.map((step) => [step.id, step]));
-  refuseCycles(
-    withTasks(
-      backlog,
-      steps.map(({ id, fields }) => toTask(id, fields, '')),
-    ),
-    [...byId.keys()],
-    (id) => byId.get(id)?.placeOf('needs') ?? {},
-  );
+  const tasks = steps.map(({ id, fields }) => toTask(id, fields, ''));
+  refuseCycles(withTasks(backlog, tasks), [...byId.keys()], (id) => byId.get(id)?.placeOf('needs') ?? {});
 
   // A phase, or the plan itself, is in each repository in which one of its steps is.
   const parents = new Set(steps.map(({ fields }) => fields.parent));
@@ -92,7 +79,7 @@ export function splitPlan(root: string, plan: Plan): Part[] {
   });
 }
 
-/** For a check, which knows the files of one repository only: the steps of the others, as if they changed none. */
+/** The plan for `plan check`, which knows only this repository's files. Steps elsewhere become read-only. */
 export function seenFromHere(root: string, plan: Plan): Plan {
   const [homes, here] = [reposOfSteps(root, plan), nameOfRepo(root)];
   if (!homes) return plan;
@@ -105,17 +92,16 @@ export function seenFromHere(root: string, plan: Plan): Plan {
   return { ...plan, steps };
 }
 
-/** Undefined for a plan that names no repository. */
+/** Each step's repository, by step id. Undefined for a plan that names no repository. */
 function reposOfSteps(root: string, { parent, steps }: Plan): Map<string, string> | undefined {
-  // In front matter it may be a key of the user's own.
+  // In the front matter, `repo` may be a custom key, so it counts only if it names a known repository.
   const fallback = reposAround(root).find(({ name }) => name === parent.fields.repo)?.name;
   if (fallback === undefined && !steps.some(({ fields }) => fields.repo !== undefined)) return undefined;
 
   const nameFor = ({ fields, placeOf }: Step): string => {
+    if (fields.repo === undefined) return fallback ?? nameOfRepo(root) ?? '';
     try {
-      return fields.repo === undefined
-        ? (fallback ?? nameOfRepo(root) ?? '')
-        : requireRepo(root, String(fields.repo)).name;
+      return requireRepo(root, String(fields.repo)).name;
     } catch (error) {
       if (!(error instanceof DroverError)) throw error;
       throw new DroverError(error.code, error.reason, error.hint, placeOf('repo'));
@@ -126,17 +112,12 @@ function reposOfSteps(root: string, { parent, steps }: Plan): Map<string, string
 
 function inRepo(step: Step, seenFrom: (need: string) => string[]): Step {
   const { repo: _, ...fields } = step.fields;
-  const far = [...stepsNamedBy(fields), ...(fields.parent ? [fields.parent] : [])].find(
-    (id) => !seenFrom(id).includes(id),
-  );
-  if (far !== undefined) {
+  const named = [...stepsNamedBy(fields), ...(fields.parent ? [fields.parent] : [])];
+  const foreign = named.find((id) => !seenFrom(id).includes(id));
+  if (foreign !== undefined) {
     const hint = 'Only `needs` reaches across. Put the two in one repository.';
-    throw new DroverError(
-      'invalid',
-      `${step.id} speaks of ${far}, which is in another repository`,
-      hint,
-      step.placeOf('repo'),
-    );
+    const reason = `${step.id} refers to ${foreign}, which is in another repository`;
+    throw new DroverError('invalid', reason, hint, step.placeOf('repo'));
   }
   return { ...step, fields: fields.needs ? { ...fields, needs: fields.needs.flatMap(seenFrom) } : fields };
 }

@@ -26,10 +26,12 @@ export const VariablesSchema = v.pipe(
   v.record(v.string(), VariableSchema, 'a list of names, or names with defaults'),
 );
 
+export type Variables = v.InferOutput<typeof VariablesSchema>;
+
 const PLACEHOLDER = /(?<!\$)\{\{ ?([A-Za-z_][\w-]*) ?\}\}/g;
 
 export function resolveVariables(
-  declared: v.InferOutput<typeof VariablesSchema>,
+  declared: Variables,
   given: Record<string, string>,
   source: string,
   placeOf: (name: string) => Place,
@@ -44,20 +46,13 @@ export function resolveVariables(
   }
   for (const [name, variable] of Object.entries(declared)) {
     const value = values.get(name) ?? variable.default ?? (variable.required === false ? '' : undefined);
-    if (value === undefined)
-      throw new DroverError(
-        'invalid',
-        `the variable ${name} has no value`,
-        `Add --var ${name}=VALUE.${variable.description ? ` It is: ${variable.description}` : ''}`,
-        placeOf(name),
-      );
+    if (value === undefined) {
+      const hint = `Add --var ${name}=VALUE.${variable.description ? ` It is: ${variable.description}` : ''}`;
+      throw new DroverError('invalid', `the variable ${name} has no value`, hint, placeOf(name));
+    }
     if (variable.choices && !variable.choices.includes(value)) {
-      throw new DroverError(
-        'invalid',
-        `${name} cannot be ${value}`,
-        `Choose one of ${variable.choices.join(', ')}.`,
-        placeOf(name),
-      );
+      const hint = `Choose one of ${variable.choices.join(', ')}.`;
+      throw new DroverError('invalid', `${name} cannot be ${value}`, hint, placeOf(name));
     }
     values.set(name, value);
   }
@@ -89,7 +84,7 @@ function withoutGaps(value: unknown): unknown {
   return Array.isArray(value) ? value.filter((item) => item !== undefined) : value;
 }
 
-/** What depends only on variables is decided here. The form is read first, so a value cannot change it. */
+/** Evaluates a condition that uses only variables. It is parsed before filling, so a value cannot change its form. */
 function fillCondition(typed: string, values: Values): string {
   const condition = parseCondition(typed);
   if (condition?.kind === 'command') return `$(${fillCommand(condition.command, values)})`;

@@ -13,7 +13,7 @@ import { listSome } from '../../platform/text/names.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { isInitialized, livePath, plansPath } from '../project.js';
 
-/** These begin an address or a claim. */
+/** Names that a repository cannot have, since they are prefixes of addresses and claims. */
 const RESERVED = /^(queue|channel|resource|github|dolthub)$/;
 export const repoName = v.pipe(
   v.string(),
@@ -49,9 +49,11 @@ export function writeRepoList(root: string, list: RepoList): void {
 /** The home that lists this repository, if one does. */
 export function homeOf(root: string): string | undefined {
   const pointer = readJson(pointerPath(root), PointerSchema);
-  const home = pointer && resolve(root, pointer.home);
-  const members = home === undefined ? [] : Object.values(readRepoList(home)?.repos ?? {});
-  return members.some(({ path }) => realPath(resolve(home ?? '', path)) === root) ? home : undefined;
+  if (!pointer) return undefined;
+
+  const home = resolve(root, pointer.home);
+  const members = Object.values(readRepoList(home)?.repos ?? {});
+  return members.some(({ path }) => realPath(resolve(home, path)) === root) ? home : undefined;
 }
 
 export function setHome(root: string, home: string | undefined): void {
@@ -81,12 +83,9 @@ export function requireRepo(root: string, name: string): Repo {
   if (repo) return repo;
 
   const names = repos.map((each) => each.name);
-  const known = names.length > 0 ? `${didYouMean(name, names)}Use ${listSome(names, 12)}, or a` : 'A';
-  throw new DroverError(
-    'not_found',
-    `there is no repository ${name} in this workspace`,
-    `${known}dd it with \`drover repo add\`.`,
-  );
+  const add = 'it with `drover repo add`.';
+  const hint = names.length > 0 ? `${didYouMean(name, names)}Use ${listSome(names, 12)}, or add ${add}` : `Add ${add}`;
+  throw new DroverError('not_found', `there is no repository ${name} in this workspace`, hint);
 }
 
 /** Reads `REPO:NAME`. Undefined for any other name. */
