@@ -7,6 +7,7 @@ import { parseJson } from '../../platform/disk/json.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { refuseConflictMarkers } from '../../platform/text/encoding.js';
+import { groupBy } from '../../platform/text/lists.js';
 import { backlogHomeOf, isBacklogTask, readBacklogFolder } from './formats/backlog-md.js';
 import { isBeads, readBeads } from './formats/beads.js';
 import { findCheckboxes, isSpecKit, proseLines, readChecklist, readSpecKit } from './formats/checklist.js';
@@ -42,22 +43,14 @@ export function readCollections(path: string, shown: string): Collection[] {
 export function readFile(source: SourceFile): Collection[] {
   const { path, text } = source;
   if ((path.endsWith('.jsonl') && !/^\s*\[/.test(text)) || isBeads(text)) return [readBeads(source)];
-  if (/^\s*(\{|\[\s*[{\]])/.test(text) || path.endsWith('.json'))
-    return readJsonFile(
-      source,
-      inFile(source.file, () => parseJson(text)),
-    );
+  if (/^\s*(\{|\[\s*[{\]])/.test(text) || path.endsWith('.json')) return readJsonFile(source);
   if (isBacklogTask(source)) return [readBacklogFolder(backlogHomeOf(path), [source])];
 
   const isTable = /\.[ct]sv$/i.test(path);
-  if (!isTable)
-    inFile(source.file, () =>
-      refuseConflictMarkers(
-        proseLines(text)
-          .map((line) => (line.isCode ? '' : line.text))
-          .join('\n'),
-      ),
-    );
+  if (!isTable) {
+    const prose = proseLines(text).map((line) => (line.isCode ? '' : line.text));
+    inFile(source.file, () => refuseConflictMarkers(prose.join('\n')));
+  }
   const boxes = isTable ? [] : findCheckboxes(text);
   if (isSpecKit(boxes)) return [readSpecKit(source, boxes)];
   if (basename(path) === 'task_plan.md' || /^# task plan\b/im.test(text)) return readPlanTrees([source]);
@@ -66,27 +59,24 @@ export function readFile(source: SourceFile): Collection[] {
   return table ? [table] : boxes.length > 0 ? [readChecklist(source, boxes)] : [];
 }
 
-function readJsonFile(source: SourceFile, data: unknown): Collection[] {
+function readJsonFile(source: SourceFile): Collection[] {
+  const data = jsonIn(source);
   if (isBrief(data)) return [readBrief(source, data)];
 
   const records = Array.isArray(data) ? data : isClaudeTask(data) ? [data] : fieldsOf(data).todos;
   if (!Array.isArray(records)) return readTaskMaster(source, data);
 
-  const place = { file: source.file };
-  if (records.length > 0 && records.every(isClaudeTask))
-    return [
-      readClaudeTasks(
-        source.path,
-        records.map((each) => ({ data: each, place })),
-      ),
-    ];
+  if (records.length > 0 && records.every(isClaudeTask)) {
+    const tasks = records.map((each) => ({ data: each, source }));
+    return [readClaudeTasks(source.path, tasks)];
+  }
   const rows = recordsOf(records);
   if (rows.some((row) => 'issue_type' in row))
     return [readBeads({ ...source, text: rows.map((row) => JSON.stringify(row)).join('\n') })];
   return rows.length === records.length && rows.every((row) => 'title' in row) ? [readRecords(source, rows)] : [];
 }
 
-/** Only what some tool has left is taken. A checklist or a table has to be named, since any README may have one. */
+/** Reads only the files of known tools. A checklist or a table must be named, since any README may have one. */
 function readFolder(folder: string, shown: string): Collection[] {
   const paths = filesUnder(folder, shown);
   const open = (path: string): SourceFile => load(path, join(shown, relative(folder, path)));
@@ -96,8 +86,9 @@ function readFolder(folder: string, shown: string): Collection[] {
   const current = beads.filter((path) => !path.includes('/backup/', folder.length));
   const numbered = named(/\/\d+\.json$/)
     .map(open)
-    .map((source) => ({ source, data: inFile(source.file, () => parseJson(source.text)) }))
+    .map((source) => ({ source, data: jsonIn(source) }))
     .filter(({ data }) => isClaudeTask(data));
+  const taskLists = groupBy(numbered, ({ source }) => dirname(source.path));
 
   const homes = new Set(
     named(/\/[A-Za-z_]+-\d[^/]*\.md$/)
@@ -113,14 +104,7 @@ function readFolder(folder: string, shown: string): Collection[] {
     ...[...homes].map((home) => readBacklogFolder(home, inHome(home).map(open))),
     ...named(/\/tasks\.md$/).flatMap((path) => readFile(open(path))),
     ...readPlanTrees(named(/\/task_plan\.md$/).map(open)),
-    ...[...new Set(numbered.map(({ source }) => dirname(source.path)))].map((list) =>
-      readClaudeTasks(
-        list,
-        numbered
-          .filter(({ source }) => dirname(source.path) === list)
-          .map(({ source, data }) => ({ data, place: { file: source.file } })),
-      ),
-    ),
+    ...[...taskLists].map(([list, tasks]) => readClaudeTasks(list, tasks)),
   ];
 }
 
@@ -128,7 +112,11 @@ function load(path: string, file: string): SourceFile {
   return { path, file, text: inFile(file, () => readText(path, MAX_IMPORT_BYTES))?.text ?? '' };
 }
 
-/** No link is followed. */
+function jsonIn({ file, text }: SourceFile): unknown {
+  return inFile(file, () => parseJson(text));
+}
+
+/** Lists the files under a folder, without following symbolic links. */
 function filesUnder(top: string, shown: string): string[] {
   const files: string[] = [];
   const folders = [{ folder: top, depth: 0 }];

@@ -1,5 +1,6 @@
 /** Every task, archived ones too, in a form that `import` reads back as the same graph. */
 
+import { omit } from '../../platform/text/lists.js';
 import { oneLine, toEscape } from '../../platform/text/terminal.js';
 import { isoTime, parseTime } from '../../platform/time.js';
 import { readArchive } from '../../records/tasks/archive.js';
@@ -67,22 +68,10 @@ export function renderExport(tasks: Exported[], format: ExportFormat): string {
   return lines.map((line) => `${line}\n`).join('');
 }
 
-function toBead({
-  id,
-  title,
-  status,
-  priority,
-  parent,
-  needs = [],
-  labels,
-  owner,
-  created = isoTime(0),
-  created_by,
-  body,
-  notes,
-  type,
-  ...keys
-}: Exported): string {
+function toBead(task: Exported): string {
+  const { id, title, status, priority, parent, needs = [], labels, owner, ...others } = task;
+  const { created = isoTime(0), created_by, body, notes, type, ...keys } = others;
+  const time = isoTime(parseTime(created) || 0);
   const edges = [...needs.map((to) => [to, 'blocks']), ...(parent === undefined ? [] : [[parent, 'parent-child']])];
   const isKnownType = ['bug', 'feature', 'epic', 'chore'].includes(String(type));
   return JSON.stringify({
@@ -95,48 +84,35 @@ function toBead({
     issue_type: isKnownType ? type : 'task',
     assignee: owner,
     labels,
-    created_at: timeOf(created),
+    created_at: time,
     created_by,
-    updated_at: timeOf(created),
-    closed_at: isFinished(status) ? timeOf(created) : undefined,
-    dependencies: edges.map(([depends_on_id, kind]) => ({
-      issue_id: id,
-      depends_on_id,
-      type: kind,
-      created_at: timeOf(created),
-    })),
+    updated_at: time,
+    closed_at: isFinished(status) ? time : undefined,
+    dependencies: edges.map(([depends_on_id, kind]) => ({ issue_id: id, depends_on_id, type: kind, created_at: time })),
     metadata: { drover: { status, ...keys, type: isKnownType ? undefined : type } },
   });
 }
 
-function timeOf(typed: string): string {
-  return isoTime(parseTime(typed) || 0);
-}
-
 function toCsv(tasks: Exported[]): string[] {
-  const cell = (value: unknown): string => {
-    const isPlainList = Array.isArray(value) && !value.some((item) => /^\[|[,;\n]/.test(item));
-    const text = isPlainList
-      ? value.join(', ')
-      : typeof value === 'object'
-        ? JSON.stringify(value)
-        : String(value ?? '');
-    const inert = FORMULA_START.test(text) ? `'${text}` : text;
-    return /[",;\s]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
-  };
   const rows = tasks.map((task) => {
-    const others = Object.entries(task).filter(([key]) => !CSV_COLUMNS.includes(key));
-    return [...CSV_COLUMNS.map((column) => task[column]), others.length > 0 ? Object.fromEntries(others) : undefined]
-      .map(cell)
-      .join(',');
+    const others = omit(task, CSV_COLUMNS);
+    const values = [...CSV_COLUMNS.map((column) => task[column]), Object.keys(others).length > 0 ? others : undefined];
+    return values.map(toCell).join(',');
   });
   return [[...CSV_COLUMNS, 'keys'].join(','), ...rows];
+}
+
+function toCell(value: unknown): string {
+  const plain = Array.isArray(value) && !value.some((item) => /^\[|[,;\n]/.test(item)) ? value.join(', ') : value;
+  const text = typeof plain === 'object' ? JSON.stringify(plain) : String(plain ?? '');
+  const escaped = FORMULA_START.test(text) ? `'${text}` : text;
+  return /[",;\s]/.test(escaped) ? `"${escaped.replaceAll('"', '""')}"` : escaped;
 }
 
 function toChecklist(tasks: Exported[]): string[] {
   const graph = graphOf(tasks.map((task) => toTask(task.id, { parent: task.parent }, '')));
   const byId = new Map(tasks.map((task) => [task.id, task]));
-  const inert = (text: string): string => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;');
+  const escaped = (text: string): string => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;');
   const lines = ['# Tasks', ''];
 
   const write = (name: string, margin: string): void => {
@@ -151,9 +127,9 @@ function toChecklist(tasks: Exported[]): string[] {
     ].join(', ');
     const packed = JSON.stringify(keys).replace(/[<>·\u00a0\u2028\u2029]|-(?=-)/g, toEscape);
     lines.push(
-      `${margin}- [${task.status === 'done' ? 'x' : ' '}] ${inert(oneLine(title))} · ${inert(shown).replaceAll('·', '.')} <!-- drover ${packed} -->`,
+      `${margin}- [${task.status === 'done' ? 'x' : ' '}] ${escaped(oneLine(title))} · ${escaped(shown).replaceAll('·', '.')} <!-- drover ${packed} -->`,
     );
-    for (const line of body ? inert(body).split('\n') : []) lines.push(`${margin}  >${line && ' '}${line}`);
+    for (const line of body ? escaped(body).split('\n') : []) lines.push(`${margin}  >${line && ' '}${line}`);
     for (const child of graph.children(name)) write(child.id, `${margin}  `);
   };
   for (const { id } of [...tasks.filter(({ parent }) => !byId.has(parent ?? '')), ...tasks]) write(id, '');

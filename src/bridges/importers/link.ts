@@ -15,7 +15,7 @@ import type { Collection, Item, Remark } from './items/item.js';
 import { MAX_DEPTH } from './items/item.js';
 
 export interface Linked {
-  /** By the id that the source has for each. */
+  /** The steps, keyed by their ids in the source. */
   steps: Map<string, Step>;
   remarks: Remark[];
 }
@@ -23,9 +23,9 @@ export interface Linked {
 export interface Surroundings {
   /** The task that an earlier import made of an item. */
   known: (id: string) => string | undefined;
-  /** A task from elsewhere that this id can only mean. */
+  /** The existing task from another source that an id refers to, if there is exactly one. */
   outside: (id: string) => string | undefined;
-  /** In lower case, since some disks do not tell cases apart. Each id that is given out is added. */
+  /** The ids in use, in lower case since some file systems ignore case. Each new id is added. */
   taken: Set<string>;
 }
 
@@ -81,21 +81,17 @@ export function byOwnId(items: Item[], remarks: Remark[] = []): Map<string, Item
   const counts = new Map<string, number>();
   for (const item of items) {
     const wanted = item.id ?? stepName(item.title);
-    const twin = found.get(wanted);
-    const isRepeat = item.id !== undefined && twin?.title === item.title;
+    const duplicate = found.get(wanted);
+    const isRepeat = item.id !== undefined && duplicate?.title === item.title;
 
     let own = wanted;
     while (found.has(own) && !isRepeat)
       own = `${wanted}-${counts.set(wanted, (counts.get(wanted) ?? 1) + 1).get(wanted)}`;
     found.set(own, item);
-    if (twin && item.id !== undefined) {
+    if (duplicate && item.id !== undefined) {
       const outcome = isRepeat ? 'the later is taken' : `this one becomes ${own}, and needs mean the first`;
-      remarks.push({
-        kind: 'duplicate',
-        task: own,
-        message: `the id ${wanted} is there twice; ${outcome}`,
-        ...item.place,
-      });
+      const message = `the id ${wanted} is there twice; ${outcome}`;
+      remarks.push({ kind: 'duplicate', task: own, message, ...item.place });
     }
   }
   return found;
@@ -110,7 +106,7 @@ function freeId(own: string, qualifier: string, taken: Set<string>): string {
   return id;
 }
 
-/** Here a parent waits for its children and hands its needs down to them, which other tools do not all have. */
+/** In drover a parent waits for its children, and they inherit its needs. Drops the needs that conflict with this. */
 function fitToGraph(steps: Step[]): Remark[] {
   const remarks: Remark[] = [];
   const remark = ({ id, placeOf }: Step, kind: Remark['kind'], message: string): void =>
@@ -118,11 +114,11 @@ function fitToGraph(steps: Step[]): Remark[] {
   const byId = new Map(steps.map((step) => [step.id, step]));
   const graphNow = (): Graph => graphOf(steps.map(({ id, fields }) => toTask(id, fields, '')));
 
-  const family = graphNow();
-  const above = (id: string): string[] => {
-    const task = family.get(id);
-    const line = task?.parent === undefined ? [] : ancestorsOf(family, task).map((each) => each.id);
-    if (line.length <= MAX_DEPTH) return line;
+  const hierarchy = graphNow();
+  const ancestorIds = (id: string): string[] => {
+    const task = hierarchy.get(id);
+    const ancestors = task?.parent === undefined ? [] : ancestorsOf(hierarchy, task).map((each) => each.id);
+    if (ancestors.length <= MAX_DEPTH) return ancestors;
     throw new DroverError(
       'invalid',
       `${id} has more than ${MAX_DEPTH} parents above it`,
@@ -131,10 +127,12 @@ function fitToGraph(steps: Step[]): Remark[] {
     );
   };
   for (const step of steps) {
-    const line = above(step.id);
-    for (const need of step.fields.needs?.filter((each) => line.includes(each)) ?? [])
+    const ancestors = ancestorIds(step.id);
+    for (const need of step.fields.needs?.filter((each) => ancestors.includes(each)) ?? [])
       remark(step, 'changed', `${step.id} does not wait for ${need}, which it is a part of`);
-    step.fields.needs = step.fields.needs?.filter((need) => !line.includes(need) && !above(need).includes(step.id));
+    step.fields.needs = step.fields.needs?.filter(
+      (need) => !ancestors.includes(need) && !ancestorIds(need).includes(step.id),
+    );
   }
 
   for (const id of findCycles(graphNow(), byId.keys()).flat()) {
@@ -148,12 +146,8 @@ function fitToGraph(steps: Step[]): Remark[] {
   }
   for (const step of steps) {
     const derived = statusOf(graph, requireTask(graph, step.id));
-    if (derived !== step.fields.status)
-      remark(
-        step,
-        'changed',
-        `${step.id} is ${step.fields.status} there and ${derived} here, since a parent follows its children`,
-      );
+    const message = `${step.id} is ${step.fields.status} there and ${derived} here, since a parent follows its children`;
+    if (derived !== step.fields.status) remark(step, 'changed', message);
   }
   return remarks;
 }

@@ -1,4 +1,4 @@
-/** Works a Gas Town formula's `extends` and `compose` out into one flat list of steps. */
+/** Flattens a Gas Town formula's `extends` and `compose` into one list of steps. */
 
 import type { Place } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
@@ -11,7 +11,7 @@ export interface FormulaStep {
   id: string;
   needs: string[];
   parent?: string;
-  /** Its other keys, as written. */
+  /** The step's other keys, as written. */
   keys: Record<string, unknown>;
   place: Place;
 }
@@ -117,40 +117,28 @@ function stepsOf(records: unknown, document: ForeignFile, parent?: string): Form
         'Add `id = "..."`.',
         document.placeOf('title', String(keys.title)),
       );
-    const step = {
-      id,
-      keys,
-      parent,
-      needs: [...textsOf(needs), ...textsOf(depends_on)],
-      place: document.placeOf('id', id),
-    };
+    const place = document.placeOf('id', id);
+    const step = { id, keys, parent, needs: [...textsOf(needs), ...textsOf(depends_on)], place };
     return [step, ...stepsOf(children, document, id)];
   });
 }
 
-/** Steps in place of one: those that need nothing get its needs, and what needed it waits for the last. */
+/** Replaces `target` with `parts`. The first parts get its needs, and steps that needed it need the last part. */
 function replace(steps: FormulaStep[], target: FormulaStep, parts: FormulaStep[]): FormulaStep[] {
   const last = parts.findLast((part) => part.parent === undefined)?.id ?? target.id;
-  const placed = parts.map((part) => ({
-    ...part,
-    parent: part.parent ?? target.parent,
-    needs:
-      part.parent !== undefined || part.needs.some((need) => parts.some(({ id }) => id === need))
-        ? part.needs
-        : [...target.needs, ...part.needs],
-  }));
+  const placed = parts.map((part) => {
+    const isFirst = part.parent === undefined && !parts.some(({ id }) => part.needs.includes(id));
+    const needs = isFirst ? [...target.needs, ...part.needs] : part.needs;
+    return { ...part, parent: part.parent ?? target.parent, needs };
+  });
 
   if (steps.length + parts.length > MAX_STEPS)
     throw new DroverError('invalid', `more than ${MAX_STEPS} steps`, 'Expand less.', target.place);
-  return steps.flatMap((step) =>
-    step === target
-      ? placed
-      : [
-          step.needs.includes(target.id)
-            ? { ...step, needs: step.needs.map((need) => (need === target.id ? last : need)) }
-            : step,
-        ],
-  );
+  return steps.flatMap((step) => {
+    if (step === target) return placed;
+    if (!step.needs.includes(target.id)) return step;
+    return { ...step, needs: step.needs.map((need) => (need === target.id ? last : need)) };
+  });
 }
 
 function advise(steps: FormulaStep[], aspect: ForeignFile): FormulaStep[] {
@@ -171,15 +159,12 @@ function advise(steps: FormulaStep[], aspect: ForeignFile): FormulaStep[] {
       const side = (name: string): FormulaStep[] =>
         stepsOf(filled([advice[name], fieldsOf(advice.around)[name]].flat(), 'step', target), aspect);
       const chain = [...side('before'), target, ...side('after')];
-      advised = replace(
-        advised,
-        target,
-        chain.map((step, index) => ({
-          ...step,
-          parent: undefined,
-          needs: chain.slice(Math.max(0, index - 1), index).map((each) => each.id),
-        })),
-      );
+      const linked = chain.map((step, index) => ({
+        ...step,
+        parent: undefined,
+        needs: textsOf([chain[index - 1]?.id]),
+      }));
+      advised = replace(advised, target, linked);
     }
   }
   return advised;

@@ -1,5 +1,6 @@
 /** A Gas Town convoy's legs and synthesis, as steps. */
 
+import type { Place } from '../../platform/errors.js';
 import { isRecord, splitList } from '../../platform/text/values.js';
 import type { Values } from '../../records/plans/variables.js';
 import { FINDINGS_FILE } from '../../records/tasks/notes.js';
@@ -7,7 +8,8 @@ import { fieldsOf, recordsOf, sectionsOf, textsOf } from '../importers/items/ite
 import type { FormulaStep } from './compose.js';
 import type { ForeignFile, Notes } from './document.js';
 import { renderGoTemplate } from './go-template.js';
-/** Each leg only reads, and leaves its findings in its task's folder, from where the synthesis is given them. */
+
+/** Each leg is read-only. It writes its findings to its task's folder, and the synthesis step receives them. */
 export function convoySteps({ data, placeOf }: ForeignFile, values: Values, notes: Notes): FormulaStep[] {
   const chosen = textsOf(fieldsOf(fieldsOf(data.presets)[values.get('preset') ?? '']).legs);
   const legs = recordsOf(data.legs).filter(({ id }) => chosen.length === 0 || chosen.includes(String(id)));
@@ -37,12 +39,7 @@ export function convoySteps({ data, placeOf }: ForeignFile, values: Values, note
     const text = base
       ? render(base, leg)
       : sectionsOf({ '': leg.description, Focus: focus, Target: context.target_description });
-    return {
-      id: String(id),
-      needs: [],
-      keys: { ...keys, title, description: text, review_only: true },
-      place: placeOf('id', String(id)),
-    };
+    return readOnlyStep(String(id), [], { ...keys, title, description: text }, placeOf('id', String(id)));
   });
   if (!isRecord(data.synthesis)) return steps;
 
@@ -51,13 +48,10 @@ export function convoySteps({ data, placeOf }: ForeignFile, values: Values, note
     .filter((leg) => !legs.includes(leg))
     .map(({ id }) => id);
   const needs = textsOf(depends_on).filter((id) => !leftOut.includes(id));
-  return [
-    ...steps,
-    {
-      id: 'synthesis',
-      needs,
-      keys: { ...keys, description: render(description), review_only: true },
-      place: placeOf('[synthesis]'),
-    },
-  ];
+  const synthesis = { ...keys, description: render(description) };
+  return [...steps, readOnlyStep('synthesis', needs, synthesis, placeOf('[synthesis]'))];
+}
+
+function readOnlyStep(id: string, needs: string[], keys: FormulaStep['keys'], place: Place): FormulaStep {
+  return { id, needs, keys: { ...keys, review_only: true }, place };
 }

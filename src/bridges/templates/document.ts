@@ -7,6 +7,7 @@ import type { Place } from '../../platform/errors.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { renderTemplate } from '../../platform/package.js';
 import { refuseConflictMarkers, splitLines } from '../../platform/text/encoding.js';
+import { unique } from '../../platform/text/lists.js';
 import { listSome } from '../../platform/text/names.js';
 import type { Step } from '../../records/plans/plan.js';
 import { fieldsOf } from '../importers/items/item.js';
@@ -14,7 +15,7 @@ import { fieldsOf } from '../importers/items/item.js';
 export interface ForeignFile {
   path: string;
   data: Record<string, unknown>;
-  /** Of the first line that has this key with this value, or this text. */
+  /** The place of the first line that has `key` with `value`. Without a value, of the first that contains `key`. */
   placeOf: (key: string, value?: string) => Place;
 }
 
@@ -38,13 +39,8 @@ export function parseDocument(source: string, path: string, file: string): Forei
 
   return inFile(file, () => {
     try {
-      return {
-        path,
-        placeOf,
-        data: fieldsOf(
-          parseJson(path.endsWith('.json') ? source : JSON.stringify(parse(lines.join('\n'), { maxDepth: 100 }))),
-        ),
-      };
+      const json = path.endsWith('.json') ? source : JSON.stringify(parse(lines.join('\n'), { maxDepth: 100 }));
+      return { path, placeOf, data: fieldsOf(parseJson(json)) };
     } catch (error) {
       refuseConflictMarkers(source);
       if (!(error instanceof TomlError)) throw error;
@@ -56,12 +52,14 @@ export function parseDocument(source: string, path: string, file: string): Forei
   });
 }
 
-/** Collects what cannot be honoured, each thing once, with the places where it occurs. */
-export function createNotes(): {
+/** Collects what drover does not support in a template: each thing once, with the places where it occurs. */
+export interface Notes {
   add: (what: string, where?: string) => void;
   unread: (rest: Record<string, unknown>, where?: string) => void;
   list: () => string[];
-} {
+}
+
+export function createNotes(): Notes {
   const notes = new Map<string, string[]>();
   const add = (what: string, where?: string): void =>
     void notes.set(what, [...(notes.get(what) ?? []), ...(where ? [where] : [])]);
@@ -71,21 +69,14 @@ export function createNotes(): {
       for (const key of Object.keys(rest)) add(`\`${key}\` is not supported, and has no effect`, where);
     },
     list: () =>
-      [...notes].map(([what, places]) => (places.length > 0 ? `${what} (${listSome([...new Set(places)])})` : what)),
+      [...notes].map(([what, places]) => (places.length > 0 ? `${what} (${listSome(unique(places))})` : what)),
   };
 }
 
-export type Notes = ReturnType<typeof createNotes>;
-
-/** Another tool's prompts tell agents to call that tool. Gives a paragraph that says what to do instead, if they do. */
+/** If the prompts tell agents to call another tool, gives a paragraph that says what to do instead. */
 export function foreignCommandsNotice(steps: Step[], notes: Notes): string {
-  const tools = [
-    ...new Set(
-      steps.flatMap(({ body }) =>
-        [...body.matchAll(/(?:^|[`(]|&& )\s*(gt|bd|gc|clawteam) [a-z]/gm)].map(([, tool]) => `\`${tool}\``),
-      ),
-    ),
-  ];
+  const calls = steps.flatMap(({ body }) => [...body.matchAll(/(?:^|[`(]|&& )\s*(gt|bd|gc|clawteam) [a-z]/gm)]);
+  const tools = unique(calls.map(([, tool]) => `\`${tool}\``));
   if (tools.length === 0) return '';
 
   notes.add(`its prompts call ${tools.join(' and ')}; agents are told to use drover's commands instead`);

@@ -1,17 +1,19 @@
+/** A Gas Town formula as a plan: a workflow, a convoy or an expansion. An aspect comes in through `compose`. */
+
 import { basename, dirname, join } from 'node:path';
 import { runInNewContext } from 'node:vm';
-import type * as v from 'valibot';
 import { statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { quote } from '../../platform/process/shell.js';
+import { omit } from '../../platform/text/lists.js';
 import { isSafeName, toSafeName } from '../../platform/text/names.js';
-import { oneLine } from '../../platform/text/terminal.js';
+import { oneLine, paragraphs } from '../../platform/text/terminal.js';
 import { checkAt, isRecord } from '../../platform/text/values.js';
 import { allOnShelf } from '../../records/library/shelves.js';
 import type { Plan, PlanRequest, Step } from '../../records/plans/plan.js';
 import { stepName } from '../../records/plans/plan.js';
 import type { Values } from '../../records/plans/variables.js';
-import { fillKeys, fillText, resolveVariables, type VariablesSchema } from '../../records/plans/variables.js';
+import { fillKeys, fillText, resolveVariables, type Variables } from '../../records/plans/variables.js';
 import type { Fields } from '../../records/tasks/stored/schema.js';
 import { FieldsSchema } from '../../records/tasks/stored/schema.js';
 import { fieldsOf, sectionsOf, textOf, textsOf } from '../importers/items/item.js';
@@ -20,34 +22,17 @@ import { compose, expansionOf } from './compose.js';
 import { convoySteps } from './convoy.js';
 import type { ForeignFile, Notes } from './document.js';
 import { createNotes, FOREIGN_TEMPLATE, foreignCommandsNotice, readDocument } from './document.js';
-/** A Gas Town formula as a plan: a workflow, a convoy or an expansion. An aspect comes in through `compose`. */
+
+/** Top-level keys that `compose.ts` and `convoy.ts` read, and those that are safe to ignore. */
+const COMPOSE_KEYS = ['steps', 'vars', 'inputs', 'extends', 'compose', 'pointcuts'];
+const CONVOY_KEYS = ['legs', 'synthesis', 'prompts', 'output'];
+const IGNORED_KEYS = ['type', 'version'];
 
 export function formulaToPlan(document: ForeignFile, nameFor: (name: string) => string, request: PlanRequest): Plan {
   const { data, placeOf } = document;
-  const {
-    formula,
-    description,
-    type,
-    version,
-    vars,
-    inputs,
-    steps,
-    template,
-    legs,
-    synthesis,
-    prompts,
-    output,
-    presets,
-    advice,
-    pointcuts,
-    phase,
-    review_only,
-    extends: _,
-    compose: __,
-    ...unread
-  } = data;
+  const { formula, description, template, presets, advice, phase, review_only, ...others } = data;
   const notes = createNotes();
-  notes.unread(unread);
+  notes.unread(omit(others, [...COMPOSE_KEYS, ...CONVOY_KEYS, ...IGNORED_KEYS]));
 
   const name = textOf(formula) ?? basename(document.path).replace(FOREIGN_TEMPLATE, '');
   const composed = compose(document, { notes, find: (other, from) => findFormula(other, from, request.root) });
@@ -59,30 +44,20 @@ export function formulaToPlan(document: ForeignFile, nameFor: (name: string) => 
   const values = valuesOf(composed, extra, request.values, JSON.stringify([data, composed.steps]));
 
   const goal = values.get('target') ?? '';
+  const target = { id: stepName(goal), needs: [], keys: { title: goal, description: goal } };
   const listed = isExpansion
-    ? expansionOf(document, {
-        id: stepName(goal),
-        needs: [],
-        keys: { title: goal, description: goal },
-        place: placeOf('template'),
-      })
+    ? expansionOf(document, { ...target, place: placeOf('template') })
     : [...composed.steps, ...convoySteps(document, values, notes)];
   if (listed.length === 0) {
     const hint = advice ? `Apply it from a workflow: \`[compose]\` with \`aspects = ["${name}"]\`.` : 'Add [[steps]].';
-    throw new DroverError(
-      'invalid',
-      advice ? 'an aspect has no steps of its own' : 'the formula has no steps',
-      hint,
-      placeOf('formula'),
-    );
+    const reason = advice ? 'an aspect has no steps of its own' : 'the formula has no steps';
+    throw new DroverError('invalid', reason, hint, placeOf('formula'));
   }
 
   const id = nameFor(name);
   const shared = { ephemeral: phase === 'vapor' || undefined, readonly: review_only === true || undefined };
   const tasks = listed.map((step) => toStep(step, { id, values, notes, shared }));
-  const body = [fillText(textOf(description) ?? '', values), foreignCommandsNotice(tasks, notes)]
-    .filter(Boolean)
-    .join('\n\n');
+  const body = paragraphs(fillText(textOf(description) ?? '', values), foreignCommandsNotice(tasks, notes));
   return {
     parent: { id, fields: { title: name, ephemeral: shared.ephemeral }, body, placeOf: () => placeOf('formula') },
     steps: tasks,
@@ -110,32 +85,14 @@ function findFormula(name: string, from: ForeignFile, root: string | undefined):
   );
 }
 
-/** Here a variable is optional unless it says otherwise. */
-function valuesOf(
-  { vars }: Composed,
-  extra: v.InferOutput<typeof VariablesSchema>,
-  given: Record<string, string>,
-  source: string,
-): Values {
+/** In a formula, a variable is optional unless it is marked as required. */
+function valuesOf({ vars }: Composed, extra: Variables, given: Record<string, string>, source: string): Values {
   const specs = Object.entries(vars).map(([name, { spec, place }]) => ({
     name,
     place,
     spec: isRecord(spec) ? spec : { default: spec },
   }));
-  const declared = Object.fromEntries(
-    specs.map(({ name, spec }) => {
-      const choices = spec.enum ? [...textsOf(spec.enum), ...(spec.required ? [] : [''])] : undefined;
-      return [
-        name,
-        {
-          choices,
-          default: spec.default === undefined ? undefined : String(spec.default),
-          required: spec.required === true,
-          description: textOf(spec.description),
-        },
-      ];
-    }),
-  );
+  const declared = Object.fromEntries(specs.map(({ name, spec }) => [name, toVariable(spec)]));
   const values = resolveVariables({ ...extra, ...declared }, given, source, (name) => vars[name]?.place ?? {});
 
   for (const { name, spec, place } of specs) {
@@ -158,7 +115,16 @@ function valuesOf(
   return values;
 }
 
-/** The pattern is written for an engine that cannot backtrack, and ours can. */
+function toVariable(spec: Record<string, unknown>): Variables[string] {
+  return {
+    choices: spec.enum ? [...textsOf(spec.enum), ...(spec.required ? [] : [''])] : undefined,
+    default: spec.default === undefined ? undefined : String(spec.default),
+    required: spec.required === true,
+    description: textOf(spec.description),
+  };
+}
+
+/** Runs with a time limit: the pattern was written for Go, whose regular expressions never backtrack. */
 function matchesInTime(pattern: string, value: string): boolean {
   try {
     return runInNewContext('new RegExp(pattern).test(value)', { pattern, value }, { timeout: 1000 });
@@ -171,35 +137,16 @@ function toStep(
   { id, needs, parent, keys, place }: FormulaStep,
   setting: { id: string; values: Values; notes: Notes; shared: Fields },
 ): Step {
-  const {
-    title,
-    description,
-    acceptance,
-    notes: remarks,
-    type,
-    priority,
-    labels,
-    condition,
-    gate,
-    retry,
-    ralph,
-    review_only,
-    expand,
-    expand_vars,
-    parallel,
-    ...unread
-  } = keys;
+  const { title, description, acceptance, notes: remarks, type, priority, labels, ...others } = keys;
+  const { condition, gate, retry, ralph, review_only, ...unread } = omit(others, ['expand', 'expand_vars', 'parallel']);
   const { values, notes, shared } = setting;
-  const whole = (name: string): string => `${setting.id}.${toSafeName(fillText(name, values))}`;
+  const fullId = (name: string): string => `${setting.id}.${toSafeName(fillText(name, values))}`;
   notes.unread(unread, id);
 
   const { type: waitsFor = type === 'human' ? type : undefined, condition: guard } = fieldsOf(gate);
   const isHeld = waitsFor !== undefined && waitsFor !== 'conditional';
-  if (isHeld)
-    notes.add(
-      `${waitsFor === 'human' ? 'a human gate' : `a ${waitsFor} gate is not followed, and`} holds its step until \`drover task retry\``,
-      id,
-    );
+  const holder = waitsFor === 'human' ? 'a human gate' : `a ${waitsFor} gate is not followed, and`;
+  if (isHeld) notes.add(`${holder} holds its step until \`drover task retry\``, id);
   if (waitsFor === 'conditional')
     notes.add("a conditional gate is not evaluated: its step's agent is told the condition, and decides", id);
 
@@ -207,7 +154,7 @@ function toStep(
   const isDecided = when === 'true' || when === 'false';
   if (when !== undefined && !isDecided)
     notes.add('a condition on anything but variables is not evaluated: its agent is told it', id);
-  const proviso = textOf(guard) ?? (isDecided ? undefined : textOf(condition));
+  const openCondition = textOf(guard) ?? (isDecided ? undefined : textOf(condition));
 
   const script = textOf(fieldsOf(fieldsOf(ralph).check).path);
   const typed = {
@@ -218,18 +165,16 @@ function toStep(
     when: isDecided ? when : undefined,
     status: isHeld ? 'held' : undefined,
     title: oneLine(fillText(textOf(title) ?? id, values)),
-    needs: needs.length > 0 ? needs.map(whole) : undefined,
-    parent: parent && whole(parent),
+    needs: needs.length > 0 ? needs.map(fullId) : undefined,
+    parent: parent && fullId(parent),
     readonly: review_only === true || shared.readonly,
     attempts: fieldsOf(retry ?? ralph).max_attempts,
     gates: script && [quote(script.includes('/') ? script : `./${script}`)],
   };
   const only =
-    proviso &&
-    `This step applies only if this holds: ${proviso}. If it does not, finish with \`drover done --unchanged "the reason"\`.`;
-  const body = fillText(
-    sectionsOf({ '': [only, description].filter(Boolean).join('\n\n'), Notes: remarks, 'Done when': acceptance }),
-    values,
-  );
-  return { id: whole(id), fields: checkAt(FieldsSchema, typed, () => place), body, placeOf: () => place };
+    openCondition &&
+    `This step applies only if this holds: ${openCondition}. If it does not, finish with \`drover done --unchanged "the reason"\`.`;
+  const text = sectionsOf({ '': paragraphs(only, description), Notes: remarks, 'Done when': acceptance });
+  const body = fillText(text, values);
+  return { id: fullId(id), fields: checkAt(FieldsSchema, typed, () => place), body, placeOf: () => place };
 }

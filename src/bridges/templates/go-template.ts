@@ -8,7 +8,7 @@ type Node = string | { action: 'value' | 'if' | 'range'; path: string; first: No
 const MAX_LENGTH = 1_000_000;
 const MAX_NESTING = 20;
 
-/** An action that it does not know stays in the text, and is given to `onUnknown`. */
+/** An unsupported action stays in the text, and is reported to `onUnknown`. */
 export function renderGoTemplate(
   source: string,
   data: Record<string, unknown>,
@@ -35,9 +35,10 @@ export function renderGoTemplate(
       if (word) open.push({ node, into: node.first });
     } else if (action === 'else' && current) current.into = current.node.otherwise;
     else if (action === 'end' && current) open.pop();
+    else if (Object.hasOwn(data, action)) into.push(String(data[action]));
     else {
-      into.push(Object.hasOwn(data, action) ? String(data[action]) : part);
-      if (!Object.hasOwn(data, action)) onUnknown(part);
+      into.push(part);
+      onUnknown(part);
     }
   }
   return render(top, data);

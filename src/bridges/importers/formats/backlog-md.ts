@@ -4,7 +4,8 @@ import { basename, dirname, join, relative } from 'node:path';
 import { DroverError } from '../../../platform/errors.js';
 import type { Markdown } from '../../../platform/text/front-matter.js';
 import { parseMarkdown } from '../../../platform/text/front-matter.js';
-import type { Collection, Item, Remark, SourceFile } from '../items/item.js';
+import { omit } from '../../../platform/text/lists.js';
+import type { Collection, Item, Remark, Skipped, SourceFile } from '../items/item.js';
 import { folderName, textOf, textsOf } from '../items/item.js';
 
 const HOME = /^(.*)\/(tasks|completed|drafts|archive|docs|decisions|milestones)\//;
@@ -21,6 +22,7 @@ const KEYS = [
   'created_date',
   'blocked_by',
 ];
+const DROPPED_KEYS = ['updated_date', 'ordinal'];
 
 export function isBacklogTask({ path, text }: SourceFile): boolean {
   const head = /^\s*---[\s\S]{0,20000}?[\r\n]---/.exec(text)?.[0] ?? '';
@@ -38,15 +40,16 @@ export function backlogHomeOf(path: string): string {
 }
 
 export function readBacklogFolder(home: string, files: SourceFile[]): Collection {
-  const collection = { items: [] as Item[], skipped: [] as { id?: string; reason: string }[], remarks: [] as Remark[] };
+  const collection = { items: [] as Item[], skipped: [] as Skipped[], remarks: [] as Remark[] };
   for (const source of files) {
-    const [shelf = ''] = relative(home, source.path).split('/');
+    const [subfolder = ''] = relative(home, source.path).split('/');
     const [, id] = NAMED.exec(basename(source.path)) ?? [];
 
-    if (['docs', 'decisions', 'milestones'].includes(shelf)) collection.skipped.push({ reason: `in ${shelf}/` });
-    else if (shelf === 'archive') collection.skipped.push({ id, reason: 'archived' });
+    if (['docs', 'decisions', 'milestones'].includes(subfolder))
+      collection.skipped.push({ reason: `in ${subfolder}/` });
+    else if (subfolder === 'archive') collection.skipped.push({ id, reason: 'archived' });
     else if (id === undefined && !isBacklogTask(source)) collection.skipped.push({ reason: 'not a task' });
-    else collection.items.push(toItem(source, shelf, collection.remarks));
+    else collection.items.push(toItem(source, subfolder, collection.remarks));
   }
 
   collection.items.sort((a, b) => (a.id ?? '').localeCompare(b.id ?? '', 'en', { numeric: true }));
@@ -55,42 +58,25 @@ export function readBacklogFolder(home: string, files: SourceFile[]): Collection
   return { format: 'Backlog.md', source: home, qualifier: folderName(join(home, 'tasks')), alias, ...collection };
 }
 
-function toItem({ path, file, text }: SourceFile, shelf: string, remarks: Remark[]): Item {
+function toItem({ path, file, text }: SourceFile, subfolder: string, remarks: Remark[]): Item {
   const [, namedId, namedTitle = ''] = NAMED.exec(basename(path)) ?? [];
   let parsed: Pick<Markdown, 'data' | 'body'> = { data: {}, body: text };
   try {
     parsed = parseMarkdown(text, KEYS);
   } catch (error) {
     if (!(error instanceof DroverError)) throw error;
-    remarks.push({
-      kind: 'unreadable',
-      file,
-      line: error.place.line,
-      message: `${error.reason}; its whole text is kept as the body`,
-    });
+    const message = `${error.reason}; its whole text is kept as the body`;
+    remarks.push({ kind: 'unreadable', file, line: error.place.line, message });
   }
 
-  const {
-    id,
-    title,
-    status,
-    priority,
-    assignee,
-    labels,
-    dependencies,
-    parent_task_id,
-    parent,
-    created_date,
-    updated_date,
-    ordinal,
-    ...rest
-  } = parsed.data;
+  const { id, title, status, priority, assignee, labels, created_date, ...others } = omit(parsed.data, DROPPED_KEYS);
+  const { dependencies, parent_task_id, parent, ...rest } = others;
   const stated = status ?? /^[\s>*-]{0,8}Status\W{1,6}(\w.*)$/im.exec(parsed.body)?.[1];
-  const byFolder = shelf === 'completed' ? 'done' : id === undefined ? 'draft' : 'open';
+  const byFolder = subfolder === 'completed' ? 'done' : id === undefined ? 'draft' : 'open';
   return {
     id: textOf(id) ?? namedId,
     title: textOf(title) ?? /^# +(.*)/m.exec(parsed.body)?.[1] ?? namedTitle.replaceAll('-', ' '),
-    status: shelf === 'drafts' ? 'draft' : (stated ?? byFolder),
+    status: subfolder === 'drafts' ? 'draft' : (stated ?? byFolder),
     priority,
     labels,
     rest,

@@ -6,15 +6,17 @@ import { readText } from '../../../platform/disk/text-file.js';
 import type { Place } from '../../../platform/errors.js';
 import { atLine, DroverError, inFile } from '../../../platform/errors.js';
 import { refuseConflictMarkers, splitLines } from '../../../platform/text/encoding.js';
+import { groupBy, omit } from '../../../platform/text/lists.js';
 import { isRecord } from '../../../platform/text/values.js';
 import type { Status } from '../../../records/tasks/stored/schema.js';
-import type { Collection, Item, SourceFile } from '../items/item.js';
+import type { Collection, Item, Skipped, SourceFile } from '../items/item.js';
 import { fieldsOf, folderName, MAX_IMPORT_BYTES, recordsOf, sectionsOf, textOf } from '../items/item.js';
 
 const BLOCKING = ['blocks', 'conditional-blocks', 'waits-for'];
 const NOT_WORK = ['agent', 'message', 'merge-request', 'role', 'rig', 'event'];
+const DROPPED_KEYS = ['_type', 'updated_at', 'dependency_count', 'dependent_count', 'comment_count', 'content_hash'];
 
-/** beads has fewer statuses. Ours travels in the metadata, and counts while beads' own has not changed. */
+/** beads has fewer statuses. Our exact status goes in the metadata, and is used while the beads status matches it. */
 export const BEADS_STATUS: Record<Status, string> = {
   open: 'open',
   draft: 'deferred',
@@ -39,18 +41,16 @@ export function isBeads(text: string): boolean {
 
 export function readBeads({ path, file, text }: SourceFile): Collection {
   const rows = jsonRows(text, file);
-  // A table dump has these in files of their own.
+  // A table dump keeps dependencies, labels and comments in separate files.
   const beside = (name: string): Map<unknown, Row[]> => {
     const dump = basename(path) === 'issues.jsonl' ? readText(join(dirname(path), name), MAX_IMPORT_BYTES) : undefined;
-    const grouped = new Map<unknown, Row[]>();
-    for (const { row } of jsonRows(dump?.text ?? '', join(dirname(file), name)))
-      grouped.set(row.issue_id, [...(grouped.get(row.issue_id) ?? []), row]);
-    return grouped;
+    const dumped = jsonRows(dump?.text ?? '', join(dirname(file), name)).map(({ row }) => row);
+    return groupBy(dumped, (row) => row.issue_id);
   };
   const [edges, labels, comments] = ['dependencies.jsonl', 'labels.jsonl', 'comments.jsonl'].map(beside);
 
   const items: Item[] = [];
-  const skipped: NonNullable<Collection['skipped']> = [];
+  const skipped: Skipped[] = [];
   for (const { row, line } of rows) {
     const reason = reasonToLeaveOut(row);
     if (reason) skipped.push({ id: textOf(row.id), reason });
@@ -92,24 +92,9 @@ function reasonToLeaveOut(row: Row): string | undefined {
 }
 
 function toItem(row: Row, place: Place): Item {
-  const {
-    id,
-    title,
-    status,
-    priority,
-    assignee,
-    owner,
-    labels,
-    created_at,
-    created_by,
-    parent,
-    dependencies,
-    issue_type,
-    metadata,
-    ...others
-  } = row;
+  const { id, title, status, priority, assignee, owner, labels, created_at, created_by, ...others } = row;
   const { description, design, acceptance_criteria, notes, close_reason, comments, ...more } = others;
-  const { _type, updated_at, dependency_count, dependent_count, comment_count, content_hash, ...rest } = more;
+  const { parent, dependencies, issue_type, metadata, ...rest } = omit(more, DROPPED_KEYS);
 
   const edges = recordsOf(dependencies)
     .map((edge) => ({
@@ -127,7 +112,7 @@ function toItem(row: Row, place: Place): Item {
   const isWaiting =
     status === 'open' && (issue_type === 'molecule' || Date.parse(textOf(rest.defer_until) ?? '') > Date.now());
   const current = status === 'open' && issue_type === 'gate' ? 'held' : isWaiting ? 'draft' : status;
-  const said = recordsOf(comments).map(({ author, text }) => `${author}: ${text}`);
+  const commentLines = recordsOf(comments).map(({ author, text }) => `${author}: ${text}`);
 
   return {
     id: textOf(id),
@@ -145,7 +130,7 @@ function toItem(row: Row, place: Place): Item {
       Design: design,
       'Acceptance criteria': acceptance_criteria,
       Notes: drover ? '' : notes,
-      Comments: said,
+      Comments: commentLines,
       'Why it was closed': close_reason,
     }),
     notes: drover ? textOf(notes) : undefined,
@@ -155,7 +140,7 @@ function toItem(row: Row, place: Place): Item {
       responsible: owner,
       metadata: theirs,
       links: links.map(({ type, to }) => `${type} ${to}`),
-      // beads demands this of a closed issue, so our export has made one up.
+      // beads requires `closed_at` on a closed issue, so our export invents one. Drop it again here.
       ...(drover && rest.closed_at === created_at ? { closed_at: undefined } : {}),
       type: drover && issue_type === 'task' ? undefined : issue_type,
     },

@@ -5,7 +5,9 @@ import { parseJson } from '../../../platform/disk/json.js';
 import type { Place } from '../../../platform/errors.js';
 import { atLine, inFile } from '../../../platform/errors.js';
 import { splitLines } from '../../../platform/text/encoding.js';
+import { groupBy } from '../../../platform/text/lists.js';
 import { slugify } from '../../../platform/text/names.js';
+import { paragraphs } from '../../../platform/text/terminal.js';
 import { stepName } from '../../../records/plans/plan.js';
 import type { Collection, Item, SourceFile } from '../items/item.js';
 import { fieldsOf, folderName, textOf, textsOf } from '../items/item.js';
@@ -13,17 +15,18 @@ import { fieldsOf, folderName, textOf, textsOf } from '../items/item.js';
 export interface Checkbox {
   text: string;
   status: string;
-  /** The lines under it that are no boxes. */
+  /** The lines under the box that are not boxes themselves. */
   details: string[];
   parent?: Checkbox;
-  /** By level. */
+  /** The headings above the box, indexed by level. */
   headings: string[];
   depth: number;
   line: number;
 }
 
-/** Each task of one run needs all of the run before, which must not grow as a square. */
+/** Limits a run of parallel tasks. Each needs every task of the run before, so the needs grow quadratically. */
 const MOST_SIDE_BY_SIDE = 50;
+const MOST_NESTED_BOXES = 201;
 const BOX = /^([ \t]*)(?:[-*+]|\d{1,9}[.)])[ \t]+\[(.?)\][ \t]+(\S.*)$/u;
 const MARKS: Record<string, string> = {
   x: 'done',
@@ -70,15 +73,8 @@ export function findCheckboxes(text: string): Checkbox[] {
     else if (margin === undefined)
       open?.details.push(source.replaceAll('\t', '    ').slice(Math.min(depth, open.depth + 2)));
     else {
-      open = {
-        text: rest,
-        status: MARKS[mark.toLowerCase()] ?? 'open',
-        details: [],
-        parent: open,
-        headings,
-        depth,
-        line,
-      };
+      const status = MARKS[mark.toLowerCase()] ?? 'open';
+      open = { text: rest, status, details: [], parent: open, headings, depth, line };
       boxes.push(open);
     }
   }
@@ -92,12 +88,8 @@ export function isSpecKit(boxes: Checkbox[]): boolean {
 
 /** A nested box is a child. A heading becomes a label. Nothing is made to wait for anything. */
 export function readChecklist({ path, file }: SourceFile, boxes: Checkbox[]): Collection {
-  return {
-    format: 'checklist',
-    source: path,
-    qualifier: basename(path, extname(path)),
-    items: checklistItems(boxes, file),
-  };
+  const items = checklistItems(boxes, file);
+  return { format: 'checklist', source: path, qualifier: basename(path, extname(path)), items };
 }
 
 export function checklistItems(boxes: Checkbox[], file: string, top?: string): Item[] {
@@ -131,12 +123,13 @@ function plainItem({ text, status, details, headings }: Checkbox, place: Place):
   };
 }
 
-/** A box that has been ticked or cleared since the export goes before the comment. */
+/** Reads a box from our own export. A tick added or cleared since then overrides the status in the comment. */
 function ourItem(box: Checkbox, shown: string, packed: string, place: Place): Item {
   const { id, status, priority, owner, labels, created, needs, parent, notes, ...keys } = fieldsOf(
     inFile(place.file ?? '', () => atLine(box.line, () => parseJson(packed))),
   );
   const isTicked = box.status === 'done';
+  const unescaped = (text: string): string => text.replaceAll('&lt;', '<').replaceAll('&amp;', '&');
   return {
     id: textOf(id),
     priority,
@@ -148,14 +141,9 @@ function ourItem(box: Checkbox, shown: string, packed: string, place: Place): It
     needs: textsOf(needs),
     parent: textOf(parent),
     notes: textOf(notes),
-    title: shown.replaceAll('&lt;', '<').replaceAll('&amp;', '&'),
+    title: unescaped(shown),
     status: isTicked === (status === 'done') ? status : box.status,
-    body: box.details
-      .map((line) => line.replace(/^> ?/, ''))
-      .join('\n')
-      .replaceAll('&lt;', '<')
-      .replaceAll('&amp;', '&')
-      .trim(),
+    body: unescaped(box.details.map((line) => line.replace(/^> ?/, '')).join('\n')).trim(),
   };
 }
 
@@ -164,12 +152,8 @@ export function readSpecKit({ path, file }: SourceFile, boxes: Checkbox[]): Coll
   const tasks = boxes.filter(({ text }) => SPEC_ID.test(text));
   const isTask = new Set<Checkbox | undefined>(tasks);
   const ids = tasks.map(({ text }) => SPEC_ID.exec(text)?.[1] ?? '');
-  const inner = new Map<Checkbox | undefined, string[]>();
-  for (const box of boxes.filter((each) => !isTask.has(each)))
-    inner.set(box.parent, [
-      ...(inner.get(box.parent) ?? []).slice(-200),
-      `- [${box.status === 'done' ? 'x' : ' '}] ${box.text}`,
-    ]);
+  const otherBoxes = boxes.filter((box) => !isTask.has(box));
+  const nested = groupBy(otherBoxes, (box) => box.parent);
 
   let [earlier, current]: [string[], string[]] = [[], []];
   let run: string | undefined;
@@ -180,9 +164,9 @@ export function readSpecKit({ path, file }: SourceFile, boxes: Checkbox[]): Coll
     const phase = box.headings.findLast((heading) => /phase/i.test(heading ?? '')) ?? box.headings[1] ?? '';
 
     const isOpen = !['done', 'cancelled'].includes(box.status);
-    if (isOpen && !(tags.includes('P') && run === phase && current.length < MOST_SIDE_BY_SIDE))
-      [earlier, current] = [current, []];
     if (isOpen) {
+      const joinsRun = tags.includes('P') && run === phase && current.length < MOST_SIDE_BY_SIDE;
+      if (!joinsRun) [earlier, current] = [current, []];
       current.push(id);
       run = tags.includes('P') ? phase : undefined;
     }
@@ -190,6 +174,9 @@ export function readSpecKit({ path, file }: SourceFile, boxes: Checkbox[]): Coll
     const stated = [...[box.text, ...box.details].join('\n').matchAll(/depends on:? ([^)\]\n]*)/gi)].flatMap(
       ([, names = '']) => idsIn(names, ids),
     );
+    const checklist = (nested.get(box) ?? [])
+      .slice(-MOST_NESTED_BOXES)
+      .map(({ status, text }) => `- [${status === 'done' ? 'x' : ' '}] ${text}`);
     const context = `From ${[file, ...box.headings.slice(1)].filter(Boolean).join(' > ')}. The specification and the plan are beside that file.`;
     return {
       id,
@@ -203,17 +190,17 @@ export function readSpecKit({ path, file }: SourceFile, boxes: Checkbox[]): Coll
         ...(/phase\s*[\w.]+/i.exec(phase) ?? []).map((name) => slugify(name, 20)),
         ...tags.filter((tag) => !/^(P\d?|depends on.*|T\d.*)$/i.test(tag)),
       ],
-      body: [[...box.details, ...(inner.get(box) ?? [])].join('\n').trim(), context].filter(Boolean).join('\n\n'),
+      body: paragraphs([...box.details, ...checklist].join('\n').trim(), context),
     };
   });
 
-  const skipped = boxes
-    .filter((box) => !isTask.has(box) && !isTask.has(box.parent))
+  const skipped = otherBoxes
+    .filter((box) => !isTask.has(box.parent))
     .map(() => ({ reason: 'a checkbox that is no task' }));
   return { format: 'spec-kit', source: path, qualifier: folderName(path), items, skipped };
 }
 
-/** The T-ids in some prose. `T1a-T1e` is all of `known` from the one to the other. */
+/** The T-ids in some prose. The range `T1a-T1e` means every id in `known` from the first to the last. */
 export function idsIn(prose: string, known: string[]): string[] {
   const id = 'T(?:-?\\d|[a-z]\\d)[\\da-z]*(?:\\.\\d+[a-z]?)*';
   return [...prose.matchAll(new RegExp(`\\b(${id})(?: ?(?:[-–~]|through|to) ?(${id}))?`, 'g'))].flatMap(

@@ -1,8 +1,8 @@
 /** Claude Code's task lists: a folder with a JSON file for each task, or the older array of to-dos. */
 
 import { basename } from 'node:path';
-import type { Place } from '../../../platform/errors.js';
-import type { Collection, Item } from '../items/item.js';
+import { append } from '../../../platform/text/lists.js';
+import type { Collection, Item, Skipped, SourceFile } from '../items/item.js';
 import { fieldsOf, textOf, textsOf } from '../items/item.js';
 
 export function isClaudeTask(data: unknown): boolean {
@@ -10,33 +10,23 @@ export function isClaudeTask(data: unknown): boolean {
   return typeof (subject ?? content) === 'string' && typeof status === 'string';
 }
 
-export function readClaudeTasks(source: string, records: { data: unknown; place: Place }[]): Collection {
-  const tasks = records.map(({ data, place }) => ({ task: fieldsOf(data), place }));
+export function readClaudeTasks(source: string, records: { data: unknown; source: SourceFile }[]): Collection {
+  const tasks = records.map((record) => ({ task: fieldsOf(record.data), place: { file: record.source.file } }));
   tasks.sort((a, b) => Number(a.task.id) - Number(b.task.id) || 0);
 
-  // Each edge is meant to be written at both of its ends, and is not always.
+  // A dependency should appear in both `blocks` and `blockedBy`, but is sometimes in only one.
   const blockers = new Map<string, string[]>();
-  for (const { task } of tasks)
-    for (const id of textsOf(task.blocks)) blockers.set(id, [...(blockers.get(id) ?? []), String(task.id)]);
+  for (const { task } of tasks) for (const id of textsOf(task.blocks)) append(blockers, id, String(task.id));
 
-  const collection = { items: [] as Item[], skipped: [] as { id?: string; reason: string }[] };
+  const items: Item[] = [];
+  const skipped: Skipped[] = [];
   for (const { task, place } of tasks) {
     const { id, subject, content, description, status, priority, owner, blockedBy, blocks, activeForm, ...rest } = task;
     const reason = status === 'deleted' ? 'deleted' : fieldsOf(rest.metadata)._internal ? 'agent' : undefined;
     const needs = [...textsOf(blockedBy), ...(blockers.get(String(id)) ?? [])];
-    if (reason) collection.skipped.push({ id: textOf(id), reason });
-    else
-      collection.items.push({
-        id: textOf(id),
-        title: textOf(subject ?? content) ?? '',
-        body: textOf(description),
-        status,
-        priority,
-        owner,
-        needs,
-        rest,
-        place,
-      });
+    const title = textOf(subject ?? content) ?? '';
+    if (reason) skipped.push({ id: textOf(id), reason });
+    else items.push({ id: textOf(id), title, body: textOf(description), status, priority, owner, needs, rest, place });
   }
-  return { format: 'Claude Code', source, qualifier: basename(source, '.json').slice(0, 20), ...collection };
+  return { format: 'Claude Code', source, qualifier: basename(source, '.json').slice(0, 20), items, skipped };
 }

@@ -4,10 +4,11 @@
  */
 
 import { basename, dirname, relative } from 'node:path';
+import { groupBy } from '../../../platform/text/lists.js';
 import { toSafeName } from '../../../platform/text/names.js';
-import type { Collection, Item, Remark, SourceFile } from '../items/item.js';
+import type { Collection, Item, Remark, Skipped, SourceFile } from '../items/item.js';
 import { folderName, textsOf } from '../items/item.js';
-import { readStatus } from '../items/vocabulary.js';
+import { meansFinished, readStatus } from '../items/vocabulary.js';
 import { checklistItems, findCheckboxes, idsIn, proseLines } from './checklist.js';
 
 const STATUS_LINE = /^[\s>*-]{0,8}(?:Status|状态)\**\s?[:：]\**\s*(.+)$/im;
@@ -19,16 +20,9 @@ export function readPlanTrees(files: SourceFile[]): Collection[] {
   const projectOf = ({ path }: SourceFile): string | undefined =>
     /^.*\/\.plans\/[^/]+(?=\/)/.exec(path)?.[0] ?? mains.filter((folder) => path.startsWith(`${folder}/`)).sort()[0];
 
-  const projects = [...new Set(files.flatMap((file) => projectOf(file) ?? []))];
-  return [
-    ...projects.map((project) =>
-      readTeam(
-        project,
-        files.filter((file) => projectOf(file) === project),
-      ),
-    ),
-    ...files.filter((file) => projectOf(file) === undefined).map(readPhases),
-  ];
+  const projects = groupBy(files, projectOf);
+  const teams = [...projects].flatMap(([project, own]) => (project === undefined ? [] : readTeam(project, own)));
+  return [...teams, ...(projects.get(undefined) ?? []).map(readPhases)];
 }
 
 /** A phase waits for the unfinished one before it. Without phases, the checkboxes are the steps. */
@@ -50,27 +44,15 @@ function readPhases({ path, file, text }: SourceFile): Collection {
   const steps = phases.map(({ number, title, lines, line }): Item => {
     const body = lines.join('\n').trim();
     const status = STATUS_LINE.exec(body)?.[1] ?? statusInHeading(title) ?? statusByBoxes(body);
-    const item = {
-      id: `${name}.phase-${number}`,
-      title,
-      status,
-      body,
-      parent: name,
-      after: before,
-      place: { file, line },
-    };
-    if (!['done', 'cancelled'].includes(readStatus(status) ?? '')) before = [item.id];
+    const id = `${name}.phase-${number}`;
+    const item = { id, title, status, body, parent: name, after: before, place: { file, line } };
+    if (!meansFinished(status)) before = [id];
     return item;
   });
 
   const items = steps.length > 0 ? steps : inSequence(checklistItems(findCheckboxes(text), file, name));
-  const own =
-    items.length === 0
-      ? STATUS_LINE.exec(text)?.[1]
-      : items.every(({ status }) => readStatus(String(status)) === 'done')
-        ? 'done'
-        : 'open';
-  const plan = { id: name, title: titleOf(text, name), status: own, body: outside.join('\n').trim(), place: { file } };
+  const status = items.length === 0 ? STATUS_LINE.exec(text)?.[1] : statusOfAll(items);
+  const plan = { id: name, title: titleOf(text, name), status, body: outside.join('\n').trim(), place: { file } };
   return { format: 'planning-with-files', source: path, qualifier: 'plan', items: [plan, ...items] };
 }
 
@@ -85,7 +67,7 @@ function readTeam(project: string, files: SourceFile[]): Collection {
   const remarks: Remark[] = [];
   const used = new Set<SourceFile | undefined>([main]);
 
-  const listed = rows.map(({ id, cells, line }): Item => {
+  const items = rows.map(({ id, cells, line }): Item => {
     const own = files.find(({ path }) => path !== main?.path && cells.all.includes(relative(project, path)));
     const theirs = own && !used.has(own) ? STATUS_LINE.exec(own.text)?.[1] : undefined;
     used.add(own);
@@ -97,68 +79,55 @@ function readTeam(project: string, files: SourceFile[]): Collection {
         message: `${id} is "${theirs}" here and "${cells.status}" in the main table, which counts`,
       });
 
-    const needs = idsIn(
-      `${cells.needs} ${/(?:blocked by|depends on|依赖|等待)(.*)/i.exec(cells.status)?.[1] ?? ''}`,
-      ids,
-    );
+    const blockers = /(?:blocked by|depends on|依赖|等待)(.*)/i.exec(cells.status)?.[1] ?? '';
     return {
       id,
       title: cells.title,
       status: cells.status || undefined,
       owner: cells.owner,
-      needs,
+      needs: idsIn(`${cells.needs} ${blockers}`, ids),
       parent: name,
       body: own?.text.trim(),
       place: { file: main?.file, line },
     };
   });
 
-  const skipped: { reason: string }[] = [];
-  const unlisted = files
-    .filter((source) => !used.has(source))
-    .flatMap((source): Item[] => {
-      const { path, file, text } = source;
-      const status = STATUS_LINE.exec(text)?.[1] ?? statusByBoxes(text);
-      const reason = !isTaskFile(source)
-        ? "an agent's own summary"
-        : rows.length > 0 && readStatus(status) === 'done'
-          ? 'finished, and not in the main table'
-          : undefined;
-      if (reason) skipped.push({ reason });
-      else if (rows.length > 0)
-        remarks.push({ kind: 'changed', file, message: 'the main table does not list this, so it is a draft' });
-
+  const skipped: Skipped[] = [];
+  const hasTable = rows.length > 0;
+  for (const source of files.filter((each) => !used.has(each))) {
+    const { path, file, text } = source;
+    const stated = STATUS_LINE.exec(text)?.[1] ?? statusByBoxes(text);
+    if (!isTaskFile(source)) skipped.push({ reason: "an agent's own summary" });
+    else if (hasTable && readStatus(stated) === 'done') skipped.push({ reason: 'finished, and not in the main table' });
+    else {
       const id = basename(dirname(path));
       const owner = OWNER_LINE.exec(text)?.[1] ?? relative(project, path).split('/')[0];
-      return reason
-        ? []
-        : [
-            {
-              id,
-              title: titleOf(text, id),
-              status: rows.length > 0 ? 'draft' : status,
-              owner,
-              parent: main && name,
-              body: text.trim(),
-              place: { file },
-            },
-          ];
-    });
+      const status = hasTable ? 'draft' : stated;
+      items.push({
+        id,
+        title: titleOf(text, id),
+        status,
+        owner,
+        parent: main && name,
+        body: text.trim(),
+        place: { file },
+      });
+      if (hasTable)
+        remarks.push({ kind: 'changed', file, message: 'the main table does not list this, so it is a draft' });
+    }
+  }
 
-  const items = [...listed, ...unlisted];
-  const isDone = items.every(({ status }) => readStatus(String(status)) === 'done');
-  const plan = main
-    ? [
-        {
-          id: name,
-          title: titleOf(main.text, name),
-          status: isDone ? 'done' : 'open',
-          body: main.text.trim(),
-          place: { file: main.file },
-        },
-      ]
-    : [];
-  return { format: 'team plans', source: project, qualifier: name, items: [...plan, ...items], skipped, remarks };
+  if (main) {
+    const { file, text } = main;
+    items.unshift({
+      id: name,
+      title: titleOf(text, name),
+      status: statusOfAll(items),
+      body: text.trim(),
+      place: { file },
+    });
+  }
+  return { format: 'team plans', source: project, qualifier: name, items, skipped, remarks };
 }
 
 interface Row {
@@ -195,20 +164,22 @@ function tableRows(text: string): Row[] {
 }
 
 function statusInHeading(title: string): string | undefined {
-  const word =
-    /(?:[[(`*—]|\s[-–]\s)\W{0,4}(completed?|done|pending|not started|in[ _-]progress|blocked|skipped)\W{0,4}$/i.exec(
-      title.slice(-60),
-    )?.[1];
-  return word ?? (/✅|✔/.test(title) ? 'done' : undefined);
+  const marked =
+    /(?:[[(`*—]|\s[-–]\s)\W{0,4}(completed?|done|pending|not started|in[ _-]progress|blocked|skipped)\W{0,4}$/i;
+  return marked.exec(title.slice(-60))?.[1] ?? (/✅|✔/.test(title) ? 'done' : undefined);
 }
 
-/** Boxes that are called phases. */
+/** Makes each unfinished box that is named as a phase wait for the one before it. */
 function inSequence(items: Item[]): Item[] {
   const open = items.filter(
     ({ title, status }) => PHASE.test(`## ${title}`) && status !== 'done' && status !== 'cancelled',
   );
   for (const [index, item] of open.entries()) item.after = textsOf(open[index - 1]?.id);
   return items;
+}
+
+function statusOfAll(items: Item[]): string {
+  return items.every(({ status }) => readStatus(String(status)) === 'done') ? 'done' : 'open';
 }
 
 function statusByBoxes(text: string): string {

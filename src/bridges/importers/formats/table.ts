@@ -9,7 +9,7 @@ import { refuseConflictMarkers, splitLines, withLineEnds } from '../../../platfo
 import { isRecord, normalizeKey, unquote } from '../../../platform/text/values.js';
 import { stepName } from '../../../records/plans/plan.js';
 import type { Collection, Item, SourceFile } from '../items/item.js';
-import { fieldsOf, textOf } from '../items/item.js';
+import { fieldsOf, textOf, textsOf } from '../items/item.js';
 
 /** Each list is in order of preference: Jira has both a key and an id. */
 const COLUMNS = {
@@ -30,7 +30,7 @@ type Column = keyof typeof COLUMNS;
 /** What a spreadsheet would take for a formula. The export puts an apostrophe before it, and before an apostrophe too. */
 export const FORMULA_START = /^'*[\s]*[=+\-@＝＋－＠]|^'*[\t\r]/;
 
-/** Undefined unless one of its first lines is a header with a title column. */
+/** Reads a table. Gives undefined unless one of the first 20 lines is a header with a title column. */
 export function readCsv({ path, file, text }: SourceFile): Collection | undefined {
   const lines = splitLines(text.slice(0, 200_000)).slice(0, 20);
   const headers = lines.flatMap((line, index) =>
@@ -68,44 +68,33 @@ export function readCsv({ path, file, text }: SourceFile): Collection | undefine
 
       const row: Record<string, string> = Object.create(null);
       for (const [index, name] of columns.entries()) {
-        const cell = (cells[index] ?? '').replace(/^'/, (mark, _, whole: string) =>
-          FORMULA_START.test(whole) ? '' : mark,
-        );
+        const typed = cells[index] ?? '';
+        const cell = FORMULA_START.test(typed) ? typed.replace(/^'/, '') : typed;
         // Jira repeats a column for each label and each link.
         row[name || `column_${index + 1}`] = [row[name], cell].filter(Boolean).join(', ');
       }
       return toItem(row, { file, line });
     });
 
-  // Such as a row of totals, or the end of a code fence.
+  // A row without a title or a body is not a task: it may hold totals, or end a code fence.
   const isTask = ({ title, body }: Item): boolean => title !== '' || Boolean(body);
   const items = read.filter(isTask);
   const skipped = read.filter((item) => !isTask(item)).map(({ id }) => ({ id, reason: 'a row without a title' }));
 
-  // Jira names a parent by the number that it has beside its key, and Asana by its title.
+  // Jira refers to a parent by its numeric id instead of its key, and Asana by its title.
   const ids = new Map(
     items.flatMap(({ id, title, keys }) =>
       [title, textOf(keys?.issue_id)].map((name) => [name, id ?? stepName(title)] as const),
     ),
   );
   for (const { id } of items) if (id !== undefined) ids.set(id, id);
-  return {
-    format: 'CSV',
-    source: path,
-    qualifier: basename(path, extname(path)),
-    items,
-    skipped,
-    alias: (id) => (ids.get(id) ?? id).replace(/^#/, ''),
-  };
+  const alias = (id: string): string => (ids.get(id) ?? id).replace(/^#/, '');
+  return { format: 'CSV', source: path, qualifier: basename(path, extname(path)), items, skipped, alias };
 }
 
 export function readRecords({ path, file }: SourceFile, records: Record<string, unknown>[]): Collection {
-  return {
-    format: 'JSON',
-    source: path,
-    qualifier: basename(path, extname(path)),
-    items: records.map((row) => toItem(row, { file })),
-  };
+  const items = records.map((row) => toItem(row, { file }));
+  return { format: 'JSON', source: path, qualifier: basename(path, extname(path)), items };
 }
 
 function parseRows(source: string, delimiter: string, { file, line = 0 }: Place): { cells: string[]; line: number }[] {
@@ -143,10 +132,7 @@ function toItem(row: Record<string, unknown>, place: Place): Item {
     return value;
   };
   const many = (value: unknown): string[] =>
-    (typeof value === 'string'
-      ? ((jsonOf(value, Array.isArray) as string[] | undefined) ?? value.split(/[,;\n]/))
-      : [value].flat()
-    ).flatMap((each) => textOf(each) ?? []);
+    textsOf(typeof value === 'string' ? (jsonOf(value, Array.isArray) ?? value.split(/[,;\n]/)) : [value].flat());
 
   const typed = take('status');
   const item = {

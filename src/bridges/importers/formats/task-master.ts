@@ -1,8 +1,11 @@
 /** Task Master: `{ tasks }`, or one of those under each tag. A subtask's number starts again in each task. */
 
 import type { Place } from '../../../platform/errors.js';
+import { omit } from '../../../platform/text/lists.js';
 import type { Collection, Item, SourceFile } from '../items/item.js';
 import { fieldsOf, folderName, recordsOf, sectionsOf, textOf, textsOf } from '../items/item.js';
+
+const DROPPED_KEYS = ['parentTaskId', 'parentId', 'updatedAt'];
 
 export function readTaskMaster({ path, file }: SourceFile, data: unknown): Collection[] {
   const top = fieldsOf(data);
@@ -20,29 +23,14 @@ export function readTaskMaster({ path, file }: SourceFile, data: unknown): Colle
 }
 
 function itemsOf(task: Record<string, unknown>, parent: Item | undefined, siblings: unknown[], place: Place): Item[] {
-  const {
-    id,
-    title,
-    status,
-    priority,
-    dependencies,
-    subtasks,
-    description,
-    details,
-    testStrategy,
-    assignee,
-    tags,
-    parentTaskId,
-    parentId,
-    updatedAt,
-    ...rest
-  } = task;
+  const { id, title, status, priority, assignee, tags, ...others } = omit(task, DROPPED_KEYS);
+  const { dependencies, subtasks, description, details, testStrategy, ...rest } = others;
   const own = textOf(id);
-  // In a subtask a bare number is a sibling, if there is such a one, and otherwise a task.
-  const whole = (name: string): string =>
+  // In a subtask, a bare number means the sibling with that number if there is one, and otherwise a top-level task.
+  const fullId = (name: string): string =>
     parent && siblings.includes(name) && !name.includes('.') ? `${parent.id}.${name}` : name;
 
-  // People close a task and leave its subtasks as they were.
+  // People often close a task without closing its subtasks.
   const isOverruled = parent?.status === 'done' && status !== 'done' && status !== 'cancelled';
   const item: Item = {
     status: isOverruled ? 'done' : status,
@@ -51,10 +39,10 @@ function itemsOf(task: Record<string, unknown>, parent: Item | undefined, siblin
     owner: assignee,
     labels: tags,
     parent: parent?.id,
-    id: own && whole(own),
+    id: own && fullId(own),
     title: textOf(title) ?? '',
     priority: priority ?? parent?.priority,
-    needs: textsOf(dependencies).map((name) => (name === own ? name : whole(name))),
+    needs: textsOf(dependencies).map((name) => (name === own ? name : fullId(name))),
     body: sectionsOf({ '': description, Details: details, 'How to test it': testStrategy }),
   };
   const children = recordsOf(subtasks);

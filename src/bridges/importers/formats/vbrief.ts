@@ -2,11 +2,12 @@
 
 import { basename, dirname, join } from 'node:path';
 import type { Place } from '../../../platform/errors.js';
+import { paragraphs } from '../../../platform/text/terminal.js';
 import { isRecord } from '../../../platform/text/values.js';
 import { stepName } from '../../../records/plans/plan.js';
 import type { Collection, Item, Remark, SourceFile } from '../items/item.js';
 import { fieldsOf, folderName, recordsOf, sectionsOf, textOf, textsOf } from '../items/item.js';
-import { readStatus } from '../items/vocabulary.js';
+import { meansFinished, readStatus } from '../items/vocabulary.js';
 
 const LIFECYCLE = /\/(proposed|pending|active|completed|cancelled)\/[^/]*$/;
 
@@ -17,12 +18,12 @@ export function isBrief(data: unknown): boolean {
   );
 }
 
-export function briefName(path: string): string {
+function briefName(path: string): string {
   const stem = basename(path).replace(/(\.[vx]brief)?\.json$/i, '');
   return /^(tasks|plan|specification)$/.test(stem) ? `${folderName(path)}-${stem}` : stem;
 }
 
-/** The plan's own status holds no item back, so it counts only where there are none. */
+/** The plan's status follows from its items. Its stated status counts only if it has none, or is cancelled. */
 export function readBrief({ path, file }: SourceFile, data: unknown): Collection {
   const { items: typed, edges, id: planId, ...plan } = fieldsOf(fieldsOf(data).plan);
   const name = briefName(path);
@@ -38,13 +39,10 @@ export function readBrief({ path, file }: SourceFile, data: unknown): Collection
   // A project's definition lists the other briefs, which are the work.
   const isEntry = (record: Record<string, unknown>): boolean =>
     /\.[vx]brief\.json$/.test(String(fieldsOf(record.metadata).source_path));
-  const skipped = recordsOf(typed)
-    .filter(isEntry)
-    .map(() => ({ reason: 'an entry of an index' }));
-  const items = flatten(
-    recordsOf(typed).filter((record) => !isEntry(record)),
-    name,
-  );
+  const records = recordsOf(typed);
+  const skipped = records.filter(isEntry).map(() => ({ reason: 'an entry of an index' }));
+  const work = records.filter((record) => !isEntry(record));
+  const items = flatten(work, name);
   if (items.length === 0 && skipped.length > 0)
     return { format: 'vBRIEF', source: path, qualifier: name, items, skipped };
 
@@ -58,8 +56,7 @@ export function readBrief({ path, file }: SourceFile, data: unknown): Collection
     else item.rest = { ...item.rest, links: [...textsOf(item.rest?.links), `${type} ${from}`] };
   }
 
-  const isOver = (item: Item): boolean => ['done', 'cancelled'].includes(readStatus(textOf(item.status) ?? '') ?? '');
-  const derived = items.every(isOver) ? 'done' : 'open';
+  const derived = items.every((item) => meansFinished(textOf(item.status))) ? 'done' : 'open';
   const own = top.status ?? LIFECYCLE.exec(path)?.[1];
   const status = items.length === 0 || readStatus(textOf(own) ?? '') === 'cancelled' ? own : derived;
   top.rest = { ...top.rest, plan_id: planId, plan_status: status === own ? undefined : own };
@@ -85,24 +82,10 @@ export function readBrief({ path, file }: SourceFile, data: unknown): Collection
 }
 
 function toItem(record: Record<string, unknown>, place: Place): Item {
-  const {
-    id,
-    title,
-    status,
-    priority,
-    tags,
-    created,
-    updated,
-    narrative,
-    narratives,
-    description,
-    references,
-    metadata,
-    assignee,
-    ...rest
-  } = record;
+  const { id, title, status, priority, tags, created, updated, assignee, ...others } = record;
+  const { narrative, narratives, description, references, metadata, ...rest } = others;
   const { dependencies, ...more } = fieldsOf(metadata);
-  const told = narratives ?? narrative;
+  const narration = narratives ?? narrative;
   const cited = recordsOf(references).map((each) =>
     [each.title, each.uri ?? each.url ?? each.id].filter(Boolean).join(': '),
   );
@@ -117,8 +100,8 @@ function toItem(record: Record<string, unknown>, place: Place): Item {
     place,
     needs: textsOf(dependencies),
     body: sectionsOf({
-      '': [description, isRecord(told) ? '' : told].filter(Boolean).join('\n\n'),
-      ...fieldsOf(told),
+      '': paragraphs(description, isRecord(narration) ? '' : narration),
+      ...fieldsOf(narration),
       References: cited,
     }),
     rest: { ...rest, metadata: more },

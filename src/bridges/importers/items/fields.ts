@@ -2,8 +2,9 @@
 
 import * as v from 'valibot';
 import { withLineEnds } from '../../../platform/text/encoding.js';
+import { unique } from '../../../platform/text/lists.js';
 import { slugify } from '../../../platform/text/names.js';
-import { oneLine } from '../../../platform/text/terminal.js';
+import { oneLine, paragraphs } from '../../../platform/text/terminal.js';
 import { normalizeKey } from '../../../platform/text/values.js';
 import { isoTime, parseTime } from '../../../platform/time.js';
 import type { Fields } from '../../../records/tasks/stored/schema.js';
@@ -14,7 +15,7 @@ import { readPriority, readStatus } from './vocabulary.js';
 
 const LONGEST_KEY_VALUE = 500;
 const LONGEST_TITLE = 1000;
-/** These name something in one particular repository, or are worked out afresh. */
+/** Keys that are not imported: they refer to one particular repository, or are computed again. */
 const NOT_CARRIED = [
   'id',
   'ready',
@@ -28,6 +29,7 @@ const NOT_CARRIED = [
   'needs',
   'parent',
 ];
+const RESERVED_KEYS = [...TASK_KEYS, ...NOT_CARRIED, 'body', 'notes'];
 
 export interface Converted {
   fields: Fields;
@@ -35,20 +37,18 @@ export interface Converted {
   isBlocked: boolean;
 }
 
-/** Whatever cannot be read as ours is kept under `source_<key>`, and remarked on. */
+/** A value that drover cannot use is kept under `source_<key>`, and reported through `remark`. */
 export function convert(item: Item, remark: (message: string) => void): Converted {
   const [typedStatus, typedPriority, typedTime] = [item.status, item.priority, item.created].map(textOf);
   const status = typedStatus === undefined ? 'open' : readStatus(typedStatus);
   const rank = typedPriority === undefined ? undefined : readPriority(typedPriority);
   const time = parseTime(typedTime ?? '');
-  const [owner, ...others] = (Array.isArray(item.owner) ? textsOf(item.owner) : [textOf(item.owner) ?? []].flat()).map(
-    (name) => oneLine(name).replace(/^@/, ''),
-  );
-  const labels = [...new Set(textsOf(item.labels).map((label) => oneLine(label, 200)))];
+  const [owner, ...others] = textsOf([item.owner].flat()).map((name) => oneLine(name).replace(/^@/, ''));
+  const labels = unique(textsOf(item.labels).map((label) => oneLine(label, 200)));
 
   const fields: Fields = {
     title: oneLine(item.title, LONGEST_TITLE) || item.id || 'Untitled',
-    // Nothing of it is in our queue, so work in review is still with whoever has it.
+    // An imported task has no entry in our merge queue, so `landing` goes back to `in_progress`.
     status:
       status === undefined ? 'draft' : status === 'blocked' ? 'open' : status === 'landing' ? 'in_progress' : status,
     priority: rank ?? DEFAULT_PRIORITY,
@@ -74,35 +74,24 @@ export function convert(item: Item, remark: (message: string) => void): Converte
   }
 
   const long: Record<string, unknown> = item.title.length > LONGEST_TITLE ? { Title: item.title } : {};
-  for (const [index, [typed, value]] of Object.entries(rest)
-    .filter(([, each]) => !isEmpty(each))
-    .entries()) {
+  const filled = Object.entries(rest).filter(([, value]) => !isEmpty(value));
+  for (const [index, [typed, value]] of filled.entries()) {
     const name = /^[A-Za-z][\w-]{0,60}$/.test(typed) ? typed : slugify(typed, 60).replaceAll('-', '_');
-    const key =
-      [...TASK_KEYS, ...NOT_CARRIED, 'body', 'notes'].includes(normalizeKey(name)) || name in fields
-        ? `source_${normalizeKey(name)}`
-        : name;
+    const isTaken = RESERVED_KEYS.includes(normalizeKey(name)) || name in fields;
+    const key = isTaken ? `source_${normalizeKey(name)}` : name;
     const rendered = JSON.stringify(value);
     if (name && index < 100 && rendered.length <= LONGEST_KEY_VALUE && (rendered.match(/[[{]/g)?.length ?? 0) < 20)
       fields[key] = withoutNulls(value);
     else long[typed] = value;
   }
 
-  const body = [item.body, sectionsOf(long)].filter(Boolean).join('\n\n');
-  return {
-    fields,
-    body: withLineEnds(body.replaceAll('\0', ''), '\n').replace(/^\n+/, '').trimEnd(),
-    isBlocked: status === 'blocked',
-  };
+  const body = withLineEnds(paragraphs(item.body, sectionsOf(long)).replaceAll('\0', ''), '\n');
+  return { fields, body: body.replace(/^\n+/, '').trimEnd(), isBlocked: status === 'blocked' };
 }
 
 function isEmpty(value: unknown): boolean {
-  return (
-    value === undefined ||
-    value === null ||
-    value === '' ||
-    (typeof value === 'object' && Object.keys(value).length === 0)
-  );
+  if (value === undefined || value === null) return true;
+  return value === '' || (typeof value === 'object' && Object.keys(value).length === 0);
 }
 
 function withoutNulls(value: unknown): unknown {

@@ -9,10 +9,10 @@ export const MAX_IMPORT_BYTES = 128 * 1024 * 1024;
 export const MAX_DEPTH = 50;
 
 export interface Item {
-  /** Without one, it is named after its title. */
+  /** An item without an id is named after its title. */
   id?: string;
   title: string;
-  /** As the source spells them. */
+  /** The next five values are kept as the source wrote them. */
   status?: unknown;
   priority?: unknown;
   owner?: unknown;
@@ -20,13 +20,13 @@ export interface Item {
   created?: unknown;
   parent?: string;
   needs?: string[];
-  /** Needs that only follow from the layout. They are left out, unreported, where they would not fit. */
+  /** Needs that are guessed from the layout. One that would make a cycle is dropped without a remark. */
   after?: string[];
   body?: string;
   notes?: string;
   /** Task keys, from one of our own exports. */
   keys?: Record<string, unknown>;
-  /** Whatever else it has, to be kept as keys of the user's own. */
+  /** The record's other values, which become custom keys of the task. */
   rest?: Record<string, unknown>;
   place: Place;
 }
@@ -34,16 +34,21 @@ export interface Item {
 /** Items whose ids are meant to differ from each other: one backlog, tag or file. */
 export interface Collection {
   format: string;
-  /** With the format, this is what a second import knows it by. */
+  /** A second import recognises the collection by its `format` and `source`. */
   source: string;
-  /** Goes before an id that would collide. */
+  /** A prefix for any id that is already taken. */
   qualifier: string;
   items: Item[];
-  /** Records that are not work. A need on one of them is met. */
-  skipped?: { id?: string; reason: string }[];
+  skipped?: Skipped[];
   remarks?: Remark[];
   /** Gives one form to the spellings of an id. */
   alias?: (id: string) => string;
+}
+
+/** A record that is not work. A need on such a record counts as met. */
+export interface Skipped {
+  id?: string;
+  reason: string;
 }
 
 export interface Remark extends Place {
@@ -54,15 +59,14 @@ export interface Remark extends Place {
 
 export interface SourceFile {
   path: string;
-  /** As messages give it. */
+  /** The path as messages show it. */
   file: string;
   text: string;
 }
 
 export function textOf(value: unknown): string | undefined {
-  return (typeof value === 'string' || typeof value === 'number') && String(value).trim()
-    ? String(value).trim()
-    : undefined;
+  if (typeof value !== 'string' && typeof value !== 'number') return undefined;
+  return String(value).trim() || undefined;
 }
 
 export function textsOf(value: unknown): string[] {
@@ -77,27 +81,27 @@ export function fieldsOf(value: unknown): Record<string, unknown> {
   return isRecord(value) ? value : {};
 }
 
-/** Texts under headings. One without a name has none. */
+/** Renders each text under its name as a heading. An empty name gives no heading. */
 export function sectionsOf(parts: Record<string, unknown>): string {
-  const show = (value: unknown): string => {
-    if (Array.isArray(value)) return value.map((each) => `- ${indent(show(each)).trimStart()}`).join('\n');
-    return isRecord(value)
-      ? Object.entries(value)
-          .map(([key, inner]) => `${key}: ${show(inner)}`)
-          .join('\n')
-      : String(value ?? '').trim();
-  };
-  return Object.entries(parts)
-    .flatMap(([name, value]) => (show(value) ? [name ? `## ${name}\n\n${show(value)}` : show(value)] : []))
-    .join('\n\n');
+  const sections = Object.entries(parts).flatMap(([name, value]) => {
+    const text = show(value);
+    if (!text) return [];
+    return name ? `## ${name}\n\n${text}` : text;
+  });
+  return sections.join('\n\n');
 }
 
-/** The name of the nearest folder that says something about a file. */
+function show(value: unknown): string {
+  if (Array.isArray(value)) return value.map((each) => `- ${indent(show(each)).trimStart()}`).join('\n');
+  if (!isRecord(value)) return String(value ?? '').trim();
+  return Object.entries(value)
+    .map(([key, inner]) => `${key}: ${show(inner)}`)
+    .join('\n');
+}
+
+/** The nearest folder above a file whose name is not generic, as `tasks` is. */
 export function folderName(path: string): string {
-  const plain = /^(\..*|tasks|backlog|specs|backup|todos)$/;
-  return (
-    dirname(path)
-      .split(sep)
-      .findLast((name) => name !== '' && !plain.test(name)) ?? 'imported'
-  );
+  const generic = /^(\..*|tasks|backlog|specs|backup|todos)$/;
+  const names = dirname(path).split(sep);
+  return names.findLast((name) => name !== '' && !generic.test(name)) ?? 'imported';
 }

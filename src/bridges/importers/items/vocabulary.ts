@@ -5,7 +5,7 @@ import { normalizeKey } from '../../../platform/text/values.js';
 import type { Status } from '../../../records/tasks/stored/schema.js';
 import { priority } from '../../../records/tasks/stored/schema.js';
 
-/** `blocked` is open here if a need explains it, and held if none does. */
+/** A `blocked` task becomes open if it has an unfinished need, and held if it has none. */
 const STATUS_WORDS: Record<Status | 'blocked', string> = {
   open: 'open todo to_do pending ready new not_started unstarted backlog planned approved reopened selected_for_development triage no false 待办 待开始 未开始 待处理',
   in_progress: 'in_progress inprogress doing started active running hooked wip working ongoing 进行中',
@@ -27,7 +27,7 @@ const STATUS_OF = new Map(
 
 const PRIORITY_OF = new Map(Object.entries({ blocker: 0, major: 2, minor: 3, trivial: 4, no_priority: 2, none: 2 }));
 
-/** Emphasis, symbols and a remark after the word are passed over. */
+/** Reads a status, ignoring emphasis, symbols and any remark after the word. */
 export function readStatus(typed: string): Status | 'blocked' | undefined {
   const plain = typed
     .slice(0, 200)
@@ -43,6 +43,11 @@ export function readStatus(typed: string): Status | 'blocked' | undefined {
     (first === 'no' ? undefined : STATUS_OF.get(first)) ??
     bySymbol
   );
+}
+
+/** Whether another tool's status means done or cancelled. */
+export function meansFinished(typed: string | undefined): boolean {
+  return ['done', 'cancelled'].includes(readStatus(typed ?? '') ?? '');
 }
 
 export function readPriority(typed: string): number | undefined {
