@@ -15,7 +15,7 @@ import { type AnyRow, checkRow, keyColumn, type Row, TABLE_NAMES, type Table } f
 export const DOLTHUB_API = 'https://www.dolthub.com/api/v1alpha1';
 
 const MAX_BYTES = 256 * 2 ** 20;
-/** The service gives 1,000 rows at most. */
+/** DoltHub returns at most 1,000 rows for one query. */
 const PAGE = 500;
 const MOST_PAGES = 400;
 const REPLY_MS = 60_000;
@@ -36,28 +36,25 @@ export interface Taken {
   skipped: string[];
 }
 
-/** A folder with a file for each table, one such file, or one file that has the tables as its keys. */
+/** `path` is a folder with a file for each table, one such file, or one file with the tables as its keys. */
 export function readDump(path: string): Dump {
   const read = (file: string): unknown => inFile(file, () => parseJson(readText(file, MAX_BYTES)?.text.trim() || '{}'));
   const rowsIn = (data: unknown): unknown[] =>
     Array.isArray(data) ? data : isRecord(data) && Array.isArray(data.rows) ? data.rows : [];
-  if (!statOf(path))
-    throw new DroverError('not_found', `there is no file ${path}`, 'Give a dump, or dolthub:OWNER/DATABASE.');
+  const stats = statOf(path);
+  if (!stats) throw new DroverError('not_found', `there is no file ${path}`, 'Give a dump, or dolthub:OWNER/DATABASE.');
 
-  const whole = statOf(path)?.isDirectory() ? undefined : read(path);
+  const whole = stats.isDirectory() ? undefined : read(path);
   const tables = TABLE_NAMES.flatMap((table) => {
-    if (whole === undefined)
-      return statOf(join(path, `${table}.json`)) ? [[table, rowsIn(read(join(path, `${table}.json`)))]] : [];
+    const file = join(path, `${table}.json`);
+    if (whole === undefined) return statOf(file) ? [[table, rowsIn(read(file))]] : [];
     if (basename(path) === `${table}.json`) return [[table, rowsIn(whole)]];
     return isRecord(whole) && table in whole ? [[table, rowsIn(whole[table])]] : [];
   });
   if (tables.length > 0) return Object.fromEntries(tables);
-  throw new DroverError(
-    'invalid',
-    'it has none of the tables of a commons',
-    'Give the folder that `dolt dump -r json` writes.',
-    { file: path },
-  );
+
+  const hint = 'Give the folder that `dolt dump -r json` writes.';
+  throw new DroverError('invalid', 'it has none of the tables of a commons', hint, { file: path });
 }
 
 /** `source` is `OWNER/DATABASE`, with `@BRANCH` if that is not main. */
@@ -69,11 +66,10 @@ export async function readDoltHub(api: string, source: string, token: string | u
   const query = async (sql: string): Promise<v.InferOutput<typeof ReplySchema>> => {
     const url = `${api.replace(/\/$/, '')}/${database}/${encodeURIComponent(branch)}?q=${encodeURIComponent(sql)}`;
     const headers: Record<string, string> = token ? { authorization: `token ${token}` } : {};
-    const response = await fetch(url, { headers, redirect: 'error', signal: AbortSignal.timeout(REPLY_MS) }).catch(
-      (error) => {
-        throw failure(database, error.cause?.message ?? error.message);
-      },
-    );
+    const signal = AbortSignal.timeout(REPLY_MS);
+    const response = await fetch(url, { headers, redirect: 'error', signal }).catch((error) => {
+      throw failure(database, error.cause?.message ?? error.message);
+    });
     const reply = v.safeParse(ReplySchema, await response.json().catch(() => undefined));
     if (reply.success) return reply.output;
     throw failure(database, `it answered ${response.status}`);
@@ -99,7 +95,7 @@ export async function readDoltHub(api: string, source: string, token: string | u
   return dump;
 }
 
-/** Adds what is missing, and takes a row that is further on than ours. A stamp that is here is never replaced. */
+/** Adds missing rows, and updates those that are newer in the dump. An existing stamp is never replaced. */
 export function takeDump({ rows, put, handle }: Move, dump: Dump): Taken {
   if ((rows.rigs.get(handle)?.trust_level ?? 0) < MAINTAINER)
     throw new DroverError(
@@ -118,16 +114,13 @@ export function takeDump({ rows, put, handle }: Move, dump: Dump): Taken {
         if (table === 'stamps' && row.author === row.subject)
           throw new DroverError('invalid', 'nobody stamps their own work', '');
 
-        const outcome = !known
-          ? 'added'
-          : isDeepStrictEqual(known, row)
-            ? 'unchanged'
-            : isFurther(row, known)
-              ? 'updated'
-              : undefined;
-        if (outcome === undefined) taken.skipped.push(`${table} ${key}: the row that is here differs, and is kept`);
-        else taken[outcome]++;
-        if (outcome === 'added' || outcome === 'updated') put(table, row as Row<Table>);
+        if (isDeepStrictEqual(known, row)) taken.unchanged++;
+        else if (known && !isNewer(row, known))
+          taken.skipped.push(`${table} ${key}: the row that is here differs, and is kept`);
+        else {
+          taken[known ? 'updated' : 'added']++;
+          put(table, row as Row<Table>);
+        }
       } catch (error) {
         if (!(error instanceof DroverError)) throw error;
         taken.skipped.push(`${table} row ${index + 1}: ${error.reason}`);
@@ -137,7 +130,7 @@ export function takeDump({ rows, put, handle }: Move, dump: Dump): Taken {
   return taken;
 }
 
-function isFurther(row: AnyRow, known: AnyRow): boolean {
+function isNewer(row: AnyRow, known: AnyRow): boolean {
   return ['updated_at', 'validated_at'].some((column) => String(row[column] ?? '') > String(known[column] ?? ''));
 }
 

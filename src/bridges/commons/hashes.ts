@@ -1,13 +1,13 @@
-/** The schema asks for a SHA-256 of each stamp and completion, and does not say of which bytes. These are ours. */
+/** The schema asks for a SHA-256 of each stamp and completion, but not of which bytes. This file chooses them. */
 
 import { createHash } from 'node:crypto';
 import { compareText } from '../../platform/text/names.js';
 import { isRecord } from '../../platform/text/values.js';
 import { type AnyRow, checkRow, type Row, TABLES } from './tables.js';
 
-/** In a row's `metadata`, so that a hash made by another tool is not taken for a broken one. */
+/** Stored in a row's `metadata`, so that a hash made by another tool is not mistaken for a broken one. */
 const METHOD = 'drover-1';
-/** A completion gets these later, from its validator. */
+/** Columns outside the hash: the hash itself, and those that a validator fills in later. */
 const UNHASHED = ['block_hash', 'validated_by', 'stamp_id', 'validated_at'];
 
 type Hashed = 'stamps' | 'completions';
@@ -23,7 +23,7 @@ export function sealOf(table: Hashed, row: AnyRow): 'whole' | 'broken' | 'foreig
   return isRecord(row.metadata) && row.metadata.hash === METHOD ? 'broken' : 'foreign';
 }
 
-/** Of the columns that have a value, as JSON with sorted keys and no spaces. */
+/** Hashes the columns that have a value, as JSON with sorted keys and no spaces. */
 function hashOf(table: Hashed, row: AnyRow): string {
   const columns = Object.keys(TABLES[table]).filter((column) => !UNHASHED.includes(column));
   const sorted = (_: string, value: unknown): unknown =>

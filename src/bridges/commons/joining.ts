@@ -1,4 +1,4 @@
-/** Beginning a commons, and joining one. The membership is written last, once the board knows the team. */
+/** Creates or joins a commons. The membership file is written last, after the team is on the board. */
 
 import { mkdirSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';

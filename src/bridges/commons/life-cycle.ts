@@ -12,7 +12,7 @@ export const MAINTAINER = 3;
 const TRUSTED = 2;
 const REGISTERED = 1;
 
-/** One team at the board. */
+/** The board's rows, a way to write one, and the team that is acting. */
 export interface Move {
   rows: Rows;
   put: Put;
@@ -26,9 +26,10 @@ export interface Judgement {
 }
 
 export function found({ rows, put, handle }: Move, name: string, rig: Row<'rigs'>): void {
-  if (rows._meta.size > 0 && rows.rigs.get(handle)?.trust_level === MAINTAINER) return;
-  if (rows._meta.size > 0)
+  if (rows._meta.size > 0) {
+    if (rows.rigs.get(handle)?.trust_level === MAINTAINER) return;
     throw new DroverError('exists', 'there is a commons there already', 'Use `drover commons join`.');
+  }
 
   const now = timestamp();
   for (const [key, value] of Object.entries({ schema_version: SCHEMA_VERSION, wasteland_name: name, created_at: now }))
@@ -36,7 +37,7 @@ export function found({ rows, put, handle }: Move, name: string, rig: Row<'rigs'
   put('rigs', { ...rig, handle, trust_level: MAINTAINER, rig_type: 'team', registered_at: now, last_seen: now });
 }
 
-/** A handle that is there already is taken to be ours only if the person says so. */
+/** An existing handle counts as this team's only if the user says so, with `isOurs`. */
 export function register({ rows, put, handle }: Move, rig: Row<'rigs'>, isOurs: boolean): void {
   const version = rows._meta.get('schema_version')?.value;
   if (version === undefined)
@@ -56,14 +57,9 @@ export function register({ rows, put, handle }: Move, rig: Row<'rigs'>, isOurs: 
       `the handle ${known} is taken`,
       "Choose another, or add --mine if it is your team's.",
     );
-  put('rigs', {
-    ...rig,
-    handle,
-    trust_level: REGISTERED,
-    rig_type: 'team',
-    registered_at: timestamp(),
-    last_seen: timestamp(),
-  });
+
+  const now = timestamp();
+  put('rigs', { ...rig, handle, trust_level: REGISTERED, rig_type: 'team', registered_at: now, last_seen: now });
 }
 
 export function post({ put, handle }: Move, item: Row<'wanted'>): Row<'wanted'> {
@@ -85,7 +81,7 @@ export function post({ put, handle }: Move, item: Row<'wanted'>): Row<'wanted'> 
   });
 }
 
-/** Claiming again what we have claimed changes nothing, so that a kill before its task was added can be mended. */
+/** Claiming our own item again changes nothing, so a command that was killed before it added the task can be rerun. */
 export function claim({ rows, put, handle }: Move, id: string): Row<'wanted'> {
   const item = requireItem(rows, id);
   if (stageOf(item) === 'claimed' && item.claimed_by === handle) return item;
@@ -109,20 +105,10 @@ export function complete(
 
   const now = timestamp();
   put('wanted', { ...item, status: 'in_review', claimed_by: handle, evidence_url: evidence, updated_at: now });
-  return (
-    earlier ??
-    put(
-      'completions',
-      sealed('completions', {
-        id: newId('c'),
-        wanted_id: id,
-        completed_by: handle,
-        evidence,
-        metadata,
-        completed_at: now,
-      }),
-    )
-  );
+  if (earlier) return earlier;
+
+  const completion = { id: newId('c'), wanted_id: id, completed_by: handle, evidence, metadata, completed_at: now };
+  return put('completions', sealed('completions', completion));
 }
 
 export function validate(
@@ -140,7 +126,7 @@ export function validate(
     throw new DroverError('not_found', `${item.id} has no completion`, '`drover commons verify` repairs that.');
   if (areOneParty(rows, handle, completion.completed_by ?? ''))
     throw new DroverError('forbidden', 'nobody stamps their own work', 'Another team has to validate it.');
-  // A team that has done its own item would otherwise have nobody to turn to.
+  // If a team completed its own item, any other team may validate it. Otherwise nobody might be able to.
   if (item.posted_by !== completion.completed_by) refuseOutsider(rows, handle, item);
 
   const now = timestamp();
@@ -166,7 +152,7 @@ export function validate(
   return stamp;
 }
 
-/** Its claimer gives it back, and so can a validator who does not accept the work. An open one is taken off the board. */
+/** Reopens a claimed item, for its claimer or for a validator who rejects the work. An open item is withdrawn. */
 export function withdraw({ rows, put, handle }: Move, id: string): Row<'wanted'> {
   const item = requireItem(rows, id);
   if (['completed', 'withdrawn'].includes(stageOf(item))) throw notIn(item, 'open');
@@ -181,28 +167,28 @@ export function stageOf({ status = 'open' }: Row<'wanted'>): string {
   return status === 'validated' ? 'completed' : status;
 }
 
-/** Oldest first. */
+/** The completions of an item, oldest first. */
 export function completionsOf(rows: Rows, id: string): Row<'completions'>[] {
   return [...rows.completions.values()]
     .filter(({ wanted_id }) => wanted_id === id)
     .sort((a, b) => compareText(a.completed_at ?? '', b.completed_at ?? ''));
 }
 
-/** An agent's rig and the one that answers for it are one party, and so are two such under one parent. */
+/** A rig and its parent count as one party, and so do two rigs with the same parent. */
 export function areOneParty({ rigs }: Rows, a: string, b: string): boolean {
-  const lineOf = (handle: string): string[] => {
-    const line = new Set([handle]);
-    for (const each of line) line.add(rigs.get(each)?.parent_rig || each);
-    return [...line].map((each) => each.toLowerCase());
+  const ancestryOf = (handle: string): string[] => {
+    const ancestry = new Set([handle]);
+    for (const each of ancestry) ancestry.add(rigs.get(each)?.parent_rig || each);
+    return [...ancestry].map((each) => each.toLowerCase());
   };
-  return lineOf(a).some((handle) => lineOf(b).includes(handle));
+  return ancestryOf(a).some((handle) => ancestryOf(b).includes(handle));
 }
 
 export function newId(prefix: string): string {
   return `${prefix}-${randomBytes(5).toString('hex')}`;
 }
 
-/** The end of the chain is the stamp that none follows. Clocks have no say in it. */
+/** The last stamp of a chain is the one that no other stamp follows. Timestamps are not used. */
 function lastStampBy({ stamps }: Rows, author: string): Row<'stamps'> | undefined {
   const own = [...stamps.values()].filter((stamp) => stamp.author === author && stamp.block_hash);
   const followed = new Set(own.map(({ prev_stamp_hash }) => prev_stamp_hash));

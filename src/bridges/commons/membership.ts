@@ -20,7 +20,7 @@ export function readMemberships(root: string): Membership[] {
   return Object.entries(readJson(pathOf(root), StoredSchema) ?? {}).map(([name, rest]) => ({ name, ...rest }));
 }
 
-/** With one commons, it need not be named. */
+/** `name` may be left out if the project has joined only one commons. */
 export function requireMembership(root: string, name: string | undefined): Membership {
   const all = readMemberships(root);
   const [membership, second] = all.filter((each) => (name ?? each.name) === each.name);

@@ -1,6 +1,7 @@
 import { compareText } from '../../platform/text/names.js';
 import { stageOf } from './life-cycle.js';
 import type { Row, Rows } from './tables.js';
+
 export interface Search {
   words?: string;
   status?: string;
@@ -8,7 +9,7 @@ export interface Search {
   project?: string;
 }
 
-/** Most urgent first, then oldest. */
+/** The wanted items that match: most urgent first, then oldest. */
 export function findWanted({ wanted }: Rows, { words = '', status, tag, project }: Search): Row<'wanted'>[] {
   return [...wanted.values()]
     .filter((item) => (status ?? stageOf(item)) === stageOf(item) && (project ?? item.project) === item.project)

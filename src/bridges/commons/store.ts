@@ -23,9 +23,9 @@ const LOCK_WAIT_MS = 10 * 60_000;
 
 export interface Board {
   rows: Rows;
-  /** Files that are no valid row, each with the cause. They are left out, and left alone. */
+  /** Files that hold no valid row, each with the cause. They are ignored, and never changed. */
   unreadable: { file: string; reason: string }[];
-  /** This machine's copy. */
+  /** The folder of this machine's bare copy of the commons. */
   mirror: string;
   tip?: string;
 }
@@ -45,33 +45,27 @@ export function changeBoard<T>(
 ): Promise<T> {
   const attempt = async (): Promise<{ result: T } | { seen: string; errors: string }> => {
     const board = await fetchBoard(root, membership);
-    const files = new Map<string, Buffer>();
+    const changed = new Map<string, Buffer>();
     const put: Put = (table, given) => {
       const row = checkRow(table, given);
       const key = String((row as AnyRow)[keyColumn(table)]);
       (board.rows[table] as Map<string, AnyRow>).set(key, row);
-      files.set(fileOf(table, key), Buffer.from(`${JSON.stringify(row, null, 2)}\n`));
+      changed.set(fileOf(table, key), Buffer.from(`${JSON.stringify(row, null, 2)}\n`));
       return row;
     };
 
     const result = await change(board, put);
-    if (files.size === 0) return { result };
+    if (changed.size === 0) return { result };
 
     const { mirror, tip } = board;
     const message = printable(oneLine(`${membership.handle} ${subject}`, 200));
     await git(mirror, ['update-ref', '-d', NEXT]);
-    await importCommits(mirror, NEXT, tip, [
-      {
-        author: membership.handle,
-        message,
-        at: Date.now(),
-        files: [...files].map(([path, content]) => ({ path, content })),
-      },
-    ]);
+    const files = [...changed].map(([path, content]) => ({ path, content }));
+    await importCommits(mirror, NEXT, tip, [{ author: membership.handle, message, at: Date.now(), files }]);
     const errors = await pushAtomically(mirror, membership.url, [`${NEXT}:${BRANCH}`]);
     if (errors === undefined) return { result };
 
-    // A push can succeed and lose its answer.
+    // A push can succeed although its reply is lost.
     const now = (await fetchBoard(root, membership)).tip;
     const hasArrived =
       now !== undefined && (await tryGit(mirror, ['merge-base', '--is-ancestor', NEXT, now])).status === 0;
@@ -89,28 +83,18 @@ export async function alteredStamps({ mirror, tip }: Board): Promise<string[]> {
   const altered = new Set<string>();
 
   for (const commit of tip === undefined ? earlier : [...earlier, tip]) {
-    const options = [
-      '--reverse',
-      '--root',
-      '--raw',
-      '--no-abbrev',
-      '--no-renames',
-      '--diff-filter=A',
-      '--format=',
-      '-m',
-    ];
+    const format = ['--raw', '--no-abbrev', '--no-renames', '--format='];
+    const additions = ['--reverse', '--root', '-m', '--diff-filter=A'];
+    const log = await git(mirror, ['log', ...format, ...additions, commit, '--', 'stamps']);
     const first = new Map<string, string>();
-    for (const [, id = '', path = ''] of (await git(mirror, ['log', ...options, commit, '--', 'stamps'])).matchAll(
-      /(\w+) A\t(.*)$/gm,
-    ))
-      if (!first.has(path)) first.set(path, id);
+    for (const [, id = '', path = ''] of log.matchAll(/(\w+) A\t(.*)$/gm)) if (!first.has(path)) first.set(path, id);
     for (const [path, id] of first) if (present.get(path) !== id) altered.add(path);
   }
   return [...altered];
 }
 
 export function fileOf(table: Table, key: string): string {
-  const name = [...Buffer.from(key)].map((byte) => String.fromCharCode(byte)).join('');
+  const name = Buffer.from(key).toString('latin1');
   return `${table}/${name.replace(/^\.|[^\w.-]/g, (character) => `%${character.charCodeAt(0).toString(16).padStart(2, '0')}`)}.json`;
 }
 
@@ -124,21 +108,19 @@ async function fetchBoard(root: string, { name, url }: Membership): Promise<Boar
   const before = await resolveCommit(mirror, FETCHED);
   await fetchFrom(mirror, url, [`+${BRANCH}*:${FETCHED}*`]);
   const tip = await resolveCommit(mirror, FETCHED);
-  // A history that was pushed over is the evidence of what it said.
+  // Keep a history that a force push replaced, since `alteredStamps` needs it as evidence.
   if (before && before !== tip && !(tip && (await isAncestor(mirror, before, tip))))
     await git(mirror, ['update-ref', `refs/replaced/${before}`, before]);
 
   const files = [...(await readTree(mirror, tip))].filter(([path]) => /^\w+\/[^/]+\.json$/.test(path));
-  const blobs = await readBlobs(
-    mirror,
-    files.map(([, id]) => id),
-  );
+  const ids = files.map(([, id]) => id);
+  const blobs = await readBlobs(mirror, ids);
   const board: Board = { rows: noRows(), unreadable: [], mirror, tip };
 
   for (const [file, id] of files) {
     const table = TABLE_NAMES.find((each) => file.startsWith(`${each}/`));
+    if (table === undefined) continue;
     try {
-      if (table === undefined) continue;
       const row: AnyRow = checkRow(table, parseJson(decode(blobs.get(id) ?? Buffer.alloc(0)).text));
       const key = String(row[keyColumn(table)]);
       if (fileOf(table, key) === file) (board.rows[table] as Map<string, AnyRow>).set(key, row);

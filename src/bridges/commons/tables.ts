@@ -12,7 +12,7 @@ const URI = 'VARCHAR(512)';
 const TIME = 'TIMESTAMP NULL';
 const TEXT_BYTES = 65_535;
 
-/** The first column is the key. */
+/** Each table's first column is its key. */
 export const TABLES = {
   _meta: { key: ID, value: 'TEXT' },
   rigs: {
@@ -134,7 +134,7 @@ export function checkRow<T extends Table>(table: T, given: unknown): Row<T> {
   return Object.fromEntries([...columns, ...others].filter(([, value]) => value !== undefined && value !== null));
 }
 
-/** To the second, as a TIMESTAMP holds it. */
+/** A time in whole seconds, as a TIMESTAMP column holds it. */
 export function timestamp(ms: number = Date.now()): string {
   return isoTime(ms).replace(/\.\d+/, '');
 }
@@ -143,24 +143,24 @@ function read(type: string, value: unknown): unknown {
   const number = typeof value === 'number' || (typeof value === 'string' && value.trim()) ? Number(value) : Number.NaN;
   if (type.startsWith('JSON')) return typeof value === 'string' ? parsedOrAsIs(value) : value;
   if (type.startsWith('INT')) return Number.isInteger(number) && Math.abs(number) < 2 ** 31 ? number : undefined;
-  // A FLOAT keeps six digits, and a hash has to survive the trip.
+  // A FLOAT column keeps six digits. Round now, so that the row's hash is the same after export and import.
   if (type.startsWith('FLOAT')) return Number.isFinite(number) ? Number(number.toPrecision(6)) : undefined;
   if (type.startsWith('BOOLEAN'))
     return /^(0|1|true|false)$/.test(String(value)) ? /1|true/.test(String(value)) : undefined;
   if (typeof value !== 'string' || /\p{Surrogate}/u.test(value)) return undefined;
 
-  if (type.startsWith('TIMESTAMP')) {
-    const ms = /^\d{4}-\d\d-\d\d[T ]/.test(value)
-      ? Date.parse(
-          value
-            .replace(' ', 'T')
-            .replace(/(:\d\d(\.\d+)?)$/, (end) => (/[+-]\d\d:\d\d$/.test(value) ? end : `${end}Z`)),
-        )
-      : Number.NaN;
-    return ms >= 1000 && ms < 2 ** 31 * 1000 ? timestamp(ms) : undefined;
-  }
+  if (type.startsWith('TIMESTAMP')) return readTimestamp(value);
   const limit = /\d+/.exec(type)?.[0];
   return (limit ? [...value].length <= Number(limit) : Buffer.byteLength(value) <= TEXT_BYTES) ? value : undefined;
+}
+
+/** A time without a zone is in UTC. */
+function readTimestamp(text: string): string | undefined {
+  if (!/^\d{4}-\d\d-\d\d[T ]/.test(text)) return undefined;
+
+  const zone = /[+-]\d\d:\d\d$/.test(text) ? '' : 'Z';
+  const ms = Date.parse(text.replace(' ', 'T').replace(/:\d\d(\.\d+)?$/, `$&${zone}`));
+  return ms >= 1000 && ms < 2 ** 31 * 1000 ? timestamp(ms) : undefined;
 }
 
 function parsedOrAsIs(text: string): unknown {

@@ -4,7 +4,7 @@ import { sealed, sealOf } from './hashes.js';
 import { areOneParty, completionsOf, type Move, newId, stageOf } from './life-cycle.js';
 import type { Membership } from './membership.js';
 import { alteredStamps, changeBoard, fileOf } from './store.js';
-import type { Row, Rows } from './tables.js';
+import type { Row, Rows, Table } from './tables.js';
 
 export interface Flaw {
   file: string;
@@ -33,11 +33,7 @@ export function verifyBoard(root: string, membership: Membership, isDryRun: bool
 }
 
 function findFlaws(rows: Rows): Flaw[] {
-  const flawsIn = <R>(
-    table: 'stamps' | 'completions' | 'wanted',
-    all: Map<string, R>,
-    inspect: (rows: Rows, row: R) => (string | false)[],
-  ): Flaw[] =>
+  const flawsIn = <R>(table: Table, all: Map<string, R>, inspect: (rows: Rows, row: R) => (string | false)[]): Flaw[] =>
     [...all].flatMap(([key, row]) =>
       inspect(rows, row).flatMap((reason) => (reason ? { file: fileOf(table, key), reason } : [])),
     );
@@ -50,21 +46,16 @@ function findFlaws(rows: Rows): Flaw[] {
   ];
 }
 
-/** An item can reach review without its completion, as when a merge in Dolt has dropped the row. It says who and what. */
+/** A merge in Dolt can drop the completion of an item in review. Rebuilds it from the item's claimer and evidence. */
 function repairCompletions({ rows, put, handle }: Move): string[] {
   const orphans = [...rows.wanted.values()].filter(
     (item) =>
       stageOf(item) === 'in_review' && item.claimed_by !== undefined && completionsOf(rows, item.id ?? '').length === 0,
   );
-  for (const { id, claimed_by, evidence_url, updated_at } of orphans) {
-    const completion = {
-      id: newId('c'),
-      wanted_id: id,
-      completed_by: claimed_by,
-      evidence: evidence_url,
-      completed_at: updated_at,
-    };
-    put('completions', sealed('completions', { ...completion, metadata: { repaired_by: handle } }));
+  const metadata = { repaired_by: handle };
+  for (const { id: wanted_id, claimed_by: completed_by, evidence_url: evidence, updated_at: completed_at } of orphans) {
+    const completion = { id: newId('c'), wanted_id, completed_by, evidence, completed_at, metadata };
+    put('completions', sealed('completions', completion));
   }
   return orphans.map(({ id = '' }) => id);
 }
@@ -86,7 +77,7 @@ function inspectStamp(rows: Rows, stamp: Row<'stamps'>): (string | false)[] {
   ];
 }
 
-/** Each author's stamps must form one line, from a first that follows nothing. */
+/** Each author's stamps must form one chain, with no gap and no fork. */
 function flawsInChains({ stamps }: Rows): Flaw[] {
   const chained = [...stamps.values()].filter(({ block_hash }) => block_hash);
   const hashes = new Set(chained.map(({ author, block_hash }) => `${author} ${block_hash}`));

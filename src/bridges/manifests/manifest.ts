@@ -9,6 +9,7 @@ import { isSafeName } from '../../platform/text/names.js';
 import { branchName, check, checkAt, isRecord, oneOf, text } from '../../platform/text/values.js';
 import { parseYaml } from '../../platform/text/yaml-read.js';
 import { ConfigSchema } from '../../records/config/schema.js';
+import { fieldsOf } from '../importers/items/item.js';
 import { readDocument } from '../templates/document.js';
 
 const OWN_FILE = '.drover.yaml';
@@ -28,7 +29,7 @@ const OwnSchema = v.strictObject({
   name: optionalText,
   upstream: optionalText,
   setup: optionalText,
-  /** Checked as the config is, and written as it was typed. */
+  /** Config defaults. They are checked like the config, and only the keys that were given are written. */
   defaults: v.optional(v.partial(v.omit(ConfigSchema, ['version', 'remote']))),
   agents: v.optional(
     v.record(agentName, v.strictObject({ role: optionalText, runtime: optionalText, model: optionalText })),
@@ -50,11 +51,11 @@ export interface Manifest {
   name?: string;
   upstream?: string;
   needsFork?: boolean;
-  /** Run in the repository's own checkout, when it is added and after it is updated. */
+  /** A command to run in the repository's own checkout, when it is added and after each update. */
   setup?: { command: string; folder: string };
   defaults: Record<string, unknown>;
   agents: Record<string, { role?: string; runtime?: string; model?: string }>;
-  /** What it asks for that is not done. */
+  /** Settings in the manifest that drover ignores. */
   notes: string[];
 }
 
@@ -66,9 +67,8 @@ export function readManifest(root: string): Manifest | undefined {
 function readOwn(root: string): Manifest {
   const yaml = parseYaml(readText(join(root, OWN_FILE))?.text ?? '');
   const { name, upstream, setup, defaults = {}, agents = {} } = check(OwnSchema, yaml.data, yaml);
-  const pushing = ['mode', 'remote'].find(
-    (key) => isRecord(yaml.data.defaults) && isRecord(yaml.data.defaults.land) && key in yaml.data.defaults.land,
-  );
+  const { land } = fieldsOf(yaml.data.defaults);
+  const pushing = ['mode', 'remote'].find((key) => key in fieldsOf(land));
   if (pushing !== undefined) {
     const hint = 'Remove it, or add --ignore-manifest. Where work is pushed is for its user to set.';
     throw new DroverError('invalid', `a manifest cannot set land.${pushing}`, hint, {
@@ -91,7 +91,7 @@ function readRig(root: string): Manifest {
   const { data, placeOf } = readDocument(join(root, RIG_FILE), RIG_FILE);
   const { rig, git, setup, crew } = checkAt(RigSchema, data, (key) => placeOf(key ?? ''));
   const unused = [
-    ...(isRecord(data.rig) && 'prefix' in data.rig ? ['rig.prefix'] : []),
+    ...('prefix' in fieldsOf(data.rig) ? ['rig.prefix'] : []),
     ...('settings' in data ? ['settings'] : []),
     ...crew.flatMap((member) =>
       Object.keys(member).flatMap((key) => (/^(name|agent|model)$/.test(key) ? [] : `crew.${key}`)),

@@ -15,6 +15,7 @@ import { noticeOf, payloadFor } from './notices.js';
 
 const TIMEOUT_MS = 10_000;
 const MOST_NOTICES = 50;
+const SERVICES = ['slack', 'discord', 'webhook', 'command'] as const;
 
 /** `from` is where to begin if nothing has ever been sent. */
 export function deliverNotices(root: string, channels: Record<string, Channel>, from: Cursor): Promise<void> {
@@ -25,13 +26,13 @@ export function deliverNotices(root: string, channels: Record<string, Channel>, 
     await Promise.all(
       Object.entries(channels).map(async ([name, channel]) => {
         const wanted = notices.filter(({ kind }) => channel.on.includes(kind)).slice(-MOST_NOTICES);
-        for (const service of wanted.length > 0 ? (['slack', 'discord', 'webhook', 'command'] as const) : []) {
-          await send(root, service, channel[service], wanted).catch((error) =>
-            record(
-              { root, actor: DROVER },
-              { type: 'notify.failed', text: `could not notify ${name}: ${oneLine(reasonOf(error), 200)}` },
-            ),
-          );
+        if (wanted.length === 0) return;
+
+        for (const service of SERVICES) {
+          await send(root, service, channel[service], wanted).catch((error) => {
+            const text = `could not notify ${name}: ${oneLine(reasonOf(error), 200)}`;
+            record({ root, actor: DROVER }, { type: 'notify.failed', text });
+          });
         }
       }),
     );
@@ -41,7 +42,7 @@ export function deliverNotices(root: string, channels: Record<string, Channel>, 
 
 async function send(
   root: string,
-  service: 'slack' | 'discord' | 'webhook' | 'command',
+  service: (typeof SERVICES)[number],
   target: string | undefined,
   notices: Notice[],
 ): Promise<void> {
@@ -60,10 +61,8 @@ async function send(
       stderr: 'ignore',
       reject: false,
     });
-    if (failed)
-      throw new Error(
-        `the command ${exitCode === undefined ? 'did not end in time' : `exited with status ${exitCode}`}`,
-      );
+    const outcome = exitCode === undefined ? 'did not end in time' : `exited with status ${exitCode}`;
+    if (failed) throw new Error(`the command ${outcome}`);
     return;
   }
 
@@ -82,8 +81,8 @@ async function send(
     if (response.ok) return;
 
     const waitMs = Number(response.headers.get('retry-after') ?? 1) * 1000;
-    const mayPass = response.type === 'error' || response.status === 429 || response.status >= 500;
-    if (tries > 1 || !mayPass || !(waitMs <= TIMEOUT_MS)) throw new Error(`it answered ${response.status}`);
+    const isTemporary = response.type === 'error' || response.status === 429 || response.status >= 500;
+    if (tries > 1 || !isTemporary || !(waitMs <= TIMEOUT_MS)) throw new Error(`it answered ${response.status}`);
     await sleep(waitMs);
   }
 }

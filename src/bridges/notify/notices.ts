@@ -1,4 +1,4 @@
-/** Which events are worth telling, and how each service wants to be told. Nothing here touches the network. */
+/** Which events become notices, and the payload that each service expects. Nothing here touches the network. */
 
 import { oneLine, printable } from '../../platform/text/terminal.js';
 import type { NoticeKind } from '../../records/config/services.js';
@@ -28,8 +28,8 @@ export function noticeOf({ type, kind, at, actor, task, text, until }: Event): N
 export function payloadFor(service: 'slack' | 'discord' | 'webhook', project: string, notices: Notice[]): object {
   if (service === 'webhook') return { project, notices };
 
-  // A space that has no width keeps `@here` from being a mention, whoever passes the text on.
-  const inert = (text: string): string =>
+  // A zero-width space stops `@here` from being a mention, even if the text is forwarded.
+  const escaped = (text: string): string =>
     (service === 'slack'
       ? text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('>', '&gt;')
       : text.replace(/[\\*_~`|<>[\]#]/g, '\\$&')
@@ -38,11 +38,11 @@ export function payloadFor(service: 'slack' | 'discord' | 'webhook', project: st
   // Cut at a whole character and before escaping, so that no escape is left half written.
   let text = '';
   for (const character of notices.map((notice) => `${project}: ${notice.text}`).join('\n')) {
-    if (text.length + inert(character).length >= LIMITS[service]) {
+    if (text.length + escaped(character).length >= LIMITS[service]) {
       text += '…';
       break;
     }
-    text += inert(character);
+    text += escaped(character);
   }
   return service === 'slack'
     ? { text, mrkdwn: false, unfurl_links: false, unfurl_media: false }

@@ -12,11 +12,10 @@ export function createCredentials(root: string): (service: Service, isStale: boo
   const fetched = new Map<string, { until: number; secret: Promise<string> }>();
 
   return async ({ token_env: variable, token_command: command, refresh }, isStale) => {
-    if (command === undefined)
-      return usable(
-        process.env[variable ?? ''],
-        variable ? `${variable} is not set` : 'it has no token_env or token_command',
-      );
+    if (command === undefined) {
+      const problem = variable ? `${variable} is not set` : 'it has no token_env or token_command';
+      return usable(process.env[variable ?? ''], problem);
+    }
 
     const known = fetched.get(command);
     if (known && known.until > Date.now() && !isStale) return known.secret;
@@ -37,9 +36,9 @@ export function createCredentials(root: string): (service: Service, isStale: boo
   };
 }
 
-function usable(secret: string | undefined, otherwise: string): string {
+function usable(secret: string | undefined, problem: string): string {
   if (!secret || /[^ -~]/.test(secret))
-    throw new DroverError('failed', `the service has no credential: ${otherwise}`, 'Mend its settings under proxy.');
+    throw new DroverError('failed', `the service has no credential: ${problem}`, 'Fix its settings under proxy.');
   rememberSecret(secret);
   return secret;
 }

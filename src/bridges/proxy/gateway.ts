@@ -20,7 +20,7 @@ export interface Gatekeeping {
 
 const MAX_BODY_BYTES = 32 * 1024 * 1024;
 const TOKEN_HEADERS = ['drover-token', 'authorization', 'x-api-key', 'x-goog-api-key', 'private-token'];
-/** About one connection, or about who is asking, or a way to mean another method or path than was checked. */
+/** Headers that describe one connection or the caller, or that could override the checked method or path. */
 const NOT_FORWARDED =
   /^(host|connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect|content-length|(accept|content)-encoding|(set-)?cookie|proxy-.*|x-(http-)?method.*|x-(original|rewrite)-url|x-forwarded-.*)$/;
 
@@ -40,26 +40,19 @@ export function createGateway({ root, services, runOf }: Gatekeeping): Server {
     const [, name = '', path = '', query = ''] = /^\/([^/?]*)([^?]*)(.*)$/.exec(request.url ?? '') ?? [];
     const all = services();
     const service = Object.hasOwn(all, name) ? all[name] : undefined;
-    const offered = [...TOKEN_HEADERS, service?.header.toLowerCase() ?? ''].map(
-      (header) =>
-        String(request.headers[header] ?? '')
-          .split(' ')
-          .at(-1) ?? '',
-    );
+    const tokenIn = (header: string): string => String(request.headers[header] ?? '').replace(/^.* /s, '');
+    const offered = [...TOKEN_HEADERS, service?.header.toLowerCase() ?? ''].map(tokenIn);
     const run = offered.map(runOf).find(Boolean);
 
     try {
       if (!run) throw new Refusal(401, 'no run that is going on has this token');
       if (!service?.url) throw new Refusal(404, `there is no service ${name}`);
       refuseUnlisted(service, request.method ?? '', path || '/');
-      await forward(request, response, service, service.url.replace(/\/$/, '') + path + query, (isStale) =>
-        credentials(service, isStale),
-      );
+      const url = service.url.replace(/\/$/, '') + path + query;
+      await forward(request, response, service, url, (isStale) => credentials(service, isStale));
     } catch (error) {
-      const { status, message } =
-        error instanceof Refusal
-          ? error
-          : new Refusal(502, error instanceof DroverError ? error.reason : `${name} cannot be reached`);
+      const reason = error instanceof DroverError ? error.reason : `${name} cannot be reached`;
+      const { status, message } = error instanceof Refusal ? error : { status: 502, message: reason };
       if (response.headersSent) response.destroy();
       else
         response
@@ -80,7 +73,7 @@ export function createGateway({ root, services, runOf }: Gatekeeping): Server {
 function refuseUnlisted({ methods, paths }: Service, method: string, path: string): void {
   if (!methods.some((each) => each.toUpperCase() === method)) throw new Refusal(403, `${method} is not allowed`);
 
-  // Servers differ on what these mean, so a path that has one is never passed on.
+  // Servers disagree on the meaning of dot segments, encoded slashes and the like, so such a path is refused.
   const isPlain = !/%(2e|2f|5c|25|00)|[\\;#]|\/\.\.?(\/|$)|\/\//i.test(path) && path.length < 2000;
   const covers = (pattern: string): boolean => patternMatches(pattern, path);
   if (!isPlain || !paths.some(covers)) throw new Refusal(403, 'this path is not allowed');
@@ -100,8 +93,8 @@ async function forward(
       ![...TOKEN_HEADERS, header.toLowerCase()].includes(name),
   );
   const body = await readBody(request);
-  const leaving = new AbortController();
-  response.on('close', () => leaving.abort());
+  const clientGone = new AbortController();
+  response.on('close', () => clientGone.abort());
 
   // A redirect goes back to the agent as it is, so the credential never goes anywhere but to the configured host.
   const ask = (secret: string): Promise<Response> =>
@@ -109,7 +102,7 @@ async function forward(
       method: request.method,
       body,
       redirect: 'manual',
-      signal: leaving.signal,
+      signal: clientGone.signal,
       headers: [...kept.map(([name, value]) => [name, String(value)]), [header, `${scheme} ${secret}`.trim()]],
     });
   let secret = await credential(false);
@@ -124,7 +117,7 @@ async function forward(
     .filter(([name]) => !NOT_FORWARDED.test(name))
     .map(([name, value]) => [name, value.replaceAll(secret, REDACTED)]);
   response.writeHead(answer.status, Object.fromEntries(headers));
-  await pipeline(without(secret, answer.body ?? []), response);
+  await pipeline(redactStream(secret, answer.body ?? []), response);
 }
 
 async function readBody(request: IncomingMessage): Promise<Buffer | undefined> {
@@ -138,8 +131,8 @@ async function readBody(request: IncomingMessage): Promise<Buffer | undefined> {
   return size > 0 ? Buffer.concat(chunks) : undefined;
 }
 
-/** Some services repeat what they were sent. Only an end that could begin the secret is held back, so streams flow. */
-async function* without(secret: string, chunks: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Buffer> {
+/** Redacts the secret, which some services echo. Holds back only a tail that could begin it, so streaming works. */
+async function* redactStream(secret: string, chunks: AsyncIterable<Uint8Array> | Uint8Array[]): AsyncGenerator<Buffer> {
   let held = '';
   for await (const chunk of chunks) {
     const text = (held + Buffer.from(chunk).toString('latin1')).replaceAll(secret, REDACTED);
