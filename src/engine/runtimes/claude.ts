@@ -1,21 +1,12 @@
-/** Claude Code. It can report `subtype: success` for a failure, and exit 0 with every tool denied. */
+/** The Claude Code runtime. The CLI can report `subtype: success` for a failure, and exit 0 with every tool denied. */
 import { join } from 'node:path';
 import { writeJson } from '../../platform/disk/json.js';
 import { listSome } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Usage } from '../../records/work/runs.js';
 import { allowedCommands, hookCommand } from './permissions.js';
-import {
-  jsonLines,
-  judgeByExit,
-  type Launch,
-  option,
-  programOf,
-  type Runtime,
-  sum,
-  type Trouble,
-  type Verdict,
-} from './runtime.js';
+import type { Launch, Runtime, Trouble, Verdict } from './runtime.js';
+import { jsonLines, judgeByExit, option, programOf, sum } from './runtime.js';
 import { troubleIn } from './trouble.js';
 
 type Tokens = Record<string, number | undefined>;
@@ -79,40 +70,26 @@ function launch(request: Launch): { command: string[] } {
   const command = [
     ...programOf(settings, 'claude'),
     ...['--permission-mode', settings.skip_permissions ? 'bypassPermissions' : 'dontAsk'],
-    ...[
-      '--add-dir',
-      notesFolder,
-      '--settings',
-      settingsFile,
-      ...option('--model', model),
-      ...option('--resume', session),
-    ],
+    ...['--add-dir', notesFolder, '--settings', settingsFile],
+    ...option('--model', model),
+    ...option('--resume', session),
     ...(settings.args ?? []),
     ...(firstMessage === undefined ? headless : ['--', firstMessage]),
   ];
   return { command };
 }
 
-/** An absolute path, as a permission rule has it. */
+/** An absolute path in the syntax of a permission rule. */
 function asRule(path: string): string {
   return `/${path.replace(/[*?[\]\\]/g, '\\$&')}`;
 }
 
 function hooks(isInteractive: boolean): Record<string, unknown> {
   const answer = { type: 'command', command: hookCommand('claude --prompted') };
-  // This one stays in the background, and its exit starts a turn without a key being pressed.
-  const awaitMail = {
-    type: 'command',
-    command: hookCommand('claude --await'),
-    asyncRewake: true,
-    timeout: WEEK_SECONDS,
-  };
-  return Object.fromEntries(
-    HOOK_EVENTS.map((event) => [
-      event,
-      [{ hooks: event === 'Stop' && isInteractive ? [answer, awaitMail] : [answer] }],
-    ]),
-  );
+  // This hook waits in the background. When it exits, Claude Code starts a turn without a key being pressed.
+  const awaitMail = { ...answer, command: hookCommand('claude --await'), asyncRewake: true, timeout: WEEK_SECONDS };
+  const onStop = isInteractive ? [answer, awaitMail] : [answer];
+  return Object.fromEntries(HOOK_EVENTS.map((event) => [event, [{ hooks: event === 'Stop' ? onStop : [answer] }]]));
 }
 
 function judge(exit: number, log: string): Verdict {
@@ -151,11 +128,8 @@ function remarkOn({ result = '', permission_denials: denials = [] }: Line): stri
 function usage(log: string, earlier: Usage): Usage {
   const lines = jsonLines<Line>(log);
   const result = lines.findLast((line) => line.type === 'result');
-  const messages = [
-    ...new Map(
-      lines.flatMap(({ type, message }) => (type === 'assistant' && message ? [[message.id, message] as const] : [])),
-    ).values(),
-  ];
+  const replies = lines.flatMap(({ type, message }) => (type === 'assistant' && message ? [message] : []));
+  const messages = [...new Map(replies.map((message) => [message.id, message])).values()];
   const counts = result?.usage ? [result.usage] : messages.flatMap((message) => (message.usage ? [message.usage] : []));
   if (counts.length === 0) return {};
 

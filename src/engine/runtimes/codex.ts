@@ -1,4 +1,4 @@
-/** Codex. Its commands run in its own sandbox, so its permission is a list of folders that may be written. */
+/** The Codex runtime. Codex runs commands in its own sandbox, so its permissions are a list of writable folders. */
 
 import { createHash } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
@@ -9,16 +9,8 @@ import type { Environment } from '../../platform/process/shell.js';
 import { plansPath } from '../../records/project.js';
 import type { Usage } from '../../records/work/runs.js';
 import { hookCommand } from './permissions.js';
-import {
-  jsonLines,
-  judgeByExit,
-  type Launch,
-  option,
-  programOf,
-  type Runtime,
-  type Trouble,
-  type Verdict,
-} from './runtime.js';
+import type { Launch, Runtime, Trouble, Verdict } from './runtime.js';
+import { jsonLines, judgeByExit, option, programOf } from './runtime.js';
 import { troubleIn } from './trouble.js';
 
 interface Tokens {
@@ -32,7 +24,7 @@ interface Line {
   usage?: Tokens;
   error?: { message?: string };
   item?: { type?: string; text?: string };
-  /** In a transcript. */
+  /** Only a transcript's lines have a payload. */
   payload?: { info?: { total_token_usage?: Tokens } };
 }
 
@@ -44,7 +36,7 @@ const HOOK_EVENTS = {
   Stop: 'stop',
 };
 const HOOK_SECONDS = 60;
-/** What an agent's own `drover` commands write. Not the config, nor `.claude/`, whose settings can run commands. */
+/** The folders that an agent's `drover` commands write. The config and `.claude/` can run commands, so are left out. */
 const PLANS_FOLDERS = [
   'tasks',
   'drafts',
@@ -63,33 +55,21 @@ export const codex: Runtime = {
   variables,
   launch,
   judge,
-  // Its interface marks an error with a square.
-  foresee: (screen) =>
-    explain(
-      screen
-        .split('\n')
-        .filter(Boolean)
-        .slice(-8)
-        .findLast((line) => line.startsWith('■')) ?? '',
-    ),
+  foresee,
   usage,
   sessionOf: (log) => jsonLines<Line>(log).find((line) => line.thread_id)?.thread_id,
   waking: { by: 'command', args: (session, text) => ['queue', '--thread', session, '--message', text] },
 };
 
-/** A provider in its config names the variable that has its key. */
+/** Each provider in Codex's config may name the environment variable that holds its key. */
 function variables(env: Environment): string[] {
   const config = readIfPresent(join(env.CODEX_HOME ?? join(homedir(), '.codex'), 'config.toml')) ?? '';
-  return [
-    'OPENAI_*',
-    'CODEX_*',
-    ...[...config.matchAll(/env_(?:key|var)\s*=\s*["'](\w+)/g)].map(([, name = '']) => name),
-  ];
+  const named = [...config.matchAll(/env_(?:key|var)\s*=\s*["'](\w+)/g)].map(([, name = '']) => name);
+  return ['OPENAI_*', 'CODEX_*', ...named];
 }
 
-function launch({ root, settings, model, runFolder, gitFolders, firstMessage, session }: Launch): {
-  command: string[];
-} {
+function launch(request: Launch): { command: string[] } {
+  const { root, settings, model, runFolder, gitFolders, firstMessage, session } = request;
   const gitParts = ['objects', 'refs/heads/drover', 'logs/refs/heads/drover'].map((part) =>
     join(gitFolders.common, part),
   );
@@ -107,14 +87,14 @@ function launch({ root, settings, model, runFolder, gitFolders, firstMessage, se
   if (firstMessage === undefined)
     return { command: [...program, 'exec', '--json', ...shared, ...(session ? ['resume', session] : []), '-'] };
 
-  // Sessions that share its daemon all get the environment of the first.
+  // Without `--no-daemon`, every Codex session would get the environment of the first one.
   const interactive = ['--no-daemon', ...(settings.skip_permissions ? [] : ['--ask-for-approval=never']), ...shared];
   return {
     command: [...program, ...(session ? ['resume', ...interactive, session] : interactive), '--', firstMessage],
   };
 }
 
-/** Codex skips a hook whose hash it has not been given. Ours are named for this launch, and no other hook is. */
+/** Codex skips a hook unless it is given the hook's hash. The launch gives the hashes of our hooks only. */
 function hooks(): string[] {
   const command = hookCommand('codex --prompted');
   const handler = `[{hooks=[{type="command",command=${JSON.stringify(command)},timeout=${HOOK_SECONDS}}]}]`;
@@ -138,11 +118,17 @@ function judge(exit: number, log: string): Verdict {
     : judgeByExit(exit);
 }
 
+/** Codex's interface marks an error with a square. */
+function foresee(screen: string): Trouble | undefined {
+  const lastLines = screen.split('\n').filter(Boolean).slice(-8);
+  return explain(lastLines.findLast((line) => line.startsWith('■')) ?? '');
+}
+
 function explain(text: string): Trouble | undefined {
   return troubleIn('Codex', 'Log in with `codex login`.', text);
 }
 
-/** Its counts are the whole session's, and it gives no cost. */
+/** Codex counts tokens for the whole session, and reports no cost. */
 function usage(log: string, earlier: Usage): Usage {
   const tokens = jsonLines<Line>(log)
     .map((line) => line.usage ?? line.payload?.info?.total_token_usage)

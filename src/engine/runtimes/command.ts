@@ -3,7 +3,7 @@ import { DroverError } from '../../platform/errors.js';
 import { quote } from '../../platform/process/shell.js';
 import type { Usage } from '../../records/work/runs.js';
 import { jsonLines, judgeByExit, type Runtime, sum, TRY_LATER } from './runtime.js';
-import { resetIn } from './trouble.js';
+import { rateLimit } from './trouble.js';
 
 export const shell: Runtime = {
   isModel: false,
@@ -22,19 +22,12 @@ export const custom: Runtime = {
   isModel: true,
   launch: ({ settings: { command = [], args = [] } }) => {
     if (typeof command !== 'string') return { command: [...command, ...args] };
-    return {
-      command:
-        quote(command) === command ? [command, ...args] : ['/bin/sh', '-c', [command, ...args.map(quote)].join(' ')],
-    };
+    if (quote(command) === command) return { command: [command, ...args] };
+    return { command: ['/bin/sh', '-c', [command, ...args.map(quote)].join(' ')] };
   },
   judge: (exit, log) => {
     if (exit !== TRY_LATER) return judgeByExit(exit);
-    return {
-      kind: 'limited',
-      summary: 'the runtime is rate limited',
-      hint: 'Wait for the limit to reset.',
-      reset: resetIn(log.slice(-2000), Date.now()),
-    };
+    return rateLimit('the runtime is rate limited', log.slice(-2000));
   },
   usage: (log) => {
     const reports = jsonLines<Usage & { type?: string }>(log).filter(({ type }) => type === 'usage');

@@ -1,18 +1,10 @@
-/** Gemini CLI. It takes hooks only from settings files that are the user's or root's, so a launch can pass none. */
+/** The Gemini CLI runtime. Gemini reads hooks only from the user's or root's settings, so a launch can pass none. */
 import { join } from 'node:path';
 import { writeAtomic } from '../../platform/disk/files.js';
 import type { Usage } from '../../records/work/runs.js';
 import { allowedCommands } from './permissions.js';
-import {
-  jsonLines,
-  judgeByExit,
-  type Launch,
-  option,
-  programOf,
-  type Runtime,
-  type Trouble,
-  type Verdict,
-} from './runtime.js';
+import type { Launch, Runtime, Trouble, Verdict } from './runtime.js';
+import { jsonLines, judgeByExit, option, programOf } from './runtime.js';
 import { troubleIn } from './trouble.js';
 
 interface Line {
@@ -24,7 +16,7 @@ interface Line {
   stats?: { input_tokens?: number; output_tokens?: number };
 }
 
-/** 41 is its own. The others are HTTP statuses, of which an exit status keeps the low byte. */
+/** Exit status 41 is Gemini's own. The others are the low bytes of HTTP statuses. */
 const EXIT_MEANINGS: Record<number, string> = { 41: 'not logged in', 145: '401', 147: '403', 173: '429' };
 
 export const gemini: Runtime = {
@@ -49,13 +41,13 @@ function launch(request: Launch): { command: string[] } {
 
   const command = [
     ...programOf(settings, 'gemini'),
-    ...[
-      `--approval-mode=${settings.skip_permissions ? 'yolo' : 'auto_edit'}`,
-      `--policy=${policy}`,
-      `--include-directories=${notesFolder}`,
-    ],
-    ...[...option('--model', model), ...option('--resume', session), ...(settings.args ?? [])],
-    // Headless, it cannot ask whether a new worktree is trusted, and would only exit.
+    `--approval-mode=${settings.skip_permissions ? 'yolo' : 'auto_edit'}`,
+    `--policy=${policy}`,
+    `--include-directories=${notesFolder}`,
+    ...option('--model', model),
+    ...option('--resume', session),
+    ...(settings.args ?? []),
+    // A headless Gemini cannot ask whether a new worktree is trusted, and would exit.
     ...(firstMessage === undefined
       ? ['--skip-trust', '--output-format=stream-json']
       : [`--prompt-interactive=${firstMessage}`]),
@@ -71,10 +63,10 @@ function judge(exit: number, log: string): Verdict {
   return explain(error) ?? { kind: 'failed', summary: `Gemini CLI failed: ${error}`, output: '' };
 }
 
-/** It retries a 429 for minutes, and says so only in words. */
+/** Gemini retries a 429 for minutes, and reports that only as plain text. */
 function foresee(output: string): Trouble | undefined {
-  const lastWords = output.slice(output.lastIndexOf('\n{"type"') + 1);
-  return explain(/^(?:Attempt [2-9] failed|✕ \[API Error).*/m.exec(lastWords)?.[0] ?? '');
+  const tail = output.slice(output.lastIndexOf('\n{"type"') + 1);
+  return explain(/^(?:Attempt [2-9] failed|✕ \[API Error).*/m.exec(tail)?.[0] ?? '');
 }
 
 function explain(text: string): Trouble | undefined {
@@ -84,11 +76,6 @@ function explain(text: string): Trouble | undefined {
 function usage(log: string): Usage {
   const lines = jsonLines<Line>(log);
   const stats = lines.findLast((line) => line.stats)?.stats;
-  return stats
-    ? {
-        model: lines.find((line) => line.model)?.model,
-        input_tokens: stats.input_tokens,
-        output_tokens: stats.output_tokens,
-      }
-    : {};
+  const model = lines.find((line) => line.model)?.model;
+  return stats ? { model, input_tokens: stats.input_tokens, output_tokens: stats.output_tokens } : {};
 }

@@ -4,17 +4,8 @@ import { packagePath } from '../../platform/package.js';
 import type { Environment } from '../../platform/process/shell.js';
 import type { Usage } from '../../records/work/runs.js';
 import { allowedCommands } from './permissions.js';
-import {
-  jsonLines,
-  judgeByExit,
-  type Launch,
-  option,
-  programOf,
-  type Runtime,
-  sum,
-  type Trouble,
-  type Verdict,
-} from './runtime.js';
+import type { Launch, Runtime, Trouble, Verdict } from './runtime.js';
+import { jsonLines, judgeByExit, option, programOf, sum } from './runtime.js';
 import { troubleIn } from './trouble.js';
 
 interface Line {
@@ -41,21 +32,19 @@ export const opencode: Runtime = {
 
 function launch(request: Launch): { command: string[]; env: Environment } {
   const { settings, model, env, notesFolder, firstMessage, session } = request;
-  const theirs = JSON.parse(env.OPENCODE_CONFIG_CONTENT || '{}');
-  const commands = [...allowedCommands(request), ...(settings.allow ?? [])].flatMap((allowed) => [
-    allowed,
-    `${allowed} *`,
-  ]);
+  const userConfig = JSON.parse(env.OPENCODE_CONFIG_CONTENT || '{}');
+  const prefixes = [...allowedCommands(request), ...(settings.allow ?? [])];
+  const commands = prefixes.flatMap((prefix) => [prefix, `${prefix} *`]);
 
-  // What is left to "ask" ends a headless run with exit 0, so the rest is denied outright.
+  // A permission left at "ask" ends a headless run with exit 0, so everything not allowed is denied.
   const permission = {
-    ...theirs.permission,
+    ...userConfig.permission,
     bash: { '*': 'deny', ...Object.fromEntries(commands.map((allowed) => [allowed, 'allow'])) },
     external_directory: { '*': 'deny', [`${notesFolder}/*`]: 'allow' },
-    webfetch: theirs.permission?.webfetch ?? 'deny',
+    webfetch: userConfig.permission?.webfetch ?? 'deny',
   };
-  const plugin = [...(theirs.plugin ?? []), pathToFileURL(packagePath('templates', 'opencode-plugin.js')).href];
-  const config = { ...theirs, plugin, permission: settings.skip_permissions ? 'allow' : permission };
+  const plugin = [...(userConfig.plugin ?? []), pathToFileURL(packagePath('templates', 'opencode-plugin.js')).href];
+  const config = { ...userConfig, plugin, permission: settings.skip_permissions ? 'allow' : permission };
 
   const mode = firstMessage === undefined ? ['run', '--format=json'] : [`--prompt=${firstMessage}`];
   const command = [
@@ -89,7 +78,7 @@ function usage(log: string): Usage {
   if (steps.length === 0) return {};
 
   return {
-    // It reports 0 for a model whose price it does not know.
+    // OpenCode reports a cost of 0 for a model whose price it does not know.
     cost_usd: sum(steps.map(({ cost }) => cost)) || undefined,
     input_tokens: sum(steps.flatMap(({ tokens }) => [tokens?.input, tokens?.cache?.read, tokens?.cache?.write])),
     output_tokens: sum(steps.flatMap(({ tokens }) => [tokens?.output, tokens?.reasoning])),

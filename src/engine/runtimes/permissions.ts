@@ -4,13 +4,13 @@ import { LEAD } from '../../records/agents/agents.js';
 import type { Launch } from './runtime.js';
 
 const GIT_VERBS = ['status', 'diff', 'log', 'show', 'add', 'commit', 'merge', 'mv', 'rm', 'restore'];
-/** Not `task add`, `task set` or `config`: through those a model could have any command run for it. */
+/** Leaves out `task add`, `task set` and `config`, through which a model could have any command run. */
 const DROVER_VERBS = [
   ...['prime', 'done', 'ask', 'say', 'handoff', 'status', 'log', 'claim', 'mail', 'memory', 'state'],
   ...['agent list', 'task show', 'task list', 'task note', 'task read', 'task wait', 'plan check'],
 ];
 const WITHOUT_A_TASK = ['task take', 'task release'];
-/** A lead is trusted with these, and so with commands: steering is its whole job, and a person sits beside it. */
+/** A lead may also use these verbs, which can run any command. Its job is to steer, and a person watches it. */
 const LEAD_VERBS = ['plan', 'task', 'agent', 'queue', 'diff', 'stats', 'watch --detach'];
 
 /** The shell commands that an agent may run, each with any further arguments. */

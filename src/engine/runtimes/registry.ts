@@ -11,7 +11,7 @@ import type { Runtime } from './runtime.js';
 
 export const SHELL = 'shell';
 
-/** Each is named after its program. `init` prefers the first that is installed. */
+/** Each agent runtime is named after its program. `init` prefers the first that is installed. */
 const AGENT_RUNTIMES = new Map<string, Runtime>(Object.entries({ claude, codex, gemini, opencode }));
 
 /** Any name that is not built in is a custom command. */

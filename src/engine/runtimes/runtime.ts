@@ -8,7 +8,7 @@ export interface Launch {
   /** Absent for an agent that finds its own work. */
   task?: Task;
   role?: string;
-  /** The artifacts that are handed on to it. */
+  /** The paths of the artifacts that earlier tasks pass to this one. */
   readable: string[];
   settings: RuntimeSettings;
   model?: string;
@@ -17,17 +17,17 @@ export interface Launch {
   gates: string[];
   /** Where, beside its worktree, the agent may write files. */
   notesFolder: string;
-  /** For any file that the runtime needs. Nothing may be written into the worktree. */
+  /** A folder for any file that the runtime needs. A launch must not write into the worktree. */
   runFolder: string;
   gitFolders: { own: string; common: string };
-  /** Set when its interactive interface is wanted, which takes this as an argument. Else it comes on standard input. */
+  /** The prompt as an argument, for an interactive launch. A headless launch gets the prompt on standard input. */
   firstMessage?: string;
-  /** A session of its own to go on with. */
+  /** The id of the runtime's session to resume. */
   session?: string;
   dollarsLeft?: number;
 }
 
-/** No task could do better just now, so no attempt is spent. A limit passes by itself; anything else needs a person. */
+/** A problem that any task would hit, so no attempt is spent. A rate limit ends by itself; others need a person. */
 export interface Trouble {
   kind: 'unavailable' | 'limited';
   summary: string;
@@ -42,7 +42,7 @@ export type Verdict =
 export type Waking =
   | { by: 'hook' }
   | { by: 'command'; args: (session: string, text: string) => string[] }
-  /** The last resort, for when the screen shows this sign of an empty input line. */
+  /** The last resort: type into the terminal, when `emptyInput` matches the screen. */
   | { by: 'typing'; emptyInput: RegExp };
 
 /** The program behind an agent. */
@@ -50,15 +50,15 @@ export interface Runtime {
   /** A model must explain itself when it changes nothing, and can resolve a conflict. A command just runs again. */
   isModel: boolean;
   launch: (launch: Launch) => { command: string[]; env?: Environment };
-  /** The user's variables that it needs, secret or not. Unknown for a command. */
+  /** The environment variables that the program needs, secret or not. Absent for a plain command. */
   variables?: (env: Environment) => string[];
   /** What the exit of a headless run means, given the end of its log. */
   judge: (exit: number, log: string) => Verdict;
-  /** What an error means that a hook has reported. */
+  /** Classifies an error that a hook has reported. */
   explain?: (text: string) => Trouble | undefined;
-  /** Trouble that a run will not get over, from the end of its log or its screen, so that its retries need not be sat out. */
+  /** Finds an error that retrying cannot fix at the end of a run's log or screen, so the run can be stopped early. */
   foresee?: (output: string) => Trouble | undefined;
-  /** From its log or transcript. `earlier` is what the session had used before it was resumed. */
+  /** Reads usage from a log or transcript. `earlier` is what the session had used before it was resumed. */
   usage?: (log: string, earlier: Usage) => Usage;
   sessionOf?: (log: string) => string | undefined;
   /** Only a runtime with an interactive interface has this. */
@@ -70,10 +70,8 @@ export const TRY_LATER = 75;
 
 export function judgeByExit(exit: number): Verdict {
   if (exit === 0) return { kind: 'finished' };
-  return {
-    kind: 'failed',
-    summary: exit > 128 && exit < 160 ? `ended by signal ${exit - 128}` : `exited with status ${exit}`,
-  };
+  const summary = exit > 128 && exit < 160 ? `ended by signal ${exit - 128}` : `exited with status ${exit}`;
+  return { kind: 'failed', summary };
 }
 
 export function programOf({ command }: RuntimeSettings, name: string): string[] {

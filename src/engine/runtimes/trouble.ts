@@ -1,4 +1,4 @@
-/** What an error from a model's API means. The CLIs word these alike, and few of them give a status of its own. */
+/** Classifies errors from a model's API by their text, since the CLIs word them alike and few report a status. */
 import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import type { Trouble } from './runtime.js';
@@ -9,26 +9,19 @@ const CREDIT = /credit balance|billing.error|insufficient.quota/i;
 const LIMIT =
   /\b(429|529)\b|rate.?limit|usage limit|hit your .{0,12}limit|too many requests|resource.exhausted|overloaded|quota exceeded/i;
 
-export function troubleIn(
-  program: string,
-  howToLogIn: string,
-  text: string,
-  now: number = Date.now(),
-): Trouble | undefined {
+export function troubleIn(program: string, howToLogIn: string, text: string): Trouble | undefined {
   const summary = (problem: string): string => `${program} ${problem}: ${oneLine(text, 300)}`;
 
   if (CREDIT.test(text))
     return { kind: 'unavailable', summary: summary('is out of credit'), hint: 'Add credit to the account.' };
-  if (LIMIT.test(text))
-    return {
-      kind: 'limited',
-      summary: summary('is rate limited'),
-      hint: 'Wait for the limit to reset.',
-      reset: resetIn(text, now),
-    };
-  return LOGIN.test(text)
-    ? { kind: 'unavailable', summary: summary('has a login problem'), hint: howToLogIn }
-    : undefined;
+  if (LIMIT.test(text)) return rateLimit(summary('is rate limited'), text);
+  if (LOGIN.test(text)) return { kind: 'unavailable', summary: summary('has a login problem'), hint: howToLogIn };
+  return undefined;
+}
+
+/** `text` may say when the limit resets. */
+export function rateLimit(summary: string, text: string): Trouble {
+  return { kind: 'limited', summary, hint: 'Wait for the limit to reset.', reset: resetIn(text, Date.now()) };
 }
 
 /** Reads "|1767225600", "try again in 1h 20m" and "resets 3pm", which is in this machine's time. */
@@ -43,11 +36,7 @@ export function resetIn(text: string, now: number): string | undefined {
   const [, hour, minute = '0', half = ''] = /(?:resets|again)(?: at)? (\d\d?)(?::(\d\d))? ?([ap])m/i.exec(text) ?? [];
   if (hour === undefined) return undefined;
 
-  const today = new Date(now).setHours(
-    (Number(hour) % 12) + (half.toLowerCase() === 'p' ? 12 : 0),
-    Number(minute),
-    0,
-    0,
-  );
+  const hours = (Number(hour) % 12) + (half.toLowerCase() === 'p' ? 12 : 0);
+  const today = new Date(now).setHours(hours, Number(minute), 0, 0);
   return isoTime(today > now ? today : today + 86_400_000);
 }
