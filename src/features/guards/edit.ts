@@ -1,4 +1,4 @@
-/** Claims as they are enforced on one edit, and on one commit. */
+/** Enforces claims and write scopes on one edit or one commit. */
 
 import { DroverError } from '../../platform/errors.js';
 import { patternCovers } from '../../platform/globs/overlap.js';
@@ -19,7 +19,7 @@ import { limitsOn, outsideScope } from '../../records/tasks/terms.js';
 /** Marks a claim that was made by editing, not by asking. */
 export const EDIT_NOTE = 'first edit';
 
-const OURS_ALONE = /^\.plans\/(config\.yaml$|live\/|queue\/)/i;
+const PROTECTED_FILES = /^\.plans\/(config\.yaml$|live\/|queue\/)/i;
 
 /** Throws if the actor may not edit these files, and claims those that are free. Gives any warnings. */
 export async function guardEdit(
@@ -45,7 +45,7 @@ export async function guardEdit(
 
   const config = readConfig(root);
   const rules = rulesOf(root, config);
-  const warnings = judge(context, holdersOf(covering, actor, files, rules), rules.mode, 'an edit');
+  const warnings = enforceClaims(context, holdersOf(covering, actor, files, rules), rules.mode, 'an edit');
 
   const paths = unowned.filter((file) => !isShared(file, rules));
   if (warnings.length === 0)
@@ -60,11 +60,11 @@ export function guardCommit(context: Context, files: string[]): string[] {
   refuseOutsideScope(root, limitsOn(context), files);
 
   const rules = rulesOf(root, readConfig(root));
-  return judge(context, holdersOf(readClaims(root), actor, files, rules), rules.mode, 'a commit');
+  return enforceClaims(context, holdersOf(readClaims(root), actor, files, rules), rules.mode, 'a commit');
 }
 
 export function refuseOurFiles(files: string[]): void {
-  const file = files.find((path) => OURS_ALONE.test(path));
+  const file = files.find((path) => PROTECTED_FILES.test(path));
   if (file === undefined) return;
 
   const what = file.toLowerCase() === CONFIG_FILE ? "drover's config" : 'kept by drover';
@@ -83,22 +83,16 @@ function refuseOutsideScope(root: string, limits: Limits | undefined, files: str
   const hint = limits?.task
     ? `Write what you find in ${taskFolder(root, limits.task)}.`
     : `Plans go in ${draftsFolder(root)}; code is for tasks.`;
-  throw new DroverError(
-    'forbidden',
-    `${file} is not yours to change: this ${limits?.task ? 'task' : 'role'} ${scope}`,
-    hint,
-  );
+  const limited = limits?.task ? 'task' : 'role';
+  throw new DroverError('forbidden', `${file} is not yours to change: this ${limited} ${scope}`, hint);
 }
 
-function judge(context: Context, holders: Claim[], mode: 'enforce' | 'warn', act: string): string[] {
+function enforceClaims(context: Context, holders: Claim[], mode: 'enforce' | 'warn', act: string): string[] {
   if (holders.length === 0) return [];
 
   const text = `${mode === 'enforce' ? 'was refused' : 'was warned of'} ${act}: ${refusal(holders).reason}`;
-  record(context, {
-    type: mode === 'enforce' ? 'claim.refused' : 'claim.overlapped',
-    text,
-    paths: holders.map(({ path }) => path),
-  });
+  const type = mode === 'enforce' ? 'claim.refused' : 'claim.overlapped';
+  record(context, { type, text, paths: holders.map(({ path }) => path) });
   if (mode === 'enforce') throw refusal(holders);
   return holders.map(describeClaim);
 }

@@ -27,15 +27,12 @@ export function guardRead(
   const pattern = typeof input.pattern === 'string' && isAbsolute(input.pattern) ? [input.pattern] : [];
   const named = PATH_KEYS.flatMap((key) => input[key] ?? []).filter((path) => typeof path === 'string');
 
-  const look = (folder: string, typed: string): void => {
+  const checkPath = (folder: string, typed: string): void => {
     const isAbove = `${root}/`.startsWith(`${resolve(folder, typed)}/`) && resolve(cwd) !== root;
-    if (
-      (isAbove && (named.includes(typed) || SEARCHES.test(command))) ||
-      leadsToHidden(limits, locatePath(root, folder, typed))
-    )
-      throw hidden(session, typed);
+    const searchesAbove = isAbove && (named.includes(typed) || SEARCHES.test(command));
+    if (searchesAbove || leadsToHidden(limits, locatePath(root, folder, typed))) throw hidden(session, typed);
   };
-  for (const typed of [...named, ...pattern]) look(cwd, typed);
+  for (const typed of [...named, ...pattern]) checkPath(cwd, typed);
 
   // A patch's text is not a command.
   let folder = cwd;
@@ -45,7 +42,7 @@ export function guardRead(
       throw hidden(session, 'the history of the plans');
 
     const words = wordsOf(part, session.env);
-    for (const word of words) if (word.includes('/') || word.startsWith('.')) look(folder, word);
+    for (const word of words) if (word.includes('/') || word.startsWith('.')) checkPath(folder, word);
     if (words[0] === 'cd' && words[1]) folder = resolve(folder, words[1]);
   }
 }
@@ -54,7 +51,7 @@ export function refuseHidden(context: Context, task: string, name: string): void
   if (isHiddenFrom(context, task, name)) throw hidden(context, `${task}/${name}`);
 }
 
-/** Another task's folder as a whole, a wildcard there and other runs' logs all count. */
+/** Whether a path could expose a hidden artifact: another task's whole folder, a wildcard, or other runs' logs. */
 function leadsToHidden({ task: own, hides }: Limits, path: string | undefined): boolean {
   const [top, folder, task, ...rest] = path?.split('/') ?? [];
   if (top !== '.plans') return false;

@@ -8,22 +8,21 @@ import { findRole } from '../../records/library/roles.js';
 import type { Shelved } from '../../records/library/shelves.js';
 import type { Source } from '../../records/plans/source.js';
 import { readSource } from './load.js';
+
 export interface TemplateView extends Shelved {
   description: string;
   vars?: Source['vars'];
   problem?: string;
 }
 
-/** A file that cannot be read hides no other. */
+/** A file that cannot be read gets a `problem`, so that the other files are still listed. */
 export function describeShelved(root: string | undefined, item: Shelved, isRole: boolean): TemplateView {
   try {
     if (isRole) return { ...item, description: findRole(root, item.name)?.description ?? '' };
     if (FOREIGN_TEMPLATE.test(item.path)) {
       const { data } = readDocument(item.path, item.path);
-      return {
-        ...item,
-        description: oneLine(String(data.description ?? fieldsOf(data.template).description ?? ''), 100),
-      };
+      const description = String(data.description ?? fieldsOf(data.template).description ?? '');
+      return { ...item, description: oneLine(description, 100) };
     }
 
     const { keys, heading, vars } = readSource(root, { path: item.path, file: item.path });

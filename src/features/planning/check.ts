@@ -30,11 +30,11 @@ export interface PlanCheck extends Waves {
   title: string;
   findings: PlanFinding[];
   notes?: string[];
-  /** Every shell command that it would run, for a person to read before approving it. */
+  /** Every shell command that the plan would run, for a person to read before approving it. */
   commands: { task: string; command: string }[];
 }
 
-/** The waves are those that the plan has once colliding tasks take turns, as their claims would make them. */
+/** In the resulting waves, colliding tasks run one after another, as their claims would force them to. */
 export async function checkPlan(
   root: string,
   plan: Plan,
@@ -49,7 +49,8 @@ export async function checkPlan(
   }));
   const graph = withTasks(backlog, tasks);
 
-  const shared = isInitialized(root) ? readConfig(root).claims.shared.map(tidyPath) : [];
+  const config = isInitialized(root) ? readConfig(root) : undefined;
+  const shared = config?.claims.shared.map(tidyPath) ?? [];
   const rules: Rules = { mode: 'enforce', shared, disk: diskOf(root), locate: tidyPath };
   const work = steps.filter(
     ({ id }) => graph.children(id).length === 0 && !isFinished(graph.get(id)?.status ?? 'open'),
@@ -59,26 +60,21 @@ export async function checkPlan(
     work.filter(({ id }) => !isReadOnly(terms.get(id) ?? {})).map((step) => [step.id, toWriter(step, files)]),
   );
 
-  const ids = [
-    ...closureOf(
-      graph,
-      steps.map(({ id }) => id),
-    ),
-  ];
+  const stepIds = steps.map(({ id }) => id);
+  const ids = [...closureOf(graph, stepIds)];
   const { collisions, precedence } = findCollisions(graph, writers, preferredOrder(graph, ids, writers), rules);
   const findings = [
     ...findCycles(graph, ids).map((cycle) => cycleFinding(cycle, steps)),
     ...collisions,
-    ...(isInitialized(root) ? unknownRuntimes(readConfig(root), work) : []),
+    ...(config ? unknownRuntimes(config, work) : []),
     ...missingFiles([...writers.values()], files, rules.disk),
     ...work.flatMap((step) => vagueScope(step, terms.get(step.id) ?? {}, writers.size)),
     ...findImports(root, writers, precedence, files, rules.disk),
   ].sort((a, b) => SEVERITY_ORDER.indexOf(a.severity) - SEVERITY_ORDER.indexOf(b.severity));
 
   const byId = new Map(tasks.map((task) => [task.id, { ...task }]));
-  for (const {
-    tasks: [first = '', second = ''],
-  } of collisions) {
+  for (const collision of collisions) {
+    const [first = '', second = ''] = collision.tasks;
     const task = byId.get(second);
     if (task) task.needs = [...task.needs, first];
   }
@@ -107,14 +103,8 @@ function preferredOrder(graph: Graph, ids: string[], writers: Map<string, Writer
   }
 
   const keyOf = (id: string): number => (graph.children(id).length > 0 ? 3 : (lateness.get(id) ?? 0));
-  return needsFirst(
-    new Map(
-      [...needs]
-        .map((entry) => ({ entry, key: keyOf(entry[0]) }))
-        .sort((a, b) => a.key - b.key)
-        .map(({ entry }) => entry),
-    ),
-  );
+  const keys = new Map([...needs.keys()].map((id) => [id, keyOf(id)]));
+  return needsFirst(new Map([...needs].sort(([a], [b]) => (keys.get(a) ?? 0) - (keys.get(b) ?? 0))));
 }
 
 function commandsOf(steps: Pick<Step, 'id' | 'fields'>[]): PlanCheck['commands'] {
@@ -136,7 +126,7 @@ function termsByStep(root: string, graph: Graph, steps: Step[]): Map<string, Ter
   );
 }
 
-/** A file that is simply listed is created if it is not there yet. */
+/** A file that is listed without an intent counts as created if it does not exist yet. */
 function toWriter(step: Step, files: string[]): Writer {
   const { changes = [], creates = [], deletes = [] } = step.intent ?? {};
   const paths = (step.fields.files ?? [])
@@ -144,12 +134,8 @@ function toWriter(step: Step, files: string[]): Writer {
     .map((typed): Writer['paths'][number] => {
       const path = tidyPath(typed);
       if (deletes.includes(typed)) return { path, act: 'deletes' };
-      const isNew =
-        !changes.includes(typed) &&
-        isLiteral(path) &&
-        /.\.\w+$/.test(path) &&
-        !isResource(path) &&
-        !isThere(path, files);
+      const isFile = isLiteral(path) && /.\.\w+$/.test(path) && !isResource(path);
+      const isNew = isFile && !changes.includes(typed) && !isThere(path, files);
       return { path, act: creates.includes(typed) || isNew ? 'creates' : 'changes' };
     });
   return { step, paths };
@@ -168,14 +154,7 @@ export async function checkBacklog(
     (id === undefined ? backlog.tasks.filter(({ status }) => !isFinished(status)).map((task) => task.id) : [id]);
   const waves = wavesOf({ ...backlog, waived: new Set(chosen?.waived) }, ids);
   const left = waves.tasks.flatMap((node) => (node.status === 'done' ? [] : (backlog.get(node.id) ?? [])));
-  const commands = commandsOf(
-    left.map(({ id: task, run, gates, when }) => ({ id: task, fields: { run, gates, when } })),
-  );
-  return {
-    id: id ?? 'all tasks',
-    title: backlog.get(id ?? '')?.title ?? 'The backlog',
-    findings: [],
-    commands,
-    ...waves,
-  };
+  const commands = commandsOf(left.map(({ id, run, gates, when }) => ({ id, fields: { run, gates, when } })));
+  const title = backlog.get(id ?? '')?.title ?? 'The backlog';
+  return { id: id ?? 'all tasks', title, findings: [], commands, ...waves };
 }

@@ -13,12 +13,12 @@ import { type PartNames, partOf } from './part.js';
 export interface Choice {
   /** The plan's id. Without one, the whole backlog is meant. */
   id?: string;
-  /** Present where it is to be applied first. */
+  /** The plan, if it must be applied before the run. */
   plan?: Plan;
   steps: PartNames;
 }
 
-/** As a person gave it. */
+/** The plan and the steps, as the user named them. */
 export interface Wish extends PartNames {
   name?: string;
   values?: PlanRequest['values'];
@@ -36,7 +36,7 @@ export function chooseFile(root: string, file: Located, { values = {}, id, only,
   return { id: plan.parent.id, plan, steps: { only, from } };
 }
 
-/** Throws for a plan that cannot be applied or a step that it lacks, so that nothing is set up or created for it. */
+/** Throws if the plan cannot be applied or lacks a named step, before anything is set up for it. */
 export async function refuseFaults(root: string, choice: Choice): Promise<void> {
   if (choice.plan) await linkPlan(root, seenFromHere(root, choice.plan), readBacklog(root), () => targetFiles(root));
   if (isPartial(choice)) await previewChoice(root, choice);
@@ -47,7 +47,7 @@ export function previewChoice(root: string, choice: Choice): Promise<PlanCheck> 
   return choice.plan ? checkPlan(root, choice.plan, part) : checkBacklog(root, choice.id, part);
 }
 
-/** Once its plan has been applied. */
+/** Call this after the chosen plan has been applied. */
 export function runScopeOf(root: string, choice: Choice): RunScope {
   return { plan: choice.id, part: isPartial(choice) ? partIn(readBacklog(root), choice) : undefined };
 }

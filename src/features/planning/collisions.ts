@@ -3,6 +3,7 @@
  * ten steps on one file give nine findings and not forty-five.
  */
 
+import { append } from '../../platform/text/lists.js';
 import type { Rules } from '../../records/claims/rules.js';
 import { pathsCollide } from '../../records/claims/rules.js';
 import { requireTask } from '../../records/tasks/backlog.js';
@@ -19,9 +20,9 @@ interface Touch {
   rank: number;
   path: string;
   act: Writer['paths'][number]['act'];
-  /** Its names up to any `**`, with those that have a wildcard left empty. */
+  /** The path's segments up to any `**`. A segment that has a wildcard is empty. */
   names: string[];
-  /** The plain end of a file's name. */
+  /** The end of the file's name, after any wildcard. */
   ending: string;
 }
 
@@ -31,7 +32,14 @@ interface Setting {
   rules: Rules;
 }
 
-/** The grave ones are looked for first, so that the sequence which a mild one brings cannot hide them. */
+/** For each kind of collision, what to do instead of adding a need. */
+const OTHER_REMEDIES = {
+  both_create: 'let just one of them create it',
+  delete_change: 'drop the change',
+  both_change: 'give the file to one of them',
+};
+
+/** Finds the critical collisions first, since the order that fixes a lesser collision could hide one. */
 export function findCollisions(
   graph: Graph,
   writers: Map<string, Writer>,
@@ -39,23 +47,20 @@ export function findCollisions(
   rules: Rules,
 ): { collisions: PlanFinding[]; precedence: Precedence } {
   const setting = { graph, writers, rules };
-  const hasGrave = [...writers.values()].some(({ paths }) => paths.some(({ act }) => act !== 'changes'));
-  const grave = hasGrave ? sweep(setting, precedenceOf(order), undefined) : [];
+  const mayBeCritical = [...writers.values()].some(({ paths }) => paths.some(({ act }) => act !== 'changes'));
+  const critical = mayBeCritical ? sweep(setting, precedenceOf(order), undefined) : [];
   const precedence = precedenceOf(order);
-  return { collisions: [...grave, ...sweep(setting, precedence, grave)], precedence };
+  return { collisions: [...critical, ...sweep(setting, precedence, critical)], precedence };
 }
 
-/** Without `settled`, it finds only the grave collisions. With it, only the rest. */
+/** Finds the critical collisions if `settled` is undefined, and otherwise the remaining ones. */
 function sweep(
   { graph, writers, rules }: Setting,
   precedence: Precedence,
   settled: PlanFinding[] | undefined,
 ): PlanFinding[] {
   const sequenced = new Map<string, string[]>();
-  for (const {
-    tasks: [first = '', second = ''],
-  } of settled ?? [])
-    append(sequenced, second, first);
+  for (const { tasks } of settled ?? []) append(sequenced, tasks[1] ?? '', tasks[0] ?? '');
 
   const findings: PlanFinding[] = [];
   const [at, under] = [new Map<string, Touch[]>(), new Map<string, Touch[]>()];
@@ -113,26 +118,18 @@ function toTouch(writer: Writer, rank: number, { path, act }: Writer['paths'][nu
   const all = path.toLowerCase().split('/').filter(Boolean);
   const deep = all.findIndex((name) => /\*\*|\{[^}]*$/.test(name));
   const names = (deep < 0 ? all : all.slice(0, deep)).map((name) => (/[*?[{(]/.test(name) ? '' : name));
-  return {
-    writer,
-    rank,
-    path,
-    act,
-    names,
-    ending:
-      /[\w.-]*\.\w+$/
-        .exec(path.toLowerCase())?.[0]
-        .replace(/^\.\w+$/, (dot) => (path.endsWith(`*${dot}`) ? dot : '')) ?? '',
-  };
+  const suffix = /[\w.-]*\.\w+$/.exec(path.toLowerCase())?.[0] ?? '';
+  const isBareExtension = /^\.\w+$/.test(suffix) && !path.endsWith(`*${suffix}`);
+  return { writer, rank, path, act, names, ending: isBareExtension ? '' : suffix };
 }
 
-/** The plain folders that lead to it, from the top. */
+/** The folders that lead to the path, from the top down to the first wildcard. */
 function foldersOf({ names }: Touch): string[] {
   const plain = names.slice(0, [...names, ''].indexOf(''));
   return ['', ...plain.map((_, index) => plain.slice(0, index + 1).join('/'))];
 }
 
-/** Settles most pairs without the full test, which is what keeps thousands of globs quick. */
+/** Rules out most pairs without the full test, which keeps thousands of globs fast. */
 function mayMeet(a: Touch, b: Touch): boolean {
   for (let index = Math.min(a.names.length, b.names.length) - 1; index >= 0; index--) {
     if (a.names[index] !== b.names[index] && a.names[index] && b.names[index]) return false;
@@ -146,7 +143,7 @@ function mayMeet(a: Touch, b: Touch): boolean {
   );
 }
 
-function kindOf(a: Touch, b: Touch): PlanFinding['kind'] {
+function kindOf(a: Touch, b: Touch): keyof typeof OTHER_REMEDIES {
   if ((a.act === 'deletes') !== (b.act === 'deletes')) return 'delete_change';
   return a.act === 'creates' && b.act === 'creates' ? 'both_create' : 'both_change';
 }
@@ -164,16 +161,10 @@ function collision(earlier: Touch, later: Touch): PlanFinding {
   if (earlier.act === 'deletes' && kind === 'delete_change')
     return { ...common, severity: 'critical', remedy: `Let ${first} need ${second}, or drop the change.` };
 
-  const other =
-    kind === 'both_create'
-      ? 'let just one of them create it'
-      : kind === 'delete_change'
-        ? 'drop the change'
-        : 'give the file to one of them';
   return {
     ...common,
     severity: kind === 'both_change' ? 'major' : 'critical',
-    remedy: `Let ${second} need ${first}, or ${other}.`,
+    remedy: `Let ${second} need ${first}, or ${OTHER_REMEDIES[kind]}.`,
     fixable: true,
   };
 }
@@ -189,10 +180,4 @@ function changeAfterDeletion(deleted: Touch, { writer: { step }, path }: Touch):
     message: `${step.id} changes ${path} after ${first} has deleted it`,
     remedy: 'Reverse their order, or list the file under `creates`.',
   };
-}
-
-function append<T>(lists: Map<string, T[]>, key: string, item: T): void {
-  const list = lists.get(key);
-  if (list) list.push(item);
-  else lists.set(key, [item]);
 }

@@ -1,4 +1,4 @@
-/** A goal becomes a plan file by way of an ordinary task: a read-only planner's, whose faults come back as attempts. */
+/** Turns a goal into a plan file by running a read-only planner task. A faulty plan is retried like any failed task. */
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';

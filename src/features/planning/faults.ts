@@ -30,17 +30,8 @@ export function missingFiles(writers: Writer[], files: string[], disk: Disk): Pl
       const guess = nearest(path, startingWith(files, folder).slice(0, 100), 2);
       const remedy = `${guess ? `Did you mean ${guess}? ` : ''}${act === 'deletes' ? 'Correct the path.' : `If it is new, say so: \`- creates: ${path}\`.`}`;
       const message = `${step.id} names ${path}, which is not in the repository`;
-      return [
-        {
-          kind: 'missing',
-          severity: act === 'deletes' ? 'major' : 'minor',
-          tasks: [step.id],
-          path,
-          message,
-          remedy,
-          ...step.placeOf('files'),
-        },
-      ];
+      const severity = act === 'deletes' ? 'major' : 'minor';
+      return [{ kind: 'missing', severity, tasks: [step.id], path, message, remedy, ...step.placeOf('files') }];
     }),
   );
 }
@@ -60,12 +51,11 @@ export function vagueScope({ id, fields, body, placeOf }: Step, terms: Terms, wr
     return vague('says too little for an agent to work from', 'Say what to do, and how to tell that it is done.');
 
   const isUnbounded = files.length === 0 && terms.writes === undefined && terms.produces === undefined && writers > 1;
-  return isUnbounded
-    ? vague(
-        'names no files, so its collisions show only once it runs',
-        'List what it changes under `files`, or mark it `readonly`.',
-      )
-    : [];
+  if (!isUnbounded) return [];
+  return vague(
+    'names no files, so its collisions show only once it runs',
+    'List what it changes under `files`, or mark it `readonly`.',
+  );
 }
 
 export function unknownRuntimes(config: Config, steps: Step[]): PlanFinding[] {
@@ -74,17 +64,9 @@ export function unknownRuntimes(config: Config, steps: Step[]): PlanFinding[] {
       if (runtime !== undefined && run === undefined) requireRuntime(config, runtime);
       return [];
     } catch (error) {
-      const { reason, hint } = toDroverError(error);
-      return [
-        {
-          kind: 'missing',
-          severity: 'critical',
-          tasks: [id],
-          message: `${id}: ${reason}`,
-          remedy: hint,
-          ...placeOf('runtime'),
-        },
-      ];
+      const { reason, hint: remedy } = toDroverError(error);
+      const message = `${id}: ${reason}`;
+      return [{ kind: 'missing', severity: 'critical', tasks: [id], message, remedy, ...placeOf('runtime') }];
     }
   });
 }

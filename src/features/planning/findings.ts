@@ -7,16 +7,16 @@ export const SEVERITY_ORDER = ['critical', 'major', 'minor'] as const;
 export interface PlanFinding extends Place {
   kind: 'cycle' | 'both_create' | 'both_change' | 'delete_change' | 'missing' | 'vague' | 'imports';
   severity: (typeof SEVERITY_ORDER)[number];
-  /** Where two collide, the one that should go first is first. */
+  /** For a collision, the task that should run first is listed first. */
   tasks: string[];
   path?: string;
   message: string;
   remedy: string;
-  /** Putting its tasks in sequence mends it. */
+  /** Running the finding's tasks one after another fixes it. */
   fixable?: true;
 }
 
-/** A step that changes files, with those in the form in which they are claimed. */
+/** A step that changes files, with its paths in the form that claims use. */
 export interface Writer {
   step: Step;
   paths: { path: string; act: 'changes' | 'creates' | 'deletes' }[];

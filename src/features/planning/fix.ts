@@ -6,6 +6,7 @@ import { statOf } from '../../platform/disk/files.js';
 import { readText, rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError } from '../../platform/errors.js';
 import { lineEndOf } from '../../platform/text/encoding.js';
+import { unique } from '../../platform/text/lists.js';
 import { REQUIRES } from '../../records/plans/agent-plans.js';
 import { toPlan } from '../../records/plans/markdown.js';
 import type { PlanRequest, Step } from '../../records/plans/plan.js';
@@ -16,12 +17,7 @@ import type { PlanFinding } from './findings.js';
 import type { Located } from './load.js';
 import { loadPlan } from './load.js';
 
-interface Addition {
-  step: Step;
-  needs: string[];
-}
-
-/** Gives the findings that it has mended. */
+/** Gives the findings that it has fixed. */
 export async function sequenceCollisions(root: string, located: Located, request: PlanRequest): Promise<PlanFinding[]> {
   const { path, file, template } = located;
   if (template && template.origin !== 'project')
@@ -42,32 +38,28 @@ export async function sequenceCollisions(root: string, located: Located, request
 
   const additions = new Map<Step, string[]>();
   const { findings } = await checkPlan(root, plan);
-  const mended = findings.filter(({ fixable, tasks }) => {
+  const fixed = findings.filter(({ fixable, tasks }) => {
     const [first, second] = tasks.map(sourceOf);
-    if (!fixable || !first || !second || first === second || (!isFolder && second.placeOf().file !== file))
-      return false;
-    return additions.set(second, [
-      ...new Set([...(additions.get(second) ?? []), first.id.slice(plan.parent.id.length + 1)]),
-    ]);
-  });
-  if (mended.length === 0) return mended;
+    if (!fixable || !first || !second || first === second) return false;
+    if (!isFolder && second.placeOf().file !== file) return false;
 
-  const edits = [...additions].map(([step, needs]) => ({ step, needs }));
+    const shortId = first.id.slice(plan.parent.id.length + 1);
+    additions.set(second, unique([...(additions.get(second) ?? []), shortId]));
+    return true;
+  });
+  if (fixed.length === 0) return fixed;
+
   if (isFolder) {
-    for (const edit of edits)
-      rewriteText(join(path, basename(edit.step.placeOf().file ?? '')), (source = '') =>
-        withRequirement(source, edit.needs),
-      );
-    return mended;
+    for (const [step, needs] of additions)
+      rewriteText(join(path, basename(step.placeOf().file ?? '')), (source = '') => withRequirement(source, needs));
+    return fixed;
   }
 
   const before = readText(path)?.text ?? '';
-  const after = withNeeds(before, edits, file);
+  const after = withNeeds(before, additions, file);
   const cycles = (all: PlanFinding[]): number => all.filter(({ kind }) => kind === 'cycle').length;
-  const result = await checkPlan(
-    root,
-    toPlan(parseSource(after, file, root, [path]), plan.parent.id, { ...request, id: plan.parent.id }),
-  );
+  const { id } = plan.parent;
+  const result = await checkPlan(root, toPlan(parseSource(after, file, root, [path]), id, { ...request, id }));
   if (cycles(result.findings) > cycles(findings))
     throw new DroverError('cycle', 'no order of whole steps keeps these apart', 'Give the shared files to one step.', {
       file,
@@ -77,14 +69,14 @@ export async function sequenceCollisions(root: string, located: Located, request
     if (current === before) return after;
     throw new DroverError('version_moved', `${file} was saved meanwhile`, 'Run the command again.');
   });
-  return mended;
+  return fixed;
 }
 
-function withNeeds(source: string, edits: Addition[], file: string): string {
+function withNeeds(source: string, additions: Map<Step, string[]>, file: string): string {
   const lineEnd = lineEndOf(source);
   const lines = source.split(/(?<=\n|\r(?!\n))/);
 
-  for (const { step, needs } of edits) {
+  for (const [step, needs] of additions) {
     const [heading = 1, { line: at = 1, file: where }] = [step.placeOf().line, step.placeOf('needs')];
     if (at !== heading && where === file) {
       lines[at - 1] = appended(lines[at - 1] ?? '', lines[at] ?? '', needs, lineEnd);

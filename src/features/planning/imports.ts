@@ -27,36 +27,37 @@ export function findImports(
   const owners = new Map<string, Step>();
   for (const id of precedence.order) {
     const writer = writers.get(id);
-    for (const { path } of writer?.paths ?? []) {
+    if (!writer) continue;
+    for (const { path } of writer.paths) {
       for (const file of startingWith(sources, path.replace(/[*?[{(].*/, ''))) {
-        if (writer && !owners.has(file) && patternCovers(path, file, disk)) owners.set(file, writer.step);
+        if (!owners.has(file) && patternCovers(path, file, disk)) owners.set(file, writer.step);
       }
     }
   }
 
   const findings = new Map<string, PlanFinding>();
-  for (const [file, user] of owners) {
+  for (const [file, importer] of owners) {
     for (const imported of importsOf(root, file, known)) {
-      const maker = owners.get(imported);
-      const [a, b] = [precedence.rank(user.id), precedence.rank(maker?.id ?? '')];
+      const exporter = owners.get(imported);
+      const [a, b] = [precedence.rank(importer.id), precedence.rank(exporter?.id ?? '')];
       const key = [a, b].sort().join();
-      if (!maker || a === b || precedence.follows(a, b) || precedence.follows(b, a) || findings.has(key)) continue;
+      if (!exporter || a === b || precedence.follows(a, b) || precedence.follows(b, a) || findings.has(key)) continue;
 
       findings.set(key, {
         kind: 'imports',
         severity: 'minor',
-        tasks: [maker.id, user.id],
+        tasks: [exporter.id, importer.id],
         path: imported,
-        ...user.placeOf('files'),
-        message: `${file} (${user.id}) imports ${imported} (${maker.id})`,
-        remedy: `If ${maker.id} changes what that exports, let ${user.id} need it.`,
+        ...importer.placeOf('files'),
+        message: `${file} (${importer.id}) imports ${imported} (${exporter.id})`,
+        remedy: `If ${exporter.id} changes what that exports, let ${importer.id} need it.`,
       });
     }
   }
   return [...findings.values()];
 }
 
-/** `sorted` is in code-unit order. */
+/** The items that start with `prefix`, by binary search. `sorted` must be in code-unit order. */
 export function startingWith(sorted: string[], prefix: string): string[] {
   const firstFrom = (text: string): number => {
     let [low, high] = [0, sorted.length];

@@ -1,4 +1,4 @@
-/** Fetches templates and roles from a git repository. Nothing of it runs, and only plain Markdown files are taken. */
+/** Fetches templates and roles from a git repository. Runs nothing from it, and takes only regular Markdown files. */
 
 import { join } from 'node:path';
 import { writeAtomic } from '../../platform/disk/files.js';
@@ -15,11 +15,12 @@ import { parseSource } from '../../records/plans/source.js';
 
 export interface Fetched {
   files: { shelf: Shelf; name: string; text: string }[];
-  /** What its templates would run. */
+  /** The commands that the templates would run. */
   commands: { template: string; command: string }[];
 }
 
 const MAX_FILES = 500;
+const NOT_TEMPLATES = /^(readme|changelog|contributing|licen[cs]e|security|claude|agents|code_of_conduct)$/i;
 
 export function fetchTemplates(cwd: string, url: string): Promise<Fetched> {
   return withScratchFolder(async (folder) => {
@@ -32,39 +33,30 @@ export function fetchTemplates(cwd: string, url: string): Promise<Fetched> {
     );
     const found = tracked.flatMap((path) => {
       const [, shelf, name = ''] = /^(?:(?:\.plans\/)?(templates|roles)\/)?([^/]+)\.md$/.exec(path) ?? [];
-      return isSafeName(name) &&
-        !/^(readme|changelog|contributing|licen[cs]e|security|claude|agents|code_of_conduct)$/i.test(name)
-        ? [{ path, shelf, name }]
-        : [];
+      return isSafeName(name) && !NOT_TEMPLATES.test(name) ? [{ path, shelf, name }] : [];
     });
     const chosen = found.some(({ shelf }) => shelf === 'templates') ? found.filter(({ shelf }) => shelf) : found;
     if (chosen.length === 0 || chosen.length > MAX_FILES) {
       const reason = `${url} has ${chosen.length === 0 ? 'no templates' : `more than ${MAX_FILES} templates`}`;
-      throw new DroverError(
-        'not_found',
-        reason,
-        'They are the .md files in its templates/ and roles/, or else at its top.',
-      );
+      const hint = 'Templates are the .md files in its templates/ and roles/ folders, or else in its top folder.';
+      throw new DroverError('not_found', reason, hint);
     }
 
     const fetched: Fetched = { files: [], commands: [] };
     for (const { path, shelf, name } of chosen) {
       const source = inFile(path, () => readText(join(folder, path)))?.text ?? '';
       if (shelf === 'roles') inFile(path, () => parseRole(source));
-      else
-        fetched.commands.push(
-          ...commandsIn(parseSource(source, path, undefined, [join(folder, path)])).map((command) => ({
-            template: name,
-            command,
-          })),
-        );
+      else {
+        const commands = commandsIn(parseSource(source, path, undefined, [join(folder, path)]));
+        fetched.commands.push(...commands.map((command) => ({ template: name, command })));
+      }
       fetched.files.push({ shelf: shelf === 'roles' ? 'roles' : 'templates', name, text: source });
     }
     return fetched;
   });
 }
 
-/** All of the files, or none. `base` is `.plans` or the user's folder. */
+/** Installs every file, or none if one would be overwritten. `base` is `.plans` or the user's folder. */
 export function installTemplates(base: string, { files }: Fetched, force: boolean): string[] {
   const placed = files.map((file) => ({ ...file, path: join(base, file.shelf, `${file.name}.md`) }));
   const differing = placed.filter(({ path, text: source }) => (readText(path)?.text ?? source) !== source);

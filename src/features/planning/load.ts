@@ -23,7 +23,7 @@ import { membersOf } from '../../records/workspace/repos.js';
 
 export interface Located {
   path: string;
-  /** As messages give it. */
+  /** The path as messages show it. */
   file: string;
   template?: Shelved;
 }
@@ -76,7 +76,7 @@ export function readSource(root: string | undefined, { path, file }: Located): S
   return parseSource(inFile(file, () => readText(path))?.text ?? '', file, root, [path]);
 }
 
-/** The same values name the same plan, which is how a second `run` resumes it. Others make a new one. */
+/** The same values give the same plan id, so a second `run` resumes the plan. Other values make a new plan. */
 function instanceName(name: string, values: Record<string, string>): string {
   const pairs = Object.entries(values).sort(([a], [b]) => compareText(a, b));
   const [longest = ''] = pairs
@@ -86,7 +86,7 @@ function instanceName(name: string, values: Record<string, string>): string {
   return idFor(toSafeName(name), longest, JSON.stringify(pairs));
 }
 
-/** A file or template of that name goes first. */
+/** Whether `name` means a plan that is already applied. A file or a template of that name takes precedence. */
 export function isAppliedPlan(root: string, cwd: string, name: string): boolean {
   const exists = taskExists(root, name) || membersOf(root).some((repo) => taskExists(repo.root, name));
   return exists && !statOf(resolve(cwd, name))?.isFile() && !findOnShelf(root, 'templates', name);

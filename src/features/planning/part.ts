@@ -16,7 +16,7 @@ export interface PartNames {
   from?: string;
 }
 
-/** `only` brings along what its steps need. `from` does without whatever comes before it. */
+/** `only` includes what its steps need. `from` skips the steps that come before it. */
 export function partOf(graph: Graph, planId: string, { only, from }: PartNames): RunScope['part'] {
   if (only && from !== undefined)
     throw new DroverError('usage', '--only and --from do not go together', 'Give one of them.');
@@ -38,21 +38,19 @@ export function partOf(graph: Graph, planId: string, { only, from }: PartNames):
   if (only) return { steps: only.map((name) => find(name).id), waived: [] };
   if (from === undefined) return undefined;
 
+  const isWork = (id: string): boolean => graph.children(id).length === 0;
   const first = find(from);
   const later = new Set([first, ...descendantsOf(graph, first)].map(({ id }) => id));
   const own = new Set(steps.map(({ id }) => id));
   const before = new Set([...closureOf(graph, [first.id])].filter((id) => own.has(id) && !later.has(id)));
 
-  // Steps that neither need it nor are needed by it go by their place in the plan.
-  const inOrder = steps
-    .filter(({ id }) => graph.children(id).length === 0)
-    .sort((a, b) => compareText(a.created ?? '', b.created ?? ''));
+  // A step that is unrelated to `first` is included if it comes later in the plan.
+  const inOrder = steps.filter(({ id }) => isWork(id)).sort((a, b) => compareText(a.created ?? '', b.created ?? ''));
   for (const { id } of inOrder.slice(inOrder.findIndex((step) => later.has(step.id))))
     if (!before.has(id)) later.add(id);
   const needs = new Map(steps.map(({ id }) => [id, waitsFor(graph, id)]));
   for (const id of needsFirst(needs)) if (own.has(id) && needs.get(id)?.some((need) => later.has(need))) later.add(id);
 
-  const isWork = (id: string): boolean => graph.children(id).length === 0;
   const waived = [...own].filter((id) => !later.has(id));
   const isHeldBack = (id: string): boolean =>
     isFinalStep(graph, requireTask(graph, id)) &&

@@ -1,11 +1,11 @@
 /** Which tasks come before which, directly or not, as one row of bits for each. */
 
 export interface Precedence {
-  /** Needs come first. */
+  /** The task ids, each after all of its needs. */
   order: string[];
   rank: (id: string) => number;
   follows: (later: number, earlier: number) => boolean;
-  /** Takes in what a task waits for. Call it for each in `order`, and again for any need that is added. */
+  /** Records that `later` waits for `earlier`. Call it for each task in `order`, and again for any added need. */
   join: (later: number, earlier: number) => void;
 }
 

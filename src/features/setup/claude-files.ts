@@ -13,11 +13,11 @@ import { livePath } from '../../records/project.js';
 
 export interface Merged {
   changed: string[];
-  /** Files of the user's own, or that the user has changed, with one of our names. */
+  /** Files that have the name of one of ours, but that the user wrote or changed. */
   kept: string[];
 }
 
-/** How one file gains and loses our part. Undefined is no file. */
+/** How to add our part to one file, and how to remove it. Undefined text means that the file does not exist. */
 interface Part {
   file: string;
   add: (text: string | undefined) => string;
@@ -26,7 +26,7 @@ interface Part {
 
 type Json = Record<string, unknown>;
 
-/** Each file before and after, so that one which has not changed since is put back byte for byte. */
+/** Each file's text before and after our edit, so that a file unchanged since then is restored byte for byte. */
 const ReceiptSchema = v.record(v.string(), v.object({ before: v.optional(v.string()), after: v.string() }));
 
 const SECTION = /(?:\r?\n)?<!-- drover:begin -->[\s\S]*?<!-- drover:end -->(?:\r?\n)?/;
@@ -86,7 +86,7 @@ function copiedParts(): Part[] {
   return files
     .filter((name) => statOf(templatePath(name))?.isFile())
     .map((name) => {
-      const ours = readFileSync(templatePath(name), 'utf8');
+      const ours = readTemplate(name);
       return {
         file: join('.claude', name),
         add: (text) => text ?? ours,
@@ -96,21 +96,15 @@ function copiedParts(): Part[] {
 }
 
 function jsonParts(): Part[] {
-  const { hooks } = JSON.parse(readFileSync(templatePath('hooks/hooks.json'), 'utf8')) as {
-    hooks: Record<string, unknown[]>;
-  };
-  const { mcpServers } = JSON.parse(readFileSync(templatePath('.mcp.json'), 'utf8')) as { mcpServers: Json };
-  const isOurs = (entry: unknown): boolean =>
-    Object.values(hooks)
-      .flat()
-      .some((ours) => isSame(ours, entry));
+  const hooks: Record<string, unknown[]> = JSON.parse(readTemplate('hooks/hooks.json')).hooks;
+  const mcpServers: Json = JSON.parse(readTemplate('.mcp.json')).mcpServers;
+  const ourHooks = Object.values(hooks).flat();
+  const isOurs = (entry: unknown): boolean => ourHooks.some((ours) => isSame(ours, entry));
 
   const addHooks = (events: Json): Json => {
     const missing = Object.entries(hooks).filter(([event]) => !asList(events[event]).some(isOurs));
-    return {
-      ...events,
-      ...Object.fromEntries(missing.map(([event, ours]) => [event, [...asList(events[event]), ...ours]])),
-    };
+    const added = missing.map(([event, ours]) => [event, [...asList(events[event]), ...ours]]);
+    return { ...events, ...Object.fromEntries(added) };
   };
   const removeHooks = (events: Json): Json => {
     const entries = Object.entries(events).flatMap(([event, list]) => {
@@ -139,10 +133,11 @@ function jsonPart(file: string, key: string, add: (inner: Json) => Json, remove:
     const changed = change(inner);
     if (isSame(changed, inner)) return text;
 
+    const indent = /^[ \t]+/m.exec(text)?.[0] ?? 2;
     const json = JSON.stringify(
       { ...data, [key]: Object.keys(changed).length > 0 ? changed : undefined },
       null,
-      /^[ \t]+/m.exec(text)?.[0] ?? 2,
+      indent,
     );
     return json === '{}' ? undefined : withLineEnds(`${json}\n`, lineEndOf(text));
   };
@@ -160,11 +155,8 @@ function guidePart(file: string): Part {
 
 function removeWithEmptyFolders(root: string, file: string): void {
   removeFile(join(root, file));
-  for (
-    let folder = dirname(file);
-    folder !== '.' && readdirSync(join(root, folder)).length === 0;
-    folder = dirname(folder)
-  ) {
+  for (let folder = dirname(file); folder !== '.'; folder = dirname(folder)) {
+    if (readdirSync(join(root, folder)).length > 0) return;
     rmdirSync(join(root, folder));
   }
 }
@@ -179,6 +171,10 @@ function asList(value: unknown): unknown[] {
 
 function isSame(a: unknown, b: unknown): boolean {
   return JSON.stringify(a) === JSON.stringify(b);
+}
+
+function readTemplate(name: string): string {
+  return readFileSync(templatePath(name), 'utf8');
 }
 
 function templatePath(name: string): string {

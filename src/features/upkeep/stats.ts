@@ -24,16 +24,16 @@ export interface Stats {
   unknown_cost_runs: number;
   tokens: number | null;
   minutes: number;
-  /** The median, from a task's first start to its landing. */
+  /** The median time from a task's first start to its landing. */
   cycle_seconds: number | null;
   /** The share of tasks that ended without ever being sent back. */
   first_pass_rate: number | null;
 }
 
-interface Story {
+interface TaskHistory {
   began?: string;
   ended?: Event;
-  /** The run, or the taking, that the outcome is credited to. */
+  /** The last `run.ended` or `task.taken` event. The task's outcome is credited to it. */
   last?: Charge;
   wasReturned?: boolean;
 }
@@ -43,7 +43,7 @@ const ENDINGS = ['task.landed', 'task.done', 'task.failed'];
 
 interface Group {
   charges: Charge[];
-  stories: Story[];
+  histories: TaskHistory[];
 }
 
 /** Agents, tasks and plans belong to one repository. Models, people and labels are counted across them. */
@@ -53,14 +53,14 @@ export function statsBy(root: string, grouping: Grouping, others: Repo[] = []): 
   for (const repo of [{ root, name: '' }, ...others]) {
     gather(repo.root, grouping, (name) => {
       const key = isOwn && repo.name && name !== NONE ? `${repo.name}:${name}` : name;
-      const group = groups.get(key) ?? { charges: [], stories: [] };
+      const group = groups.get(key) ?? { charges: [], histories: [] };
       groups.set(key, group);
       return group;
     });
   }
 
   return [...groups]
-    .map(([name, { charges, stories }]) => summarize(name, charges, stories))
+    .map(([name, { charges, histories }]) => summarize(name, charges, histories))
     .sort((a, b) => compareText(a.name, b.name));
 }
 
@@ -73,12 +73,7 @@ function gather(root: string, grouping: Grouping, groupOf: (name: string) => Gro
     const names = {
       agent: () => [actor],
       task: () => (id ? [id] : []),
-      plan: () =>
-        task
-          ? ancestorsOf(graph, task)
-              .slice(-1)
-              .map((plan) => plan.id)
-          : [],
+      plan: () => (task ? ancestorsOf(graph, task) : []).slice(-1).map((plan) => plan.id),
       model: () => (model || runtime ? [String(model ?? runtime)] : []),
       person: () => [task?.created_by ?? HUMAN],
       label: () => task?.labels ?? [],
@@ -89,28 +84,29 @@ function gather(root: string, grouping: Grouping, groupOf: (name: string) => Gro
 
   for (const charge of events.filter(({ type }) => type === 'run.ended'))
     for (const name of namesOf(charge)) groupOf(name).charges.push(charge);
-  for (const story of storiesIn(events))
-    for (const name of story.ended && story.last ? namesOf(story.last) : []) groupOf(name).stories.push(story);
+  for (const history of historiesIn(events))
+    for (const name of history.ended && history.last ? namesOf(history.last) : [])
+      groupOf(name).histories.push(history);
 }
 
-function storiesIn(events: Charge[]): Story[] {
-  const stories = new Map<string | undefined, Story>();
+function historiesIn(events: Charge[]): TaskHistory[] {
+  const histories = new Map<string | undefined, TaskHistory>();
   for (const event of events) {
     const { type, task, at } = event;
-    const story = stories.get(task) ?? {};
-    if (type === 'run.started' || type === 'task.taken') story.began ??= at;
-    if (type === 'run.ended' || type === 'task.taken') story.last = event;
-    if (type === 'task.returned' || type === 'task.failed') story.wasReturned = true;
-    if (ENDINGS.includes(type)) story.ended = event;
-    stories.set(task, story);
+    const history = histories.get(task) ?? {};
+    if (type === 'run.started' || type === 'task.taken') history.began ??= at;
+    if (type === 'run.ended' || type === 'task.taken') history.last = event;
+    if (type === 'task.returned' || type === 'task.failed') history.wasReturned = true;
+    if (ENDINGS.includes(type)) history.ended = event;
+    histories.set(task, history);
   }
-  return [...stories.values()];
+  return [...histories.values()];
 }
 
-function summarize(name: string, charges: Charge[], stories: Story[]): Stats {
+function summarize(name: string, charges: Charge[], histories: TaskHistory[]): Stats {
   const costs = charges.flatMap(({ cost_usd }) => cost_usd ?? []);
   const tokens = charges.flatMap(({ input_tokens, output_tokens }) => [input_tokens ?? [], output_tokens ?? []].flat());
-  const done = stories.filter(({ ended }) => ended?.type !== 'task.failed');
+  const done = histories.filter(({ ended }) => ended?.type !== 'task.failed');
   const cycles = done
     .flatMap(({ began, ended }) => (began && ended ? [(Date.parse(ended.at) - Date.parse(began)) / 1000] : []))
     .sort((a, b) => a - b);
@@ -119,13 +115,13 @@ function summarize(name: string, charges: Charge[], stories: Story[]): Stats {
     name,
     runs: charges.length,
     done: done.length,
-    failed: stories.length - done.length,
+    failed: histories.length - done.length,
     cost_usd: costs.length > 0 ? Number(sum(costs).toFixed(6)) : null,
     unknown_cost_runs: charges.length - costs.length,
     tokens: tokens.length > 0 ? sum(tokens) : null,
     minutes: Number((sum(charges.map(({ seconds }) => seconds)) / 60).toFixed(2)),
     cycle_seconds: cycles[Math.floor(cycles.length / 2)] ?? null,
     first_pass_rate:
-      stories.length > 0 ? stories.filter(({ wasReturned }) => !wasReturned).length / stories.length : null,
+      histories.length > 0 ? histories.filter(({ wasReturned }) => !wasReturned).length / histories.length : null,
   };
 }

@@ -57,7 +57,7 @@ export interface Added extends Repo {
   manifest?: Manifest;
 }
 
-/** The list is written last, so the same command finishes what a kill has left. */
+/** The repository list is written last, so running the command again finishes an interrupted one. */
 export function addRepo(context: Context, adding: Adding): Promise<Added> {
   const home = homeOf(context.root) ?? context.root;
   requirePerson(context, 'change the workspace');
@@ -66,10 +66,8 @@ export function addRepo(context: Context, adding: Adding): Promise<Added> {
     const local = resolve(adding.cwd, adding.source);
     const isCheckout = existsSync(join(local, '.git'));
     const url = isCheckout ? undefined : existsSync(local) ? local : adding.source;
-    const stem = basename(isCheckout ? realpathSync.native(local) : adding.source.replace(/\/+$/, '')).replace(
-      /^.*:|\.git$/g,
-      '',
-    );
+    const folder = basename(isCheckout ? realpathSync.native(local) : adding.source.replace(/\/+$/, ''));
+    const stem = folder.replace(/^.*:|\.git$/g, '');
     if (adding.name !== undefined) check(repoName, adding.name);
 
     const root =
@@ -84,23 +82,15 @@ export function addRepo(context: Context, adding: Adding): Promise<Added> {
 
     await setRemotes(root, adding, manifest);
     await enlist(home, root, adding.env, manifest, url !== undefined);
-    writeRepoList(home, {
-      ...list,
-      repos: {
-        ...list.repos,
-        [name]: {
-          path: relative(home, root),
-          url: adding.origin ?? url ?? (await remoteUrl(root, 'origin')),
-          ignore_manifest: adding.ignoresManifest,
-        },
-      },
-    });
+    const origin = adding.origin ?? url ?? (await remoteUrl(root, 'origin'));
+    const member = { path: relative(home, root), url: origin, ignore_manifest: adding.ignoresManifest };
+    writeRepoList(home, { ...list, repos: { ...list.repos, [name]: member } });
     record({ root: home, actor: context.actor }, { type: 'repo.added', text: `added the repository ${name}` });
     return { name, root, manifest };
   });
 }
 
-/** Its folder, and all that is in it, stays. */
+/** Takes a repository off the workspace's list. Its folder is not deleted. */
 export function removeRepo(context: Context, name: string, force: boolean): Promise<Repo> {
   const home = homeOf(context.root) ?? context.root;
   requirePerson(context, 'change the workspace');
@@ -133,13 +123,13 @@ export function removeRepo(context: Context, name: string, force: boolean): Prom
   });
 }
 
-/** Nobody sees half a clone. One that is there already must be of the same address. */
+/** Clones under a temporary name, so no partial clone is seen. An existing folder must be a clone of `url`. */
 export async function cloneInto(folder: string, url: string): Promise<string> {
   if (!statOf(folder)) {
-    const aside = join(dirname(folder), `.${basename(folder)}-${randomSuffix()}`);
+    const temporary = join(dirname(folder), `.${basename(folder)}-${randomSuffix()}`);
     mkdirSync(dirname(folder), { recursive: true });
-    await git(dirname(folder), ['clone', '--progress', '--no-recurse-submodules', '--', url, aside], NETWORK);
-    renameSync(aside, folder);
+    await git(dirname(folder), ['clone', '--progress', '--no-recurse-submodules', '--', url, temporary], NETWORK);
+    renameSync(temporary, folder);
   }
   const isSame =
     existsSync(join(folder, '.git')) &&
@@ -148,7 +138,7 @@ export async function cloneInto(folder: string, url: string): Promise<string> {
   throw new DroverError('exists', `${folder} is there already, and is no clone of ${url}`, 'Give another --name.');
 }
 
-/** Sets drover up there. A manifest's defaults go only into a config that is new, and its commands wait for consent. */
+/** Sets drover up in a member. A manifest's defaults go only into a new config, and its commands wait for consent. */
 export async function enlist(
   home: string,
   root: string,
@@ -182,9 +172,9 @@ export async function remoteUrl(root: string, name: string): Promise<string | un
 
 /** With --origin, what was cloned becomes the upstream. */
 async function setRemotes(root: string, adding: Adding, manifest: Manifest | undefined): Promise<void> {
-  const [had, hadUpstream] = [await remoteUrl(root, 'origin'), await remoteUrl(root, 'upstream')];
-  const origin = adding.origin ?? had;
-  const upstream = adding.upstream ?? hadUpstream ?? manifest?.upstream ?? had;
+  const [oldOrigin, oldUpstream] = [await remoteUrl(root, 'origin'), await remoteUrl(root, 'upstream')];
+  const origin = adding.origin ?? oldOrigin;
+  const upstream = adding.upstream ?? oldUpstream ?? manifest?.upstream ?? oldOrigin;
   const bare = (url = ''): string => url.replace(/(\.git)?\/*$/, '');
   const isFork = upstream !== undefined && bare(upstream) !== bare(origin);
   if (manifest?.needsFork && !isFork)
@@ -194,10 +184,10 @@ async function setRemotes(root: string, adding: Adding, manifest: Manifest | und
       'Fork it, and give the fork as --origin URL.',
     );
 
-  if (isFork && upstream !== hadUpstream)
-    await git(root, ['remote', hadUpstream ? 'set-url' : 'add', '--', 'upstream', upstream]);
-  if (origin !== undefined && origin !== had)
-    await git(root, ['remote', had ? 'set-url' : 'add', '--', 'origin', origin]);
+  if (isFork && upstream !== oldUpstream)
+    await git(root, ['remote', oldUpstream ? 'set-url' : 'add', '--', 'upstream', upstream]);
+  if (origin !== undefined && origin !== oldOrigin)
+    await git(root, ['remote', oldOrigin ? 'set-url' : 'add', '--', 'origin', origin]);
 }
 
 function refuseMember(home: string, root: string, name: string, isNameTaken: boolean, known: string | undefined): void {

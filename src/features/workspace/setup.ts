@@ -10,13 +10,14 @@ import { isRecord } from '../../platform/text/values.js';
 import { readConfig } from '../../records/config/config.js';
 import { agreeToConfig } from '../../records/config/consent.js';
 import { livePath } from '../../records/project.js';
+
 export interface Consenting {
   /** Shows the commands. `isGiven` says that a flag has approved them already. */
   agrees: (commands: string[], isGiven: boolean) => Promise<boolean>;
   narrate: (line: string) => void;
 }
 
-/** `agreed` is what the flag covers. Gives what still waits for consent. */
+/** `agreed` lists the commands that `--trust` approves. Returns the commands that still need consent. */
 export async function setUpMember(
   root: string,
   manifest: Manifest | undefined,
@@ -33,7 +34,7 @@ export async function setUpMember(
   return [];
 }
 
-/** The commands in its config, and the very setup command, that this machine has not agreed to. */
+/** The commands in a member's config, and its exact setup command, that are not yet approved on this machine. */
 export function unapprovedIn(root: string, manifest: Manifest | undefined): string[] {
   const { command, folder = '.' } = manifest?.setup ?? {};
   const stored = readCache(livePath(root, 'setup.json'));
@@ -43,7 +44,7 @@ export function unapprovedIn(root: string, manifest: Manifest | undefined): stri
   return [...(readConfig(root).unapproved ?? []), ...setup];
 }
 
-/** Only with consent. Its passing is what records that. */
+/** Call this only with consent. The consent is recorded when the command succeeds. */
 async function runSetup(root: string, { setup, file }: Manifest, narrate: (line: string) => void): Promise<void> {
   if (!setup) return;
 
@@ -64,7 +65,7 @@ async function runSetup(root: string, { setup, file }: Manifest, narrate: (line:
     throw new DroverError(
       'failed',
       `the setup of ${file} failed with exit ${exitCode}: ${setup.command}`,
-      'Mend that, then `drover repo update --trust`.',
+      'Fix the setup command, then run `drover repo update --trust`.',
     );
   writeCache(livePath(root, 'setup.json'), setup);
 }

@@ -21,7 +21,7 @@ import type { Consenting } from './setup.js';
 import { setUpMember, unapprovedIn } from './setup.js';
 
 export interface Listed extends Repo {
-  /** Absent for one that is listed, but not set up on this machine. */
+  /** Absent for a repository that is listed, but not set up on this machine. */
   target?: string;
   counts?: Counts;
   origin?: string;
@@ -30,7 +30,7 @@ export interface Listed extends Repo {
 }
 
 export interface Updated extends Repo {
-  /** The remote that it was compared with; absent if it has none. */
+  /** The remote that the repository was compared with; absent if it has none. */
   from?: string;
   ahead: number;
   behind: number;
@@ -57,19 +57,18 @@ export async function listRepos(root: string): Promise<Listed[]> {
       upstream: await remoteUrl(repo.root, 'upstream'),
     })),
   );
-  const absent = Object.entries(listed).filter(([name]) => !present.some((repo) => repo.name === name));
-  return [
-    ...present,
-    ...absent.map(([name, { path, url, ignore_manifest }]) => ({
+  const absent = Object.entries(listed)
+    .filter(([name]) => !present.some((repo) => repo.name === name))
+    .map(([name, { path, url, ignore_manifest }]) => ({
       name,
       root: resolve(home, path),
       origin: url,
       ignore_manifest,
-    })),
-  ];
+    }));
+  return [...present, ...absent];
 }
 
-/** Without names, every member. */
+/** Updates the named members, or every member if `names` is empty. */
 export async function updateMembers(
   context: Context,
   names: string[],
@@ -86,7 +85,7 @@ export async function updateMembers(
     const manifestOf = (root: string): Manifest | undefined =>
       onlyChecks || listed.ignore_manifest ? undefined : readManifest(root);
 
-    // Consent is to what was on show before this command, not to whatever it fetches.
+    // `--trust` covers the commands that were visible before this update, not those that it fetches.
     const agreed = isTrusted && isHere ? unapprovedIn(listed.root, manifestOf(listed.root)) : [];
     const { name, root } = isHere ? listed : await restoreMember(context.root, listed, env);
     const updated = await updateRepo({ name, root }, onlyChecks);
@@ -96,7 +95,7 @@ export async function updateMembers(
   return results;
 }
 
-/** For a workspace that has come from another machine, or been moved. Nothing is cloned outside our own folder. */
+/** Sets a member up again after the workspace was moved or copied. Clones only into the workspace's own folder. */
 async function restoreMember(
   root: string,
   { name, root: folder, origin, ignore_manifest }: Listed,
@@ -131,18 +130,14 @@ async function updateRepo(repo: Repo, onlyChecks: boolean): Promise<Updated> {
   const [ahead = 0, behind = 0] = (await git(root, ['rev-list', '--left-right', '--count', `${ours}...${tip}`]))
     .split('\t')
     .map(Number);
-  const standing = { ...repo, from, ahead, behind, moved: false };
-  if (onlyChecks || behind === 0) return standing;
-  if (ahead > 0)
-    return {
-      ...standing,
-      note: `both have new commits, so merge them yourself: \`git merge ${from}/${config.target}\``,
-    };
+  const comparison = { ...repo, from, ahead, behind, moved: false };
+  if (onlyChecks || behind === 0) return comparison;
+  if (ahead > 0) {
+    const note = `both have new commits, so merge them yourself: \`git merge ${from}/${config.target}\``;
+    return { ...comparison, note };
+  }
 
   const result = await fastForward(worktreesOf(root, config), config.target, ours, tip);
-  return {
-    ...standing,
-    moved: result.kind === 'done',
-    note: result.kind === 'refused' ? oneLine(result.reason) : undefined,
-  };
+  const note = result.kind === 'refused' ? oneLine(result.reason) : undefined;
+  return { ...comparison, moved: result.kind === 'done', note };
 }
