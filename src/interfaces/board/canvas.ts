@@ -7,7 +7,7 @@ import { Writable } from 'node:stream';
 /** The alternate screen, no cursor, marked pastes, and no wrapping, so that a glyph wider than we think moves no row. */
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?2004h\x1b[?7l\x1b[2J';
 const LEAVE = '\x1b[0m\x1b[?2004l\x1b[?7h\x1b[?25h\x1b[?1049l';
-/** A terminal that knows these shows a frame all at once. */
+/** Synchronized output: a terminal that supports these codes shows a frame all at once. */
 const [BEGIN, END] = ['\x1b[?2026h', '\x1b[?2026l'];
 
 export class Canvas extends Writable {

@@ -1,4 +1,4 @@
-/** The kanban itself. Only the cards in view are laid out, so its cost does not grow with the backlog. */
+/** Draws the kanban columns. Only the cards in view are laid out, so the cost does not grow with the backlog. */
 import type { Card, Column } from '../../features/board/board.js';
 import { renderAge } from '../render/board.js';
 import { fit, type Line, type Span, spread, type Tone, windowStart } from './lines.js';

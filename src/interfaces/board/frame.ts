@@ -28,24 +28,16 @@ const DIFF_TONES: [RegExp, Tone][] = [
 
 export function drawFrame(state: State, width: number, height: number): Line[] {
   const hosts = renderHosts(state.sight.board).join('  ·  ');
+  const brief = (text: string, tone?: Tone): Line[] => paragraph(text, width, tone).slice(0, 3);
   const top = [
     drawHeader(state, width),
-    ...(hosts
-      ? wrap(hosts, width - 2, 'faint')
-          .slice(0, 3)
-          .map(indented)
-      : []),
+    ...(hosts ? brief(hosts, 'faint') : []),
     drawTabs(state, width),
     ...drawNeeds(state, width, height),
     [],
   ];
   const { notice, prompt } = state;
-  const bottom =
-    notice && !prompt
-      ? wrap(notice[0], width - 2, notice[1])
-          .slice(0, 3)
-          .map(indented)
-      : [drawBottom(state, width)];
+  const bottom = notice && !prompt ? brief(...notice) : [drawBottom(state, width)];
   const room = Math.max(3, height - top.length - bottom.length);
   const body = state.overlay
     ? drawOverlay(state, state.overlay, width, room)
@@ -93,9 +85,8 @@ function drawNeeds({ sight: { board, fault } }: State, width: number, height: nu
 
 function drawKanban(state: State, width: number, height: number): Line[] {
   if (state.columns.some(({ cards }) => cards.length > 0)) return drawColumns(state, width, height);
-  return [
-    [[state.filter ? ' No task matches. Esc clears the filter.' : ' No tasks yet. Press a to add one.', 'faint']],
-  ];
+  const text = state.filter ? ' No task matches. Esc clears the filter.' : ' No tasks yet. Press a to add one.';
+  return [[[text, 'faint']]];
 }
 
 function drawList({ rows, rowIndex, view }: State, width: number, height: number): Line[] {
@@ -105,15 +96,13 @@ function drawList({ rows, rowIndex, view }: State, width: number, height: number
   const wanted = panel ? wrap(panel.isTail ? panel.text.slice(-20_000) : panel.text.slice(0, 20_000), width - 2) : [];
   const room = panel ? Math.min(rows.length, Math.max(Math.floor(height / 2), height - 2 - wanted.length)) : height;
   const start = windowStart(rowIndex, rows.length, room);
-  const list = rows.slice(start, start + room).map(
-    ({ line }, offset): Line =>
-      start + offset === rowIndex
-        ? [
-            ['▌', 'accent'],
-            [textOf(line), 'selected'],
-          ]
-        : [[' '], ...line],
-  );
+  const list = rows.slice(start, start + room).map(({ line }, offset): Line => {
+    if (start + offset !== rowIndex) return indented(line);
+    return [
+      ['▌', 'accent'],
+      [textOf(line), 'selected'],
+    ];
+  });
   if (!panel) return list;
 
   const text = panel.isTail ? wanted.slice(-Math.max(1, height - room - 2)) : wanted;
@@ -128,7 +117,7 @@ function panelOf(row: Row | undefined): Panel | undefined {
   }
 }
 
-/** Holds the scroll within the text, whose length is known only here. */
+/** Also limits `overlay.scroll` to the length of the text, which is known only here. */
 function drawOverlay(state: State, overlay: NonNullable<State['overlay']>, width: number, height: number): Line[] {
   const { card, task } = overlay;
   const lines =
@@ -143,16 +132,15 @@ function drawOverlay(state: State, overlay: NonNullable<State['overlay']>, width
 function drawCard({ sight }: State, card: OpenCard, width: number): Line[] {
   const { id, title } = card.task;
   const need = sight.board.attention.find(({ task, kind }) => task === id && ['stalled', 'dialog'].includes(kind));
-  const paragraph = (text: string, tone?: Tone): Line[] => wrap(text.slice(0, 100_000), width - 2, tone).map(indented);
   const diff = card.patch
     .split('\n')
     .map((text): Line => [[' '], [text, DIFF_TONES.find(([shape]) => shape.test(text))?.[1]]]);
 
   return [
-    ...paragraph(`${id}  ${title}`, 'strong'),
-    ...paragraph(renderFacts(card), 'faint'),
-    ...(need ? paragraph(`${need.reason}. ${need.hint}`, 'alert') : []),
-    ...renderSections(card).flatMap(([name, text]) => [[], heading(name, width), ...paragraph(text)]),
+    ...paragraph(`${id}  ${title}`, width, 'strong'),
+    ...paragraph(renderFacts(card), width, 'faint'),
+    ...(need ? paragraph(`${need.reason}. ${need.hint}`, width, 'alert') : []),
+    ...renderSections(card).flatMap(([name, text]) => [[], heading(name, width), ...paragraph(text, width)]),
     ...(card.patch ? [[], heading('Diff', width), ...diff] : []),
   ];
 }
@@ -201,6 +189,10 @@ function heading(title: string, width: number): Line {
     [text, 'strong'],
     ['─'.repeat(Math.max(0, width - widthOf(text) - 1)), 'faint'],
   ];
+}
+
+function paragraph(text: string, width: number, tone?: Tone): Line[] {
+  return wrap(text.slice(0, 100_000), width - 2, tone).map(indented);
 }
 
 function indented(line: Line): Line {

@@ -36,7 +36,7 @@ const ROWS: Record<View, (sight: Sight) => Row[]> = {
   Graph: graphRows,
 };
 
-/** Works the columns and rows out again, keeping the cursor on the same card or row wherever that has gone. */
+/** Rebuilds the columns and rows, and keeps the cursor on the same card or row even if that has moved. */
 export function refresh(state: State): void {
   const followsNewest = state.view === 'Events' && state.rowIndex === 0;
   const [card, row] = [selectedCard(state), followsNewest ? undefined : state.rows[state.rowIndex]];
@@ -56,17 +56,12 @@ export function refresh(state: State): void {
   state.cardIndexes = state.columns.map(({ cards }, column) =>
     Math.max(0, Math.min(state.cardIndexes[column] ?? 0, cards.length - 1)),
   );
-  if (!selectCard(state, card?.id) && !selectedCard(state))
-    state.column = Math.max(
-      0,
-      state.columns.findIndex(({ cards }) => cards.length > 0),
-    );
+  const firstFilled = state.columns.findIndex(({ cards }) => cards.length > 0);
+  if (!selectCard(state, card?.id) && !selectedCard(state)) state.column = Math.max(0, firstFilled);
 
   state.rows = ROWS[state.view](state.sight).filter(({ line }) => passes(textOf(line)));
-  state.rowIndex = Math.max(
-    0,
-    state.rows.findIndex(({ key }) => key === row?.key),
-  );
+  const sameRow = state.rows.findIndex(({ key }) => key === row?.key);
+  state.rowIndex = Math.max(0, sameRow);
 }
 
 function agentRows({ board, snapshot }: Sight): Draft[] {
@@ -146,10 +141,8 @@ function mailRows({ board }: Sight): Draft[] {
 }
 
 function graphRows({ snapshot: { backlog } }: Sight): Row[] {
-  const waves = wavesOf(
-    backlog,
-    backlog.tasks.map(({ id }) => id),
-  );
+  const ids = backlog.tasks.map(({ id }) => id);
+  const waves = wavesOf(backlog, ids);
   const [texts, critical] = [renderWaveRows(waves), new Set(waves.critical_path)];
   const more: Row['more'] = () => ({ title: 'What is left', text: renderCriticalPath(waves) });
 

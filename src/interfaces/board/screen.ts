@@ -53,7 +53,7 @@ export async function loadScreen(): Promise<typeof openScreen> {
 
 function openScreen(onKeys: (keys: string[]) => void): Screen {
   const { stdin } = process;
-  // First, since in a background job this is where the system stops us.
+  // Raw mode is set first: in a background job, this call is where the system stops the process.
   stdin.setRawMode(true);
   const canvas = new Canvas(process.stdout);
   // Given the real stream, Ink leaves Node reading it, which then steals keys from an editor or from tmux.

@@ -1,4 +1,4 @@
-/** What the person is looking at. The files are in `sight`; everything else is theirs. */
+/** The board's state. `sight` holds what was read from the files; the rest is the user's view and selection. */
 import type { Card, Column } from '../../features/board/board.js';
 import type { OpenCard } from '../../features/board/card.js';
 import type { Sight } from '../../features/board/follow.js';
@@ -8,7 +8,7 @@ export const VIEWS = ['Board', 'Agents', 'Claims', 'Queue', 'Mail', 'Events', 'G
 export type View = (typeof VIEWS)[number];
 
 export interface Row {
-  /** Keeps the cursor on it while the list changes. */
+  /** Identifies the row, so that the cursor stays on it while the list changes. */
   key: string;
   line: Line;
   task?: string;
@@ -21,14 +21,14 @@ export interface Row {
 export interface Panel {
   title: string;
   text: string;
-  /** Whether its end matters more than its start. */
+  /** Whether to show the end of the text instead of its start. */
   isTail?: boolean;
 }
 
 export interface Prompt {
   label: string;
   text: string;
-  /** One key answers it. */
+  /** Whether a single key press answers the prompt. */
   isKey?: boolean;
   onChange?: (text: string) => void;
   answer: (text: string | undefined) => void;
@@ -45,11 +45,11 @@ export interface State {
   /** The selected card of each column, and the selected row. */
   cardIndexes: number[];
   rowIndex: number;
-  /** What covers the view. */
+  /** The open card or the help, which covers the view. */
   overlay?: { card?: OpenCard; task?: string; scroll: number };
   prompt?: Prompt;
   notice?: Span;
-  /** Whether `run` is behind this board. */
+  /** Whether `drover run` opened this board. */
   isRun: boolean;
 }
 
@@ -67,10 +67,7 @@ export interface Subject extends Pick<Row, 'task' | 'agent' | 'message'> {
 export function subjectOf(state: State): Subject {
   const row = state.view === 'Board' || state.overlay ? undefined : state.rows[state.rowIndex];
   const task = state.overlay ? state.overlay.task : state.view === 'Board' ? selectedCard(state)?.id : row?.task;
-  const card = state.sight.board.columns.reduce<Card | undefined>(
-    (found, { cards }) => found ?? cards.find(({ id }) => id === task),
-    undefined,
-  );
+  const card = state.sight.board.columns.map(({ cards }) => cards.find(({ id }) => id === task)).find(Boolean);
   return {
     card,
     task,
@@ -101,7 +98,7 @@ export function moveBy(state: State, steps: number): void {
   else state.rowIndex = within(state.rowIndex, state.rows.length);
 }
 
-/** Empty columns are passed over. */
+/** Moves to the next column on one side, skipping empty columns. */
 export function moveAcross(state: State, step: 1 | -1): void {
   let column = state.column + step;
   while (state.columns[column]?.cards.length === 0) column += step;

@@ -5,7 +5,7 @@ export type Reply = Record<string, unknown> | undefined;
 
 export interface Dialect {
   title: string;
-  /** Its names for events, where they are not Claude Code's. */
+  /** Maps the runtime's event names to Claude Code's, where they differ. */
   events: Map<string, string>;
   reply: (event: string, answer: Answer) => Reply;
 }

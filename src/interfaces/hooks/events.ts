@@ -1,6 +1,6 @@
 /**
  * Answers a runtime's hook events, in Claude Code's terms. Runtimes let an edit through if a hook crashes,
- * so a doubt must be a denial.
+ * so every error in the guard becomes a denial.
  */
 
 import * as v from 'valibot';
@@ -52,9 +52,8 @@ export async function answerEvent(payload: Payload, session: Session, wasPrompte
 
   switch (event) {
     case 'SessionStart':
-      return wasPrompted && payload.source !== 'compact' && payload.source !== 'clear'
-        ? {}
-        : { context: await primeSession(session) };
+      if (wasPrompted && payload.source !== 'compact' && payload.source !== 'clear') return {};
+      return { context: await primeSession(session) };
     case 'PreToolUse':
       return guard(payload, session, run);
     case 'PostToolUse':
@@ -77,11 +76,8 @@ export async function answerEvent(payload: Payload, session: Session, wasPrompte
   }
 }
 
-async function guard(
-  { tool_name: tool, tool_input }: Payload,
-  session: Session,
-  run: Run | undefined,
-): Promise<Answer> {
+async function guard(payload: Payload, session: Session, run: Run | undefined): Promise<Answer> {
+  const { tool_name: tool, tool_input } = payload;
   const input: Record<string, unknown> = Object(tool_input);
   const patched =
     tool === 'apply_patch'

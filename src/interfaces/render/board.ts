@@ -1,9 +1,9 @@
 /** The board's wording, and the whole of it as plain text. */
 
-import type { Board } from '../../features/board/board.js';
+import type { Board, Card } from '../../features/board/board.js';
 import type { OpenCard } from '../../features/board/card.js';
 import { plural } from '../../platform/text/names.js';
-import { indent, oneLine, table } from '../../platform/text/terminal.js';
+import { indent, oneLine, paragraphs, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
 import { renderAttention, renderBar } from './report.js';
 
@@ -53,47 +53,33 @@ export function renderFacts({ task, checklist, cost_usd, tokens }: OpenCard): st
 
 /** Headings and texts, without those that are empty. The diff is left to the caller, who colours it. */
 export function renderSections({ task, question, attempts, gate_log }: OpenCard): [string, string][] {
+  const { problem, failure } = task;
   const sections: [string, string | undefined][] = [
-    [
-      'Cannot be read',
-      task.problem && `${task.problem.file}:${task.problem.line ?? 1}: ${task.problem.message}\n${task.problem.hint}`,
-    ],
+    ['Cannot be read', problem && `${problem.file}:${problem.line ?? 1}: ${problem.message}\n${problem.hint}`],
     [`Question from ${question?.from}`, question?.text],
-    ['Task', [task.body.trim(), task.run && `$ ${task.run}`].filter(Boolean).join('\n\n')],
+    ['Task', paragraphs(task.body.trim(), task.run && `$ ${task.run}`)],
     ['Notes', task.notes],
     ['Attempts', attempts.map(({ at, text }) => `${renderAge(at)} ago: ${text}`).join('\n')],
     ['Gate log', gate_log],
-    [
-      'Last failure',
-      gate_log === undefined ? task.failure && `${task.failure.summary}\n${task.failure.output}` : undefined,
-    ],
+    ['Last failure', gate_log === undefined ? failure && `${failure.summary}\n${failure.output}` : undefined],
   ];
   return sections.flatMap(([heading, text]) => (text?.trim() ? [[heading, text.trimEnd()] as [string, string]] : []));
+}
+
+function toRow({ id, title, agent = '', since, note = '' }: Card): string[] {
+  return [id, oneLine(title, 60), agent, renderAge(since), oneLine(note, 60)];
 }
 
 export function renderBoard(board: Board): string {
   const { counts, columns, attention, overall_health, reconciler } = board;
   const bar = renderBar(counts.done, counts.total - counts.cancelled);
-  const heading = [
-    bar,
-    ...renderFigures(board),
-    overall_health,
-    reconciler ? 'running' : 'no watcher',
-    ...renderHosts(board),
-  ].join('  ');
+  const watcher = reconciler ? 'running' : 'no watcher';
+  const heading = [bar, ...renderFigures(board), overall_health, watcher, ...renderHosts(board)].join('  ');
 
   const lists = columns.map(({ name, cards }) => {
-    const rows = cards
-      .slice(0, MOST_CARDS)
-      .map(({ id, title, agent = '', since, note = '' }) => [
-        id,
-        oneLine(title, 60),
-        agent,
-        renderAge(since),
-        oneLine(note, 60),
-      ]);
+    const rows = cards.slice(0, MOST_CARDS).map(toRow);
     const more = cards.length > MOST_CARDS ? `and ${cards.length - MOST_CARDS} more` : '';
     return [`${name} (${cards.length})`, indent(table(rows)), indent(more)].filter(Boolean).join('\n');
   });
-  return [heading, renderAttention(attention), ...lists].filter(Boolean).join('\n\n');
+  return paragraphs(heading, renderAttention(attention), ...lists);
 }

@@ -1,8 +1,8 @@
 import type { ReleaseNotes } from '../../features/history/summary.js';
-import { oneLine } from '../../platform/text/terminal.js';
+import { oneLine, paragraphs } from '../../platform/text/terminal.js';
 import type { Event } from '../../records/events/events.js';
 
-/** In local time, without the date, for what is happening now. */
+/** An event that is happening now, with the local time and no date. */
 export function renderLiveEvent({ at, actor, text }: Event): string {
   return `${new Date(at).toTimeString().slice(0, 8)}  ${actor} ${oneLine(text)}`;
 }
@@ -17,9 +17,6 @@ export function renderReleaseNotes({ title, changes, unfinished }: ReleaseNotes)
       `- ${oneLine(what)} (${commit.slice(0, 7)})${summary ? `\n  ${summary}` : ''}`,
   );
   const left = unfinished.map(({ title: what, status }) => `- ${oneLine(what)} (${status})`);
-  return [
-    `# ${oneLine(title)}`,
-    done.join('\n') || 'Nothing has landed.',
-    ...(left.length > 0 ? ['## Not yet landed', left.join('\n')] : []),
-  ].join('\n\n');
+  const notLanded = left.length > 0 && `## Not yet landed\n\n${left.join('\n')}`;
+  return paragraphs(`# ${oneLine(title)}`, done.join('\n') || 'Nothing has landed.', notLanded);
 }

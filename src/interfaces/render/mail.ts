@@ -1,21 +1,12 @@
-import { oneLine, table } from '../../platform/text/terminal.js';
+import { oneLine, paragraphs, table } from '../../platform/text/terminal.js';
 import type { MailState } from '../../records/mail/history.js';
 import type { Message } from '../../records/mail/message.js';
 import type { Sent } from '../../records/mail/send.js';
 
 export function renderMessage({ id, from, to, subject, sent, task, severity, body }: Message): string {
-  const head = Object.entries({
-    Id: id,
-    From: from,
-    To: to,
-    Sent: sent,
-    Task: task,
-    Severity: severity,
-    Subject: subject,
-  });
-  return [head.flatMap(([name, value]) => (value ? [`${name}: ${oneLine(value)}`] : [])).join('\n'), body]
-    .filter(Boolean)
-    .join('\n\n');
+  const head = { Id: id, From: from, To: to, Sent: sent, Task: task, Severity: severity, Subject: subject };
+  const lines = Object.entries(head).flatMap(([name, value]) => (value ? [`${name}: ${oneLine(value)}`] : []));
+  return paragraphs(lines.join('\n'), body);
 }
 
 export function renderMailList(messages: (Message & { state: MailState })[]): string {

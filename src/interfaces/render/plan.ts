@@ -1,7 +1,7 @@
 import type { PlanCheck } from '../../features/planning/check.js';
 import type { PlanFinding } from '../../features/planning/findings.js';
 import { SEVERITY_ORDER } from '../../features/planning/findings.js';
-import { indent, oneLine } from '../../platform/text/terminal.js';
+import { indent, oneLine, paragraphs } from '../../platform/text/terminal.js';
 import { renderWaves } from './graph.js';
 
 const MOST_FINDINGS = 40;
@@ -24,7 +24,7 @@ export function renderPlanCheck(check: PlanCheck & { fixed?: PlanFinding[] }): s
     ? ' Colliding tasks take turns above; `drover plan check PLAN --fix` writes that order down.'
     : '';
 
-  return [
+  return paragraphs(
     `${oneLine(title)} (${id})`,
     renderWaves(check),
     commands.length > 0 &&
@@ -33,7 +33,5 @@ export function renderPlanCheck(check: PlanCheck & { fixed?: PlanFinding[] }): s
     check.notes?.map((note) => `note: ${note}`).join('\n'),
     [...shown, ...more].join('\n'),
     counts.length > 0 ? `Findings: ${counts.join(', ')}.${fixable}` : 'No findings.',
-  ]
-    .filter(Boolean)
-    .join('\n\n');
+  );
 }

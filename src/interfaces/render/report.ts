@@ -3,98 +3,74 @@ import type { Report } from '../../engine/reporting/health.js';
 import type { Counts } from '../../engine/reporting/report.js';
 import type { Attention } from '../../engine/rules/snapshot.js';
 import { listSome, plural } from '../../platform/text/names.js';
-import { indent, oneLine, table } from '../../platform/text/terminal.js';
+import { indent, oneLine, paragraphs, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
 
 const MOST_ROWS = 20;
 const OUTPUT_LINES = 12;
 
 export function renderReport(report: Report): string {
-  const { root, target, reconciler, counts, agents, queue, paused, attention, overall_health, recommendations } =
-    report;
-  const workers = agents.map(({ agent, task, state, attempt, started, say = '' }) => [
-    agent,
-    task,
-    state.replace('_', ' '),
-    started ? formatDuration(Date.now() - Date.parse(started)) : '',
-    attempt && attempt > 1 ? `attempt ${attempt}` : '',
-    say,
-  ]);
+  const { root, target, reconciler, counts, agents, queue, paused, attention, overall_health } = report;
+  const { hosts = [], repos = [], recommendations } = report;
+  const advice = recommendations.filter(({ action }) => ['reassign', 'release', 'break_deadlock'].includes(action));
   const driver = reconciler ? `drover is running (process ${reconciler}).` : 'drover is not running.';
   const canMove = !reconciler && counts.ready + counts.landing + agents.filter((worker) => worker.runtime).length > 0;
 
   return paragraphs(
     `${root}/.plans, landing on ${target}\n${driver}${canMove ? ' `drover run` goes on with the work.' : ''}`,
     `${renderCounts(counts)}. Health: ${overall_health}.`,
-    section(
-      'Plans',
-      report.plans.map(({ id, title, done, total }) => [
-        id,
-        renderBar(done, total),
-        `${done}/${total}`,
-        oneLine(title, 60),
-      ]),
-    ),
-    section(
-      'Machines',
-      (report.hosts ?? []).map(({ name, state, tasks }) => [name, state.replace('_', ' '), listSome(tasks)]),
-    ),
-    section(
-      'Repositories',
-      (report.repos ?? []).map((repo) => [
-        repo.name,
-        repo.reconciler ? 'running' : 'not running',
-        renderCounts(repo.counts),
-      ]),
-    ),
-    section('Working', workers),
-    section(
-      'Waiting to land',
-      queue.map((task) => [task]),
-    ),
-    section(
-      'Paused',
-      paused.map(({ runtime, until, reason }) => [runtime, `until ${until}`, reason]),
-    ),
+    section('Plans', report.plans, ({ id, title, done, total }) => [
+      id,
+      renderBar(done, total),
+      `${done}/${total}`,
+      oneLine(title, 60),
+    ]),
+    section('Machines', hosts, ({ name, state, tasks }) => [name, state.replace('_', ' '), listSome(tasks)]),
+    section('Repositories', repos, (repo) => [
+      repo.name,
+      repo.reconciler ? 'running' : 'not running',
+      renderCounts(repo.counts),
+    ]),
+    section('Working', agents, ({ agent, task, state, attempt, started, say = '' }) => [
+      agent,
+      task,
+      state.replace('_', ' '),
+      started ? formatDuration(Date.now() - Date.parse(started)) : '',
+      attempt && attempt > 1 ? `attempt ${attempt}` : '',
+      say,
+    ]),
+    section('Waiting to land', queue, (task) => [task]),
+    section('Paused', paused, ({ runtime, until, reason }) => [runtime, `until ${until}`, reason]),
     renderAttention(attention),
-    section(
-      'Worth a look',
-      recommendations
-        .filter(({ action }) => ['reassign', 'release', 'break_deadlock'].includes(action))
-        .map(({ target: who, reason }) => [who, reason]),
-    ),
+    section('Worth a look', advice, ({ target: who, reason }) => [who, reason]),
   );
 }
 
-export function renderSummary({ target, interrupted, landed, attention, waiting, counts }: Summary): string {
-  const isComplete = attention.length + waiting.length === 0;
-  const idle =
-    counts.total === 0
-      ? 'There are no tasks. Add one with `drover task add TITLE`, or give a plan: `drover run plan.md`.'
-      : counts.cancelled > 0
-        ? `Nothing to do. Cancelled or undone: ${plural(counts.cancelled, 'task')}. \`drover task retry ID\` opens a task or a plan again.`
-        : 'Nothing to do.';
-  const closing = interrupted
-    ? 'Stopped. All work is kept, and `drover run` resumes it.'
-    : !isComplete
-      ? ''
-      : landed.length === 0
-        ? idle
-        : `All done. To review it: \`git log ${target}\`.`;
+export function renderSummary(summary: Summary): string {
+  const { target, landed, attention, waiting } = summary;
+  const branches = new Set([...landed.flatMap(({ branch }) => branch ?? []), undefined]);
+  const landings = [...branches].map((branch) => {
+    const tasks = landed.filter((task) => task.branch === branch);
+    const heading = `Landed ${plural(tasks.length, 'task')} on ${branch ?? target}`;
+    return section(heading, tasks, ({ id, commit, title }) => [
+      id,
+      commit?.slice(0, 7) ?? 'no change',
+      oneLine(title, 70),
+    ]);
+  });
+  const unfinished = section('Not finished', waiting, ({ task, reason }) => [task, reason]);
+  return paragraphs(...landings, renderAttention(attention), unfinished, closingLine(summary));
+}
 
-  return paragraphs(
-    ...[...new Set([...landed.flatMap(({ branch }) => branch ?? []), undefined])].map((place) => {
-      const there = landed.filter(({ branch }) => branch === place);
-      const rows = there.map(({ id, commit, title }) => [id, commit?.slice(0, 7) ?? 'no change', oneLine(title, 70)]);
-      return section(`Landed ${plural(there.length, 'task')} on ${place ?? target}`, rows);
-    }),
-    renderAttention(attention),
-    section(
-      'Not finished',
-      waiting.map(({ task, reason }) => [task, reason]),
-    ),
-    closing || (attention.length === 0 ? 'When these can move, `drover run` goes on.' : ''),
-  );
+function closingLine({ target, interrupted, landed, attention, waiting, counts }: Summary): string {
+  if (interrupted) return 'Stopped. All work is kept, and `drover run` resumes it.';
+  if (attention.length > 0) return '';
+  if (waiting.length > 0) return 'When these can move, `drover run` goes on.';
+  if (landed.length > 0) return `All done. To review it: \`git log ${target}\`.`;
+  if (counts.total === 0)
+    return 'There are no tasks. Add one with `drover task add TITLE`, or give a plan: `drover run plan.md`.';
+  if (counts.cancelled === 0) return 'Nothing to do.';
+  return `Nothing to do. Cancelled or undone: ${plural(counts.cancelled, 'task')}. \`drover task retry ID\` opens a task or a plan again.`;
 }
 
 function renderCounts({ total, done, ...others }: Counts): string {
@@ -104,7 +80,7 @@ function renderCounts({ total, done, ...others }: Counts): string {
   return total === 0 ? 'No tasks yet' : [`${done} of ${plural(total, 'task')} done`, ...parts].join(', ');
 }
 
-/** It is full only when all is done. */
+/** A progress bar, which is full only when everything is done. */
 export function renderBar(done: number, total: number, width = 20): string {
   const filled = total > 0 ? Math.floor((width * done) / total) : 0;
   return '█'.repeat(filled) + '░'.repeat(width - filled);
@@ -131,16 +107,11 @@ function excerptOf(output: string): string[] {
   return [...lines.slice(first, first + OUTPUT_LINES / 2), '…', ...lines.slice(1 - OUTPUT_LINES / 2)];
 }
 
-function section(heading: string, rows: string[][]): string {
-  return rows.length > 0
-    ? `${heading}:\n${indent([table(rows.slice(0, MOST_ROWS)), ...overflow(rows.length)].join('\n'))}`
-    : '';
+function section<T>(heading: string, items: T[], toRow: (item: T) => string[]): string {
+  const rows = table(items.slice(0, MOST_ROWS).map(toRow));
+  return items.length > 0 ? `${heading}:\n${indent([rows, ...overflow(items.length)].join('\n'))}` : '';
 }
 
 function overflow(count: number): string[] {
   return count > MOST_ROWS ? [`and ${count - MOST_ROWS} more; --json has them all`] : [];
-}
-
-function paragraphs(...texts: string[]): string {
-  return texts.filter(Boolean).join('\n\n');
 }

@@ -1,5 +1,5 @@
 import { listSome } from '../../platform/text/names.js';
-import { indent, oneLine, table } from '../../platform/text/terminal.js';
+import { indent, oneLine, paragraphs, table } from '../../platform/text/terminal.js';
 import { renderValue } from '../../platform/text/yaml-edit.js';
 import { describeProblem } from '../../records/tasks/problems.js';
 import type { TaskDetail, TaskView } from '../../records/tasks/view.js';
@@ -23,7 +23,7 @@ export function renderTaskDetail(task: TaskDetail): string {
       typeof value === 'string' ? value : Array.isArray(value) ? value.join(', ') : renderValue(value),
     ]);
 
-  return [
+  return paragraphs(
     `${id}: ${oneLine(title)}\n${indent(table(rows))}`,
     problem && `Problem: ${describeProblem(problem)}\n${problem.hint}`,
     warning && `Warning: ${describeProblem(warning)}\n${warning.hint}`,
@@ -33,9 +33,7 @@ export function renderTaskDetail(task: TaskDetail): string {
       [`Last failure: ${failure.summary}`, indent(failure.output), failure.log && `Log: ${failure.log}`]
         .filter(Boolean)
         .join('\n'),
-  ]
-    .filter(Boolean)
-    .join('\n\n');
+  );
 }
 
 function toRow(task: TaskView): string[] {
