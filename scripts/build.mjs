@@ -62,7 +62,7 @@ const shared = {
 const only = (name) => ({
   name: 'only',
   setup(bundler) {
-    bundler.onResolve({ filter: /hosts\/take\.js$/ }, ({ kind }) =>
+    bundler.onResolve({ filter: /agents\/take\.js$/ }, ({ kind }) =>
       kind === 'dynamic-import' ? { path: 'take', namespace: 'apart' } : undefined,
     );
     bundler.onLoad({ filter: /^take$/, namespace: 'apart' }, () => ({
@@ -106,7 +106,7 @@ const yaml = { contents: `export { ${YAML_FUNCTIONS} } from './node_modules/yaml
 
 await Promise.all([
   bundle('all', { plugins: [replace], minify: false, minifyWhitespace: true }),
-  bundle('_take', { entryPoints: ['src/features/hosts/take.ts'], plugins: [replace] }),
+  bundle('_take', { entryPoints: ['src/features/agents/take.ts'], plugins: [replace] }),
   bundle('_git', {
     entryPoints: undefined,
     stdin: { contents: "export { simpleGit } from 'simple-git';", resolveDir: '.' },

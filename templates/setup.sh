@@ -1,8 +1,10 @@
 # Usage: sh setup.sh SETUP MARK LIST COMMAND...
-# Runs the shell command SETUP. If it passes, appends the files it made to LIST, creates MARK and becomes COMMAND.
-before=$(git ls-files --others --exclude-standard)
+# Runs the shell command SETUP. If it passes, creates MARK and becomes COMMAND.
+# LIST.before and LIST get the untracked files from before and after SETUP, each name ended by a NUL.
+rm -f "$3"
+git ls-files --others --exclude-standard -z >"$3.before" || exit
 /bin/sh -c "$1" </dev/null || exit
-git ls-files --others --exclude-standard -z | tr '\0' '\n' | grep -vxF -e "$before" | tr '\n' '\0' >>"$3"
+git ls-files --others --exclude-standard -z >"$3" || exit
 : >"$2"
 shift 3
 exec "$@"

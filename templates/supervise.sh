@@ -18,8 +18,19 @@ if [ "$word" != go ]; then
   exit
 fi
 
-# For observers who cannot see our pid, as from another container.
-while kill -0 $$ && echo >"$folder/heartbeat"; do sleep 10; done >/dev/null 2>&1 &
+# The heartbeat is for observers who cannot see our pid, as from another container. A gap in it is time that the
+# machine slept, and goes into FOLDER/sleeps as two times in seconds.
+(
+  trap '' INT TERM
+  last=
+  while kill -0 $$; do
+    now=$(date +%s || command -p date +%s)
+    [ -n "$last" ] && [ $((now - last)) -gt 6 ] && echo "$last $now" >>"$folder/sleeps"
+    last=$now
+    echo >"$folder/heartbeat" || exit
+    sleep 2
+  done
+) >/dev/null 2>&1 &
 
 # A signal to the group is meant for the command. We stay, to record how it ended.
 # A hang-up does end us: a program that exits 0 because tmux has gone has not finished its work.

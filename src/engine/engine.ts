@@ -1,19 +1,54 @@
+import type { Environment } from '../platform/process/shell.js';
 import { readConfig } from '../records/config/config.js';
 import type { Config } from '../records/config/schema.js';
 import type { Context } from '../records/project.js';
+import type { Graph } from '../records/tasks/graph.js';
+import type { Task } from '../records/tasks/stored/schema.js';
+import type { Failure, Terms } from '../records/work/work.js';
 
 /** What an action is carried out with. */
 export interface Engine extends Context {
   config: Config;
+  features: RunHooks[];
   /** Aborts when the reconciler has been told to stop. */
   signal: AbortSignal;
   /** Asks for another look at the files. */
   wake: () => void;
-  /** Files may be in the middle of being saved. */
+  /** Under a watcher, files may be in the middle of being saved. */
   isWatching: boolean;
 }
 
+/** The part of the Feature seam that is asked during one run. `rules/feature.ts` has the rest. */
+export interface RunHooks {
+  /** Variables for an agent that is being launched, and the hash of the token among them. */
+  equip?: (root: string, config: Config, run: string) => Promise<{ env: Environment; hash: string }> | undefined;
+  /** What is wrong with a task's result, other than its code. */
+  faultIn?: (root: string, task: Task, terms: Terms) => Promise<Shortfall | undefined>;
+  /** The tasks that a reviewer's rejection sends back. */
+  stepsToReopen?: (root: string, graph: Graph, task: Task, terms: Terms, named?: string[]) => string[];
+  /** Sends them back, and leaves the reviewer's task in progress, or held if its rounds are used up. */
+  rejectSteps?: (reviewer: Context, task: Task, terms: Terms, rejection: Rejection) => Promise<'reopened' | 'held'>;
+}
+
+export type Shortfall = Pick<Failure, 'summary' | 'output'>;
+
+export interface Rejection {
+  /** Names the rejection, so that a repeat after a crash is counted once. */
+  of: string;
+  steps: string[];
+  findings: string;
+}
+
 /** For a command that carries out one action itself. */
-export function engineFor({ root, actor }: Context, config: Config = readConfig(root)): Engine {
-  return { root, actor, config, signal: new AbortController().signal, wake: () => {}, isWatching: false };
+export function engineFor(
+  { root, actor }: Context,
+  features: RunHooks[] = [],
+  config: Config = readConfig(root),
+): Engine {
+  return { root, actor, config, features, signal: new AbortController().signal, wake: () => {}, isWatching: false };
+}
+
+/** The hook of the first feature that has it. */
+export function hookOf<Name extends keyof RunHooks>({ features }: Engine, name: Name): RunHooks[Name] {
+  return features.find((feature) => feature[name])?.[name];
 }

@@ -29,25 +29,29 @@ export function identify(pid: number): Identity {
   return { pid, start: ownStart ?? startOf(pid) ?? '', ...thisMachine() };
 }
 
+/** A host name changes with the network, so it only decides whether a process that is not found here is dead. */
 export function livenessOf(identity: Identity): Liveness {
   const own = thisMachine();
-  if (identity.host !== own.host) return 'unknown';
-  if (identity.boot && own.boot && identity.boot !== own.boot) return 'dead';
+  const isSameBoot = identity.boot === own.boot;
+  const ifNotFound = identity.host === own.host || (isSameBoot && own.boot !== '') ? 'dead' : 'unknown';
+  if (identity.boot && own.boot && !isSameBoot) return ifNotFound;
   if (identity.namespace !== own.namespace || own.namespace === BLIND) return 'unknown';
-  if (!exists(identity.pid)) return 'dead';
+  if (!exists(identity.pid)) return ifNotFound;
 
   const start = startOf(identity.pid);
-  if (start === undefined) return exists(identity.pid) ? 'unknown' : 'dead';
+  if (start === undefined) return exists(identity.pid) ? 'unknown' : ifNotFound;
   const slack = HAS_PROC ? 0 : START_SLACK_SECONDS;
-  return Math.abs(Number(start) - Number(identity.start)) <= slack ? 'alive' : 'dead';
+  return Math.abs(Number(start) - Number(identity.start)) <= slack ? 'alive' : ifNotFound;
 }
 
 /** Signals the process group that `leader` began, which can outlive it. A recycled pid is left alone. */
 export function signalGroup(leader: Identity, signal: NodeJS.Signals): void {
   const own = thisMachine();
-  if (leader.host !== own.host || leader.boot !== own.boot || leader.namespace !== own.namespace) return;
+  if (leader.boot !== own.boot || leader.namespace !== own.namespace) return;
 
-  const isRecycled = livenessOf(leader) === 'dead' && !['zombie', undefined].includes(startOf(leader.pid));
+  const liveness = livenessOf(leader);
+  if (liveness === 'unknown' && leader.host !== own.host) return;
+  const isRecycled = liveness === 'dead' && !['zombie', undefined].includes(startOf(leader.pid));
   if (isRecycled || leader.pid <= 1) return;
 
   try {

@@ -16,7 +16,7 @@ test('finds each kind of fault, and nothing between tasks that are in order or o
   const project = makeRepository({
     'a.ts': '',
     'old.ts': '',
-    'web/use.ts': "import { x } from '../swarm/lib.js';",
+    'web/use.ts': "import { x } from './lib.js';",
     'web/lib.ts': '',
     'py/app/main.py': 'from .util import helper',
     'py/app/util.py': '',

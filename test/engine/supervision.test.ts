@@ -37,7 +37,7 @@ describe('silence', () => {
     const project = await makeProject((p) => p.bot('sleep 600'));
     project.task('a');
     await project.json('watch', '--once');
-    const snapshot = observe(project.root);
+    const snapshot = observe(project.root, []);
     const state = snapshot.runs.get('a');
     const after = (minutes, changes) => {
       const runs = new Map([['a', { ...state, ...changes }]]);

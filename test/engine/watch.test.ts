@@ -104,7 +104,7 @@ describe('editing files drives the swarm', () => {
     await until(() => project.exists(`.plans/live/runs/${project.runs()[0].id}/exit`));
 
     const { root } = project;
-    const { backlog, runs } = observe(root);
+    const { backlog, runs } = observe(root, []);
     expect(backlog.get('asks').status).toBe('held');
     copyFileSync(`${root}/.plans/tasks/asks/copy`, `${root}/.plans/tasks/asks/task.md`);
     await settleRun(engineFor({ root, actor: 'drover' }), backlog.work.get('asks'), runs.get('asks'));

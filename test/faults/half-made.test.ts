@@ -22,7 +22,7 @@ function cutAt(project, top, last, state) {
 }
 
 function worktreesOf({ root, outside }) {
-  return { root, folder: `${root}.drover`, lock: `${outside}/lock`, safeRef: 'trunk' };
+  return { root, folder: `${root}.drover`, lock: `${outside}/lock` };
 }
 
 test.each(CUTS)('a worktree cut off with %s %s can be made, or removed', async (file, state) => {

@@ -1,14 +1,14 @@
-// The real `decide`, through seeded histories on virtual time. VITEST_SEED=N runs one, and prints what happened in it.
+// The real rules and transitions, through seeded histories on virtual time. VITEST_SEED=N runs one, and prints what happened in it.
 import { expect, test } from 'vitest';
 import { decide } from '../../src/engine/rules/decide.js';
 import { blockersOf, graphOf } from '../../src/records/tasks/graph.js';
-import { createWorld } from './world.js';
+import { createWorld, passesGates, REAL } from './world.js';
 
 const HISTORIES = 2000;
 const STORMY_STEPS = 120;
 const MOST_STEPS = 3000;
 /** These tell people things, and change nothing that a promise is about. */
-const WORDS_ONLY = ['alert', 'unalert', 'scout', 'tell'];
+const WORDS_ONLY = ['alert', 'unalert', 'tell'];
 
 function generator(seed) {
   let state = seed;
@@ -18,10 +18,10 @@ function generator(seed) {
   };
 }
 
-function simulate(seed, log = (_) => {}, decideWith = decide) {
+function simulate(seed, log = (_) => {}, { decide: decideWith = decide, ...code } = {}) {
   const random = generator(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
-  const world = createWorld(pick([1, 2, 4]), random);
+  const world = createWorld(pick([1, 2, 4]), random, { ...REAL, ...code });
   const promise = (holds, what) => {
     if (!holds) throw new Error(`seed ${seed}: ${what}`);
   };
@@ -43,6 +43,7 @@ function simulate(seed, log = (_) => {}, decideWith = decide) {
   const alive = () => [...world.runs.values()].filter(({ progress }) => progress.state === 'alive');
   const broken = new Map();
   const edited = new Set();
+  const commanded = new Map();
   let disturbances = 0;
 
   const look = () => {
@@ -56,7 +57,7 @@ function simulate(seed, log = (_) => {}, decideWith = decide) {
     const actions = decision.actions.filter(({ kind }) => !WORDS_ONLY.includes(kind));
     for (const action of actions) {
       const { kind, task } = action;
-      log(`${kind} ${task} ${action.to ?? ''}`);
+      log(`${kind} ${task} ${action.event?.type ?? ''}`);
       promise(!busy.has(task), `two actions on ${task}`);
       if (kind === 'start')
         promise(
@@ -115,6 +116,7 @@ function simulate(seed, log = (_) => {}, decideWith = decide) {
     log(`${id} is edited: ${edit}`);
     disturbances++;
     edited.add(id);
+    commanded.delete(id);
     if (edit === 'break') broken.set(id, file);
     if (edit === 'delete') world.files.delete(id);
     else if (edit === 'break')
@@ -126,6 +128,20 @@ function simulate(seed, log = (_) => {}, decideWith = decide) {
           ? { ...file, needs: [...file.needs, ...ids.slice(0, ids.indexOf(id)).slice(-1)] }
           : { ...file, status: edit },
       );
+  };
+
+  // A command goes through the table, and what it says must stand until the task is next touched.
+
+  const command = () => {
+    const id = pick(ids);
+    const status = world.task(id)?.status;
+    if (status === undefined || status === 'invalid') return;
+    const isRetry = ['failed', 'held', 'cancelled'].includes(status);
+    log(`${id} is ${isRetry ? 'retried' : 'cancelled'} by command`);
+    disturbances++;
+    edited.add(id);
+    world.command(id, isRetry ? { type: 'retry' } : { type: 'set', changes: { status: 'cancelled' } });
+    commanded.set(id, isRetry ? 'retried' : 'cancelled');
   };
 
   const lateSignal = () => {
@@ -143,15 +159,24 @@ function simulate(seed, log = (_) => {}, decideWith = decide) {
     );
     promise(isDistinct(paths) && isDistinct(world.claims.map(({ path }) => path)), 'a path has two holders');
     promise(running.length <= world.config.jobs, 'more runs than jobs');
+    promise(passesGates(world.landed), 'the target failed a gate');
     promise(
-      world.landed.every(({ commit }) => commit.startsWith('good')),
-      'the target failed a gate',
+      world.landed.every(({ wasWanted }) => wasWanted),
+      'work landed that had been withdrawn',
     );
+    for (const [id, word] of commanded) {
+      const { status } = world.task(id);
+      const hasLanded = world.landed.some(({ task }) => task === id);
+      promise(
+        word === 'retried' ? !['cancelled', 'draft', 'held'].includes(status) : status === 'cancelled' || hasLanded,
+        `${id} was ${word}, and is ${status}`,
+      );
+    }
     promise(
       isDistinct(world.landed.filter(({ task }) => !edited.has(task)).map(({ task }) => task)),
       'a task landed twice',
     );
-    promise(world.launches.length <= ids.length * world.config.attempts + 2 * disturbances, 'launches without bound');
+    promise(world.launches.length <= ids.length * world.config.attempts + 3 * disturbances, 'launches without bound');
   };
 
   for (let step = 0; step < MOST_STEPS; step++) {
@@ -177,7 +202,7 @@ function simulate(seed, log = (_) => {}, decideWith = decide) {
       if (isStill && !wakeAt) for (const state of alive()) state.hangs = false;
     } else if (chance < 0.7 && busy.size > 0) advance(isStormy);
     else if (chance < 0.9) agentMoves(isStormy);
-    else if (isStormy) pick([handEdit, handEdit, lateSignal, restart])();
+    else if (isStormy) pick([handEdit, handEdit, command, command, lateSignal, restart])();
     world.now += pick([0, 10, 300, 5000]);
     checkPromises();
   }
@@ -186,9 +211,19 @@ function simulate(seed, log = (_) => {}, decideWith = decide) {
 
 function checkEnd(world, edited, promise) {
   const tasks = [...world.files.keys()].map(world.task);
-  const held = tasks.filter(({ status }) => status === 'held').flatMap(({ files }) => files);
+  const stopped = tasks.filter(({ status }) => ['held', 'failed', 'draft'].includes(status)).map(({ id }) => id);
+  // Whoever waits for a path of a stopped task waits for a person, and so does whoever waits for that one.
+  const waiting = new Set(stopped);
+  for (const holder of waiting) {
+    const held = world.claims.filter(({ task }) => task === holder).map(({ path }) => path);
+    for (const { id, files } of tasks) {
+      const wanted = [...files, ...(world.work.get(id)?.contested ?? []), ...(world.queue.get(id)?.paths ?? [])];
+      if (wanted.some((path) => held.includes(path))) waiting.add(id);
+    }
+  }
+
   for (const task of tasks) {
-    const isBlocked = blockersOf(graphOf(tasks), task).length > 0 || task.files.some((path) => held.includes(path));
+    const isBlocked = blockersOf(graphOf(tasks), task).length > 0 || waiting.has(task.id);
     const hasLanded = world.landed.some((entry) => entry.task === task.id);
     promise(
       !['open', 'in_progress', 'landing'].includes(task.status) || isBlocked,
@@ -200,7 +235,7 @@ function checkEnd(world, edited, promise) {
     );
   }
   promise(
-    world.claims.every(({ path }) => held.includes(path)),
+    world.claims.every(({ task }) => waiting.has(task) && world.work.has(task)),
     'a claim is left over',
   );
 }
@@ -211,17 +246,53 @@ test(`${HISTORIES} histories of crashes, hangs, late signals, hand edits and res
     expect(() => (only ? simulate(Number(only), console.log) : simulate(seed))).not.toThrow();
 });
 
+const blindTo = (blind) => ({
+  decide: (snapshot, activity, now) => decide({ ...snapshot, ...blind(snapshot) }, activity, now),
+});
+
 test.each([
-  ['claims', (snapshot) => ({ ...snapshot, rules: { ...snapshot.rules, mode: 'warn' } }), 'two holders'],
   [
-    'the number of jobs',
-    (snapshot) => ({ ...snapshot, config: { ...snapshot.config, jobs: 9 } }),
+    'rules that ignore the number of jobs',
+    blindTo(({ config }) => ({ config: { ...config, jobs: 9 } })),
     'more runs than jobs',
   ],
-  ['the queue', (snapshot) => ({ ...snapshot, isPaused: true }), 'is left'],
-])('it catches a `decide` that ignores %s', (_, blind, broken) => {
-  const decideBlindly = (snapshot, activity, now) => decide(blind(snapshot), activity, now);
-  expect(() => {
-    for (let seed = 1; seed <= 200; seed++) simulate(seed, undefined, decideBlindly);
-  }).toThrow(broken);
+  ['rules that ignore the queue', blindTo(() => ({ isPaused: true })), 'is left'],
+  [
+    'rules and a table that ignore claims',
+    {
+      ...blindTo(({ rules }) => ({ rules: { ...rules, mode: 'warn' } })),
+      transition: (state, event) => REAL.transition(state, { ...event, paths: [] }),
+    },
+    'two holders',
+  ],
+  [
+    'a policy that lands the last suspect untested',
+    {
+      afterGates: (batch, suspects, passed) =>
+        REAL.afterGates(batch, suspects, passed || (batch.length === 1 && suspects.length === 1)),
+    },
+    'the target failed a gate',
+  ],
+  ['a landing that does not look again after the gates', { isAsTested: () => true }, 'had been withdrawn'],
+  [
+    'a table that lets a run overrule a later retry',
+    {
+      transition: (state, event) => {
+        const status = event.type === 'put_back' && state.task?.status === 'in_progress' && state.run.stop;
+        return status
+          ? { kind: 'changed', writes: [{ task: { status: 'cancelled' } }] }
+          : REAL.transition(state, event);
+      },
+    },
+    'was retried',
+  ],
+])('it catches %s', (_, code, broken) => {
+  const faults = Array.from({ length: 200 }, (_, seed) => {
+    try {
+      return simulate(seed + 1, undefined, code);
+    } catch (error) {
+      return error.message;
+    }
+  });
+  expect(faults).toContainEqual(expect.stringContaining(broken));
 });

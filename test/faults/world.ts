@@ -1,14 +1,17 @@
-// A model of the files, the processes and the actions, for the real `decide` to run against. An action is a generator:
-// between its writes anything else may happen, and a restart drops the rest of it.
+// The files, the processes and git, in memory, for the real `decide`, table of transitions and queue policy to run
+// against. An action is a generator: between its writes anything else may happen, and a restart drops the rest of it.
 import * as v from 'valibot';
-import { afterGates } from '../../src/engine/queue/policy.js';
+import { transition } from '../../src/engine/lifecycle/table.js';
+import { isUnderWay, overwrittenStatus } from '../../src/engine/lifecycle/writes/situation.js';
+import { afterGates, isAsTested } from '../../src/engine/queue/policy.js';
 import { isoTime } from '../../src/platform/time.js';
+import { CHANGED_NOTE, collisions } from '../../src/records/claims/rules.js';
 import { ConfigSchema } from '../../src/records/config/schema.js';
 import { withWork } from '../../src/records/tasks/backlog.js';
 import { compareTasks, graphOf } from '../../src/records/tasks/graph.js';
-import { isAtWork } from '../../src/records/tasks/holding.js';
+import { keepsClaim, pathsToHold, unclaimedChanges } from '../../src/records/tasks/holding.js';
 
-export const RULES = {
+const RULES = {
   mode: 'enforce',
   shared: [],
   disk: { ignoresCase: false, kindOf: () => 'file' },
@@ -23,21 +26,30 @@ const SETTINGS = v.parse(ConfigSchema, {
   land: { batch: 3 },
 });
 
-export function createWorld(jobs, random) {
+export const REAL = { transition, afterGates, isAsTested };
+
+/** A commit is bad by itself, or is one of two kinds that each pass alone and fail together. */
+export function passesGates(commits) {
+  const has = (kind) => commits.some(({ commit }) => commit.startsWith(kind));
+  return !has('bad') && !(has('left') && has('right'));
+}
+
+export function createWorld(jobs, random, code = REAL) {
   const world = {
     ...{ now: 1e12, config: { ...SETTINGS, jobs }, claims: [], landed: [], launches: [] },
     ...{ files: new Map(), work: new Map(), runs: new Map(), queue: new Map(), agents: new Map() },
     progress: { suspects: [], stack: [], restacks: 0 },
   };
   const { files, work, runs, queue, agents } = world;
+  const pick = (items) => items[Math.floor(random() * items.length)];
+  const at = () => ({ at: isoTime(world.now) });
+  const store = (map, id, value) => (value ? map.set(id, value) : map.delete(id));
   let counter = 0;
 
   const task = (id) => files.get(id) && withWork(files.get(id), work.get(id));
-  const set = (id, keys) => files.has(id) && !files.get(id).problem && files.set(id, { ...files.get(id), ...keys });
-  const isUnderWay = (id) => ['in_progress', 'landing'].includes(task(id)?.status);
-  const at = () => ({ at: isoTime(world.now) });
-  const releaseIfIdle = (id) => {
-    if (!isAtWork(task(id), work.get(id))) world.claims = world.claims.filter((claim) => claim.task !== id);
+  const stateOf = (id) => {
+    const run = runs.get(work.get(id)?.run);
+    return { id, task: task(id), work: work.get(id), entry: queue.get(id), run: { ...run, exit: run?.progress.exit } };
   };
 
   world.task = task;
@@ -48,120 +60,106 @@ export function createWorld(jobs, random) {
     );
     return {
       ...{ config: world.config, rules: RULES, progress: world.progress, claims: world.claims, rows: world.claims },
-      ...{
-        standing: [],
-        faults: [],
-        stalls: {},
-        isPaused: false,
-        scoutAt: 'never',
-        starting: new Set(),
-        alerted: new Set(),
-      },
-      ...{
-        answers: new Map(),
-        heartbeats: new Map(),
-        roles: new Map(),
-        pulls: new Map(),
-        agents: new Map(agents),
-        runs: new Map(states),
-      },
+      ...{ standing: [], faults: [], views: [], stalls: {}, starting: new Set(), alerted: new Set() },
+      ...{ answers: new Map(), roles: new Map(), agents: new Map(agents), runs: new Map(states) },
       backlog: { ...graphOf(tasks), tasks, work: new Map(work) },
       queue: [...queue.values()],
     };
   };
 
-  function* putBack(own, status = 'open') {
-    if (isUnderWay(own.task)) yield set(own.task, { status, owner: undefined });
-    yield work.set(own.task, { ...own, run: undefined });
-    releaseIfIdle(own.task);
+  const isFree = (id, path) =>
+    collisions(
+      world.claims.filter((claim) => claim.task !== id),
+      '',
+      [path],
+      RULES,
+    ).length === 0;
+  function claim(id, agent, paths, note) {
+    const kept = world.claims.filter((row) => row.task !== id || !paths.includes(row.path));
+    const added = [...new Set(paths)].map((path) => ({ agent, path, task: id, status: 'claimed', note }));
+    world.claims = [...kept.map((row) => (row.task === id ? { ...row, agent } : row)), ...added];
   }
 
-  function* sendBack(own, of) {
-    const spent = own.failure?.of === of ? own.spent : own.spent + 1;
-    const isLast = spent >= world.config.attempts;
-    const counted = { ...own, spent, failure: { of } };
-    yield work.set(own.task, counted);
-    if (isUnderWay(own.task)) yield set(own.task, { status: isLast ? 'failed' : 'open', owner: undefined });
-    yield work.set(own.task, {
-      ...counted,
-      run: undefined,
-      spent: isLast ? 0 : spent,
-      retry_at: isLast ? undefined : isoTime(world.now + 1000),
-    });
-    yield queue.delete(own.task);
-    releaseIfIdle(own.task);
+  function settleClaims(id) {
+    const own = work.get(id);
+    const changed = own ? unclaimedChanges(task(id), own, world.claims, RULES).filter((path) => isFree(id, path)) : [];
+    if (changed.length > 0) claim(id, own.agent, changed, CHANGED_NOTE);
+    world.claims = world.claims.filter((row) => row.task !== id || keepsClaim(task(id), own, row));
   }
 
-  function* submit(own) {
-    const { task: id, agent } = own;
-    if (task(id)?.problem) return;
-    if (!isUnderWay(id)) return yield* putBack(own);
-    const commit = `${random() < 0.2 ? 'bad' : 'good'}-${counter++}`;
-    yield queue.set(id, {
-      task: id,
-      agent,
-      commit,
-      paths: task(id).files,
-      submitted: `${isoTime(world.now)}${commit}`,
-    });
-    yield set(id, { status: 'landing' });
-    work.set(id, { ...own, run: undefined });
+  function* apply(id, event, actor = 'drover') {
+    const state = stateOf(id);
+    const result = code.transition({ ...state, launched: [...agents.keys()], actor, now: world.now }, event);
+    if (result.kind !== 'changed') return false;
+
+    for (const write of result.writes) {
+      if ('claim' in write && !write.claim.every((path) => isFree(id, path))) return false;
+      if ('claim' in write) yield claim(id, write.by, write.claim);
+      if ('task' in write) yield files.set(id, { ...files.get(id), ...write.task });
+      if ('work' in write) yield store(work, id, write.work);
+      if ('entry' in write) yield store(queue, id, write.entry);
+      if ('agent' in write) yield agents.set(write.name, write.agent);
+      if ('stop' in write) yield Object.assign(runs.get(state.work.run), { stop: { ...at(), ...write.stop } });
+    }
+    settleClaims(id);
+    return true;
+  }
+  world.command = (id, event) => void [...apply(id, event, 'human')];
+
+  /** An agent changes the files of its task, and now and then another. */
+  const changesOf = (id) => [
+    ...new Set([
+      ...(work.get(id).changed ?? []),
+      ...(task(id)?.files ?? []),
+      ...(random() < 0.2 ? [pick(['a', 'b'])] : []),
+    ]),
+  ];
+  const ending = ({ task: id, run }) => ({ run, changes: { changed: pathsToHold(task(id), changesOf(id)) } });
+  const sendBack = (id, kind, of, details) =>
+    apply(id, { type: 'send_back', failure: { of, kind, summary: kind }, attempts: world.config.attempts, ...details });
+  const close = (entry) =>
+    apply(entry.task, { type: 'land', entry, target: 'main', layer: { base: 'base', landed: entry.commit } });
+
+  function* submit({ task: id, run }) {
+    yield 'the work is committed';
+    const commit = `${pick(['bad', 'left', 'right', 'good', 'good', 'good'])}-${counter++}`;
+    if (work.has(id)) yield* apply(id, { type: 'submit', run, pin: { commit, paths: changesOf(id) } });
   }
 
-  function* close({ task: id, agent, commit }) {
-    yield work.set(id, { task: id, agent, spent: 0, contested: [], ...work.get(id), closed: { commit } });
-    if (task(id)?.problem) return;
-    yield set(id, { status: 'done' });
-    yield queue.delete(id);
-    releaseIfIdle(id);
-  }
+  const signal = (run, changes) => Object.assign(runs.get(run.id), changes);
 
   // Yielding a text means a long wait, without the tasks lock.
   const acts = {
     *start({ task: id, seen, agent, runtime, paths }) {
       if (JSON.stringify(task(id)) !== JSON.stringify(seen)) return;
-      world.claims = [
-        ...world.claims.filter((claim) => claim.task !== id),
-        ...paths.map((path) => ({ agent, path, task: id, status: 'claimed' })),
-      ];
       const run = { id: `run-${counter++}`, task: id, agent, runtime, started: isoTime(world.now) };
-      yield agents.set(agent, { name: agent, runtime });
-      yield work.set(id, {
-        task: id,
-        spent: 0,
-        contested: [],
-        ...work.get(id),
-        retry_at: undefined,
-        agent,
-        run: run.id,
-        worktree: id,
-        files: seen.files,
-        needs: seen.needs,
-      });
-      yield set(id, { status: 'in_progress', owner: agent });
-      runs.set(run.id, { run, progress: { state: 'alive' }, lastSign: world.now, phase: 'working' });
+      const details = { agent, runtime, paths, run: run.id, branch: id, worktree: id, terms: {}, tip: 'tip' };
+      if (!(yield* apply(id, { type: 'start', ...details }))) return;
+      runs.set(run.id, { run, progress: { state: 'alive' }, lastSign: world.now, sleeps: [], phase: 'working' });
       world.launches.push(run);
     },
     *finish({ run }) {
-      yield Object.assign(runs.get(run.id), { finish: at() });
+      yield signal(run, { finish: at() });
     },
     *stop({ run, why }) {
-      yield Object.assign(runs.get(run.id), { stop: { ...at(), ...why } });
+      yield signal(run, { stop: { ...at(), ...why } });
     },
     *kill({ run }) {
-      yield Object.assign(runs.get(run.id), { progress: { state: 'vanished' } });
+      yield signal(run, { progress: { state: 'vanished' } });
     },
     *nudge({ run }) {
-      yield Object.assign(runs.get(run.id), { nudge: at() });
+      yield signal(run, { nudge: at() });
     },
-    *settle({ work: own, state }) {
-      const current = task(own.task);
-      if (!state) return yield* putBack(own);
+    *settle({ task: id, work: own, state }) {
+      const current = task(id);
+      const putBack = () => apply(id, { type: 'put_back', ...ending(own) });
       if (current?.problem) return;
-      if (!isUnderWay(own.task) || state.stop?.status) return yield* putBack(own, state.stop?.status);
+      if (!state || !isUnderWay(current) || overwrittenStatus({ task: current, run: state })) return yield* putBack();
       if (state.finish || current.written === 'done' || current.status === 'landing') return yield* submit(own);
-      if (state.stop && !state.stop.kind) return yield* putBack(own);
-      yield* !state.stop && state.progress.exit === 0 ? submit(own) : sendBack(own, state.run.id);
+      if (state.stop && !state.stop.kind) return yield* putBack();
+      if (!state.stop && state.progress.exit === 0) return yield* submit(own);
+      yield 'the worktree is read';
+      yield* sendBack(id, 'run', own.run, { ...ending(own), stopped: state.stop?.at });
     },
     submit: ({ work: own }) => submit(own),
     *land({ batch }) {
@@ -173,37 +171,30 @@ export function createWorld(jobs, random) {
       if (entries.length === 0) return;
 
       yield 'the gates run';
-      const passed = entries.every(({ commit }) => commit.startsWith('good'));
-      const sequel = afterGates(
-        entries.map((entry) => entry.task),
+      const ids = entries.map((entry) => entry.task);
+      const { land, blame, suspects } = code.afterGates(
+        ids,
         world.progress.suspects,
-        passed,
+        passesGates([...world.landed, ...entries]),
       );
-      const stands = (entry) =>
-        task(entry.task)?.status === 'landing' &&
-        !task(entry.task).written &&
-        queue.get(entry.task)?.commit === entry.commit;
-      if (passed && !entries.every(stands)) return;
+      const landing = entries.filter((entry) => land.includes(entry.task));
+      if (!landing.every((entry) => code.isAsTested(stateOf(entry.task), entry))) return;
 
-      if (passed) yield world.landed.push(...entries);
-      for (const entry of passed ? entries : []) yield* close(entry);
-      world.progress = { ...world.progress, suspects: sequel.suspects };
-      if (sequel.blame && queue.get(sequel.blame) === entries[0])
-        yield* sendBack(work.get(sequel.blame), entries[0].submitted);
+      yield world.landed.push(
+        ...landing.map((entry) => ({ ...entry, wasWanted: task(entry.task)?.status === 'landing' })),
+      );
+      for (const entry of landing) yield* close(entry);
+      world.progress = { ...world.progress, suspects };
+      if (blame) yield* sendBack(blame, 'gate', entries[0].commit, { submitted: entries[0].submitted });
     },
-    close: ({ entry }) => close(entry),
-    *withdraw({ task: id }) {
-      if (!['in_progress', 'review', 'landing'].includes(task(id)?.status)) yield queue.delete(id);
-    },
-    *move({ task: id, from, to }) {
-      if (task(id)?.status === from) yield set(id, { status: to, ...(to === 'open' ? { owner: undefined } : {}) });
-    },
+    close: ({ task: id, landed }) => apply(id, { type: 'land', ...landed }),
+    move: ({ task: id, event }) => apply(id, event),
     *release({ task: id }) {
-      yield releaseIfIdle(id);
+      yield settleClaims(id);
     },
     *clean({ task: id }) {
       yield 'the worktree is rescued';
-      work.delete(id);
+      yield* apply(id, { type: 'forget_work' });
     },
   };
 

@@ -14,7 +14,6 @@ async function withWorktree() {
     root: project.root,
     folder: `${project.root}.drover`,
     lock: join(project.outside, 'lock'),
-    safeRef: 'trunk',
   };
   const { top, gitFolder } = await ensureWorktree(worktrees, place, 'trunk');
   return { project, worktrees, top, gitFolder };
@@ -28,7 +27,7 @@ test('commits, edits and untracked files are saved before removal', async () => 
   project.write(join(top, 'README.md'), 'edited');
   project.write(join(top, 'new/untracked'), '2');
 
-  const ref = await removeWorktree(worktrees, place);
+  const ref = await removeWorktree(worktrees, place, 'trunk');
   expect(['committed', 'README.md', 'new/untracked'].map((name) => project.git('show', `${ref}:${name}`))).toEqual([
     '1',
     'edited',
@@ -44,7 +43,7 @@ test('nothing is removed when the rescue fails', async () => {
   project.write(join(top, 'precious'), '1');
   project.git('update-ref', 'refs/drover/rescue', 'HEAD');
 
-  await expect(removeWorktree(worktrees, place)).rejects.toThrow('update-ref');
+  await expect(removeWorktree(worktrees, place, 'trunk')).rejects.toThrow('update-ref');
   expect(project.read(join(top, 'precious'))).toBe('1');
 });
 
@@ -53,7 +52,7 @@ test('removal never follows a link', async () => {
   const sentinel = project.write('../data/sentinel', 'safe');
   symlinkSync(join(sentinel, '..'), join(top, 'link'));
 
-  await removeWorktree(worktrees, place);
+  await removeWorktree(worktrees, place, 'trunk');
   expect(project.read(sentinel)).toBe('safe');
 });
 
@@ -64,7 +63,7 @@ test('only our own linked worktrees are removed', async () => {
   project.git('worktree', 'add', '../theirs');
 
   for (const name of ['plain', 'primary', '../theirs'])
-    await expect(removeWorktree(worktrees, { name })).rejects.toThrow("not one of drover's");
+    await expect(removeWorktree(worktrees, { name }, 'trunk')).rejects.toThrow("not one of drover's");
   expect(['README.md', '../theirs/README.md', join(worktrees.folder, 'plain/file')].every(project.exists)).toBe(true);
 });
 
@@ -72,7 +71,7 @@ test('a worktree that holds another repository is kept', async () => {
   const { project, worktrees, top } = await withWorktree();
   execFileSync('sh', ['-c', 'git init -q inner && git -C inner commit -q --allow-empty -m only-here'], { cwd: top });
 
-  await expect(removeWorktree(worktrees, place)).rejects.toThrow('repository of its own');
+  await expect(removeWorktree(worktrees, place, 'trunk')).rejects.toThrow('repository of its own');
   expect(project.exists(join(top, 'inner/.git'))).toBe(true);
 });
 

@@ -20,3 +20,9 @@ export function isOwnGate(task: Task | undefined, { name }: Gate): boolean {
   const gates = task?.gates ?? [];
   return Array.isArray(gates) ? gates.includes(name) : Object.hasOwn(gates, name);
 }
+
+/** The gates that some tasks face together, each once. */
+export function gatesOfAll(config: Config, tasks: Task[]): Gate[] {
+  const gates = tasks.flatMap((task) => gatesFor(config, task));
+  return [...new Map(gates.map((gate) => [`${gate.name}\n${gate.command}`, gate])).values()];
+}

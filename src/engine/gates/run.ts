@@ -41,9 +41,9 @@ const MANIFEST =
   /^(package\.json|.*[.-]lock(\.json|\.yaml|b)?|npm-shrinkwrap\.json|requirements.*\.txt|go\.(mod|sum)|(pyproject|Cargo|Project|Manifest)\.toml|Gemfile|DESCRIPTION)$/;
 
 /** The gates' worktree, holding exactly `commit` beside whatever git ignores. */
-export async function checkOutForGates({ root, config }: Engine, commit: string): Promise<Checkout> {
+export async function checkOutForGates({ root }: Engine, commit: string): Promise<Checkout> {
   endOrphanGate(root);
-  const checkout = await ensureWorktree(worktreesOf(root, config), { name: GATES_WORKTREE }, commit);
+  const checkout = await ensureWorktree(worktreesOf(root), { name: GATES_WORKTREE }, commit);
   await git(checkout.top, ['checkout', '--quiet', '--force', '--detach', commit]);
   await git(checkout.top, ['clean', '--quiet', '--force', '--force', '-d']);
   return checkout;

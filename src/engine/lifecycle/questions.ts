@@ -1,22 +1,20 @@
 /** A question is a message with a severity. It holds its task, whose `question` key names it, until it is answered. */
 
 import { DroverError, skipping } from '../../platform/errors.js';
-import { isLaunched, LEAD } from '../../records/agents/agents.js';
+import { LEAD } from '../../records/agents/agents.js';
 import { leadsAround } from '../../records/agents/leads.js';
-import { record } from '../../records/events/events.js';
 import { findCopies, inboxOf } from '../../records/mail/boxes.js';
 import { readById, unreadMail } from '../../records/mail/inbox.js';
 import { type Message, readMessage, SEVERITIES } from '../../records/mail/message.js';
 import { type Draft, post, prepareMessage, type Sent } from '../../records/mail/send.js';
 import { type Context, HUMAN } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { releaseIfIdle } from '../../records/tasks/holding.js';
-import { appendNote, readTaskText } from '../../records/tasks/notes.js';
+import { readTaskText } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { refuseInvalid } from '../../records/tasks/stored/task-file.js';
-import { clearSignal, writeSignal } from '../../records/work/runs.js';
-import { readWork } from '../../records/work/work.js';
+import { apply, applyLocked } from './apply.js';
+import { statusWritten } from './table.js';
 
 export interface Question {
   text: string;
@@ -37,19 +35,13 @@ export function ask(context: Context, { text, severity, task: id, to }: Question
   const address = isGoingRound ? HUMAN : (to ?? usual);
   const { message, boxes } = prepareMessage(context, { to: address, body: text, priority, severity, task: id });
 
-  return withTasksLock(root, () => {
+  return withTasksLock(root, async () => {
     const task = id === undefined ? undefined : readTask(root, id);
     if (task) refuseUnlessHeldBy(actor, task);
 
     // The question goes first, so that a crash never leaves a task waiting for one that nobody got.
     const sent = post(context, message, boxes);
-    if (task) {
-      updateTask(root, task.id, { status: 'held', question: message.id });
-      const run = readWork(root, task.id)?.run;
-      if (run !== undefined) writeSignal(root, run, 'question', { id: message.id });
-      appendNote(context, task.id, `Asked: ${text}`);
-      record(context, { type: 'task.held', task: task.id, text: `holds ${task.id} for an answer: ${message.subject}` });
-    }
+    if (task) await applyLocked(context, task.id, { type: 'ask', question: message });
     return sent;
   });
 }
@@ -61,8 +53,10 @@ export async function reply(context: Context, id: string, draft: Omit<Draft, 'to
   const sent = post(context, message, boxes);
 
   const { task } = answering;
-  const status = task === undefined ? undefined : await resume(context, task, message);
-  return status === 'open' ? { ...sent, reopened: task } : sent;
+  if (task === undefined) return sent;
+
+  const result = await apply(context, task, { type: 'answer', message });
+  return statusWritten(result) === 'open' ? { ...sent, reopened: task } : sent;
 }
 
 /** An answer that is in the asker's inbox, as when it was dropped there as a file. */
@@ -75,31 +69,6 @@ export function findAnswer(root: string, { owner, question }: Task): Message | u
 
 export function findQuestion(root: string, { question }: Task): Message | undefined {
   return question === undefined ? undefined : skipping(() => readMessage(findCopies(root, question)[0]?.path ?? ''));
-}
-
-/** The answer becomes a note, so that it reaches whoever works on the task next. Gives the new status, if any. */
-export function resume(context: Context, id: string, answer: Message): Promise<Task['status'] | undefined> {
-  const { root } = context;
-
-  return withTasksLock(root, async () => {
-    const task = readTask(root, id);
-    if (
-      task?.status !== 'held' ||
-      task.question !== answer.thread ||
-      (answer.from === task.owner && answer.from !== HUMAN)
-    )
-      return undefined;
-
-    const isStillAtWork =
-      task.owner !== undefined && (readWork(root, id)?.run !== undefined || !isLaunched(root, task.owner));
-    clearSignal(root, readWork(root, id)?.run, 'question');
-    appendNote({ root, actor: answer.from }, id, `Answered: ${answer.body || answer.subject}`);
-    const status = isStillAtWork ? 'in_progress' : 'open';
-    updateTask(root, id, { question: undefined, status, ...(isStillAtWork ? {} : { owner: undefined }) });
-    await releaseIfIdle(context, id);
-    record({ root, actor: answer.from }, { type: 'task.resumed', task: id, text: `answered, and ${id} goes on` });
-    return status;
-  });
 }
 
 /** Since a person last answered. */

@@ -1,25 +1,28 @@
 /** Anybody's branch in the queue. It is a task whose `branch` key says that the work exists already. */
 
 import { DroverError } from '../../platform/errors.js';
-import { changedPaths, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { git, isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { isSafeName, randomSuffix, toSafeName } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
-import { record } from '../../records/events/events.js';
 import { type Context, DROVER, HUMAN } from '../../records/project.js';
 import { openGraph, readBacklog, readTask, requireTask, resolveId } from '../../records/tasks/backlog.js';
-import { isFinalStep } from '../../records/tasks/graph.js';
-import { releaseIfIdle } from '../../records/tasks/holding.js';
+import type { Graph } from '../../records/tasks/graph.js';
+import { collectorOf, descendantsOf, isFinalStep } from '../../records/tasks/graph.js';
 import type { Fields, Task } from '../../records/tasks/stored/schema.js';
-import { createTask, updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { createTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
-import { type Entry, readEntry, readQueue, removeEntry, writeEntry } from '../../records/work/queue.js';
+import type { Pin } from '../../records/work/queue.js';
+import { readEntry, readQueue } from '../../records/work/queue.js';
 import { setStall } from '../../records/work/stalls.js';
-import { readAllWork, readWork, writeWork } from '../../records/work/work.js';
+import type { Work } from '../../records/work/work.js';
+import { readAllWork, readWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
-import { engineOn, ensurePlanBranch, ensureTarget } from '../worktrees/plan-branch.js';
-import { targetTip } from '../worktrees/target.js';
-
-type Pin = Pick<Entry, 'branch' | 'commit' | 'base' | 'paths'>;
+import { apply, applyLocked, requireChange } from '../lifecycle/apply.js';
+import type { Transition } from '../lifecycle/table.js';
+import type { Origin } from '../worktrees/pin.js';
+import { originOf, pinCommit } from '../worktrees/pin.js';
+import type { Target } from '../worktrees/target.js';
+import { ensurePlanBranch, ensureTarget, readTarget, targetOf } from '../worktrees/target.js';
 
 /** Adding a branch that is in the queue, or has failed there, pins its new commit. Gives the task's id. */
 export async function addBranch(
@@ -29,28 +32,23 @@ export async function addBranch(
   author: string = engine.actor,
 ): Promise<string> {
   const { root } = engine;
-  const pin = await pinBranch(engine, branch);
+  const workOnBranch = (): Work | undefined =>
+    [...readAllWork(root).values()].find((work) => work.branch === branch && !work.closed && readTask(root, work.task));
+  const before = workOnBranch();
+  const pin = await pinBranch(root, readTarget(engine, before?.task ?? ''), branch, originOf(before));
   if (pin.paths.length === 0)
     throw new DroverError('usage', `${branch} has nothing that the target lacks`, 'Commit to it first.');
 
-  return withTasksLock(root, () => {
-    const known = [...readAllWork(root).values()].find(
-      (work) => work.branch === branch && !work.closed && readTask(root, work.task),
-    );
-    if (known?.run)
-      throw new DroverError(
-        'held',
-        `${known.agent} is at work on ${branch}`,
-        'It goes into the queue when that run ends.',
-      );
-
-    const stem = toSafeName(isSafeName(branch.replaceAll('/', '-')) ? branch.replaceAll('/', '-') : branch).slice(
-      0,
-      100,
-    );
-    const id = known?.task ?? (taskExists(root, stem) || readWork(root, stem) ? `${stem}-${randomSuffix()}` : stem);
-    // An open task with a branch is submitted by the reconciler, which mends a crash just here.
-    if (!known)
+  return withTasksLock(root, async () => {
+    const known = workOnBranch();
+    // A crash between the two writes leaves an open task with the branch, which the reconciler or a repeat submits.
+    const id =
+      known?.task ??
+      readBacklog(root).tasks.find(
+        (task) => task.branch === branch && task.status === 'open' && task.title === (fields.title ?? `Land ${branch}`),
+      )?.id ??
+      unusedId(root, branch);
+    if (!taskExists(root, id))
       createTask(
         root,
         id,
@@ -65,25 +63,31 @@ export async function addBranch(
         },
         '',
       );
-
-    enqueue(engine, id, known?.agent ?? author, pin);
+    setStall(engine, `task:${id}`, undefined);
+    requireChange(await applyLocked(engine, id, { type: 'enqueue', agent: known?.agent ?? author, branch, pin }));
     return id;
   });
 }
 
 /** For a task that names a branch and has become ready. */
-export async function submitBranch(engine: Engine, task: Task): Promise<void> {
+export async function submitBranch(engine: Engine, task: Task): Promise<Transition> {
+  const { root, config } = engine;
   const { id, branch = '', parent = '', owner, created_by } = task;
-  const graph = openGraph(engine.root);
+  const graph = openGraph(root);
   const isFinal = isFinalStep(graph, task);
   await (isFinal
-    ? ensurePlanBranch(engine.root, graph, requireTask(graph, parent))
-    : ensureTarget(engine.root, engine.config, graph, task));
+    ? ensurePlanBranch(root, config, graph, requireTask(graph, parent))
+    : ensureTarget(root, config, graph, task));
 
-  const pin = await pinBranch(engine, branch);
-  await withTasksLock(engine.root, () => {
-    if (readTask(engine.root, id)?.status === 'open')
-      enqueue(engine, id, isFinal ? DROVER : (owner ?? created_by ?? HUMAN), pin);
+  const origin = { ...originOf(readWork(root, id)), ...(isFinal && { author: parent }) };
+  const pin = await pinBranch(root, targetOf(config, graph, task), branch, origin);
+  if (isFinal && !task.landed) await refuseMissingSteps(root, graph, requireTask(graph, parent), pin.commit);
+  return apply(engine, id, {
+    type: 'enqueue',
+    seen: 'open',
+    agent: isFinal ? DROVER : (owner ?? created_by ?? HUMAN),
+    branch,
+    pin,
   });
 }
 
@@ -103,28 +107,24 @@ export async function retryEntry(engine: Engine, name: string): Promise<string> 
       `\`drover task show ${id}\` says more.`,
     );
   }
-  const pin = await pinBranch(engineOn(engine, id), branch);
-  await withTasksLock(root, () => enqueue(engine, id, work?.agent ?? engine.actor, pin));
+  const origin = { ...originOf(work), ...(task && isFinalStep(openGraph(root), task) && { author: task.parent }) };
+  const pin = await pinBranch(root, readTarget(engine, id), branch, origin);
+  requireChange(await apply(engine, id, { type: 'enqueue', agent: work?.agent ?? engine.actor, branch, pin }));
   return id;
 }
 
-/** The branch is not touched. A task with work of its own is held, so that this is kept too. */
-export function dropEntry(context: Context, name: string): Promise<string> {
-  const { root } = context;
+/** The branch is not touched. */
+export async function dropEntry(context: Context, name: string): Promise<string> {
+  const id = findEntry(context, name);
+  requireChange(await apply(context, id, { type: 'drop' }));
+  setStall(context, `task:${id}`, undefined);
+  return id;
+}
 
-  return withTasksLock(root, async () => {
-    const id = findEntry(context, name);
-    const task = readTask(root, id);
-    if (!readEntry(root, id) && !(task?.branch && task.status === 'failed'))
-      throw new DroverError('not_found', `${id} is not in the queue`, 'See `drover queue list`.');
-
-    if (task) updateTask(root, id, { status: task.branch === undefined ? 'held' : 'cancelled' });
-    removeEntry(root, id);
-    setStall(context, `task:${id}`, undefined);
-    record(context, { type: 'task.withdrawn', task: id, text: `took ${id} out of the queue` });
-    await releaseIfIdle(context, id);
-    return id;
-  });
+function unusedId(root: string, branch: string): string {
+  const dashed = branch.replaceAll('/', '-');
+  const stem = toSafeName(isSafeName(dashed) ? dashed : branch).slice(0, 100);
+  return taskExists(root, stem) || readWork(root, stem) ? `${stem}-${randomSuffix()}` : stem;
 }
 
 function findEntry({ root }: Context, name: string): string {
@@ -134,16 +134,33 @@ function findEntry({ root }: Context, name: string): string {
   return byBranch ?? resolveId(root, name);
 }
 
-async function pinBranch({ root, config }: Engine, branch: string): Promise<Pin> {
+async function pinBranch(root: string, target: Target, branch: string, origin: Origin): Promise<Pin> {
   const commit = /^-|^HEAD$|^@|[~^:]/.test(branch) ? undefined : await resolveCommit(root, branch);
   if (!commit) throw new DroverError('not_found', `there is no branch ${branch}`, '`git branch --all` lists them.');
-
   refuseIfUndone(root, branch);
-  const tip = await targetTip(root, config);
-  const { status, output: base } = await tryGit(root, ['merge-base', tip, commit]);
-  if (status !== 0)
-    throw new DroverError('usage', `${branch} shares no history with ${config.target}`, 'Rebase it onto the target.');
-  return { branch, commit, base, paths: await changedPaths(root, tip, commit) };
+  return pinCommit(root, target, commit, origin);
+}
+
+/** A plan's branch that was renamed or deleted after some steps had landed would land as if it were the whole plan. */
+async function refuseMissingSteps(root: string, graph: Graph, plan: Task, commit: string): Promise<void> {
+  for (const step of descendantsOf(graph, plan)) {
+    const { id, status, landed } = step;
+    if (status !== 'done' || !landed || collectorOf(graph, step)?.id !== plan.id) continue;
+    if ((await resolveCommit(root, landed)) && (await isAncestor(root, landed, commit))) continue;
+
+    // After a rebase the step's commits have other ids, and still have their trailers.
+    const trailers = await git(root, [
+      'log',
+      '--no-show-signature',
+      '-n',
+      '5000',
+      '--format=%(trailers:key=Drover-Task,valueonly)',
+      commit,
+    ]);
+    if (trailers.split('\n').includes(id)) continue;
+    const hint = `Merge ${landed} into ${plan.branch}, or do without it: \`drover task set ${id} status=cancelled\`.`;
+    throw new DroverError('not_ready', `the branch ${plan.branch} of ${plan.id} lacks the work of ${id}`, hint);
+  }
 }
 
 /** To git, commits that were reverted have still been merged, so merging the branch again would leave them out. */
@@ -157,22 +174,4 @@ function refuseIfUndone(root: string, branch: string): void {
     `${branch} has landed and been undone`,
     `\`drover undo ${undo.id}\` brings it back.`,
   );
-}
-
-/** The caller holds the tasks lock. */
-function enqueue(context: Context, task: string, agent: string, pin: Pin): void {
-  const { root } = context;
-  const work = readWork(root, task);
-  const queued_by = [HUMAN, DROVER, agent].includes(context.actor) ? undefined : context.actor;
-  setStall(context, `task:${task}`, undefined);
-  writeWork(root, { task, spent: 0, contested: [], ...work, agent, branch: pin.branch, failure: undefined });
-  writeEntry(root, { task, agent, model: work?.model, ...pin, submitted: isoTime(), queued_by });
-  updateTask(root, task, { status: 'landing', owner: agent });
-  record(context, {
-    type: 'task.submitted',
-    task,
-    text: `queued ${pin.branch} at ${pin.commit.slice(0, 7)}`,
-    commit: pin.commit,
-    paths: pin.paths,
-  });
 }

@@ -2,11 +2,12 @@ import { describeClaim } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import { record } from '../../records/events/events.js';
 import { notify } from '../../records/mail/send.js';
-import { type Entry, readEntry, writeEntry } from '../../records/work/queue.js';
+import type { Entry } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
+import { apply } from '../lifecycle/apply.js';
 
-/** Tells an entry's author, and each holder, that it changes what they have claimed. The caller holds the tasks lock. */
-export function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): void {
+/** Tells an entry's author, and each holder, that it changes what they have claimed.  */
+export async function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): Promise<void> {
   const { task, agent } = entry;
   const subject = `${task} ${engine.config.claims.mode === 'enforce' ? 'waits to land' : 'lands despite a claim'}`;
   const facts = claims.map(describeClaim).join('; ');
@@ -22,7 +23,6 @@ export function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): v
     notify(engine, holder, { task: theirTask, subject, body });
   }
 
-  const current = readEntry(engine.root, task);
-  if (current) writeEntry(engine.root, { ...current, told: [...(entry.told ?? []), ...holders.keys()] });
+  await apply(engine, task, { type: 'amend', told: [...holders.keys()] });
   record(engine, { type: 'claim.crossed', task, text: `found that ${subject}: ${facts}` });
 }

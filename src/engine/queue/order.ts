@@ -1,14 +1,20 @@
 /** Which entries may land. Nothing here reads the disk. */
 
-import { holdersOf, isBinding, isRemote, type Rules } from '../../records/claims/rules.js';
+import { CHANGED_NOTE, holdersOf, isBinding, isRemote, type Rules } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import { awaitedIn } from '../../records/claims/waiting.js';
+import type { Graph } from '../../records/tasks/graph.js';
 import type { Entry } from '../../records/work/queue.js';
 
 export interface Turn {
   entry: Entry;
   /** Tasks whose claims it passes. */
   despite: string[];
+}
+
+/** Entries that only happen to change the same path do not wait for each other: the queue's order and the merge decide. */
+export function claimsAtLanding(claims: Claim[], graph: Graph): Claim[] {
+  return claims.filter(({ note, task = '' }) => note !== CHANGED_NOTE || graph.get(task)?.status !== 'landing');
 }
 
 export function claimsInTheWay(entry: Entry, claims: Claim[], rules: Rules): Claim[] {

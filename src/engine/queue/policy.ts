@@ -1,3 +1,6 @@
+import type { Entry } from '../../records/work/queue.js';
+import type { TaskState } from '../lifecycle/writes/situation.js';
+
 /**
  * The queue's rules, with no git in them.
  *
@@ -23,4 +26,9 @@ export function nextBatch(waiting: string[], suspects: string[], size: number): 
 export function afterGates(batch: string[], suspects: string[], passed: boolean): GateDecision {
   if (passed) return { land: batch, suspects: suspects.filter((id) => !batch.includes(id)) };
   return batch.length === 1 ? { land: [], blame: batch[0], suspects: [] } : { land: [], suspects: batch };
+}
+
+/** Whether the entry that went to the gates is still the one that waits. `done` typed on it may come with new changes. */
+export function isAsTested({ task, work, entry }: Pick<TaskState, 'task' | 'work' | 'entry'>, tested: Entry): boolean {
+  return task?.status === 'landing' && !(task.written && work?.worktree) && entry?.commit === tested.commit;
 }

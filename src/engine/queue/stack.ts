@@ -1,4 +1,6 @@
-/** Puts one entry on top of a commit, as it would land. No worktree is touched. */
+/** Puts entries on top of the target and of each other, as they would land. No worktree is touched. */
+
+import { DroverError } from '../../platform/errors.js';
 import { git, isAncestor } from '../../platform/git/git.js';
 import {
   type Blob,
@@ -17,14 +19,19 @@ import { rulesOf } from '../../records/claims/claims.js';
 import { isShared } from '../../records/claims/rules.js';
 import { COORDINATION_PATHS, HUMAN, isCoordinationFile } from '../../records/project.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-import type { Entry } from '../../records/work/queue.js';
+import type { Entry, Layer } from '../../records/work/queue.js';
 import type { Failure } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { runChecks } from '../gates/checks.js';
 import { withTrailers } from '../runs/submitting/attribution.js';
+import { basesOf, withRemovedCommits } from '../worktrees/pin.js';
 import { placeOf } from '../worktrees/worktree-paths.js';
+import type { Candidate } from './admit.js';
+import { reject } from './blame.js';
+import { closeTask } from './close.js';
+import type { Round } from './landing.js';
 
-export type Stacked =
+type Stacked =
   /** `commit` is the one underneath if the entry changes nothing there. */
   | { kind: 'stacked'; commit: string }
   | { kind: 'conflict'; paths: string[] }
@@ -32,36 +39,64 @@ export type Stacked =
 
 const SQUASHED_TRAILER = 'Drover-Squashed';
 
-export async function stackEntry(
-  engine: Engine,
-  onto: string,
-  entry: Entry,
-  task: Task,
-  isOnTarget = true,
-): Promise<Stacked> {
-  const { root, config } = engine;
+/** An entry that cannot be stacked is sent back, and one with nothing to land or to test is closed. */
+export async function buildStack(
+  round: Round,
+  candidates: Candidate[],
+): Promise<{ members: Candidate[]; layers: Layer[] }> {
+  const { tip, target } = round;
+  const members: Candidate[] = [];
+  const layers: Layer[] = [];
+  for (const candidate of candidates) {
+    const { entry, task } = candidate;
+    const base = layers.at(-1)?.landed ?? tip;
+    const stacked = await stackEntry(round, base, entry, task).catch((error): Stacked => {
+      if (!(error instanceof DroverError) || !error.reason.includes('unrelated histories')) throw error;
+      return {
+        kind: 'refused',
+        failure: { kind: 'gone', summary: 'it shares no history with the target', output: '' },
+      };
+    });
+
+    if (stacked.kind === 'refused') {
+      await reject(round, entry, stacked.failure);
+    } else if (stacked.kind === 'conflict') {
+      // A conflict with an entry that may never land is not yet its author's trouble. It waits for the next round.
+      if (base === tip) await reject(round, entry, await conflictFailure(round, entry, stacked.paths), stacked.paths);
+    } else if (stacked.commit === tip && !task.gates) {
+      await closeTask(round, { entry, target: target.branch });
+    } else {
+      members.push(candidate);
+      layers.push({ task: entry.task, commit: entry.commit, base, landed: stacked.commit });
+    }
+  }
+  return { members, layers };
+}
+
+async function stackEntry(round: Round, onto: string, entry: Entry, task: Task): Promise<Stacked> {
+  const { root, target, tip } = round;
   if (entry.paths.length === 0) return { kind: 'stacked', commit: onto };
 
-  // If the user has taken commits off the target since the work began, a plain merge would bring them back.
-  const isRebuilt = entry.base !== undefined && entry.base !== onto && !(await isAncestor(root, entry.base, onto));
-  const ours = isRebuilt && entry.base ? await scratchCommit(root, `${onto}^{tree}`, entry.base) : onto;
+  // Work on top of commits that the user has taken off the target is squashed, or they would be back in its history.
+  const ours = await withRemovedCommits(root, onto, basesOf(entry));
+  const isRebuilt = ours !== onto;
   const plain = await mergeTrees(root, ours, entry.commit);
   const squashed = plain.conflicts.size > 0 ? await squashedPartOf(root, onto, entry.commit) : undefined;
   const merge = squashed
     ? await mergeTrees(root, await scratchCommit(root, `${onto}^{tree}`, squashed), entry.commit)
     : plain;
-  const { changes, conflicts } = await resolve(engine, onto, entry, merge);
+  const { changes, conflicts } = await resolve(round, onto, entry, merge);
   if (conflicts.length > 0) return { kind: 'conflict', paths: conflicts };
 
   const tree = changes.size > 0 ? await editTree(root, merge.tree, changes) : merge.tree;
   if (tree === (await treeOf(root, onto))) return { kind: 'stacked', commit: onto };
 
-  const failure = await runChecks(engine, onto, tree);
+  const failure = await runChecks(round, onto, tree);
   if (failure) return { kind: 'refused', failure };
 
   // What was committed and then taken out again would still land in the history, unless that is left behind.
   const title = oneLine(task.title);
-  if (config.land.squash || isRebuilt || (await runChecks(engine, onto, entry.commit, 'history'))) {
+  if (target.squash || isRebuilt || (await runChecks(round, onto, entry.commit, 'history'))) {
     const subjects = isRebuilt
       ? ''
       : await git(root, [
@@ -79,7 +114,7 @@ export async function stackEntry(
 
   // Our agents' commits have their trailers. Anybody else's are left as they are, under a merge that has them.
   const canFastForward =
-    isOnTarget &&
+    onto === tip &&
     entry.branch === placeOf(task.id).branch &&
     changes.size === 0 &&
     (await isAncestor(root, onto, entry.commit));
@@ -90,9 +125,8 @@ export async function stackEntry(
   };
 }
 
-export async function conflictFailure(
-  { root, config }: Engine,
-  tip: string,
+async function conflictFailure(
+  { root, target, tip }: Round,
   entry: Entry,
   paths: string[],
 ): Promise<Omit<Failure, 'of'>> {
@@ -106,7 +140,7 @@ export async function conflictFailure(
     '--',
     ...literals,
   ]);
-  const summary = `conflicts with ${config.target} in ${listSome(paths)}`;
+  const summary = `conflicts with ${target.branch} in ${listSome(paths)}`;
   return { kind: 'conflict', summary, output: `Conflicts:\n${paths.join('\n')}\n\nLanded there since:\n${since}` };
 }
 

@@ -1,84 +1,108 @@
-import { scout } from '../../features/forecast/conflict-forecast.js';
-import { actOnStep } from '../../features/steps/act.js';
+import { join } from 'node:path';
 import { removeFile } from '../../platform/disk/files.js';
-import { toDroverError } from '../../platform/errors.js';
+import { type DroverError, toDroverError } from '../../platform/errors.js';
 import { renderTemplate } from '../../platform/package.js';
+import { listSome } from '../../platform/text/names.js';
 import { isoTime, sleep } from '../../platform/time.js';
-import { acquireClaims, releaseClaims, rulesOf } from '../../records/claims/claims.js';
-import { record } from '../../records/events/events.js';
 import { notify } from '../../records/mail/send.js';
-import { readTask } from '../../records/tasks/backlog.js';
-import { releaseIfIdle } from '../../records/tasks/holding.js';
-import { outcomeOf } from '../../records/tasks/stored/outcome.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
-import { removeEntry } from '../../records/work/queue.js';
-import { readSignals, writeSignal } from '../../records/work/runs.js';
-import { readStalls, setStall } from '../../records/work/stalls.js';
-import { readWork, writeWork } from '../../records/work/work.js';
+import { CLAIMS_FILE, plansPath } from '../../records/project.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
+import { taskFileName, tasksFolder } from '../../records/tasks/stored/task-file.js';
+import { entryPath } from '../../records/work/queue.js';
+import { writeSignal } from '../../records/work/runs.js';
+import { nextRetry, readStalls, setStall, stampsOf } from '../../records/work/stalls.js';
+import { workPath } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
-import { resume } from '../lifecycle/questions.js';
+import { apply } from '../lifecycle/apply.js';
+import { settleClaims } from '../lifecycle/claims.js';
+import type { Transition } from '../lifecycle/table.js';
 import { submitBranch } from '../queue/branches.js';
 import { closeTask } from '../queue/close.js';
 import { tellOfCrossing } from '../queue/crossing.js';
-import { land } from '../queue/land.js';
-import { alertMark, alertsOf, raiseAlert } from '../rules/alerts.js';
-import { type Action, type Alert, stallKeyOf } from '../rules/snapshot.js';
+import { landBatch } from '../queue/land.js';
+import type { Action } from '../rules/actions.js';
+import { batchOf, nameOf, QUEUE, stallKeyOf } from '../rules/actions.js';
+import { alertsOf } from '../rules/alerts.js';
+import type { Reconciler } from '../rules/feature.js';
+import { landingFor } from '../rules/feature.js';
+import { MOST_REPEATS } from '../rules/repeats.js';
+import type { Alert } from '../rules/snapshot.js';
 import { settleRun } from '../runs/settle.js';
 import { retire } from '../runs/standing.js';
 import { startRun } from '../runs/start.js';
 import { killRun, stopRun } from '../runs/stop.js';
-import { submit } from '../runs/submitting/submit.js';
+import { submitWork } from '../runs/submitting/submit.js';
 import { wakeForMail } from '../runs/wake.js';
 import { cleanUp } from '../worktrees/clean.js';
-import { engineOn } from '../worktrees/plan-branch.js';
-import { observe } from './observe.js';
+import { alertMark, raiseAlert } from './alerts.js';
 
-/** Errors that may pass by themselves get this many tries. Any other waits for a person at once. */
+/** Carries actions out. An action that fails, or gets nowhere, is stalled for its task and for no other. */
+
+/** An error that may pass by itself gets this many tries before a person is told, and a lost connection twice as many. */
 const TRIES = 3;
-const SAVE_MS = 200;
 const PASSING_CODES = ['git_failed', 'locked', 'failed'];
+/** After that, the action is still tried now and then, taking no more than a tenth of the time. */
+const FIRST_RETRY_MS = 2000;
+const REST_FACTOR = 10;
+const SAVE_MS = 200;
 
-/** Carries an action out. If it fails, that kind of action is stalled for its task and for no other. */
-export async function act(engine: Engine, action: Exclude<Action, { kind: 'exchange' }>): Promise<void> {
-  const key = stallKeyOf(action);
+/** Gives the reason why the action changed nothing, where that is known. */
+export async function act(reconciler: Reconciler, action: Action): Promise<string | undefined> {
+  const began = performance.now();
   try {
-    await perform(aimed(engine, action), action);
-    setStall(engine, key, undefined);
+    const result = (await perform(reconciler, action)) as Transition | undefined;
+    if (result?.kind === 'refused') throw result.error;
+    if (result?.kind === 'stale') return result.reason;
+
+    setStall(reconciler, stallKeyOf(action), undefined);
+    if (action.kind === 'start' && readStalls(reconciler.root)[`runtime:${action.runtime}`]?.retry)
+      setStall(reconciler, `runtime:${action.runtime}`, undefined);
+    return undefined;
   } catch (thrown) {
-    // A Ctrl-C reaches git too. The next run does the action again.
-    if (engine.signal.aborted && ['land', 'start', 'clean', 'github'].includes(action.kind)) return;
-
-    const { code, message: reason, hint } = toDroverError(thrown);
-    // Nothing is decided that needs the remote until an exchange has reached it again.
-    if (code === 'unreachable' && action.kind === 'land') return;
-    if (action.kind === 'start' && code === 'no_runtime')
-      return setStall(engine, `runtime:${action.runtime}`, { reason, hint, count: 1 });
-
-    const count = (readStalls(engine.root)[key]?.count ?? 0) + 1;
-    const isAway = (code === 'unreachable' || (action.kind === 'github' && code === 'not_ready')) && count < 2 * TRIES;
-    const until =
-      isAway || (count < TRIES && PASSING_CODES.includes(code))
-        ? isoTime(Date.now() + (isAway ? 4 ** count : count) * 1000)
-        : undefined;
-    setStall(engine, key, { reason, hint, action: action.kind, count, until });
+    const error = toDroverError(thrown);
+    // A Ctrl-C reaches git too, and the next run does the action again. A Landing reports a lost remote by itself.
+    const isNoFault = reconciler.signal.aborted || (error.code === 'unreachable' && action.kind === 'land');
+    if (!isNoFault) stallOnError(reconciler, action, error, performance.now() - began);
+    return error.message;
   }
 }
 
-/** The engine with the target that the action's task lands on. */
-function aimed(engine: Engine, action: Action): Engine {
-  if (action.kind === 'land') return engineOn(engine, action.batch[0]?.entry.task ?? '');
-  return ['start', 'settle', 'submit', 'enqueue', 'close', 'clean'].includes(action.kind)
-    ? engineOn(engine, action.task)
-    : engine;
+/** The stall ends as soon as a file that the action is about changes. */
+export function stallRepeat(engine: Engine, action: Action, cause: string | undefined): void {
+  const { root } = engine;
+  const ids = action.task === QUEUE ? batchOf(action).map(({ entry }) => entry.task) : [action.task];
+  const files = ids.flatMap((id) => [join(root, taskFileName(id)), workPath(root, id), entryPath(root, id)]);
+  const what = `the step "${nameOf(action)}" on ${listSome(ids)} has changed nothing ${MOST_REPEATS} times in a row`;
+  setStall(engine, stallKeyOf(action), {
+    reason: cause === undefined ? what : `${what}: ${cause}`,
+    hint: `See \`drover task show ${ids[0]}\`, and undo the last edit or move of its files.`,
+    action: nameOf(action),
+    count: MOST_REPEATS,
+    stamps: stampsOf([tasksFolder(root), plansPath(root, 'queue'), join(root, CLAIMS_FILE), ...files]),
+  });
 }
 
-async function perform(engine: Engine, action: Exclude<Action, { kind: 'exchange' }>): Promise<void> {
-  const { root, config } = engine;
-  const { task } = action;
+function stallOnError(
+  engine: Engine,
+  action: Action,
+  { code, message: reason, hint }: DroverError,
+  spentMs: number,
+): void {
+  const isRuntimes = action.kind === 'start' && code === 'no_runtime';
+  const key = isRuntimes ? (`runtime:${action.runtime}` as const) : stallKeyOf(action);
+  const { count, retry } = nextRetry(engine.root, key, Math.max(FIRST_RETRY_MS, spentMs * REST_FACTOR));
+  const isAway = code === 'unreachable' && count < 2 * TRIES;
+  const mayPass = isAway || (count < TRIES && PASSING_CODES.includes(code));
+  const next = mayPass ? { until: isoTime(Date.now() + (isAway ? 4 ** count : count) * 1000) } : { retry };
+  setStall(engine, key, { reason, hint, action: isRuntimes ? undefined : nameOf(action), count, ...next });
+}
 
+async function perform(engine: Reconciler, action: Action): Promise<unknown> {
+  const { root, config, features } = engine;
+  const { task } = action;
   switch (action.kind) {
     case 'start':
-      return void (await startRun(engine, action));
+      return startRun(engine, action);
     case 'finish':
       return writeSignal(root, action.run.id, 'finish', {});
     case 'stop':
@@ -88,104 +112,47 @@ async function perform(engine: Engine, action: Exclude<Action, { kind: 'exchange
     case 'nudge':
       return nudge(engine, action);
     case 'wake':
-      return void (await wakeForMail(root, config, action.state));
-    case 'reclaim':
-      return withTasksLock(root, () => reclaim(engine, action));
+      return wakeForMail(root, config, action.state);
     case 'retire':
       killRun(root, action.state.run);
       return retire(engine, action.state, 'has left');
-    case 'alert':
-      return (await hasPassed(root, action.alert)) ? undefined : raiseAlert(engine, action.alert);
-    case 'unalert':
-      return removeFile(alertMark(root, action.id));
     case 'settle':
       return settleRun(engine, action.work, action.state);
     case 'submit':
-      return submit(engine, action.work, { of: isoTime(), mustChange: false });
-    case 'land':
-      return land(engine, action.batch);
+      return submitWork(engine, { work: action.work }, { of: isoTime(), mustChange: false });
     case 'enqueue':
       return submitBranch(engine, action.seen);
-    case 'scout':
-      return scout(engine, action.works);
-    case 'close': {
-      const { base, landed } = action.work?.closed ?? {};
-      return closeTask(engine, action.entry, base && landed ? { base, landed } : undefined);
-    }
-    case 'tell':
-      return withTasksLock(root, () => tellOfCrossing(engine, action.entry, action.claims));
-    case 'resume':
-      await resume(engine, task, action.answer);
-      return;
-    case 'withdraw':
-      return withTasksLock(root, () => withdraw(engine, task));
-    case 'move':
-      return withTasksLock(root, () => move(engine, action));
-    case 'step':
-      return actOnStep(engine, task, action.step);
-    case 'github':
-      return (await import('../../features/github/act.js')).actOnGitHub(engine, task, action.job);
-    case 'release':
-      return withTasksLock(root, () => releaseIfIdle(engine, task));
+    case 'land':
+      return landBatch(engine, landingFor(features, config, action.target), action.target, action.batch);
+    case 'close':
+      return closeTask(engine, action.landed);
     case 'clean':
       return cleanUp(engine, action.work);
+    case 'move':
+      return apply(engine, task, action.event);
+    case 'release':
+      return withTasksLock(root, () => settleClaims(engine, task));
+    case 'tell':
+      return tellOfCrossing(engine, action.entry, action.claims);
+    case 'alert':
+      return (await hasPassed(engine, action.alert)) || raiseAlert(engine, action.alert);
+    case 'unalert':
+      return removeFile(alertMark(root, action.id));
+    case 'unstall':
+      return setStall(engine, stallKeyOf(action), undefined);
+    case 'feature':
+      return action.perform(engine);
   }
 }
 
 /** A file that is caught in the middle of a save is no news. */
-async function hasPassed(root: string, { kind, id }: Alert): Promise<boolean> {
+async function hasPassed({ observe }: Reconciler, { kind, id }: Alert): Promise<boolean> {
   if (kind !== 'invalid') return false;
   await sleep(SAVE_MS);
-  return !alertsOf(observe(root)).some((alert) => alert.id === id);
+  return !alertsOf(observe()).some((alert) => alert.id === id);
 }
 
 function nudge(engine: Engine, { task, run, quiet }: Extract<Action, { kind: 'nudge' }>): void {
   notify(engine, run.agent, { task, subject: 'Are you still there?', body: renderTemplate('nudge.md', { quiet }) });
   writeSignal(engine.root, run.id, 'nudge', {});
-}
-
-async function reclaim({ root, config }: Engine, { task, files }: Extract<Action, { kind: 'reclaim' }>): Promise<void> {
-  const work = readWork(root, task);
-  if (!work) return;
-
-  const asAgent = { root, actor: work.agent };
-  const { locate } = rulesOf(root, config);
-  const dropped = (work.files ?? []).map(locate).filter((path) => !files.map(locate).includes(path));
-  await acquireClaims(asAgent, { task, paths: files, lasting: true }, config);
-  await releaseClaims(asAgent, (claim) => claim.task === task && dropped.includes(claim.path));
-  writeWork(root, { ...work, files });
-}
-
-function withdraw(engine: Engine, task: string): void {
-  if (['in_progress', 'review', 'landing'].includes(readTask(engine.root, task)?.status ?? '')) return;
-
-  removeEntry(engine.root, task);
-  record(engine, { type: 'task.withdrawn', task, text: `took ${task} out of the queue` });
-}
-
-/** Does nothing if the status has changed since the decision. */
-function move(engine: Engine, action: Extract<Action, { kind: 'move' }>): void {
-  const { task, from } = action;
-  const current = readTask(engine.root, task);
-  if (current?.status !== from || (from === action.to && current.written !== 'open')) return;
-
-  // A file that names an agent who is not running may be a copy from before the task ended.
-  const outcome =
-    action.to === 'open' && from !== 'done' && !current.written ? outcomeOf(engine.root, current) : undefined;
-  const to = outcome?.status ?? action.to;
-  const reason = outcome ? 'a stale copy was saved over it' : action.reason;
-
-  // The question may have been answered since the decision.
-  const { question } = action;
-  if (question !== undefined && !readSignals(engine.root, readWork(engine.root, task)?.run ?? '').question) return;
-
-  updateTask(engine.root, task, {
-    ...(question === undefined ? {} : { question }),
-    status: to,
-    owner: to === 'open' && from !== 'done' ? undefined : current.owner,
-    ...outcome,
-  });
-  record(engine, { type: 'task.moved', task, text: `set ${task} to ${to}: ${reason}`, status: to });
-  if (to === 'done' && current.parent === undefined && action.to === 'done')
-    record(engine, { type: 'plan.done', task, text: `finished the plan ${task}: ${current.title}` });
 }

@@ -1,4 +1,3 @@
-import { nextScouting } from '../../features/forecast/conflict-forecast.js';
 import { listFolder } from '../../platform/disk/files.js';
 import { DroverError, type Tolerance } from '../../platform/errors.js';
 import { livenessOf } from '../../platform/liveness.js';
@@ -9,9 +8,6 @@ import { readRows } from '../../records/claims/registry.js';
 import { isBinding } from '../../records/claims/rules.js';
 import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Config } from '../../records/config/schema.js';
-import { logLength } from '../../records/events/events.js';
-import { readConflicts } from '../../records/hosts/conflicts.js';
-import { readView } from '../../records/hosts/view.js';
 import type { Role } from '../../records/library/roles.js';
 import type { Message } from '../../records/mail/message.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
@@ -19,13 +15,13 @@ import { readBacklog } from '../../records/tasks/backlog.js';
 import { closureOf } from '../../records/tasks/graph.js';
 import type { Problem } from '../../records/tasks/stored/schema.js';
 import { roleOf } from '../../records/tasks/terms.js';
-import { readPoll, readPulls } from '../../records/work/pulls.js';
 import { isPaused, readProgress, readQueue } from '../../records/work/queue.js';
 import { readStalls } from '../../records/work/stalls.js';
 import { findAnswer } from '../lifecycle/questions.js';
-import { alertMark } from '../rules/alerts.js';
+import type { Feature } from '../rules/feature.js';
 import type { Snapshot } from '../rules/snapshot.js';
 import { hasEnded, observeRun, type RunState } from '../runs/state.js';
+import { alertMark } from './alerts.js';
 import { readSpending } from './spending.js';
 
 export interface RunScope {
@@ -38,7 +34,7 @@ export interface RunScope {
 }
 
 /** Synchronous, so that no action of this process can finish halfway through it. */
-export function observe(root: string, { plan, part, overrides = {} }: RunScope = {}): Snapshot {
+export function observe(root: string, features: Feature[], { plan, part, overrides = {} }: RunScope = {}): Snapshot {
   const faults: Problem[] = [];
   const tolerating: Tolerance = (read) => {
     try {
@@ -81,7 +77,7 @@ export function observe(root: string, { plan, part, overrides = {} }: RunScope =
     Object.values(config.budget).some((budget) => Object.keys(budget).length > 0) ||
     backlog.tasks.some((task) => task.budget);
 
-  return {
+  const snapshot: Snapshot = {
     config,
     backlog,
     runs,
@@ -95,19 +91,19 @@ export function observe(root: string, { plan, part, overrides = {} }: RunScope =
     queue: readQueue(root, tolerating),
     progress: readProgress(root),
     isPaused: isPaused(root),
-    ...(config.land.mode === 'pr' ? { pulls: readPulls(root), poll: readPoll(root) } : { pulls: new Map() }),
-    scoutAt: nextScouting(root),
+
     rows: rows ?? [],
     claims: rows?.filter(isBinding),
     rules: rulesOf(root, config),
     agents: new Map(agents.map((agent) => [agent.name, agent])),
     heartbeats: new Map(agents.map(({ name }) => [name, readHeartbeat(root, name)?.at])),
     stalls: readStalls(root),
-    ...(config.remote === undefined ? {} : { hosts: readView(root), logged: logLength(root) }),
-    conflicts: readConflicts(root, tolerating),
+    views: [],
     alerted: new Set(listFolder(alertMark(root))),
     spending: hasBudget ? readSpending(root, backlog, [...runs.values(), ...standing]) : undefined,
   };
+  const views = features.flatMap((feature) => feature.observe?.(root, snapshot, tolerating) ?? []);
+  return { ...snapshot, views, sharing: views.find((view) => view.sharing)?.sharing };
 }
 
 function rolesOf(root: string, backlog: Backlog, tolerating: Tolerance): Map<string, Role> {

@@ -4,14 +4,15 @@ import { DroverError } from '../../platform/errors.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { checkedOutBranch, readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
-import { readView } from '../../records/hosts/view.js';
-import { CONFIG_FILE, isInitialized } from '../../records/project.js';
+import { DROVER, isInitialized } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { readRun } from '../../records/work/runs.js';
+import { engineFor } from '../engine.js';
 import { attentionOf, type Counts, countTasks, type Waiting, waitingOf } from '../reporting/report.js';
+import { landingFor } from '../rules/feature.js';
 import type { Attention } from '../rules/snapshot.js';
 import { requireRuntime } from '../runtimes/registry.js';
-import { checkAccess } from '../worktrees/target.js';
+import { projectTarget } from '../worktrees/target.js';
 import { type Reconciling, reconcile } from './loop.js';
 import { observe } from './observe.js';
 
@@ -31,13 +32,11 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
   if ((options.overrides?.tmux ?? config.tmux) && !findProgram('tmux', process.env)) {
     throw new DroverError('not_found', 'tmux is not installed', 'Install it, or run without tmux.');
   }
-  if (config.remote !== undefined && config.land.mode === 'pr') {
-    const reason = 'machines that share a backlog land by pushing, so remote does not go with land.mode pr';
-    throw new DroverError('invalid', reason, 'Remove one of the two.', { file: CONFIG_FILE });
-  }
-  // A machine that has joined can start while it is cut off.
-  if (config.remote === undefined || readView(root).renewed === '') await checkAccess(root, config);
-  if (config.land.mode === 'pr') await (await import('../../bridges/github/client.js')).connect(root, config);
+  const target = projectTarget(config);
+  await landingFor(options.features, config, target).checkAccess(
+    engineFor({ root, actor: DROVER }, [], config),
+    target,
+  );
   if (options.overrides?.runtime !== undefined) requireRuntime(config, options.overrides.runtime);
 
   const finished: Event[] = [];
@@ -67,7 +66,7 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
 
 /** The summary of a run that did not begin. */
 export function nothingRun(root: string): Summary {
-  const snapshot = isInitialized(root) ? observe(root) : undefined;
+  const snapshot = isInitialized(root) ? observe(root, []) : undefined;
   const target = snapshot?.config.target ?? checkedOutBranch(root);
   return {
     target,

@@ -3,7 +3,7 @@ import { type Cursor, type Event, readNewEvents } from '../../records/events/eve
 import { ancestorsOf, type Graph } from '../../records/tasks/graph.js';
 import type { Usage } from '../../records/work/runs.js';
 import type { Amounts, Spending } from '../rules/snapshot.js';
-import { type RunState, usageOf } from '../runs/state.js';
+import { type RunState, secondsAwake, usageOf } from '../runs/state.js';
 
 /** What a `run.ended` event says. `under` is the task's ancestors. */
 export type Charge = Event & Usage & { seconds?: number; under?: string[] };
@@ -22,13 +22,13 @@ export function readSpending(root: string, graph: Graph, runs: RunState[]): Spen
   const running = runs
     .filter(({ run }) => !ledger?.charges.has(run.id))
     .map((state) => {
-      const { run, progress } = state;
+      const { run } = state;
       const task = graph.get(run.task);
-      const seconds = ((progress.state === 'exited' ? progress.at : Date.now()) - Date.parse(run.started)) / 1000;
+
       return {
         at: now,
         task: run.task,
-        seconds,
+        seconds: secondsAwake(state),
         under: task ? ancestorsOf(graph, task).map(({ id }) => id) : [],
         ...usageOf(root, state),
       };

@@ -8,7 +8,7 @@ import { taskFolder, tasksFolder } from '../../records/tasks/stored/task-file.js
 import { runFolder } from '../../records/work/runs.js';
 import { locate } from '../../records/workspace/repos.js';
 import type { Snapshot } from '../rules/snapshot.js';
-import { targetFile } from '../worktrees/target.js';
+import { projectTarget, targetFile } from '../worktrees/target.js';
 
 /** Tasks and runs are followed folder by folder. The rest of these is history, or of no concern to the reconciler. */
 const IGNORED = /^(tasks|live|events|archive|memory|state|inboxes\/.*\/cur)(\/|$)/;
@@ -29,7 +29,7 @@ export async function watchProject(
       watcher.follow([
         tasks,
         livePath(root),
-        dirname(targetFile(root, config)),
+        dirname(targetFile(root, projectTarget(config))),
         ...[...runs.values()].map(({ run }) => runFolder(root, run.id)),
         ...backlog.tasks.map(({ id }) => `${tasks}/${id}`),
         ...foldersInOtherRepos(root, backlog),

@@ -1,14 +1,15 @@
 /** What `status` gives: how things stand, one verdict, what is wrong, and what to do about it. */
 
-import { type Host, hostsOf } from '../../features/hosts/report.js';
 import { lockOwner } from '../../platform/disk/lock.js';
+import { timeAsleep } from '../../platform/process/sleeps.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import { findConflicts, isRemote } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import { findDeadlocks } from '../../records/claims/waiting.js';
 import { HUMAN, lockPath } from '../../records/project.js';
 import { cyclesAmong } from '../../records/tasks/graph.js';
-import { isAtWork, keepsClaims } from '../../records/tasks/holding.js';
+import { keepsClaim, keepsClaims } from '../../records/tasks/holding.js';
+import type { Host } from '../rules/feature.js';
 import type { Attention, Snapshot } from '../rules/snapshot.js';
 import { allowedSilence } from '../rules/supervise.js';
 import {
@@ -80,7 +81,7 @@ export function reportOn(root: string, snapshot: Snapshot): Report {
     plans: progressOfPlans(snapshot),
     agents,
     queue: snapshot.queue.map((entry) => entry.task),
-    hosts: hostsOf(snapshot),
+    hosts: snapshot.sharing?.hosts,
     paused,
     attention,
   };
@@ -152,12 +153,13 @@ function healthOf(
 export function staleClaimsOf({ claims = [], backlog, runs }: Snapshot): Issues['stale_claims'] {
   return claims
     .filter((claim) => !isRemote(claim))
-    .flatMap(({ path: file, agent, task }) => {
+    .flatMap((claim) => {
+      const { path: file, agent, task } = claim;
       const state = task === undefined ? undefined : runs.get(task);
       if (state?.progress.state === 'vanished') return [{ file, agent, reason: 'its run has died' }];
 
       const work = task === undefined ? undefined : backlog.work.get(task);
-      const isOver = task !== undefined && !isAtWork(backlog.get(task), work);
+      const isOver = task !== undefined && !keepsClaim(backlog.get(task), work, claim);
       return isOver ? [{ file, agent, reason: `the task ${task} is ${backlog.get(task)?.status ?? 'gone'}` }] : [];
     });
 }
@@ -182,7 +184,7 @@ function issuesOf(snapshot: Snapshot, workers: Worker[], now: number): Issues {
     })),
     stuck_agents: workers.flatMap(({ agent: id, task, last_update, state }) => {
       const run = runs.get(task);
-      const quiet = now - Date.parse(last_update ?? '');
+      const quiet = now - Date.parse(last_update ?? '') - (run ? timeAsleep(run.sleeps, run.lastSign) : 0);
       const isStuck =
         state === 'dead' || quiet > (run ? allowedSilence(snapshot, run) : (parseDuration(config.silence) ?? 0));
       return isStuck && last_update ? [{ id, task, last_update, duration_seconds: Math.round(quiet / 1000) }] : [];

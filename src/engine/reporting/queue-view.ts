@@ -1,6 +1,6 @@
 import { describeClaim } from '../../records/claims/rules.js';
 import type { Entry } from '../../records/work/queue.js';
-import { claimsInTheWay } from '../queue/order.js';
+import { claimsAtLanding, claimsInTheWay } from '../queue/order.js';
 import type { Snapshot } from '../rules/snapshot.js';
 
 export interface EntryView extends Partial<Entry> {
@@ -28,17 +28,15 @@ export function viewQueue(snapshot: Snapshot): EntryView[] {
 }
 
 export function standingInQueue(
-  { backlog, stalls, claims = [], rules, isPaused, progress, pulls, poll }: Snapshot,
+  { backlog, stalls, claims = [], rules, isPaused, progress, views }: Snapshot,
   entry: Entry,
 ): Pick<EntryView, 'status' | 'reason'> {
-  const pull = pulls.get(entry.task);
-  const [claim] = claimsInTheWay(entry, claims, rules);
+  const [claim] = claimsInTheWay(entry, claimsAtLanding(claims, backlog), rules);
   const reason =
     stalls[`task:${entry.task}`]?.reason ??
     (claim && describeClaim(claim)) ??
     stalls.queue?.reason ??
-    poll?.trouble ??
-    (pull?.waiting && `${pull.url} ${pull.waiting}`);
+    views.flatMap((view) => view.reasonToWait?.(entry) ?? []).at(0);
 
   if (backlog.get(entry.task)?.status === 'review') return { status: 'review', reason: 'it needs approval' };
   if (reason !== undefined) return { status: 'waiting', reason };

@@ -1,6 +1,5 @@
 /** Says how things stand, and above all what needs a person. */
 
-import { hostOf, remoteAttention } from '../../features/hosts/report.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { collisions, describeClaim, findConflicts } from '../../records/claims/rules.js';
@@ -11,7 +10,7 @@ import { blockersOf, descendantsOf, isFinished, isReady, statusOf } from '../../
 import { describeProblem, findProblems } from '../../records/tasks/problems.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { findQuestion } from '../lifecycle/questions.js';
-import { claimsInTheWay } from '../queue/order.js';
+import { claimsAtLanding, claimsInTheWay } from '../queue/order.js';
 import { alertsOf } from '../rules/alerts.js';
 import { overrunOf } from '../rules/budgets.js';
 import { pathsOf } from '../rules/dispatch.js';
@@ -80,7 +79,14 @@ export function workersOf(snapshot: Snapshot): Worker[] {
       const agent = state?.run.agent ?? owner;
       const say = agents.get(agent)?.say;
       if (!state)
-        return { agent, task, say, state: 'working', last_update: heartbeats.get(agent), host: hostOf(snapshot, task) };
+        return {
+          agent,
+          task,
+          say,
+          state: 'working',
+          last_update: heartbeats.get(agent),
+          host: snapshot.sharing?.hostOf(task),
+        };
 
       const { runtime, attempt, started } = state.run;
       return {
@@ -107,7 +113,7 @@ export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
   const problems = findProblems(root, backlog);
   const attention: Attention[] = [
     ...alertsOf(snapshot).map(({ id: _, ...alert }) => alert),
-    ...remoteAttention(snapshot),
+    ...snapshot.views.flatMap((view) => view.attention ?? []),
   ];
 
   for (const [first, second] of rules.mode === 'enforce' ? findConflicts(claims, rules) : []) {
@@ -120,7 +126,7 @@ export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
     const item = problem
       ? { kind: 'invalid' as const, reason: describeProblem(problem), hint: problem.hint }
       : (questionOf(root, task) ?? stoppedAt(snapshot, task));
-    const host = item?.kind === 'review' && task.status === 'review' ? hostOf(snapshot, task.id) : undefined;
+    const host = item?.kind === 'review' && task.status === 'review' ? snapshot.sharing?.hostOf(task.id) : undefined;
     const there =
       host === undefined
         ? {}
@@ -144,7 +150,7 @@ export function waitingOf(snapshot: Snapshot, attention: Attention[]): Waiting[]
 export function claimsHoldingBack(snapshot: Snapshot, task: Task): Claim[] {
   const { backlog, queue, claims = [], rules } = snapshot;
   const entry = queue.find((each) => each.task === task.id);
-  if (entry) return claimsInTheWay(entry, claims, rules);
+  if (entry) return claimsInTheWay(entry, claimsAtLanding(claims, backlog), rules);
 
   const paths = rules.mode === 'enforce' && isReady(backlog, task) ? pathsOf(snapshot, task) : [];
   return paths.length === 0 ? [] : collisions(claims, '', paths, rules).filter((held) => held.task !== task.id);
@@ -221,7 +227,7 @@ function stoppedAt({ backlog, queue }: Snapshot, task: Task): Omit<Attention, 't
 function whyWaiting(snapshot: Snapshot, task: Task): string {
   const { backlog, queue } = snapshot;
   const work = backlog.work.get(task.id);
-  const host = hostOf(snapshot, task.id);
+  const host = snapshot.sharing?.hostOf(task.id);
   if (host !== undefined) return `is on the machine ${host}`;
   if (task.status === 'in_progress') {
     return `is held by ${task.owner ?? 'a person'}${work?.failure ? `, and came back: ${work.failure.summary}` : ''}`;

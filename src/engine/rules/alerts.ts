@@ -1,17 +1,11 @@
-/** What a person who has left the swarm alone must be told, once. */
+/** What a person who has left the swarm alone must be told. Nothing here reads the disk. */
 
-import { writeAtomic } from '../../platform/disk/files.js';
 import { shortHash } from '../../platform/text/names.js';
-import { record } from '../../records/events/events.js';
-import { notify } from '../../records/mail/send.js';
-import { HUMAN, livePath } from '../../records/project.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { describeProblem } from '../../records/tasks/problems.js';
-import type { Engine } from '../engine.js';
 import { overrunOf } from './budgets.js';
 import type { Alert, Attention, Snapshot } from './snapshot.js';
 
-/** Nothing here reads the disk. */
 export function alertsOf(snapshot: Snapshot): Alert[] {
   const { backlog, scope, faults, stalls, runs, standing, spending } = snapshot;
   const alerts = new Map<string, Attention>();
@@ -59,15 +53,4 @@ export function alertsOf(snapshot: Snapshot): Alert[] {
     if (overrun) alerts.set(overrun.key, { kind: 'budget', reason: overrun.reason, hint: overrun.hint });
   }
   return [...alerts].map(([cause, alert]) => ({ ...alert, id: shortHash(cause) }));
-}
-
-export function alertMark(root: string, id = ''): string {
-  return livePath(root, 'alerted', id);
-}
-
-export function raiseAlert(engine: Engine, { id, kind, task, reason, hint }: Alert): void {
-  // A stall is logged when it is set.
-  if (kind !== 'stalled') record(engine, { type: 'needs_you', task, text: `needs you: ${reason}. ${hint}`, kind });
-  notify(engine, HUMAN, { task, subject: reason, body: `${reason}\n\n${hint}` });
-  writeAtomic(alertMark(engine.root, id), '', { durable: false });
 }

@@ -19,7 +19,9 @@ export function clockAt(now: number, stalls: Stalls): Clock {
 
   const isStalled = (key: StallKey, action?: string): boolean => {
     const stall = stalls[key];
-    return stall !== undefined && stall.action === action && (stall.until === undefined || !hasPassed(stall.until));
+    if (stall === undefined || stall.action !== action) return false;
+    // A retry is not waited for, so it is not remembered as a moment to come.
+    return stall.until === undefined ? !(Date.parse(stall.retry ?? '') <= now) : !hasPassed(stall.until);
   };
 
   return { hasPassed, isStalled, earliestWait: () => earliest };

@@ -1,16 +1,17 @@
 /** Which ready tasks start now, and under which names. */
 
-import { pathsElsewhere } from '../../features/hosts/rules.js';
 import { toSafeName } from '../../platform/text/names.js';
 import { isRacer, isRemote, pathsCollide, racerName } from '../../records/claims/rules.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { rivalsOf } from '../../records/tasks/suitability.js';
 import { isReadOnly, termsOf } from '../../records/tasks/terms.js';
 import type { Work } from '../../records/work/work.js';
+import type { Action } from './actions.js';
 import { dollarsLeft, overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
+import type { Activity } from './feature.js';
 import { runtimeOf, startable } from './matching.js';
-import type { Action, Activity, Snapshot } from './snapshot.js';
+import type { Snapshot } from './snapshot.js';
 
 /** While the queue `isBackedUp`, only work that has begun goes on. */
 export function dispatch(
@@ -38,7 +39,7 @@ export function dispatch(
   ];
   const taken = [
     ...(claims ?? []).filter((claim) => !isRemote(claim)),
-    ...pathsElsewhere(snapshot),
+    ...(snapshot.sharing?.pathsElsewhere ?? []),
     ...underWay.flatMap(({ task, paths }) => paths.map((path) => ({ task, path }))),
   ];
   const names = starting.map((action) => action.agent);
@@ -91,7 +92,7 @@ export function dispatch(
       ? work.agent
       : (author ??
         racer ??
-        freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)]), snapshot.hosts?.name));
+        freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)]), snapshot.sharing?.name));
     names.push(agent);
     starts.push({
       kind: 'start',
@@ -108,10 +109,23 @@ export function dispatch(
   return starts;
 }
 
-/** What a task claims when it starts. */
-export function pathsOf({ backlog, rules, roles }: Snapshot, task: Task): string[] {
+/** What a task claims when it starts: its files, and the paths on which it has met a conflict. */
+export function pathsOf({ backlog, rules, roles, claims = [] }: Snapshot, task: Task): string[] {
   if (isReadOnly(termsOf(task, roles.get(task.id)))) return [];
-  return [...task.files, ...(backlog.work.get(task.id)?.contested ?? [])].map(rules.locate);
+
+  const contestedBy = ({ id }: Task): string[] => backlog.work.get(id)?.contested.map(rules.locate) ?? [];
+  const holdersOf = ({ id }: Task, path: string): Task[] =>
+    claims.flatMap(
+      (claim) => (claim.task !== id && pathsCollide(path, claim.path, rules) && backlog.get(claim.task ?? '')) || [],
+    );
+  const isWaiting = (other: Task): boolean =>
+    other.status === 'open' &&
+    [...other.files.map(rules.locate), ...contestedBy(other)].some((path) => holdersOf(other, path).length > 0);
+  // Two tasks that each hold a path which the other has contested would wait for ever.
+  return [
+    ...task.files.map(rules.locate),
+    ...contestedBy(task).filter((path) => !holdersOf(task, path).some(isWaiting)),
+  ];
 }
 
 /** A name stays taken until its work has landed, since claims and mail go by it. The task `except` may have its own. */
@@ -120,7 +134,12 @@ export function namesInUse({ backlog, claims = [], queue, agents }: Snapshot, ex
     task !== except && !closed && ['open', 'held'].includes(backlog.get(task)?.status ?? '');
   const working = [...backlog.work.values()].filter((work) => work.run !== undefined || isBetweenRuns(work));
   const others = [...agents.values()].filter(({ runtime }) => !runtime).map(({ name }) => name);
-  return [...[...working, ...queue, ...claims].map(({ agent }) => agent), ...others];
+  return [
+    ...[...working, ...queue, ...claims.filter(({ task }) => task === undefined || task !== except)].map(
+      ({ agent }) => agent,
+    ),
+    ...others,
+  ];
 }
 
 /** Where machines share a backlog, each name ends in that of its machine. */

@@ -1,18 +1,20 @@
 /** Which entries go to the gates next. Nothing here reads the disk. */
 
-import type { Moment } from '../../features/github/rules.js';
-import { nextPulls } from '../../features/github/rules.js';
-import { withAnchor } from '../../features/hosts/rules.js';
+import { WAITING } from '../../records/claims/rules.js';
+import type { Claim } from '../../records/claims/table.js';
 import { rivalsOf, winnerAgainst } from '../../records/tasks/suitability.js';
 import type { Entry } from '../../records/work/queue.js';
 import { awaitsApproval } from '../queue/approval.js';
 import type { Turn } from '../queue/order.js';
-import { freeTurns } from '../queue/order.js';
+import { claimsAtLanding, freeTurns } from '../queue/order.js';
 import { nextBatch } from '../queue/policy.js';
-import { configFor } from '../worktrees/plan-branch.js';
+import type { Target } from '../worktrees/target.js';
+import { targetOf } from '../worktrees/target.js';
+import type { Action } from './actions.js';
+import { QUEUE } from './actions.js';
 import type { Clock } from './clock.js';
-import type { Action, Snapshot } from './snapshot.js';
-import { QUEUE } from './snapshot.js';
+import { pathsOf } from './dispatch.js';
+import type { Snapshot } from './snapshot.js';
 
 const BATCHES_WHEN_FULL = 4;
 
@@ -24,59 +26,73 @@ export function isQueueFull({ backlog, queue, config }: Snapshot, clock: Clock):
   return waiting.length >= Math.max(BATCHES_WHEN_FULL * config.land.batch, config.jobs);
 }
 
-export function nextLanding(
-  snapshot: Snapshot,
-  isFree: (task: string) => boolean,
-  clock: Clock,
-  moment: Moment,
-): Action | undefined {
-  const { backlog, queue, claims, rules, progress, config } = snapshot;
-  if (!claims || snapshot.isPaused || !isFree(QUEUE)) return undefined;
+/** The entries that may land now, in order. Undefined while nothing at all may. */
+export function dueTurns(snapshot: Snapshot, isFree: (task: string) => boolean, clock: Clock): Turn[] | undefined {
+  const { backlog, queue, claims, rows, rules, config, sharing } = snapshot;
+  if (!claims || snapshot.isPaused) return undefined;
 
   const isDue = (entry: Entry): boolean => {
     const [task, work] = [backlog.get(entry.task), backlog.work.get(entry.task)];
-    const isWaiting =
+    return (
       task?.status === 'landing' &&
       !work?.run &&
       !work?.closed &&
-      !awaitsApproval(configFor(config, backlog, task), task, work, entry);
-    return (
-      isWaiting &&
+      !awaitsApproval(targetOf(config, backlog, task), task, work, entry) &&
       !task.awaits_consent &&
-      withAnchor(backlog, entry.task).every((id) => snapshot.hosts?.held.includes(id) ?? true) &&
+      (sharing?.holds(entry.task) ?? true) &&
       !winnerAgainst(backlog, task) &&
       isFree(entry.task) &&
       !clock.isStalled(`task:${entry.task}`, 'land')
     );
   };
-  const free = freeTurns(queue.filter(isDue), snapshot.rows, rules);
-  const isPull = ({ entry }: Turn): boolean => configFor(config, backlog, backlog.get(entry.task)).land.mode === 'pr';
+  const due = queue.filter(isDue);
+  return due.length > 0
+    ? freeTurns(due, [...claimsAtLanding(rows, backlog), ...waitingToRestart(snapshot)], rules)
+    : [];
+}
+
+/** The next batch for the gates. Entries that land as pull requests are left to the feature that opens those. */
+export function nextLanding(snapshot: Snapshot, due: Turn[]): Action | undefined {
   const turns = oneRound(
     snapshot,
-    free.filter((turn) => !isPull(turn)),
+    due.filter((turn) => targetOfTurn(snapshot, turn).mode !== 'pr'),
   );
-  if (turns.length === 0) return nextPulls(snapshot, oneRound(snapshot, free), clock, moment);
+  if (turns.length === 0) return undefined;
 
   const ids = nextBatch(
     turns.map(({ entry }) => entry.task),
-    progress.suspects,
-    config.land.batch,
+    snapshot.progress.suspects,
+    snapshot.config.land.batch,
   );
   const batch = turns.filter(({ entry }) => ids.includes(entry.task));
-  const isOnRemote = configFor(config, backlog, backlog.get(ids[0] ?? '')).land.mode === 'push';
-  return { kind: 'land', task: QUEUE, batch, isOnRemote };
+  return { kind: 'land', task: QUEUE, batch, target: targetOfTurn(snapshot, batch[0]) };
 }
 
 /** One round of the gates has one target, and at most one runner of each race. */
-function oneRound({ backlog, config, progress }: Snapshot, turns: Turn[]): Turn[] {
-  const targetOf = (turn: Turn | undefined): string =>
-    configFor(config, backlog, backlog.get(turn?.entry.task ?? '')).target;
-  const target = targetOf(turns.find(({ entry }) => progress.suspects.includes(entry.task)) ?? turns[0]);
+export function oneRound(snapshot: Snapshot, turns: Turn[]): Turn[] {
+  const { backlog, progress } = snapshot;
+  const { branch } = targetOfTurn(
+    snapshot,
+    turns.find(({ entry }) => progress.suspects.includes(entry.task)) ?? turns[0],
+  );
   const passedOver = new Set<string>();
   return turns.filter((turn) => {
     const task = backlog.get(turn.entry.task);
-    if (!task || passedOver.has(task.id) || targetOf(turn) !== target) return false;
+    if (!task || passedOver.has(task.id) || targetOfTurn(snapshot, turn).branch !== branch) return false;
     for (const { id } of rivalsOf(backlog, task)) passedOver.add(id);
     return true;
+  });
+}
+
+function targetOfTurn({ config, backlog }: Snapshot, turn: Turn | undefined): Target {
+  return targetOf(config, backlog, backlog.get(turn?.entry.task ?? ''));
+}
+
+/** A task between two runs holds some paths and waits for others, just like an agent in `claim add --wait`. */
+function waitingToRestart(snapshot: Snapshot): Claim[] {
+  return [...snapshot.backlog.work.values()].flatMap(({ task: id, agent }) => {
+    const task = snapshot.backlog.get(id);
+    const paths = task?.status === 'open' ? pathsOf(snapshot, task) : [];
+    return paths.map((path) => ({ agent, path, claimed_at: '', status: WAITING }));
   });
 }

@@ -1,8 +1,7 @@
 /** Which task is worth starting first, and which runtime should have it. Nothing here reads the disk. */
 
-import { isAmendable } from '../../features/github/rules.js';
-import { isWithinReach, withAnchor } from '../../features/hosts/rules.js';
 import { awaitsConsent, isRedacted } from '../../records/tasks/consent.js';
+import type { Graph } from '../../records/tasks/graph.js';
 import { isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { needsAgent, sharedLabels, winnerAgainst } from '../../records/tasks/suitability.js';
@@ -12,7 +11,7 @@ import type { Snapshot } from './snapshot.js';
 
 /** Work that has begun, then by priority, then whatever has the longest chain waiting for it. */
 export function startable(snapshot: Snapshot): Task[] {
-  const { backlog, scope, hosts } = snapshot;
+  const { backlog, scope, sharing } = snapshot;
   const open = backlog.tasks.filter(({ id, status }) => status === 'open' && (scope?.has(id) ?? true));
   const ready = open.filter(
     (task) =>
@@ -23,13 +22,12 @@ export function startable(snapshot: Snapshot): Task[] {
       !isRedacted(task) &&
       isAmendable(backlog, task) &&
       !winnerAgainst(backlog, task) &&
-      (!hosts || withAnchor(backlog, task.id).every((id) => isWithinReach(snapshot, id))),
+      (sharing?.canTake(task.id) ?? true),
   );
   if (ready.length < 2) return ready;
 
   const chains = chainsBehind(backlog, open);
-  const hasBegun = ({ id }: Task): number =>
-    2 * Number(backlog.work.has(id)) + Number(hosts?.held.includes(id) ?? false);
+  const hasBegun = ({ id }: Task): number => 2 * Number(backlog.work.has(id)) + Number(sharing?.holds(id) ?? false);
   return ready.sort(
     (a, b) => hasBegun(b) - hasBegun(a) || a.priority - b.priority || (chains.get(b.id) ?? 0) - (chains.get(a.id) ?? 0),
   );
@@ -73,4 +71,9 @@ function bestRuntimeForLabels(snapshot: Snapshot, task: Task): string | undefine
     return (own.filter(({ status }) => status === 'done').length + 1) / (own.length + 2);
   };
   return able.sort((a, b) => b.matches - a.matches || successRate(b.name) - successRate(a.name))[0]?.name;
+}
+
+/** A review's fix works on its parent's branch, which it can have only while that waits in the queue. */
+function isAmendable(graph: Graph, { lands_on, parent = '' }: Task): boolean {
+  return lands_on === undefined || ['landing', 'review'].includes(graph.get(parent)?.status ?? '');
 }

@@ -1,5 +1,6 @@
 /** The rules for a task that has a run. */
 
+import { timeAsleep } from '../../platform/process/sleeps.js';
 import { formatDuration, isoTime, parseDuration } from '../../platform/time.js';
 import { collisions, WAITING } from '../../records/claims/rules.js';
 import { blockersOf } from '../../records/tasks/graph.js';
@@ -7,12 +8,15 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Signal } from '../../records/work/runs.js';
 import type { Work } from '../../records/work/work.js';
-import { droppedQuestion, hasEnded, type RunState } from '../runs/state.js';
+import { correctionFor } from '../lifecycle/writes/repairing.js';
+import { hasEnded, type RunState } from '../runs/state.js';
 import { STOP_GRACE_MS } from '../runs/stop.js';
 import { runtimeNamed } from '../runtimes/registry.js';
+import type { Action } from './actions.js';
+import { move } from './actions.js';
 import { overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
-import { type Action, type Snapshot, taskOfWork } from './snapshot.js';
+import { type Snapshot, taskOfWork } from './snapshot.js';
 
 /** How long an agent that has said it is done, or handed off, may take to write its last words. */
 const LAST_WORDS_MS = 10_000;
@@ -25,9 +29,8 @@ export function nextForRun(snapshot: Snapshot, work: Work, isStopping: boolean, 
   const state = snapshot.runs.get(id);
   if (!state && snapshot.starting.has(id)) return undefined;
 
-  const question = state && droppedQuestion(state, task);
-  if (question !== undefined)
-    return { kind: 'move', task: id, from: 'in_progress', to: 'held', reason: 'its question is open', question };
+  const correction = state && correctionFor({ task, work, run: state });
+  if (correction?.changes.status === 'held') return move(id, { type: 'correct' });
 
   // An invalid file may be half saved, and says nothing about what its author wants.
   if (!state || hasEnded(state)) return task?.problem ? undefined : { kind: 'settle', task: id, work, state };
@@ -40,8 +43,7 @@ export function nextForRun(snapshot: Snapshot, work: Work, isStopping: boolean, 
   if (!task || task.problem || finish) return undefined;
 
   if (task.written === 'done' || task.status === 'landing') return { kind: 'finish', task: id, run };
-  if (task.written === 'open')
-    return { kind: 'move', task: id, from: 'in_progress', to: 'in_progress', reason: `${run.agent} is running on it` };
+  if (correction) return move(id, { type: 'correct' });
   return reclaim(snapshot, task, work) ?? wake(id, state) ?? handleSilence(snapshot, task, state, clock);
 }
 
@@ -78,6 +80,8 @@ function reasonToStop(
   if (['cancelled', 'draft', 'failed'].includes(task.status))
     return { reason: `the task was set to ${task.status}`, status: task.status };
 
+  if (state.question && task.written === 'open') return { reason: 'the task was opened again' };
+
   const lastWord = state.finish ?? state.handoff;
   if (lastWord) {
     const hasEndedTurn = run.pane !== undefined && phase === 'idle' && lastSign > Date.parse(lastWord.at);
@@ -86,7 +90,10 @@ function reasonToStop(
 
   if (trouble) return { kind: trouble.kind, reason: trouble.summary, hint: trouble.hint, reset: trouble.reset };
 
-  if (task.timeout !== undefined && clock.hasPassed(run.started, parseDuration(task.timeout)))
+  if (
+    task.timeout !== undefined &&
+    hasBeenAwakeFor(clock, state, Date.parse(run.started), parseDuration(task.timeout) ?? 0)
+  )
     return { kind: 'timeout', reason: `ran out of its time of ${task.timeout}` };
 
   const blocker = newBlocker(snapshot, task, work);
@@ -106,7 +113,8 @@ function reclaim({ claims, rules }: Snapshot, task: Task, work: Work): Action | 
 
   const isFree =
     rules.mode === 'warn' || collisions(claims, work.agent, task.files.map(rules.locate), rules).length === 0;
-  return isFree ? { kind: 'reclaim', task: task.id, files: task.files } : undefined;
+  const dropped = work.files.map(rules.locate).filter((path) => !task.files.map(rules.locate).includes(path));
+  return isFree ? move(task.id, { type: 'change_files', files: task.files, dropped }) : undefined;
 }
 
 /** Nudge, then restart. `settleRun` asks a person if the restart goes silent too. */
@@ -114,23 +122,27 @@ function handleSilence(snapshot: Snapshot, task: Task, state: RunState, clock: C
   const { run, lastSign, nudge, dialog, progress } = state;
   const allowed = allowedSilence(snapshot, state);
   const waitsForClaim = snapshot.rows.some(({ agent, status }) => agent === run.agent && status === WAITING);
-  // One that waits for a person or a claim is not silent, and one that we cannot see is not ours to end.
+  // A run that waits for a person or a claim is not silent, and a run that we cannot see is not ours to end.
   if (
     task.status !== 'in_progress' ||
     dialog ||
     waitsForClaim ||
     progress.state === 'unknown' ||
-    !clock.hasPassed(isoTime(lastSign), allowed)
+    !hasBeenAwakeFor(clock, state, lastSign, allowed)
   )
     return undefined;
 
   const quiet = formatDuration(allowed);
   if (!nudge || Date.parse(nudge.at) < lastSign) return { kind: 'nudge', task: task.id, run, quiet };
-  if (!clock.hasPassed(nudge.at, allowed)) return undefined;
+  if (!clock.hasPassed(nudge.at, allowed) || !hasBeenAwakeFor(clock, state, lastSign, 2 * allowed)) return undefined;
   return {
     kind: 'stop',
     task: task.id,
     run,
     why: { kind: 'silent', reason: `gave no sign of life for ${quiet}, nor for as long after a nudge` },
   };
+}
+
+function hasBeenAwakeFor(clock: Clock, { sleeps }: RunState, since: number, durationMs: number): boolean {
+  return clock.hasPassed(isoTime(since), durationMs + timeAsleep(sleeps, since));
 }

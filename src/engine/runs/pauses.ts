@@ -52,7 +52,7 @@ export function noteCrash(engine: Engine, { runtime, task, started }: Run, summa
   const reason = `${MOST_CRASHES} launches of ${runtime} in a row failed at once, so no more are made; the last ${summary}`;
   setStall(engine, `runtime:${runtime}`, {
     reason,
-    hint: `Read \`drover task show ${task}\`, and mend the runtime.`,
+    hint: `Read \`drover task show ${task}\`, and fix the runtime.`,
     count: 1,
   });
 }

@@ -2,12 +2,12 @@
 
 import { join } from 'node:path';
 import type { Place } from '../../platform/git/worktrees.js';
-import { record } from '../../records/events/events.js';
 import { notify } from '../../records/mail/send.js';
 import { type Context, DROVER, HUMAN, worktreesFolder } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
 import type { Run } from '../../records/work/runs.js';
+import { applyLocked } from '../lifecycle/apply.js';
 import { recordEnd } from './settle.js';
 import { observeRun, type RunState } from './state.js';
 import { endRun } from './stop.js';
@@ -28,14 +28,13 @@ export function retire(context: Context, state: RunState, text: string): Promise
   const { root } = context;
   const { agent } = state.run;
 
-  return withTasksLock(root, () => {
+  return withTasksLock(root, async () => {
     for (const { id, status, owner } of state.ended ? [] : readBacklog(root).tasks) {
       if (status !== 'in_progress' || owner !== agent) continue;
       const subject = `${agent} ended without finishing ${id}`;
       const body = `Its work is in ${join(worktreesFolder(root), standingPlace(agent).name)}. Submit it from there with \`drover done ${id}\`, or \`drover task retry ${id}\`.`;
       notify(context, HUMAN, { task: id, subject, body });
-      updateTask(root, id, { status: 'held' });
-      record(context, { type: 'task.held', task: id, text: `holds ${id}: ${subject}` });
+      await applyLocked(context, id, { type: 'hold', text: `holds ${id}: ${subject}` });
     }
     recordEnd(root, state, 'stopped', text);
   });

@@ -1,12 +1,14 @@
 /** How a run stands: its process, its last sign of life, what it has said, and what is on its screen. */
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { readFrom, statOf } from '../../platform/disk/files.js';
+import type { Sleep } from '../../platform/process/sleeps.js';
+import { sleepsOf, timeAsleep } from '../../platform/process/sleeps.js';
 import { type Progress, progressOf } from '../../platform/process/supervised.js';
 import { capturePane } from '../../platform/process/tmux.js';
 import { readHeartbeat } from '../../records/agents/activity.js';
 import { isDelivered, pushableMail } from '../../records/mail/inbox.js';
-import type { Task } from '../../records/tasks/stored/schema.js';
 import { type Run, readRun, readSignals, runFolder, type Signals, type Usage } from '../../records/work/runs.js';
 import { dialogOn } from '../runtimes/dialogs.js';
 import { runtimeNamed } from '../runtimes/registry.js';
@@ -21,9 +23,10 @@ export interface RunState extends Signals {
   run: Run;
   progress: Progress;
   lastSign: number;
+  sleeps: Sleep[];
   /** `starting` has given no sign yet, `waiting` is inside a tool call, and `idle` has ended its turn. */
   phase: 'starting' | 'working' | 'waiting' | 'idle';
-  /** What it will not get over. */
+  /** An error that retrying cannot fix, such as a failed login. */
   trouble?: Trouble;
   /** The question on its screen that only a person should answer. */
   dialog?: string;
@@ -43,7 +46,8 @@ export function observeRun(root: string, id: string): RunState | undefined {
   if (progress.state === 'vanished' && existsSync(join(folder, 'unstarted'))) return undefined;
 
   const signals = readSignals(root, id);
-  const state = { run, progress, ...signals, ...signsOfLife(root, run) };
+  const endedAt = progress.state === 'exited' ? progress.at : progress.state === 'vanished' ? 0 : undefined;
+  const state = { run, progress, sleeps: sleepsOf(folder, endedAt), ...signals, ...signsOfLife(root, run) };
   if (progress.state !== 'alive') return state;
 
   const { explain, foresee, waking } = runtimeNamed(run.runtime);
@@ -69,9 +73,11 @@ export function hasEnded({ progress }: RunState): boolean {
   return progress.state === 'exited' || progress.state === 'vanished';
 }
 
-/** The run's open question, if its agent has since written back an old copy of its task, which is then not held. */
-export function droppedQuestion({ question, finish }: RunState, task: Task | undefined): string | undefined {
-  return !finish && task?.status === 'in_progress' ? question?.id : undefined;
+/** How long the run has worked, less the time that the machine slept. */
+export function secondsAwake({ run, progress, lastSign, sleeps }: RunState): number {
+  const began = Date.parse(run.started);
+  const end = progress.state === 'exited' ? progress.at : progress.state === 'vanished' ? lastSign : Date.now();
+  return Math.max(0, Math.round(end - began - timeAsleep(sleeps, began))) / 1000;
 }
 
 export function readLog(root: string, id: string, bytes: number = VERDICT_BYTES): string {

@@ -6,9 +6,11 @@ import { record } from '../../records/events/events.js';
 import { retireNotices } from '../../records/mail/inbox.js';
 import { livePath } from '../../records/project.js';
 import { newRunId } from '../../records/work/runs.js';
-import { removeWork, type Work } from '../../records/work/work.js';
+import type { Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
+import { apply } from '../lifecycle/apply.js';
 import { reservePorts } from './ports.js';
+import { readTarget } from './target.js';
 import { withoutOurCredentials } from './variables.js';
 import { placeOf, UNDO_BRANCHES, worktreesOf } from './worktree-paths.js';
 
@@ -22,14 +24,13 @@ export async function cleanUp(engine: Engine, { task, agent, worktree, branch, c
 
   // The agent's name will be used again, by one to whom these notices mean nothing.
   if (worktree !== undefined) retireNotices({ root, actor: agent }, task);
-  removeWork(root, task);
+  await apply(engine, task, { type: 'forget_work' });
 }
 
 /** Runs `worktree.teardown`, whose failure is only reported, and then rescues and removes the worktree. */
 export async function removeTaskWorktree(engine: Engine, place: Place, task?: string, landed?: string): Promise<void> {
   const { root, config, signal } = engine;
-  // A commit that was squashed is on the target in all but name.
-  const worktrees = { ...worktreesOf(root, config), ...(landed ? { safeRef: landed } : {}) };
+  const worktrees = worktreesOf(root);
   const checkout = ownCheckout(worktrees, join(worktrees.folder, place.name));
 
   if (checkout && config.worktree.teardown !== undefined) {
@@ -49,7 +50,8 @@ export async function removeTaskWorktree(engine: Engine, place: Place, task?: st
       record(engine, { type: 'teardown.failed', task, text: `could not tear ${place.name} down; see ${folder}/log` });
   }
 
-  const ref = await removeWorktree(worktrees, place);
+  // A commit that was squashed is on the target in all but name.
+  const ref = await removeWorktree(worktrees, place, landed ?? readTarget(engine, task ?? '').ref);
   if (ref)
     record(engine, {
       type: 'work.rescued',

@@ -1,125 +1,91 @@
-/** The branch that work lands on: a local one, or with `land.mode: push` a remote's. */
-
-import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { commonFolderOf } from '../../platform/disk/checkout.js';
-import { unlessMissing } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
-import { type FastForward, fastForward } from '../../platform/git/fast-forward.js';
-import { branchTip, gitList, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
-import { withWorktreeLock, worktreeOn } from '../../platform/git/worktrees.js';
+import { branchTip, gitFailure, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Config } from '../../records/config/schema.js';
-import { targetRef, worktreesOf } from './worktree-paths.js';
+import { openGraph } from '../../records/tasks/backlog.js';
+import type { Graph } from '../../records/tasks/graph.js';
+import { collectorOf } from '../../records/tasks/graph.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
+import type { Engine } from '../engine.js';
+
+/** The branch that work lands on, and where it stands. */
+
+export interface Target extends Pick<Config['land'], 'mode' | 'remote' | 'approve' | 'squash'> {
+  branch: string;
+  /** The local branch, or else the remote-tracking one. */
+  ref: string;
+}
 
 export const NETWORK = { silenceMs: 5 * 60_000 };
 
-/** Where the target was when it was last looked at. */
-export async function targetTip(root: string, config: Config): Promise<string> {
-  if (config.land.mode === 'local') return branchTip(root, config.target);
-  return (await resolveCommit(root, targetRef(config))) ?? freshTip(root, config);
+export function projectTarget({ target: branch, land: { mode, remote, approve, squash } }: Config): Target {
+  const ref = mode === 'local' ? `refs/heads/${branch}` : `refs/remotes/${remote}/${branch}`;
+  return { branch, ref, mode, remote, approve, squash };
 }
 
-export async function freshTip(root: string, config: Config): Promise<string> {
-  const { target, land } = config;
-  if (land.mode === 'local') return branchTip(root, target);
+/** The steps of a plan with a `branch` land there. The project's approval, squash and push apply once, to the whole plan. */
+export function targetOf(config: Config, graph: Graph, task: Task | undefined): Target {
+  const branch = task && (task.lands_on ?? collectorOf(graph, task)?.branch);
+  if (branch === undefined || branch === config.target) return projectTarget(config);
+  return {
+    branch,
+    ref: `refs/heads/${branch}`,
+    mode: 'local',
+    remote: config.land.remote,
+    approve: false,
+    squash: false,
+  };
+}
+
+export function readTarget({ root, config }: Pick<Engine, 'root' | 'config'>, id: string): Target {
+  const graph = openGraph(root);
+  return targetOf(config, graph, graph.get(id));
+}
+
+/** Where the target was when it was last looked at. */
+export async function targetTip(root: string, target: Target): Promise<string> {
+  return (await resolveCommit(root, target.ref)) ?? freshTip(root, target);
+}
+
+export async function freshTip(root: string, { branch, ref, mode, remote }: Target): Promise<string> {
+  if (mode === 'local') return branchTip(root, branch);
 
   const options = ['--quiet', '--no-tags', '--no-write-fetch-head', '--no-recurse-submodules'];
   const { status, errors } = await tryGit(
     root,
-    ['fetch', ...options, '--', land.remote, `+refs/heads/${target}:${targetRef(config)}`],
+    ['fetch', ...options, '--', remote, `+refs/heads/${branch}:${ref}`],
     NETWORK,
   );
-  const tip = status === 0 ? await resolveCommit(root, targetRef(config)) : undefined;
+  const tip = status === 0 ? await resolveCommit(root, ref) : undefined;
   if (tip) return tip;
-  throw new DroverError(
-    'git_failed',
-    `cannot fetch ${target} from ${land.remote}: ${oneLine(errors)}`,
-    `Check that \`git fetch ${land.remote} ${target}\` works.`,
-  );
+  const hint = `Check that \`git fetch ${remote} ${branch}\` works.`;
+  throw new DroverError('git_failed', `cannot fetch ${branch} from ${remote}: ${oneLine(errors)}`, hint);
 }
 
-/** Finds out that nothing could land before any agent is paid to work. */
-export async function checkAccess(root: string, config: Config): Promise<void> {
-  const { target, land } = config;
-  const tip = await freshTip(root, config);
-  if (land.mode === 'local') return;
-
-  const { status, output, errors } = await tryGit(
-    root,
-    [
-      'push',
-      '--dry-run',
-      '--porcelain',
-      '--no-verify',
-      '--',
-      land.remote,
-      `${tip}:refs/heads/${land.mode === 'pr' ? 'drover/access' : target}`,
-    ],
-    NETWORK,
-  );
-  if (status === 0 || output.includes('[rejected]')) return;
-  throw new DroverError(
-    'git_failed',
-    `cannot push to ${land.remote}: ${oneLine(errors)}`,
-    'Get access, or `drover config set land.mode local`.',
-  );
+/** The tip of the branch that a task lands on. A plan's branch is begun here, from what that plan lands on in its turn. */
+export function ensureTarget(root: string, config: Config, graph: Graph, task: Task): Promise<string> {
+  const plan = task.lands_on === undefined ? collectorOf(graph, task) : undefined;
+  return plan && plan.branch !== config.target
+    ? ensurePlanBranch(root, config, graph, plan)
+    : targetTip(root, targetOf(config, graph, task));
 }
 
-/** Never by force. */
-export async function advanceTarget(root: string, config: Config, from: string, to: string): Promise<FastForward> {
-  const { target, land } = config;
-  if (land.mode === 'local') return fastForward(worktreesOf(root, config), target, from, to);
+export async function ensurePlanBranch(root: string, config: Config, graph: Graph, plan: Task): Promise<string> {
+  const ref = `refs/heads/${plan.branch}`;
+  const tip = await resolveCommit(root, ref);
+  if (tip) return tip;
 
-  const { errors } = await tryGit(root, ['push', '--quiet', '--', land.remote, `${to}:refs/heads/${target}`], NETWORK);
-  // The remote is the judge: a push can succeed and lose its answer.
-  const tip = await freshTip(root, config);
-  if (!(await isAncestor(root, to, tip))) return tip === from ? { kind: 'refused', reason: errors } : { kind: 'moved' };
-
-  await followLocally(root, config, to);
-  return { kind: 'done' };
-}
-
-/** The user's own branch follows a remote's if it can. Nothing depends on that. */
-export async function followLocally(root: string, config: Config, tip: string): Promise<void> {
-  const local = await resolveCommit(root, `refs/heads/${config.target}`);
-  if (local && local !== tip && (await isAncestor(root, local, tip)))
-    await fastForward(worktreesOf(root, config), config.target, local, tip);
-}
-
-/** Those of `paths` that the user has edited, or has an untracked or ignored file at, where the target is checked out. */
-export async function filesInTheWay(
-  root: string,
-  config: Config,
-  paths: string[],
-): Promise<{ top: string; files: Set<string> }> {
-  const top =
-    config.land.mode === 'local'
-      ? await withWorktreeLock(worktreesOf(root, config), () => worktreeOn(root, config.target))
-      : undefined;
-  const present =
-    top === undefined
-      ? []
-      : paths.filter((path) => unlessMissing(() => lstatSync(join(top, path), { throwIfNoEntry: false })));
-  if (top === undefined || present.length === 0) return { top: root, files: new Set() };
-
-  // Past what fits on a command line, git's own refusal to fast-forward still protects the rest.
-  const literals = present.slice(0, 1000).map((path) => `:(literal)${path}`);
-  const status = await gitList(top, [
-    'status',
-    '--porcelain',
-    '-z',
-    '--no-renames',
-    '--ignore-submodules',
-    '--untracked-files=all',
-    '--ignored',
-    '--',
-    ...literals,
-  ]);
-  return { top, files: new Set(status.map((line) => line.slice(3))) };
+  const args = ['update-ref', ref, await ensureTarget(root, config, graph, plan), ''];
+  const result = await tryGit(root, args);
+  // Two steps may begin at once.
+  const made = await resolveCommit(root, ref);
+  if (made) return made;
+  throw gitFailure(root, args, result);
 }
 
 /** A file that changes whenever the target moves. */
-export function targetFile(root: string, config: Config): string {
-  return join(commonFolderOf(root), targetRef(config));
+export function targetFile(root: string, { ref }: Target): string {
+  return join(commonFolderOf(root), ref);
 }

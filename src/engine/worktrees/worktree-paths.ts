@@ -11,12 +11,8 @@ import { lockPath, worktreesFolder } from '../../records/project.js';
 
 export const UNDO_BRANCHES = 'drover/undo/';
 
-export function targetRef({ target, land }: Config): string {
-  return land.mode !== 'local' ? `refs/remotes/${land.remote}/${target}` : `refs/heads/${target}`;
-}
-
-export function worktreesOf(root: string, config: Config): Worktrees {
-  return { root, folder: worktreesFolder(root), lock: lockPath(root, 'worktrees'), safeRef: targetRef(config) };
+export function worktreesOf(root: string): Worktrees {
+  return { root, folder: worktreesFolder(root), lock: lockPath(root, 'worktrees') };
 }
 
 export function placeOf(task: string): Required<Place> {

@@ -3,7 +3,9 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Engine, engineFor } from '../../engine/engine.js';
-import { putBack } from '../../engine/lifecycle/attempts.js';
+import { apply } from '../../engine/lifecycle/apply.js';
+import type { Transition } from '../../engine/lifecycle/table.js';
+import { whyNotReady } from '../../engine/lifecycle/taking.js';
 import { observe } from '../../engine/reconciler/observe.js';
 import { dollarsLeft, overrunOf } from '../../engine/rules/budgets.js';
 import { freeName, namesInUse, pathsOf } from '../../engine/rules/dispatch.js';
@@ -16,8 +18,7 @@ import { startRun } from '../../engine/runs/start.js';
 import { hasEnded, observeRun } from '../../engine/runs/state.js';
 import { requireRuntime } from '../../engine/runtimes/registry.js';
 import { cleanUp, removeTaskWorktree } from '../../engine/worktrees/clean.js';
-import { engineOn } from '../../engine/worktrees/plan-branch.js';
-import { targetTip } from '../../engine/worktrees/target.js';
+import { projectTarget, targetTip } from '../../engine/worktrees/target.js';
 import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
 import { removeFile } from '../../platform/disk/files.js';
 import { lockOwner, withLock } from '../../platform/disk/lock.js';
@@ -31,12 +32,10 @@ import { findRole } from '../../records/library/roles.js';
 import { type Context, DROVER, HUMAN, lockPath, worktreesFolder } from '../../records/project.js';
 import { requireTask } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
-import { whyNotReady } from '../../records/tasks/holding.js';
-import type { Task } from '../../records/tasks/stored/schema.js';
 import { limitsOf } from '../../records/tasks/terms.js';
 import { newRunId, type Run, readRun, runFolder } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
-import { withLease } from '../hosts/take.js';
+import { FEATURES, operation } from '../plugged-in.js';
 
 export interface Spawning {
   name?: string;
@@ -62,7 +61,7 @@ export function spawnAgent(context: Context, given: Spawning, signal: AbortSigna
         ? (spawning.role ?? (findRole(root, spawning.name ?? '') && spawning.name))
         : undefined;
     const role = findRole(root, roleName ?? '');
-    const snapshot = observe(root, { overrides: { tmux: true, runtime: spawning.runtime ?? role?.runtime } });
+    const snapshot = observe(root, FEATURES, { overrides: { tmux: true, runtime: spawning.runtime ?? role?.runtime } });
     const { config, backlog } = snapshot;
     const task = spawning.task === undefined ? undefined : requireTask(backlog, spawning.task);
     const runtime =
@@ -70,11 +69,11 @@ export function spawnAgent(context: Context, given: Spawning, signal: AbortSigna
         ? (spawning.runtime ?? (task ? runtimeOf(snapshot, task) : config.runtime))
         : runtimeOf(snapshot, task);
     const taken = new Set([...namesInUse(snapshot, task?.id), ...(task ? [] : snapshot.agents.keys())]);
-    const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken, snapshot.hosts?.name));
+    const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken, snapshot.sharing?.name));
     requireRuntime(config, runtime);
     refuseSpawn(context, snapshot, name, task?.id);
 
-    const engine = { ...engineFor({ root, actor: DROVER }, config), signal };
+    const engine = { ...engineFor({ root, actor: DROVER }, FEATURES, config), signal };
     if (!task)
       return spawnStanding(engine, snapshot, {
         ...spawning,
@@ -103,12 +102,11 @@ export function spawnAgent(context: Context, given: Spawning, signal: AbortSigna
         paths: pathsOf(snapshot, task),
         dollarsLeft: dollarsLeft(snapshot, task),
       };
-      const start = (): Promise<boolean> =>
-        startRun(engineOn(engine, task.id), { ...assignment, model: spawning.model });
-      const choose = (now: Snapshot): Task => requireTask(now.backlog, task.id);
-      const run = (await (config.remote === undefined ? start() : withLease(context, choose, start)))
-        ? readRun(root, readWork(root, task.id)?.run)
-        : undefined;
+      const start = (): Promise<Transition> => startRun(engine, { ...assignment, model: spawning.model });
+      const { kind } = await (config.remote === undefined
+        ? start()
+        : operation('withLease')(context, { id: task.id }, start));
+      const run = kind === 'changed' ? readRun(root, readWork(root, task.id)?.run) : undefined;
       if (run) return await requireStarted(root, run.id, runtime);
       throw new DroverError(
         'held',
@@ -118,7 +116,7 @@ export function spawnAgent(context: Context, given: Spawning, signal: AbortSigna
     } catch (error) {
       await takeBack(engine, task.id, name);
       const work = readWork(root, task.id);
-      if (work && work.run === undefined && !backlog.work.has(task.id)) await cleanUp(engineOn(engine, task.id), work);
+      if (work && work.run === undefined && !backlog.work.has(task.id)) await cleanUp(engine, work);
       if (!snapshot.agents.has(name)) removeFile(agentPath(root, name));
       throw error;
     }
@@ -138,7 +136,7 @@ async function spawnStanding(
   const id = newRunId();
 
   try {
-    const checkout = await ensureWorktree(worktreesOf(root, config), place, await targetTip(root, config));
+    const checkout = await ensureWorktree(worktreesOf(root), place, await targetTip(root, projectTarget(config)));
     const { readonly, writes } = findRole(root, role ?? agents.get(name)?.role ?? '') ?? {};
     await updateAgent(root, name, {
       run: id,
@@ -166,7 +164,7 @@ async function requireStarted(root: string, id: string, runtime: string): Promis
   if (state && (!hasEnded(state) || (state.progress.state === 'exited' && state.progress.exit === 0))) return state.run;
 
   const reason = `${runtime} ended at once: ${oneLine(readLogTail(runFolder(root, id), 400))}`;
-  throw new DroverError('failed', reason, 'Mend that, and spawn it again.');
+  throw new DroverError('failed', reason, 'Fix that, and spawn it again.');
 }
 
 /** Opens the task of a run that never really started. A reconciler, if there is one, counts it as an attempt instead. */
@@ -177,7 +175,7 @@ async function takeBack(engine: Engine, task: string, agent: string): Promise<vo
   if (work?.agent !== agent || !state || !hasEnded(state) || lockOwner(lockPath(root, 'reconciler'))) return;
 
   recordEnd(root, state, 'failed', `stopped on ${task}: it ended at once`);
-  await putBack(engine, work);
+  await apply(engine, task, { type: 'put_back', run: work.run });
 }
 
 function refuseSpawn({ actor }: Context, snapshot: Snapshot, name: string, task: string | undefined): void {

@@ -1,6 +1,7 @@
 /** Looking at one agent, and stepping in. */
 
 import { join } from 'node:path';
+import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { tmuxServerOf } from '../../engine/runs/launching/launch.js';
 import { endStanding } from '../../engine/runs/standing.js';
 import { hasEnded, observeRun, type RunState, readLog } from '../../engine/runs/state.js';
@@ -14,11 +15,9 @@ import { oneLine, stripEscapes } from '../../platform/text/terminal.js';
 import { isRecord } from '../../platform/text/values.js';
 import { agentNames, readAgent } from '../../records/agents/agents.js';
 import { readConfig } from '../../records/config/config.js';
-import { record } from '../../records/events/events.js';
 import { type Sent, sendMail } from '../../records/mail/send.js';
 import type { Context } from '../../records/project.js';
-import { readTask } from '../../records/tasks/backlog.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { runFolder } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
 
@@ -76,12 +75,12 @@ export async function stopAgent(context: Context, name: string): Promise<{ agent
     throw new DroverError('not_ready', `${name} is not running`, '`drover agent list` shows who is.');
   if (!run.task) return endStanding(root, run, reason).then(() => ({ agent: name }));
 
-  await withTasksLock(root, () => {
-    if (readWork(root, run.task)?.run === run.id && readTask(root, run.task)?.status === 'in_progress')
-      updateTask(root, run.task, { status: 'held' });
-  });
+  const hold = { type: 'hold', seen: 'in_progress', text: `stopped ${name}, and holds ${run.task}` } as const;
+  await withTasksLock<unknown>(
+    root,
+    () => readWork(root, run.task)?.run === run.id && applyLocked(context, run.task, hold),
+  );
   await endRun(root, run, reason);
-  record(context, { type: 'task.held', task: run.task, text: `stopped ${name}, and holds ${run.task}` });
   return { agent: name, task: run.task };
 }
 

@@ -10,7 +10,6 @@ import type { Event } from '../../records/events/events.js';
 import { blockersOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { type GraphNode, standingOf } from '../../records/tasks/waves.js';
-import { hostOf } from '../hosts/report.js';
 import { withMember } from '../workspace/view.js';
 
 export interface Card {
@@ -76,7 +75,7 @@ export function viewBoard(root: string, snapshot: Snapshot, latest: Map<string, 
   const noteOn = (task: Task, status: Card['status']): string | undefined => {
     if (status === 'in_progress') return known.get(task.owner ?? '')?.say;
     if (status === 'blocked') return `needs ${listSome(blockersOf(backlog, task))}`;
-    const host = hostOf(snapshot, task.id);
+    const host = snapshot.sharing?.hostOf(task.id);
     if (status === 'landing')
       return host ? `on ${host}` : (entries.get(task.id)?.reason ?? entries.get(task.id)?.status);
     return ['ready', 'done', 'review'].includes(status) ? undefined : task.question ? 'has a question' : status;

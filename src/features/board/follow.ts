@@ -7,6 +7,7 @@ import { type DroverError, toDroverError } from '../../platform/errors.js';
 import { sleep } from '../../platform/time.js';
 import { type Cursor, type Event, readNewEvents } from '../../records/events/events.js';
 import type { Repo } from '../../records/workspace/repos.js';
+import { FEATURES } from '../plugged-in.js';
 import { type Board, viewBoard, withBoard } from './board.js';
 
 export interface Sight {
@@ -31,7 +32,7 @@ export function openViewer(root: string, others: Repo[] = []): () => Sight {
   let events: Event[] = [];
 
   return () => {
-    const snapshot = observe(root);
+    const snapshot = observe(root, FEATURES);
     const fresh = readNewEvents(root, cursor);
     for (const event of fresh) if (event.task !== undefined) latest.set(event.task, event);
     events = [...events, ...fresh].slice(-KEPT_EVENTS);

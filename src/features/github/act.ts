@@ -3,6 +3,10 @@
 import { connect, Unavailable } from '../../bridges/github/client.js';
 import { readIssues, settleIssue } from '../../bridges/github/issues.js';
 import type { Engine } from '../../engine/engine.js';
+import { apply } from '../../engine/lifecycle/apply.js';
+import { setTask } from '../../engine/lifecycle/editing.js';
+import type { Landing } from '../../engine/queue/landing.js';
+import { DroverError } from '../../platform/errors.js';
 import { tryGit } from '../../platform/git/git.js';
 import { slugify, toSafeName } from '../../platform/text/names.js';
 import { readConfig } from '../../records/config/config.js';
@@ -10,23 +14,39 @@ import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { familyOf } from '../../records/tasks/archive.js';
 import { readBacklog, readTask } from '../../records/tasks/backlog.js';
-import { addTask, setTask } from '../../records/tasks/edit.js';
+import { addTask } from '../../records/tasks/edit.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
 import type { Imported, Importing } from '../imports/import.js';
 import { importCollections } from '../imports/import.js';
 import { followPulls } from './pulls.js';
-import type { GitHubAction } from './rules.js';
+import type { GitHubJob } from './rules.js';
 
-export async function actOnGitHub(engine: Engine, id: string, job: GitHubAction): Promise<void> {
-  if (job.kind === 'pulls') return followPulls(engine, job.batch, job.seen);
-
-  const task = readTask(engine.root, id);
-  if (task) await (job.kind === 'issue' ? closeIssue : patrol)(engine, task);
+/** Carries out what `rules.ts` decides. This file is loaded only then. */
+export async function actOnGitHub(engine: Engine, landing: Landing, id: string, job: GitHubJob): Promise<void> {
+  try {
+    if (job.kind === 'pulls') return await followPulls(engine, landing, job.batch, job.seen);
+    const task = readTask(engine.root, id);
+    if (task) await (job.kind === 'issue' ? closeIssue : patrol)(engine, task);
+  } catch (error) {
+    throw error instanceof Unavailable ? new DroverError('unreachable', error.reason, error.hint) : error;
+  }
 }
 
-export async function importIssues(
+export async function importAndPatrol(
+  context: Context,
+  { repo, label, every }: { repo: string; label?: string; every?: string },
+  importing: Importing,
+): Promise<{ imported: Imported; patrol?: string }> {
+  const imported = await importIssues(context, repo, label, importing);
+  return {
+    imported,
+    patrol: every === undefined || importing.isDryRun ? undefined : await addPatrol(context, repo, label, every),
+  };
+}
+
+async function importIssues(
   context: Context,
   repo: string,
   label: string | undefined,
@@ -42,12 +62,7 @@ export async function importIssues(
 }
 
 /** Adds the recurring task that imports them, or changes its interval. */
-export async function addPatrol(
-  context: Context,
-  repo: string,
-  label: string | undefined,
-  every: string,
-): Promise<string> {
+async function addPatrol(context: Context, repo: string, label: string | undefined, every: string): Promise<string> {
   const patrols = [repo, label].filter(Boolean).join(' ');
   const id = toSafeName(`patrol-${slugify(patrols, 80)}`);
   if (taskExists(context.root, id)) await setTask(context, id, { every });
@@ -66,7 +81,7 @@ async function patrol(engine: Engine, { id, patrols = '' }: Task): Promise<void>
     if (!(error instanceof Unavailable)) throw error;
     record(engine, { type: 'github.failed', task: id, text: `could not patrol ${repo}: ${error.reason}` });
   });
-  await withTasksLock(engine.root, () => updateTask(engine.root, id, { status: 'done' }));
+  await apply(engine, id, { type: 'complete', seen: 'open' });
 }
 
 async function closeIssue(engine: Engine, { id, github_issue = '' }: Task): Promise<void> {

@@ -1,26 +1,52 @@
 /** How a pull request ends: merged or closed, by us or by a person. */
 
 import type { GitHub } from '../../bridges/github/client.js';
-import { Unavailable } from '../../bridges/github/client.js';
+import { connect, Unavailable } from '../../bridges/github/client.js';
 import type { Engine } from '../../engine/engine.js';
+import { apply } from '../../engine/lifecycle/apply.js';
 import { closeTask } from '../../engine/queue/close.js';
+import type { Round } from '../../engine/queue/landing.js';
+import { followLocally } from '../../engine/queue/landing.js';
 import { endRun } from '../../engine/runs/stop.js';
-import { followLocally, freshTip, NETWORK } from '../../engine/worktrees/target.js';
+import { withTrailers } from '../../engine/runs/submitting/attribution.js';
+import { freshTip, NETWORK, projectTarget } from '../../engine/worktrees/target.js';
+import { hasCode, toDroverError } from '../../platform/errors.js';
+import type { FastForward } from '../../platform/git/fast-forward.js';
 import { isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { printable } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
-import { record } from '../../records/events/events.js';
 import { DROVER } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { isFinished } from '../../records/tasks/graph.js';
-import { appendNote } from '../../records/tasks/notes.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import type { Pull } from '../../records/work/pulls.js';
 import { readPull, removePull } from '../../records/work/pulls.js';
-import { readEntry, removeEntry } from '../../records/work/queue.js';
+import type { Layer } from '../../records/work/queue.js';
+import { readEntry } from '../../records/work/queue.js';
 import { readRun } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
 import { amendmentsOf } from './amend.js';
 import { pullBranch } from './head.js';
+/** Merges the head that the gates have passed. `followEnding` then finds the commit that GitHub has made of it. */
+export async function mergePull({ root, config, target, tip }: Round, [layer]: Layer[]): Promise<FastForward> {
+  const entry = layer && readEntry(root, layer.task);
+  if (!layer || !entry || (await freshTip(root, target)) !== tip) return { kind: 'moved' };
+
+  const { api, where } = await connect(root, config);
+  try {
+    await api.request('PUT /repos/{owner}/{repo}/pulls/{pull_number}/merge', {
+      ...where,
+      pull_number: readPull(root, layer.task)?.number ?? 0,
+      sha: layer.landed,
+      merge_method: target.squash ? 'squash' : 'merge',
+      commit_message: printable(withTrailers('', entry).trim()),
+    });
+    return { kind: 'done' };
+  } catch (error) {
+    if (!hasCode(error, 'usage')) throw error;
+    return { kind: 'refused', reason: toDroverError(error).reason };
+  }
+}
+
 /** Follows a pull request that has been merged or closed, by anybody, and closes one whose task has gone. */
 export async function followEnding(
   engine: Engine,
@@ -52,10 +78,8 @@ export async function followEnding(
   if (data?.merged && !isGone) await recordMerge(engine, id, data.merge_commit_sha ?? '', base);
   if (data && !data.merged && !isGone) await hold(engine, id, `${url} was closed without being merged`);
 
-  await withTasksLock(root, () => {
-    for (const amendment of amendmentsOf(root, id))
-      if (!isFinished(amendment.status)) updateTask(root, amendment.id, { status: 'cancelled' });
-  });
+  for (const amendment of amendmentsOf(root, id))
+    if (!isFinished(amendment.status)) await apply(engine, amendment.id, { type: 'cancel', seen: amendment.status });
   if (data?.merged)
     await tryGit(
       root,
@@ -75,7 +99,8 @@ export async function followEnding(
 
 async function recordMerge(engine: Engine, id: string, landed: string, lastBase: string): Promise<void> {
   const { root, config } = engine;
-  const tip = await freshTip(root, config);
+  const target = projectTarget(config);
+  const tip = await freshTip(root, target);
   if (!(await resolveCommit(root, landed)) || !(await isAncestor(root, landed, tip)))
     throw new Unavailable(`the merge of ${id} is not on ${config.target} yet`);
 
@@ -92,17 +117,12 @@ async function recordMerge(engine: Engine, id: string, landed: string, lastBase:
     ...readEntry(root, id),
     commit,
   };
-  await closeTask(engine, entry, { base: (await resolveCommit(root, `${landed}^`)) ?? lastBase, landed });
+  const base = (await resolveCommit(root, `${landed}^`)) ?? lastBase;
+  await closeTask(engine, { entry, layer: { base, landed }, target: target.branch });
   if (run) await endRun(root, run, 'its pull request was merged');
-  await followLocally(root, config, tip);
+  await followLocally(root, target, tip);
 }
 
-function hold(engine: Engine, id: string, reason: string): Promise<void> {
-  const { root } = engine;
-  return withTasksLock(root, () => {
-    updateTask(root, id, { status: 'held' });
-    removeEntry(root, id);
-    appendNote(engine, id, `${reason}.`);
-    record(engine, { type: 'task.held', task: id, text: `holds ${id}: ${reason}` });
-  });
+function hold(engine: Engine, id: string, reason: string): Promise<unknown> {
+  return apply(engine, id, { type: 'hold', text: `holds ${id}: ${reason}`, note: `${reason}.` });
 }

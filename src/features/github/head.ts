@@ -1,20 +1,16 @@
 /** A pull request's branch: the submitted work with the target merged in. It only ever moves forward. */
 
-import type { Engine } from '../../engine/engine.js';
-import { gatesFor } from '../../engine/gates/list.js';
-import type { GateFault } from '../../engine/gates/run.js';
-import { checkOutForGates, runGates } from '../../engine/gates/run.js';
 import type { Candidate } from '../../engine/queue/admit.js';
-import { reject, settleFault } from '../../engine/queue/blame.js';
+import { passesGates, reject } from '../../engine/queue/blame.js';
 import { closeTask } from '../../engine/queue/close.js';
-import { conflictFailure, stackEntry } from '../../engine/queue/stack.js';
+import type { Round } from '../../engine/queue/landing.js';
+import { buildStack } from '../../engine/queue/stack.js';
 import { NETWORK } from '../../engine/worktrees/target.js';
 import { git, isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { commitTree, mergeTrees, treeOf } from '../../platform/git/trees.js';
 import { listSome, toSafeName } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
-import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Pull } from '../../records/work/pulls.js';
 import { readPull, writePull } from '../../records/work/pulls.js';
 
@@ -24,12 +20,12 @@ export function pullBranch(task: string): string {
 
 /** Undefined if the work has been sent back, closed or held back instead. */
 export async function bringUpToDate(
-  engine: Engine,
-  tip: string,
-  { entry, task }: Candidate,
+  round: Round,
+  candidate: Candidate,
   isFirstInLine: boolean,
 ): Promise<Pull | undefined> {
-  const { root, config } = engine;
+  const { root, config, tip } = round;
+  const { entry, task } = candidate;
   const known = readPull(root, task.id);
   const remote = await fetchBranch(root, config, pullBranch(task.id));
   // With no record, as after the pull request was closed, whatever is on its branch may be somebody else's.
@@ -43,7 +39,7 @@ export async function bringUpToDate(
 
   let pull = known;
   if (!pull || !isSameWork || pull.base !== tip) {
-    const head = await buildHead(engine, tip, { entry, task }, theirs, remote);
+    const head = await buildHead(round, candidate, theirs, remote);
     if (head === undefined) return undefined;
     pull = {
       ...known,
@@ -59,8 +55,7 @@ export async function bringUpToDate(
   // New work is tested before anybody sees it, and each head before it is merged.
   const head = pull.heads.at(-1) ?? '';
   if (pull.gated !== head && (isFirstInLine || !isSameWork)) {
-    const fault = await runGatesOn(engine, head, task);
-    if (fault) return void (await settleFault(engine, tip, fault, [entry], true));
+    if (!(await passesGates(round, [candidate], head))) return undefined;
     pull = { ...pull, gated: head };
   }
 
@@ -71,25 +66,20 @@ export async function bringUpToDate(
   return writePull(root, { ...pull, pushed: isoTime() });
 }
 
-async function runGatesOn(engine: Engine, commit: string, task: Task): Promise<GateFault | undefined> {
-  const gates = gatesFor(engine.config, task);
-  return gates.length > 0 ? runGates(engine, await checkOutForGates(engine, commit), gates) : undefined;
-}
-
 async function buildHead(
-  engine: Engine,
-  tip: string,
-  { entry, task }: Pick<Candidate, 'entry' | 'task'>,
+  round: Round,
+  candidate: Candidate,
   theirs: string | undefined,
   remote: string | undefined,
 ): Promise<string | undefined> {
-  const { root, config } = engine;
+  const { root, target, tip } = round;
+  const { entry, task } = candidate;
   let { commit } = entry;
   if (theirs !== undefined && !(await isAncestor(root, theirs, commit))) {
     const { tree, conflicts } = await mergeTrees(root, commit, theirs);
     const summary = `conflicts with what was pushed to its pull request, in ${listSome([...conflicts.keys()])}`;
     if (conflicts.size > 0)
-      return void (await reject(engine, entry, {
+      return void (await reject(round, entry, {
         kind: 'rejected',
         summary,
         output: `Run \`git merge ${theirs}\`, and keep both changes.`,
@@ -98,22 +88,18 @@ async function buildHead(
   }
 
   // GitHub does any squashing, when it merges.
-  const unsquashed = { ...engine, config: { ...config, land: { ...config.land, squash: false } } };
-  const stacked = await stackEntry(unsquashed, tip, { ...entry, commit }, task);
-  if (stacked.kind === 'refused') return void (await reject(engine, entry, stacked.failure));
-  if (stacked.kind === 'conflict')
-    return void (await reject(engine, entry, await conflictFailure(engine, tip, entry, stacked.paths), stacked.paths));
-  if (stacked.commit === tip) {
-    const fault = task.gates && (await runGatesOn(engine, tip, task));
-    return void (await (fault ? settleFault(engine, tip, fault, [entry], true) : closeTask(engine, entry, undefined)));
-  }
+  const unsquashed = { ...round, target: { ...target, squash: false } };
+  const head = (await buildStack(unsquashed, [{ ...candidate, entry: { ...entry, commit } }])).layers[0]?.landed;
+  if (head === tip && (await passesGates(round, [candidate], tip)))
+    await closeTask(round, { entry, target: target.branch });
+  if (head === undefined || head === tip) return undefined;
 
-  if (remote === undefined || (await isAncestor(root, remote, stacked.commit))) return stacked.commit;
+  if (remote === undefined || (await isAncestor(root, remote, head))) return head;
   return commitTree(
     root,
-    await treeOf(root, stacked.commit),
-    [remote, stacked.commit],
-    `Bring ${task.id} up to date with ${config.target}`,
+    await treeOf(root, head),
+    [remote, head],
+    `Bring ${task.id} up to date with ${target.branch}`,
   );
 }
 

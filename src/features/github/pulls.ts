@@ -9,26 +9,26 @@ import type { Engine } from '../../engine/engine.js';
 import { admit } from '../../engine/queue/admit.js';
 import { repin } from '../../engine/queue/approval.js';
 import { holdBack, reject } from '../../engine/queue/blame.js';
-import { areUnchanged } from '../../engine/queue/land.js';
+import { mayStillLand } from '../../engine/queue/land.js';
+import type { Landing, Round } from '../../engine/queue/landing.js';
 import type { Turn } from '../../engine/queue/order.js';
-import { claimsInTheWay } from '../../engine/queue/order.js';
-import { withTrailers } from '../../engine/runs/submitting/attribution.js';
-import { freshTip } from '../../engine/worktrees/target.js';
+import { claimsAtLanding, claimsInTheWay } from '../../engine/queue/order.js';
+import { projectTarget } from '../../engine/worktrees/target.js';
 import { hasCode, toDroverError } from '../../platform/errors.js';
 import { resolveCommit } from '../../platform/git/git.js';
 import { listSome, plural } from '../../platform/text/names.js';
-import { oneLine } from '../../platform/text/terminal.js';
+import { oneLine, printable } from '../../platform/text/terminal.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import { readClaims, rulesOf } from '../../records/claims/claims.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
-import { readTask } from '../../records/tasks/backlog.js';
+import { openGraph, readTask } from '../../records/tasks/backlog.js';
 import { lastNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
 import type { Pull } from '../../records/work/pulls.js';
 import { readPoll, readPull, readPulls, writePoll, writePull } from '../../records/work/pulls.js';
-import { isPaused, readEntry } from '../../records/work/queue.js';
+import { readEntry } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
 import { amendmentsOf, followRequests, isPending } from './amend.js';
 import { followEnding } from './endings.js';
@@ -47,11 +47,11 @@ interface Delay {
   needsYou?: boolean;
 }
 
-export async function followPulls(engine: Engine, batch: Turn[], seen: string): Promise<void> {
+export async function followPulls(engine: Engine, landing: Landing, batch: Turn[], seen: string): Promise<void> {
   const { root, config } = engine;
   const pollMs = parseDuration(config.github.poll) ?? 0;
   try {
-    const waits = await lookAtAll(engine, await connect(root, config), batch);
+    const waits = await lookAtAll(engine, landing, await connect(root, config), batch);
     const hasMoved = waits.includes(undefined);
     writePoll(root, {
       next: isoTime(Date.now() + (hasMoved ? 0 : pollMs)),
@@ -74,18 +74,24 @@ export async function followPulls(engine: Engine, batch: Turn[], seen: string): 
 }
 
 /** Gives what each waits for, or nothing for one that has moved on. */
-async function lookAtAll(engine: Engine, github: GitHub, batch: Turn[]): Promise<(Delay | undefined)[]> {
+async function lookAtAll(
+  engine: Engine,
+  landing: Landing,
+  github: GitHub,
+  batch: Turn[],
+): Promise<(Delay | undefined)[]> {
   const { root, config } = engine;
   const waits: (Delay | undefined)[] = [];
   for (const pull of readPulls(root).values()) if (await followEnding(engine, github, pull)) return [undefined];
 
-  const tip = await freshTip(root, config);
+  const target = projectTarget(config);
+  const round = { ...engine, target, tip: await landing.tip(engine, target) };
   const required = batch.length > 0 ? await requiredChecks(github, config.target, config.github.checks) : [];
   const numberOf = ({ entry }: Turn): number => readPull(root, entry.task)?.number ?? Number.MAX_SAFE_INTEGER;
 
   for (const turn of batch.toSorted((a, b) => numberOf(a) - numberOf(b))) {
-    const wait = await lookAtOne(engine, github, tip, turn, required).catch((error) =>
-      holdIfRefused(engine, turn, error),
+    const wait = await lookAtOne(round, landing, github, turn, required).catch((error) =>
+      holdIfRefused(round, turn, error),
     );
     const pull = readPull(root, turn.entry.task);
     if (pull && wait?.needsYou && pull.waiting !== wait.reason)
@@ -99,42 +105,42 @@ async function lookAtAll(engine: Engine, github: GitHub, batch: Turn[]): Promise
 }
 
 /** What GitHub refuses of one pull request is no outage, and holds back only that. */
-function holdIfRefused(engine: Engine, { entry }: Turn, error: unknown): undefined {
+function holdIfRefused(round: Round, { entry }: Turn, error: unknown): undefined {
   const { code, reason } = toDroverError(error);
   if (code !== 'usage' && !(code === 'git_failed' && reason.includes('[remote rejected]'))) throw error;
-  holdBack(engine, entry, oneLine(reason, 600), `Mend what it names, and \`drover queue retry ${entry.task}\`.`, []);
+  holdBack(round, entry, oneLine(reason, 600), `Fix what GitHub refuses, and \`drover queue retry ${entry.task}\`.`);
 }
 
 async function lookAtOne(
-  engine: Engine,
+  round: Round,
+  landing: Landing,
   github: GitHub,
-  tip: string,
   turn: Turn,
   required: string[],
 ): Promise<Delay | undefined> {
-  const { root, config } = engine;
+  const { root, config } = round;
   const { entry } = turn;
   const amendments = amendmentsOf(root, entry.task);
   const branchTip = amendments.some(({ landed }) => landed) ? await resolveCommit(root, entry.branch) : undefined;
-  if (branchTip && branchTip !== entry.commit) return void (await repin(engine, entry, branchTip));
+  if (branchTip && branchTip !== entry.commit) return void (await repin(round, entry, branchTip));
   if (amendments.some(isPending))
     return { reason: `waits for ${listSome(amendments.filter(isPending).map(({ id }) => id))}`, isIdle: true };
 
-  const ahead = aheadOf(engine, entry.task);
-  const [candidate] = await admit(engine, tip, [turn]);
-  const pushed = candidate && (await bringUpToDate(engine, tip, candidate, ahead === undefined));
+  const ahead = aheadOf(round, entry.task);
+  const [candidate] = await admit(round, [turn]);
+  const pushed = candidate && (await bringUpToDate(round, candidate, ahead === undefined));
   if (!candidate || !pushed) return undefined;
 
-  const pull = pushed.number === undefined ? await openPull(engine, github, candidate.task, pushed) : pushed;
+  const pull = pushed.number === undefined ? await openPull(round, github, candidate.task, pushed) : pushed;
   const { number: pull_number = 0, heads } = pull;
   const sha = heads.at(-1) ?? '';
   const { approvers, objectors, requests } = await reviewsOf(github, pull_number, heads);
-  const pending = await followRequests(engine, github, entry, pull, requests);
+  const pending = await followRequests(round, github, entry, pull, requests);
   if (pending.length > 0) return { reason: `waits for ${listSome(pending)}`, isIdle: true };
 
   const green = await greennessOf(github, sha, required);
   if (green.state === 'failed')
-    return void (await reject(engine, entry, {
+    return void (await reject(round, entry, {
       kind: 'gate',
       outcome: 'failed',
       summary: `the check ${listSome(green.names)} failed on ${pull.url}`,
@@ -143,24 +149,14 @@ async function lookAtOne(
 
   const wait = waitForChecks(config, pull, green) ?? waitForPeople(config, approvers, objectors, ahead);
   if (wait || pull.gated !== sha) return wait;
-  if (isPaused(root) || !(await areUnchanged(engine, [candidate])) || (await freshTip(root, config)) !== tip)
-    return undefined;
+  if (!(await mayStillLand(round, [candidate]))) return undefined;
 
-  try {
-    const merge_method = config.land.squash ? 'squash' : 'merge';
-    const commit_message = withTrailers('', entry).trim();
-    await github.api.request('PUT /repos/{owner}/{repo}/pulls/{pull_number}/merge', {
-      ...github.where,
-      pull_number,
-      sha,
-      merge_method,
-      commit_message,
-    });
-  } catch (error) {
-    if (!hasCode(error, 'usage')) throw error;
-    return { reason: toDroverError(error).reason, isIdle: true, needsYou: true };
-  }
-  return (await followEnding(engine, github, pull)) ? undefined : { reason: 'is being merged' };
+  const result = await landing.advance(round, [
+    { task: entry.task, commit: entry.commit, base: round.tip, landed: sha },
+  ]);
+  if (result.kind === 'moved') return undefined;
+  if (result.kind === 'refused') return { reason: result.reason, isIdle: true, needsYou: true };
+  return (await followEnding(round, github, pull)) ? undefined : { reason: 'is being merged' };
 }
 
 function waitForChecks({ land, github }: Config, { pushed }: Pull, green: Greenness): Delay | undefined {
@@ -188,10 +184,10 @@ function waitForPeople(
   return ahead && { reason: `is behind #${ahead.number}`, isIdle: true };
 }
 
-/** An earlier pull request keeps its place while it is being mended, unless it may be waiting for our files. */
+/** An earlier pull request keeps its place while it is being fixed, unless it may be waiting for our files. */
 function aheadOf({ root, config }: Engine, id: string): Pull | undefined {
   const own = readPull(root, id)?.number ?? Number.MAX_SAFE_INTEGER;
-  const claims = readClaims(root).filter(({ task }) => task === id);
+  const claims = claimsAtLanding(readClaims(root), openGraph(root)).filter(({ task }) => task === id);
 
   return [...readPulls(root).values()].find(({ task, number = own }) => {
     const entry = readEntry(root, task);
@@ -229,8 +225,8 @@ async function openPull(engine: Engine, { api, where }: GitHub, task: Task, pull
         ...where,
         head,
         base,
-        title: inert(oneLine(task.title), 250),
-        body: inert(body, 60_000),
+        title: inert(printable(oneLine(task.title)), 250),
+        body: inert(printable(body), 60_000),
       })
     ).data;
 

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { importCommits } from '../../platform/git/fast-import.js';
 import { gitList } from '../../platform/git/git.js';
 import { readTree } from '../../platform/git/trees.js';
-import { oneLine, printable } from '../../platform/text/terminal.js';
+import { oneLine } from '../../platform/text/terminal.js';
 import type { Account } from './accounts.js';
 import { isExchanged } from './files.js';
 
@@ -53,7 +53,7 @@ export function blobId(content: Buffer, like = ''): string {
 export function appendCommits(root: string, parent: string | undefined, accounts: Account[]): Promise<void> {
   const commits = accounts.map(({ actor, text, at, versions, merges }) => ({
     author: actor,
-    message: printable(oneLine(`${actor} ${text}`, 300)),
+    message: oneLine(`${actor} ${text}`, 300),
     at: Date.parse(at),
     files: versions,
     merges,

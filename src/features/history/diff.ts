@@ -1,5 +1,5 @@
-import { configFor } from '../../engine/worktrees/plan-branch.js';
-import { targetTip } from '../../engine/worktrees/target.js';
+import { basesOf, findBases, originOf, withRemovedCommits } from '../../engine/worktrees/pin.js';
+import { readTarget, targetTip } from '../../engine/worktrees/target.js';
 import { checkoutAt } from '../../platform/disk/checkout.js';
 import { listFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
@@ -80,12 +80,13 @@ async function rangeOf(root: string, task: Task): Promise<string[] | undefined> 
   if (!work || work.closed) return landed && landed_on ? [landed_on, landed] : undefined;
 
   const checkout = work.worktree === undefined ? undefined : checkoutAt(work.worktree);
-  const head =
-    readEntry(root, id)?.commit ??
-    (checkout ? await commitAsItStands(checkout) : await resolveCommit(root, work.branch));
-  return head === undefined
-    ? undefined
-    : [`${await targetTip(root, configFor(readConfig(root), openGraph(root), task))}...${head}`];
+  const entry = readEntry(root, id);
+  const head = entry?.commit ?? (checkout ? await commitAsItStands(checkout) : await resolveCommit(root, work.branch));
+  if (head === undefined) return undefined;
+
+  const target = readTarget({ root, config: readConfig(root) }, id);
+  const bases = entry ? basesOf(entry) : await findBases(root, target, head, originOf(work));
+  return [`${await withRemovedCommits(root, await targetTip(root, target), bases)}...${head}`];
 }
 
 async function diffOf(root: string, range: string[]): Promise<Diff> {

@@ -1,11 +1,11 @@
 /** Three ways back: revert what landed, bring a removed worktree back, or restore an earlier task file. */
 
-import { join } from 'node:path';
 import type { Engine } from '../../engine/engine.js';
+import { apply, applyLocked } from '../../engine/lifecycle/apply.js';
 import { addBranch } from '../../engine/queue/branches.js';
 import { withTrailers } from '../../engine/runs/submitting/attribution.js';
-import { targetTip } from '../../engine/worktrees/target.js';
-import { placeOf, UNDO_BRANCHES, worktreesOf } from '../../engine/worktrees/worktree-paths.js';
+import { projectTarget, targetTip } from '../../engine/worktrees/target.js';
+import { placeOf, UNDO_BRANCHES, worktreePath, worktreesOf } from '../../engine/worktrees/worktree-paths.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { commitTree, mergeTrees, scratchCommit } from '../../platform/git/trees.js';
@@ -18,9 +18,9 @@ import { familyOf } from '../../records/tasks/archive.js';
 import { findId, openGraph, readBacklog, readTask, resolveId } from '../../records/tasks/backlog.js';
 import { collectorOf, isFinalStep, isFinished } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { refuseInvalid, taskFileName } from '../../records/tasks/stored/task-file.js';
-import { readWork, writeWork } from '../../records/work/work.js';
+import { readWork } from '../../records/work/work.js';
 import { HISTORY_REF } from './branch.js';
 import { pointInHistory } from './diff.js';
 import { bringHistoryUpToDate } from './historian.js';
@@ -42,7 +42,7 @@ export async function undoTask(
   const task = readTask(root, id);
   if (!worktree && (file || to || !task)) return restoreFile(engine, id, to);
 
-  const isRescued = task?.status === 'cancelled' && (await latestRescue(root, id)) !== undefined;
+  const isRescued = readWork(root, id)?.restoring || (task?.status === 'cancelled' && (await latestRescue(root, id)));
   return worktree || isRescued ? restoreWorktree(engine, id) : revertLanding(engine, id);
 }
 
@@ -50,7 +50,7 @@ export async function undoTask(
 async function revertLanding(engine: Engine, id: string): Promise<Undone> {
   const { root, config, actor } = engine;
   const family = familyOf(root, id);
-  const tip = await targetTip(root, config);
+  const tip = await targetTip(root, projectTarget(config));
   const { tasks } = readBacklog(root);
   const undone = tasks.flatMap(({ status, reverts = [] }) => (status === 'done' ? reverts : []));
   const landed = await newestFirst(
@@ -107,8 +107,9 @@ async function latestRescue(root: string, id: string): Promise<string | undefine
 
 /** Commits come back as commits and edits as edits. The task is held, or the reconciler would clear it away again. */
 async function restoreWorktree(engine: Engine, id: string): Promise<Undone> {
-  const { root, config } = engine;
-  const from = await latestRescue(root, id);
+  const { root } = engine;
+  // The work record names the ref until the worktree is whole, so that the same command finishes after a kill.
+  const from = readWork(root, id)?.restoring ?? (await latestRescue(root, id));
   if (from === undefined)
     throw new DroverError(
       'not_found',
@@ -117,33 +118,25 @@ async function restoreWorktree(engine: Engine, id: string): Promise<Undone> {
     );
 
   const place = placeOf(id);
-  const worktree = join(worktreesOf(root, config).folder, place.name);
+  const worktree = worktreePath(root, id);
   await withTasksLock(root, async () => {
     const task = readTask(root, id);
     if (!task)
       throw new DroverError('not_found', `there is no task ${id}`, `Restore it first: \`drover undo ${id} --file\`.`);
     refuseInvalid(task);
-    if (readWork(root, id) || (await resolveCommit(root, `refs/heads/${place.branch}`))) {
+    const before = readWork(root, id);
+    if (!before?.restoring && (before || (await resolveCommit(root, `refs/heads/${place.branch}`)))) {
       throw new DroverError('exists', `${id} has work already`, `The rescued work is in ${from}; merge it from there.`);
     }
 
-    updateTask(root, id, { status: 'held', owner: undefined });
-    writeWork(root, {
-      task: id,
-      created: task.created,
-      command: task.run,
-      agent: HUMAN,
-      branch: place.branch,
-      worktree,
-      spent: 0,
-      contested: [],
-      interrupted: true,
-    });
+    const work = { task: id, agent: HUMAN, branch: place.branch, worktree, spent: 0, contested: [], interrupted: true };
+    await applyLocked(engine, id, { type: 'restore_work', work: { ...work, restoring: from }, status: 'held' });
   });
 
-  await ensureWorktree(worktreesOf(root, config), place, `${from}^`);
+  await ensureWorktree(worktreesOf(root), place, `${from}^`);
   await git(worktree, ['read-tree', '-u', '--reset', from]);
   await git(worktree, ['reset', '--quiet']);
+  await apply(engine, id, { type: 'amend', changes: { restoring: undefined } });
   record(engine, { type: 'task.restored', task: id, text: `restored the worktree of ${id} from ${from}` });
   return { undone: 'worktree', task: id, worktree, from };
 }
@@ -180,7 +173,7 @@ async function restoreFile(engine: Engine, id: string, when: string | undefined)
     // An earlier file does not take the work off the target.
     const { landed, landed_on } = current ?? {};
     if (landed && current?.status === 'done' && readTask(root, id)?.landed !== landed)
-      updateTask(root, id, { status: 'done', landed, landed_on });
+      await applyLocked(engine, id, { type: 'copy', changes: { status: 'done', landed, landed_on } });
   });
   record(engine, { type: 'task.restored', task: id, text: `restored ${id} as it was at ${from.slice(0, 7)}` });
   return { undone: 'file', task: id, from };

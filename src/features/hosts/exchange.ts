@@ -8,7 +8,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Tips, type Try, untilPushed } from '../../bridges/remote/transport.js';
 import type { Engine } from '../../engine/engine.js';
-import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { logLength, record } from '../../records/events/events.js';
@@ -19,7 +18,7 @@ import type { HistoryWriter } from '../history/historian.js';
 import { revise } from './leases.js';
 import { mirrorClaims } from './mirror.js';
 import { receive } from './receive.js';
-import type { Wishes } from './rules.js';
+import type { SharedSnapshot, Wishes } from './rules.js';
 import { beatMs } from './rules.js';
 import { adoptWork, saveWork, workRef } from './saved-work.js';
 import { fetchAfterKnocks, noteCutOff, swap } from './swap.js';
@@ -29,7 +28,7 @@ import { closeOrphans, giveUp } from './takeover.js';
 export interface ExchangeCaller {
   history: HistoryWriter;
   /** Asked once the remote's news is in the files, and again after each lost race. */
-  wish: () => { snapshot: Snapshot; wishes: Wishes };
+  wish: () => { snapshot: SharedSnapshot; wishes: Wishes };
   /** Whether something else is acting on a task, which can then not be given up yet. */
   isBusy: (task: string) => boolean;
   /** A reconciler says that it is here, or is leaving. A command says neither. */
@@ -44,7 +43,7 @@ export interface Exchanged {
 }
 
 /** The caller holds the remote lock. */
-export async function exchange(engine: Engine, remote: string, party: ExchangeCaller): Promise<Exchanged> {
+export async function exchange(engine: Engine, remote: string, caller: ExchangeCaller): Promise<Exchanged> {
   const { root } = engine;
   const { trouble } = updateView(root, {});
   const received = new Set<string>();
@@ -52,14 +51,15 @@ export async function exchange(engine: Engine, remote: string, party: ExchangeCa
   try {
     const result = await untilPushed<Omit<Exchanged, 'received'>>(remote, async (refusals) => {
       const { tips, view } = await fetchAfterKnocks(engine, remote);
-      if (view.lost.some(party.isBusy)) return { result: { sent: [], isPutOff: true } };
+      if (view.lost.some(caller.isBusy)) return { result: { sent: [], isPutOff: true } };
       for (const id of view.lost) await giveUp(engine, id, tips.plans);
       updateView(root, { lost: [] });
 
-      for (const path of tips.plans ? await receive(engine, party.history, tips.plans, remote) : []) received.add(path);
+      for (const path of tips.plans ? await receive(engine, caller.history, tips.plans, remote) : [])
+        received.add(path);
       await closeOrphans(engine, view);
       // A remote may refuse just the saved work, as for its size. The leases matter more.
-      return send(engine, remote, party, tips, refusals < 2);
+      return send(engine, remote, caller, tips, refusals < 2);
     });
 
     updateView(root, { tried: isoTime() });
@@ -74,20 +74,20 @@ export async function exchange(engine: Engine, remote: string, party: ExchangeCa
 async function send(
   engine: Engine,
   remote: string,
-  party: ExchangeCaller,
+  caller: ExchangeCaller,
   tips: Tips,
   savesWork: boolean,
 ): Promise<Try<{ sent: string[] }>> {
   const { root, config } = engine;
-  const { presence } = party;
+  const { presence } = caller;
 
   // From the wish to the write of `held` nothing is awaited, so no action can start on a lease that is being given up.
   const logged = logLength(root);
-  const { snapshot, wishes } = party.wish();
+  const { snapshot, wishes } = caller.wish();
   const view = updateView(root, { held: readView(root).held.filter((id) => wishes.leases.has(id)) });
   const ledger = revise(snapshot, view, wishes, Date.now());
 
-  const plans = await party.history.commit(true);
+  const plans = await caller.history.commit(true);
   const sent = await unsharedIn(root, plans, tips.plans);
   const age = Date.now() - Date.parse(view.renewed);
   const isBeatDue =

@@ -2,22 +2,32 @@
 
 import { type Try, untilPushed, withRemote } from '../../bridges/remote/transport.js';
 import type { Engine } from '../../engine/engine.js';
-import { targetRef } from '../../engine/worktrees/worktree-paths.js';
-import { hasCode } from '../../platform/errors.js';
+import type { Landing, Round } from '../../engine/queue/landing.js';
+import { pushLanding } from '../../engine/queue/landing.js';
+import { DroverError, hasCode } from '../../platform/errors.js';
 import type { FastForward } from '../../platform/git/fast-forward.js';
 import { isAncestor } from '../../platform/git/git.js';
 import { listSome } from '../../platform/text/names.js';
 import { leaseOn } from '../../records/hosts/ledger.js';
+import { readView } from '../../records/hosts/view.js';
+import { CONFIG_FILE } from '../../records/project.js';
 import type { Layer } from '../../records/work/queue.js';
 import { fetchAfterKnocks, look, noteCutOff, swap } from './swap.js';
 
-/** The target's tip on the remote. */
-export function sharedTip(engine: Engine, remote: string): Promise<string> {
-  return reaching(engine, async () => (await look(engine, remote)).tips.target ?? '');
-}
+export const sharedLanding: Landing = {
+  checkAccess: async (engine, target) => {
+    const reason = 'machines that share a backlog land by pushing, so remote does not go with land.mode pr';
+    if (target.mode === 'pr') throw new DroverError('invalid', reason, 'Remove one of the two.', { file: CONFIG_FILE });
+    // A machine that has joined can start while it is cut off.
+    if (readView(engine.root).renewed === '') await pushLanding.checkAccess(engine, target);
+  },
+  tip: (engine, { remote }) => reaching(engine, async () => (await look(engine, remote)).tips.target ?? ''),
+  advance: landShared,
+};
 
-export function landShared(engine: Engine, remote: string, from: string, layers: Layer[]): Promise<FastForward> {
-  const { root, config } = engine;
+function landShared(engine: Round, layers: Layer[]): Promise<FastForward> {
+  const { root, target, tip: from } = engine;
+  const { remote } = target;
   const to = layers.at(-1)?.landed ?? from;
   let lastErrors = '';
 
@@ -44,7 +54,7 @@ export function landShared(engine: Engine, remote: string, from: string, layers:
         target: to,
       },
       subject: `landed ${listSome(layers.map(({ task }) => task))}`,
-      refspecs: [`${to}:refs/heads/${config.target}`],
+      refspecs: [`${to}:refs/heads/${target.branch}`],
       runsHooks: true,
     });
     lastErrors = errors ?? '';
@@ -54,7 +64,7 @@ export function landShared(engine: Engine, remote: string, from: string, layers:
   return reaching(engine, async () => {
     const result = await untilPushed(remote, attempt);
     // A push moves the remote-tracking branch only in a clone that fetches it by default.
-    if (result.kind === 'done' && !(await isAncestor(root, to, targetRef(config)))) await look(engine, remote);
+    if (result.kind === 'done' && !(await isAncestor(root, to, target.ref))) await look(engine, remote);
     return result;
   });
 }

@@ -1,13 +1,13 @@
-import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { DroverError } from '../../platform/errors.js';
 import { isoTime } from '../../platform/time.js';
 import { changeRegistry, readRows } from '../../records/claims/registry.js';
 import { isRemote, REMOTE_CLAIM } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
+import type { SharedSnapshot } from './rules.js';
 import { pathsElsewhere } from './rules.js';
 
 /** Puts other machines' claims into the registry, where the edit hook and `claim add` meet them like any others. */
-export async function mirrorClaims(root: string, snapshot: Pick<Snapshot, 'hosts' | 'backlog'>): Promise<void> {
+export async function mirrorClaims(root: string, snapshot: Pick<SharedSnapshot, 'hosts' | 'backlog'>): Promise<void> {
   const keyOf = ({ agent, task, path }: Claim): string => JSON.stringify([agent, task, path]);
   const wanted = pathsElsewhere(snapshot).map(
     ({ host, agent = host, task, path }): Claim => ({

@@ -1,46 +1,53 @@
-/** The reconciler's part in an exchange. */
-
 import { withRemote } from '../../bridges/remote/transport.js';
-import type { Engine } from '../../engine/engine.js';
-import type { RunScope } from '../../engine/reconciler/observe.js';
-import { observe } from '../../engine/reconciler/observe.js';
+import { followLocally } from '../../engine/queue/landing.js';
 import { decide } from '../../engine/rules/decide.js';
-import type { Activity } from '../../engine/rules/snapshot.js';
-import { followLocally, targetTip } from '../../engine/worktrees/target.js';
+import type { Reconciler } from '../../engine/rules/feature.js';
+import type { Snapshot } from '../../engine/rules/snapshot.js';
+import { projectTarget, targetTip } from '../../engine/worktrees/target.js';
+import { logLength } from '../../records/events/events.js';
 import { readView } from '../../records/hosts/view.js';
+import { historyWriterFor } from '../history/feature.js';
 import { type ExchangeCaller, exchange } from './exchange.js';
+import type { SharedSnapshot } from './rules.js';
 import { createLeaseGuard } from './rules.js';
 
-export interface Presence extends Pick<ExchangeCaller, 'history' | 'presence'> {
-  outlook: RunScope;
-  activity: () => Activity;
+/** The reconciler's part in an exchange. */
+
+export function withHosts(root: string, snapshot: Snapshot): SharedSnapshot {
+  return { ...snapshot, hosts: readView(root), logged: logLength(root) };
 }
 
-/** Its failure is in the view, where the rules find it. The next exchange is the retry. */
-export async function syncWithRemote(
-  engine: Engine,
-  { history, presence, outlook, activity }: Presence,
-): Promise<void> {
-  const { root, config } = engine;
+/** A failure is left in the view, where the rules find it. The next exchange is the retry. */
+export async function syncWithRemote(reconciler: Reconciler, presence: 'here' | 'away'): Promise<void> {
+  const { root, config, activity } = reconciler;
   const isLeaving = presence === 'away';
   if (isLeaving && readView(root).trouble !== undefined) return;
 
   const wish: ExchangeCaller['wish'] = () => {
-    const snapshot = observe(root, outlook);
-    const view = snapshot.hosts ?? readView(root);
-    const now = { ...activity(), ...(isLeaving ? { isStopping: true } : {}) };
-    const wishes =
-      decide({ ...snapshot, hosts: view }, now, Date.now()).wishes ?? createLeaseGuard(snapshot, view, now).wishes();
-    for (const id of isLeaving ? wishes.leases.keys() : []) if (!view.held.includes(id)) wishes.leases.delete(id);
+    const snapshot = withHosts(root, reconciler.observe());
+    const now = { ...activity(), ...(isLeaving && { isStopping: true }) };
+    const guard = createLeaseGuard(snapshot, now);
+    const { actions, withheld } = decide(snapshot, now, Date.now());
+    for (const action of [...actions, ...withheld]) guard.permits(action);
+
+    const wishes = guard.wishes();
+    for (const id of isLeaving ? wishes.leases.keys() : [])
+      if (!snapshot.hosts.held.includes(id)) wishes.leases.delete(id);
     return { snapshot, wishes };
   };
-  const party = { history, presence, wish, isBusy: (task: string) => activity().busy.has(task) };
 
+  const caller = {
+    history: await historyWriterFor(root),
+    presence,
+    wish,
+    isBusy: (task: string) => activity().busy.has(task),
+  };
+  const target = projectTarget(config);
   try {
-    await withRemote(root, () => exchange(engine, config.land.remote, party));
-    await followLocally(root, config, await targetTip(root, config));
+    await withRemote(root, () => exchange(reconciler, target.remote, caller));
+    await followLocally(root, target, await targetTip(root, target));
   } catch {
   } finally {
-    engine.wake();
+    reconciler.wake();
   }
 }

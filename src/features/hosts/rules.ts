@@ -1,7 +1,10 @@
 /** What a machine that shares its backlog may do, and which leases it wants. Nothing here reads the disk. */
 
+import type { Action } from '../../engine/rules/actions.js';
+import { reachOf } from '../../engine/rules/actions.js';
 import type { Clock } from '../../engine/rules/clock.js';
-import type { Action, Activity, Snapshot } from '../../engine/rules/snapshot.js';
+import type { Activity } from '../../engine/rules/feature.js';
+import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { parseDuration } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
 import { type Lease, leaseOn } from '../../records/hosts/ledger.js';
@@ -10,10 +13,13 @@ import { ancestorsOf, type Graph, isFinished, isReady, statusOf } from '../../re
 import { keepsClaims } from '../../records/tasks/holding.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 
-export const REMOTE = 'remote/';
+/** The engine's snapshot, with what this machine knows of the others. */
+export interface SharedSnapshot extends Snapshot {
+  hosts: View;
+  /** How long the event log is. */
+  logged: number;
+}
 
-/** These change a task or start something, which only one machine may. The rest only tend what is on this one. */
-const LEASED: Action['kind'][] = ['start', 'step', 'move', 'enqueue', 'submit', 'close', 'resume', 'github'];
 /** After this many runs of the gates lost to other machines, one asks for a turn. */
 const RESTACKS_BEFORE_TURNS = 2;
 /** What happens close together shares a push. */
@@ -31,11 +37,11 @@ export interface Wishes {
 export interface LeaseGuard {
   permits: (action: Action) => boolean;
   wishes: () => Wishes;
-  exchange: (clock: Clock, now: number) => Action | undefined;
+  isExchangeDue: (clock: Clock, now: number) => boolean;
 }
 
-export function createLeaseGuard(snapshot: Snapshot, view: View, { busy, startedAt = 0 }: Activity): LeaseGuard {
-  const { backlog, config, queue, progress } = snapshot;
+export function createLeaseGuard(snapshot: SharedSnapshot, { busy, startedAt = 0 }: Activity): LeaseGuard {
+  const { hosts: view, backlog, config, queue, progress } = snapshot;
   // Until the remote has been asked, anything may have been taken over.
   const isInformed = Date.parse(view.tried) >= startedAt;
   const wishes: Wishes = { leases: new Map(), isWanting: false, wantsTurn: false };
@@ -63,8 +69,8 @@ export function createLeaseGuard(snapshot: Snapshot, view: View, { busy, started
   const permits = (action: Action): boolean => {
     if (view.lost.includes(action.task)) return false;
     if (action.kind === 'land')
-      return action.batch.every(({ entry }) => want(entry.task)) && mayLand(action.isOnRemote === true);
-    return !LEASED.includes(action.kind) || want(action.task, action.kind === 'start' ? action.paths : []);
+      return action.batch.every(({ entry }) => want(entry.task)) && mayLand(action.target.mode === 'push');
+    return reachOf(action) === 'local' || want(action.task, action.kind === 'start' ? action.paths : []);
   };
 
   for (const action of busy.values()) {
@@ -74,7 +80,7 @@ export function createLeaseGuard(snapshot: Snapshot, view: View, { busy, started
   for (const { task } of [...backlog.work.values(), ...queue]) want(task);
   for (const id of Object.keys(view.ledger.leases)) if (isWorthHaving(snapshot, view, id)) want(id);
 
-  const exchange: LeaseGuard['exchange'] = (clock, now) => {
+  const isExchangeDue: LeaseGuard['isExchangeDue'] = (clock, now) => {
     const every = pollMs(config);
     const since = now - Date.parse(view.tried);
     const hasNews =
@@ -85,16 +91,16 @@ export function createLeaseGuard(snapshot: Snapshot, view: View, { busy, started
     const isReachable = view.trouble === undefined;
 
     // Asking the clock is what keeps `run` from ending, so it is asked only while the answer may bring work.
-    const isDue =
+    return (
       !isInformed ||
       !(since >= 0 && since < every) ||
       (isReachable &&
         (wishes.isWanting || hasNews) &&
         clock.hasPassed(view.tried, wishes.isWanting && view.lost.length === 0 ? 0 : GATHER_MS)) ||
-      (isReachable && (wishes.wantsTurn || isBusyElsewhere(snapshot, view)) && clock.hasPassed(view.tried, every));
-    return isDue ? { kind: 'exchange', task: REMOTE } : undefined;
+      (isReachable && (wishes.wantsTurn || isBusyElsewhere(snapshot, view)) && clock.hasPassed(view.tried, every))
+    );
   };
-  return { permits, wishes: () => wishes, exchange };
+  return { permits, wishes: () => wishes, isExchangeDue };
 }
 
 /** A host may miss three beats before the fourth is too late. */
@@ -107,8 +113,8 @@ export function pollMs(config: Config): number {
 }
 
 /** Whether this machine holds a task, or could take it. */
-export function isWithinReach({ hosts: view, backlog, config }: Snapshot, id: string): boolean {
-  if (!view || view.held.includes(id)) return !view?.lost.includes(id);
+export function isWithinReach({ hosts: view, backlog, config }: SharedSnapshot, id: string): boolean {
+  if (view.held.includes(id)) return !view.lost.includes(id);
   if (view.trouble !== undefined || view.lost.includes(id)) return false;
 
   const lease = leaseOn(view.ledger, id);
@@ -135,9 +141,9 @@ export function withAnchor(graph: Graph, id: string): string[] {
 export function pathsElsewhere({
   hosts: view,
   backlog,
-}: Pick<Snapshot, 'hosts' | 'backlog'>): (Lease & { task: string; path: string })[] {
-  return Object.entries(view?.ledger.leases ?? {}).flatMap(([task, lease]) => {
-    const stands = lease.host !== view?.name && (!view?.gone.includes(lease.host) || keepsClaims(backlog.get(task)));
+}: Pick<SharedSnapshot, 'hosts' | 'backlog'>): (Lease & { task: string; path: string })[] {
+  return Object.entries(view.ledger.leases).flatMap(([task, lease]) => {
+    const stands = lease.host !== view.name && (!view.gone.includes(lease.host) || keepsClaims(backlog.get(task)));
     return stands ? lease.paths.map((path) => ({ ...lease, task, path })) : [];
   });
 }

@@ -3,13 +3,13 @@
 import { fetchFrom } from '../../bridges/remote/transport.js';
 import type { Engine } from '../../engine/engine.js';
 import { runChecks } from '../../engine/gates/checks.js';
+import { apply } from '../../engine/lifecycle/apply.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { hasEnded } from '../../engine/runs/state.js';
 import { withTrailers } from '../../engine/runs/submitting/attribution.js';
 import { removeTaskWorktree } from '../../engine/worktrees/clean.js';
-import { targetTip } from '../../engine/worktrees/target.js';
+import { projectTarget, targetTip } from '../../engine/worktrees/target.js';
 import { placeOf, worktreePath, worktreesOf } from '../../engine/worktrees/worktree-paths.js';
-import { hasCode } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
 import { snapshot as treeOfFiles, uncommittedPaths } from '../../platform/git/provided-files.js';
 import { rescue } from '../../platform/git/rescue.js';
@@ -22,10 +22,8 @@ import type { Lease, Saved } from '../../records/hosts/ledger.js';
 import { DROVER } from '../../records/project.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { isFinished } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/stored/schema.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
-import { readWork, type Work, writeWork } from '../../records/work/work.js';
+import { readWork, type Work } from '../../records/work/work.js';
 
 export function workRef(task: string): string {
   return `refs/drover/work/${toSafeName(task)}`;
@@ -43,7 +41,7 @@ export async function saveWork(
   if (!saved || saved.commit === lease.saved?.commit) return saved;
 
   // What the built-in gates would keep off the target, such as a secret, must not reach the remote this way either.
-  const base = saved.base ?? (await targetTip(engine.root, engine.config));
+  const base = saved.base ?? (await targetTip(engine.root, projectTarget(engine.config)));
   return (await runChecks(engine, base, saved.commit, 'history')) ? undefined : saved;
 }
 
@@ -79,13 +77,8 @@ async function latestOf(
 }
 
 /** A model can make sense of half-done edits. A command would only do them again, so it gets just what it committed. */
-async function commitOf(
-  { root, config }: Engine,
-  work: Work,
-  withEdits: boolean,
-  before?: Saved,
-): Promise<string | undefined> {
-  const checkout = ownCheckout(worktreesOf(root, config), worktreePath(root, work.task));
+async function commitOf({ root }: Engine, work: Work, withEdits: boolean, before?: Saved): Promise<string | undefined> {
+  const checkout = ownCheckout(worktreesOf(root), worktreePath(root, work.task));
   const head = checkout && isWhole(checkout) ? await resolveCommit(checkout.top, 'HEAD') : undefined;
   if (!checkout || !head || !withEdits || (await uncommittedPaths(checkout)).length === 0) return head;
 
@@ -114,34 +107,18 @@ export async function adoptWork(engine: Engine, remote: string, id: string, save
   else await removeTaskWorktree(engine, place, id);
   await git(root, ['update-ref', ref, saved.commit]);
 
-  await withTasksLock(root, async () => {
-    if (isPlan) return;
-    if (isLanding) await reclaim(engine, saved.agent, task);
-    if (task.status === 'landing' && !isLanding) updateTask(root, id, { status: 'open', owner: undefined });
-
+  if (!isPlan) {
     const { agent, spent, approve, gates, terms, base } = saved;
-    writeWork(root, {
-      task: id,
-      created: task.created,
-      command: task.run,
-      agent,
-      spent,
-      approve,
-      gates,
-      terms,
-      base,
-      branch: place.branch,
-      worktree: worktreePath(root, id),
-      contested: [],
-      interrupted: !isLanding || undefined,
+    const stored = { task: id, branch: place.branch, worktree: worktreePath(root, id), contested: [] };
+    const work = { ...stored, agent, spent, approve, gates, terms, base, interrupted: !isLanding || undefined };
+    // Submitted work is not started again, which is when files are claimed, and must keep them until it lands.
+    if (isLanding)
+      await acquireClaims({ root, actor: agent }, { task: id, paths: task.files, lasting: true, onlyFree: true });
+    await apply(engine, id, {
+      type: 'restore_work',
+      work,
+      status: task.status === 'landing' && !isLanding ? 'open' : undefined,
     });
-  });
+  }
   record(engine, { type: 'task.taken_over', task: id, text: `took ${id} over from ${saved.host}, with its work` });
-}
-
-/** Submitted work is not started again, which is when files are claimed, and must keep them until it lands. */
-async function reclaim({ root, config }: Engine, agent: string, { id, files }: Task): Promise<void> {
-  await acquireClaims({ root, actor: agent }, { task: id, paths: files, lasting: true }, config).catch((error) => {
-    if (!hasCode(error, 'held')) throw error;
-  });
 }

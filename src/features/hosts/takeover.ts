@@ -1,6 +1,7 @@
 /** The two ends of a lease that has run out: the machine that finds a dead one's landing, and the one that comes back. */
 
 import type { Engine } from '../../engine/engine.js';
+import { apply, applyLocked } from '../../engine/lifecycle/apply.js';
 import { endRun } from '../../engine/runs/stop.js';
 import { removeTaskWorktree } from '../../engine/worktrees/clean.js';
 import { placeOf } from '../../engine/worktrees/worktree-paths.js';
@@ -15,11 +16,11 @@ import type { View } from '../../records/hosts/view.js';
 import { notify } from '../../records/mail/send.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { TASK_KEYS } from '../../records/tasks/stored/schema.js';
-import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
+import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskFileName } from '../../records/tasks/stored/task-file.js';
-import { readQueue, removeEntry } from '../../records/work/queue.js';
+import { readQueue } from '../../records/work/queue.js';
 import { readRun } from '../../records/work/runs.js';
-import { readAllWork, readWork, removeWork } from '../../records/work/work.js';
+import { readAllWork, readWork } from '../../records/work/work.js';
 import { HISTORY_REF } from '../history/branch.js';
 
 /** The keys that say how far the work is, of which a machine that has lost the task knows nothing. */
@@ -48,11 +49,10 @@ export async function giveUp(engine: Engine, id: string, theirs: string | undefi
 
   await withTasksLock(root, async () => {
     const current = readTask(root, id);
-    if (current && shared && !current.archived && !['invalid', 'cancelled', 'draft'].includes(current.status))
-      updateTask(root, id, Object.fromEntries(PROGRESS_KEYS.map((key) => [key, shared[key]])));
-    removeEntry(root, id);
+    const isOurs = current && shared && !['cancelled', 'draft'].includes(current.status);
+    const changes = isOurs ? Object.fromEntries(PROGRESS_KEYS.map((key) => [key, shared[key]])) : undefined;
     await releaseClaims(engine, (claim) => claim.task === id && !isRemote(claim));
-    removeWork(root, id);
+    await applyLocked(engine, id, { type: 'copy', changes, dropsWork: true });
   });
 
   if (work ? work.closed : task?.status !== 'in_progress') return;
@@ -72,19 +72,10 @@ export async function closeOrphans(engine: Engine, { ledger, gone }: View): Prom
   for (const [id, { host, landed: layer }] of Object.entries(ledger.leases)) {
     if (!layer || !gone.includes(host)) continue;
 
-    await withTasksLock(root, () => {
-      const task = readTask(root, id);
-      if (!task || task.problem || task.archived || task.landed === layer.landed) return;
-
-      const change = layer.base === layer.landed ? {} : { landed: layer.landed, landed_on: layer.base };
-      updateTask(root, id, { status: 'done', ...change });
-      record(engine, {
-        type: 'task.moved',
-        task: id,
-        text: `set ${id} to done: ${host} had landed it`,
-        status: 'done',
-      });
-    });
+    const task = readTask(root, id);
+    if (task?.landed === layer.landed) continue;
+    const landing = layer.base === layer.landed ? {} : { landed: layer.landed, landed_on: layer.base };
+    await apply(engine, id, { type: 'copy', changes: { status: 'done', ...landing }, reason: `${host} had landed it` });
   }
 }
 

@@ -6,6 +6,7 @@ import * as v from 'valibot';
 import type { Collection, Remark } from '../../bridges/importers/items/item.js';
 import { sectionsOf } from '../../bridges/importers/items/item.js';
 import { byOwnId, linkCollection } from '../../bridges/importers/link.js';
+import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { readIfPresent, removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { listJson, readJson } from '../../platform/disk/json.js';
 import { DroverError } from '../../platform/errors.js';
@@ -66,7 +67,7 @@ export function importCollections(
       'Import it in parts, or leave out what is closed.',
     );
 
-  return withTasksLock(root, () => {
+  return withTasksLock(root, async () => {
     const backlog = withArchive(root, readBacklog(root));
     const stored = readLedgers(root);
     const taken = new Set(
@@ -99,11 +100,11 @@ export function importCollections(
       linked.flatMap(({ ledger }) => ledger.tasks.map(([, id, hashes]) => [id, hashes])),
     );
     const steps = childrenFirst(linked.flatMap((each) => [...each.steps.values()]));
-    const { batch, definitions, ...applied } = compareSteps(context, backlog, steps, before, FOLLOWING);
+    const { batch, moved, definitions, ...applied } = compareSteps(context, backlog, steps, before, FOLLOWING);
     // A person has let a stranger's text through as it was then, and not as it may be edited afterwards.
     batch.updated = batch.updated.filter(
-      ({ id, changes }) =>
-        !backlog.get(id)?.untrusted || backlog.get(id)?.status === 'draft' || changes.status === 'cancelled',
+      ({ id }) =>
+        !backlog.get(id)?.untrusted || backlog.get(id)?.status === 'draft' || moved.get(id)?.status === 'cancelled',
     );
     const clashes = keepLocalText(root, batch, before);
     const awaiting = isTrusted
@@ -132,6 +133,8 @@ export function importCollections(
         for (const { ledger } of linked) if (!stored.includes(ledger)) removeFile(ledger.path);
         throw error;
       }
+      for (const { id } of batch.updated)
+        if (moved.has(id)) await applyLocked(context, id, { type: 'copy', changes: moved.get(id) });
       save((id) => definitions[id]);
     }
 

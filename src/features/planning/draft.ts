@@ -2,9 +2,9 @@
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { retryTask, setTask } from '../../engine/lifecycle/editing.js';
 import type { Reconciling } from '../../engine/reconciler/loop.js';
 import { runToEnd } from '../../engine/reconciler/run.js';
-import { PLAN_ARTIFACT } from '../../engine/runs/submitting/delivery.js';
 import { removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError } from '../../platform/errors.js';
@@ -17,9 +17,9 @@ import { idFor } from '../../records/plans/plan.js';
 import type { Context } from '../../records/project.js';
 import { draftsFolder } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { addTask, setTask } from '../../records/tasks/edit.js';
-import { retryTask } from '../../records/tasks/holding.js';
+import { addTask } from '../../records/tasks/edit.js';
 import { taskFolder } from '../../records/tasks/stored/task-file.js';
+import { PLAN_ARTIFACT } from './feature.js';
 
 export interface Draft {
   id: string;

@@ -4,6 +4,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
 import * as v from 'valibot';
+import type { Feature, Service } from '../../engine/rules/feature.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { lockOwner, tryLock, withLock } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
@@ -20,8 +21,25 @@ import { livePath, lockPath } from '../../records/project.js';
 import type { Run } from '../../records/work/runs.js';
 import { readRun, runFolder } from '../../records/work/runs.js';
 
-/** One that was started for an agent leaves once there has been none for this long. */
+/** A gateway that was started for an agent leaves once there has been no agent for this long. */
 const IDLE_MS = 10_000;
+
+export const proxy: Feature = {
+  equip: (root, config, run) => (usesProxy(config) ? grantProxy(root, config, run) : undefined),
+  serve: ({ root }) => {
+    let restarting: Promise<unknown> | undefined;
+    const look: Service['look'] = ({ config, runs, standing }) => {
+      if (restarting || !usesProxy(config) || runs.size + standing.length === 0 || lockOwner(lockPath(root, 'proxy')))
+        return;
+      restarting = ensureProxy(root)
+        .catch(() => sleep(5000))
+        .finally(() => {
+          restarting = undefined;
+        });
+    };
+    return { look, close: () => restarting };
+  },
+};
 
 export function usesProxy({ proxy }: Config): boolean {
   return Object.keys(proxy).length > 0;
@@ -64,7 +82,7 @@ export async function serveProxy(
   }
 }
 
-export function ensureProxy(root: string): Promise<string> {
+function ensureProxy(root: string): Promise<string> {
   return withLock(lockPath(root, 'proxy-start'), async () => {
     const running = (): string | undefined => {
       const address = addressOf(root);
@@ -87,11 +105,7 @@ export function stopProxy(root: string): void {
 }
 
 /** A run's way to the gateway. Only the hash of its token is stored. */
-export async function grantProxy(
-  root: string,
-  { proxy }: Config,
-  run: string,
-): Promise<{ env: Environment; hash: string }> {
+async function grantProxy(root: string, { proxy }: Config, run: string): Promise<{ env: Environment; hash: string }> {
   const url = await ensureProxy(root);
   const token = `${run}.${randomBytes(24).toString('base64url')}`;
   const aliases = Object.entries(proxy).flatMap(([name, { url_as, token_as }]) => [

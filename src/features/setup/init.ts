@@ -66,7 +66,7 @@ export async function initProject(context: Context, env: Environment, isAsked = 
 
   const config = readCurrentConfig(root);
   if (created) record(context, { type: 'project.created', text: `set drover up to land on ${config.target}` });
-  refreshStatusFile(root, observe(root));
+  refreshStatusFile(root, observe(root, []));
 
   const { target, runtime, gates, worktree } = config;
   return {

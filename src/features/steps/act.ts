@@ -1,7 +1,9 @@
 /** Carries out what `rules.ts` decides. Each action looks at its task again under the lock. */
 
 import type { Engine } from '../../engine/engine.js';
-import { ensureTarget } from '../../engine/worktrees/plan-branch.js';
+import { applyLocked } from '../../engine/lifecycle/apply.js';
+import { ensureTarget } from '../../engine/worktrees/target.js';
+import { DroverError } from '../../platform/errors.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { plural } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
@@ -13,11 +15,11 @@ import { readArtifact, sourcesOf } from '../../records/tasks/artifacts.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
 import { appendNote, lastNote } from '../../records/tasks/notes.js';
-import type { Task } from '../../records/tasks/stored/schema.js';
+import type { Fields, Task } from '../../records/tasks/stored/schema.js';
 import { TASK_KEYS } from '../../records/tasks/stored/schema.js';
 import { parseItemSource } from '../../records/tasks/stored/step-keys.js';
 import { createTask, updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
-import { readTaskFile, taskExists, taskFileName } from '../../records/tasks/stored/task-file.js';
+import { readTaskFile, taskFileName } from '../../records/tasks/stored/task-file.js';
 import { conclude } from './conclude.js';
 import { recur, reland, skip } from './reopen.js';
 import type { StepAction } from './rules.js';
@@ -65,19 +67,36 @@ async function expand(engine: Engine, graph: Graph, task: Task): Promise<void> {
   const children = [...(items ? fanOut(group, items) : []), ...(task.branch === undefined ? [] : [finalStep(group)])];
   const now = Date.now() - children.length;
   for (const [index, { id, fields, body }] of children.entries()) {
-    if (!taskExists(root, id))
+    const existing = graph.get(id);
+    if (!existing)
       createTask(root, id, { status: 'open', created: isoTime(now + index), created_by: actor, ...fields }, body);
+    else refuseMisfit(task, existing, fields);
   }
   const formerly = graph
     .children(task.id)
     .filter((child) => child.status === 'open' && child.id.startsWith(`${task.id}.`) && task.each);
-  for (const { id } of formerly) if (!children.some((child) => child.id === id)) skip(engine, id, 'its item is gone');
+  for (const { id } of formerly)
+    if (!children.some((child) => child.id === id)) await skip(engine, id, 'its item is gone');
   if (items) updateTask(root, task.id, { expanded: items });
   record(engine, {
     type: 'plan.applied',
     task: task.id,
     text: `expanded ${task.id} into ${plural(children.length, 'task')}`,
   });
+}
+
+/** A task that has the id of a wanted child, and is not that child, would leave its parent to be expanded for ever. */
+function refuseMisfit(parent: Task, { id, archived, problem, ...keys }: Task, wanted: Fields): void {
+  const key = (['parent', 'branch'] as const).find((each) => wanted[each] !== undefined && keys[each] !== wanted[each]);
+  if (problem || (!archived && key === undefined)) return;
+
+  const reason =
+    key === undefined || archived ? 'is archived' : `has ${key} ${keys[key] ?? 'unset'}, not ${wanted[key]}`;
+  const hint =
+    key === undefined || archived
+      ? `Move its folder back to .plans/tasks.`
+      : `Change one of them, as with \`drover task set ${id} ${key}=${wanted[key]}\`.`;
+  throw new DroverError('exists', `${parent.id} cannot be expanded: its step ${id} ${reason}`, hint);
 }
 
 async function itemsNow({ root, config }: Engine, graph: Graph, task: Task): Promise<string[]> {
@@ -116,10 +135,10 @@ function asStep(root: string, task: Task): Step {
 }
 
 /** The step comes to need the chosen task, and is done with it. What the step before left is handed on as a note. */
-function adopt(engine: Engine, graph: Graph, step: Task, chosen: string | undefined): void {
+async function adopt(engine: Engine, graph: Graph, step: Task, chosen: string | undefined): Promise<void> {
   const { root } = engine;
   if (chosen === undefined) {
-    skip(engine, step.id, 'no task is ready');
+    await skip(engine, step.id, 'no task is ready');
   } else if (step.adopted === undefined) {
     const before = sourcesOf(graph, step).flatMap(({ adopted }) =>
       adopted ? [`Before this, ${adopted} was done. ${lastNote(root, adopted)}`] : [],
@@ -129,12 +148,6 @@ function adopt(engine: Engine, graph: Graph, step: Task, chosen: string | undefi
     updateTask(root, step.id, { adopted: chosen, needs: [...new Set([...step.needs, chosen])] });
     record(engine, { type: 'task.changed', task: step.id, text: `chose ${chosen} for ${step.id}` });
   } else {
-    updateTask(root, step.id, { status: 'done' });
-    record(engine, {
-      type: 'task.moved',
-      task: step.id,
-      text: `set ${step.id} to done: ${chosen} is done`,
-      status: 'done',
-    });
+    await applyLocked(engine, step.id, { type: 'complete', reason: `${chosen} is done` });
   }
 }

@@ -1,7 +1,7 @@
 /** What follows once from a task's being done: its milestone, its notices, and the start of its next interval. */
 
 import type { Engine } from '../../engine/engine.js';
-import { ensureTarget } from '../../engine/worktrees/plan-branch.js';
+import { ensureTarget } from '../../engine/worktrees/target.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { isoTime } from '../../platform/time.js';

@@ -2,32 +2,30 @@
 
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { removeFile } from '../../platform/disk/files.js';
 import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { artifactsOf, isAmongArtifacts } from '../../records/tasks/artifacts.js';
 import type { Graph } from '../../records/tasks/graph.js';
 import { descendantsOf } from '../../records/tasks/graph.js';
-import { appendNote, REJECTIONS_FILE } from '../../records/tasks/notes.js';
-import type { Fields, Task } from '../../records/tasks/stored/schema.js';
-import { updateTask } from '../../records/tasks/stored/store.js';
+import { REJECTIONS_FILE } from '../../records/tasks/notes.js';
+import type { PlainFields, Task } from '../../records/tasks/stored/schema.js';
 import { taskFolder } from '../../records/tasks/stored/task-file.js';
 import { rivalsOf } from '../../records/tasks/suitability.js';
 
-export function skip(context: Context, id: string, reason: string): void {
-  appendNote(context, id, `Skipped: ${reason}.`);
-  updateTask(context.root, id, { status: 'done', skipped: true, owner: undefined });
-  record(context, { type: 'task.skipped', task: id, text: `skipped ${id}: ${reason}` });
+export async function skip(context: Context, id: string, reason: string): Promise<void> {
+  await applyLocked(context, id, { type: 'skip', reason });
 }
 
-/** What it has landed stays on the target, and its next run builds on that. */
-export function reopen(root: string, task: Task, changes: Fields = {}): void {
+/** `why` is for the step's next agent. */
+export async function reopen(context: Context, { id }: Task, changes: PlainFields = {}, why?: string): Promise<void> {
   const ending = { owner: undefined, verdict: undefined, skipped: undefined, concluded: undefined };
-  updateTask(root, task.id, { status: 'open', ...ending, ...changes });
+  await applyLocked(context, id, { type: 'reopen', changes: { ...ending, ...changes }, why });
 }
 
 /** The task itself goes last, so that a crash leaves it due. */
-export function recur(context: Context, graph: Graph, task: Task): void {
+export async function recur(context: Context, graph: Graph, task: Task): Promise<void> {
   const { root } = context;
   for (const member of [...descendantsOf(graph, task).reverse(), task]) {
     const hasLostRace = member.status === 'cancelled' && rivalsOf(graph, member).length > 0;
@@ -40,7 +38,7 @@ export function recur(context: Context, graph: Graph, task: Task): void {
     }
     removeFile(join(taskFolder(root, member.id), REJECTIONS_FILE));
     const needs = member.adopted ? { needs: member.needs.filter((id) => id !== member.adopted) } : {};
-    reopen(root, member, { ...needs, adopted: undefined, expanded: undefined });
+    await reopen(context, member, { ...needs, adopted: undefined, expanded: undefined });
   }
   record(context, {
     type: 'task.retried',
@@ -50,8 +48,8 @@ export function recur(context: Context, graph: Graph, task: Task): void {
 }
 
 /** A plan's branch has more on it than has landed, or soon will. */
-export function reland(context: Context, final: Task): void {
-  reopen(context.root, final);
+export async function reland(context: Context, final: Task): Promise<void> {
+  await reopen(context, final);
   record(context, {
     type: 'task.retried',
     task: final.id,

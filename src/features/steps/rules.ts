@@ -1,7 +1,8 @@
 /** The reconciler's rules for the step keys. Nothing here reads the disk. */
 
+import type { Moment } from '../../engine/rules/feature.js';
 import { startable } from '../../engine/rules/matching.js';
-import type { Action, Snapshot } from '../../engine/rules/snapshot.js';
+import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { parseDuration } from '../../platform/time.js';
 import { isGroup } from '../../records/plans/fan-out.js';
 import {
@@ -27,11 +28,9 @@ export type StepAction =
   | { kind: 'reland' }
   | { kind: 'unconclude' };
 
-export function nextForStep(snapshot: Snapshot, task: Task, isWatching: boolean, now: number): Action | undefined {
+export function nextForStep({ snapshot, isWatching, now }: Moment, task: Task): StepAction | undefined {
   if (task.awaits_consent) return undefined;
-
-  const action = task.status === 'done' ? afterDone(snapshot, task, isWatching, now) : beforeStart(snapshot, task);
-  return action && { kind: 'step', task: task.id, step: action };
+  return task.status === 'done' ? afterDone(snapshot, task, isWatching, now) : beforeStart(snapshot, task);
 }
 
 /** When a recurring task is next due. */

@@ -1,5 +1,6 @@
 /** The two ends of an ephemeral plan: one note in place of its steps, or nothing at all. */
 
+import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { removeFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
@@ -28,7 +29,7 @@ export function dropPlan(context: Context, id: string): Promise<string[]> {
 }
 
 /** `squashed` is the commit point: the reconciler removes any steps that a crash leaves after it. */
-export function squashLocked(context: Context, id: string, summary?: string): string[] {
+export async function squashLocked(context: Context, id: string, summary?: string): Promise<string[]> {
   const { root } = context;
   const { backlog, plan, steps } = requireEphemeral(root, id);
   if (!isFinished(statusOf(backlog, plan)))
@@ -41,11 +42,8 @@ export function squashLocked(context: Context, id: string, summary?: string): st
       return oneLine(`- ${step.title} (${outcome}) ${step.skipped ? '' : lastNote(root, step.id)}`, 300);
     });
     appendNote(context, id, [summary ?? `Digest of ${plural(work.length, 'step')}:`, ...lines].join('\n'));
-    updateTask(root, id, {
-      status: statusOf(backlog, plan) === 'done' ? 'done' : 'cancelled',
-      squashed: true,
-      ephemeral: undefined,
-    });
+    const type = statusOf(backlog, plan) === 'done' ? 'complete' : 'cancel';
+    await applyLocked(context, id, { type, changes: { squashed: true, ephemeral: undefined } });
   }
   remove(root, backlog, steps, id);
   record(context, { type: 'plan.applied', task: id, text: `squashed ${id} to a digest` });
@@ -56,7 +54,7 @@ export async function dropLocked(context: Context, id: string): Promise<string[]
   const { root } = context;
   const { backlog, plan, steps } = requireEphemeral(root, id);
   // Until it is gone, it must neither start nor look like work of its own.
-  if (!isFinished(plan.status)) updateTask(root, id, { status: 'cancelled' });
+  if (!isFinished(plan.status)) await applyLocked(context, id, { type: 'cancel' });
   await retireBranch(root, plan, 'rescue');
   remove(root, backlog, [plan, ...steps], undefined);
   record(context, { type: 'plan.dropped', text: `dropped ${id}` });

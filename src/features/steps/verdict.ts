@@ -2,8 +2,9 @@
 
 import { join } from 'node:path';
 import * as v from 'valibot';
+import type { Rejection } from '../../engine/engine.js';
 import { ask } from '../../engine/lifecycle/questions.js';
-import { removeFile, writeAtomic } from '../../platform/disk/files.js';
+import { removeFile } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { DroverError } from '../../platform/errors.js';
 import { listSome, plural } from '../../platform/text/names.js';
@@ -13,39 +14,20 @@ import type { Context } from '../../records/project.js';
 import { HUMAN } from '../../records/project.js';
 import { readBacklog, requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
-import { ancestorsOf, closureOf, descendantsOf, waitsFor } from '../../records/tasks/graph.js';
-import { FINDINGS_FILE, lastNote, REJECTIONS_FILE, REOPENED_FILE, readTaskText } from '../../records/tasks/notes.js';
+import { closureOf, descendantsOf, waitsFor } from '../../records/tasks/graph.js';
+import { RECHECK, REJECTIONS_FILE } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-import { parseCondition } from '../../records/tasks/stored/step-keys.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskFolder } from '../../records/tasks/stored/task-file.js';
+import { isAwaitedVerdict } from '../../records/tasks/terms.js';
 import { needsFirst } from '../../records/tasks/waves.js';
 import type { Terms } from '../../records/work/work.js';
 import { reopen } from './reopen.js';
 
 const DEFAULT_ROUNDS = 2;
-/** Begins the note for a step that was not rejected itself, but stands on one that was. */
-export const RECHECK = 'What this builds on';
 
 /** Each rejection under the id of the run that gave it, so that a repeat after a crash is counted once. */
 const RejectionsSchema = v.array(v.string());
-
-export interface Rejection {
-  of: string;
-  steps: string[];
-  findings: string;
-}
-
-/** Whether some step's `when` asks for this one's verdict. */
-export function isAwaitedVerdict(root: string, task: Task): boolean {
-  if (task.parent === undefined && task.role === undefined) return false;
-  const backlog = readBacklog(root);
-  const line = [task, ...ancestorsOf(backlog, task)].map(({ id }) => id);
-  return backlog.tasks.some(({ when = '' }) => {
-    const condition = parseCondition(when);
-    return condition?.kind === 'verdict' && line.includes(condition.step);
-  });
-}
 
 /** The steps that a rejection reopens. There are none where the plan has a step that answers to the verdict itself. */
 export function stepsToReopen(
@@ -94,7 +76,7 @@ export async function rejectSteps(
     return 'held';
   }
 
-  await withTasksLock(root, () => {
+  await withTasksLock(root, async () => {
     writeJson(path, rejections);
     const graph = readBacklog(root);
     const rejected = new Set(
@@ -109,16 +91,16 @@ export async function rejectSteps(
       if (rejected.has(id) || needs.get(id)?.some((need) => stale.has(need))) stale.add(id);
 
     for (const step of [...stale].reverse().flatMap((id) => graph.get(id) ?? [])) {
-      // Its items may be others next time.
+      // Expand it again, since its list of items may have changed.
       if (step.each && step.expanded && !step.problem && !step.archived)
         updateTask(root, step.id, { expanded: undefined });
       if (step.status !== 'done' || step.archived || graph.children(step.id).length > 0) continue;
       const note = rejected.has(step.id)
         ? `${actor} has rejected this work in ${task.id}:\n\n${findings}`
         : `${RECHECK} (${listSome(steps)}) was rejected and has been done again. Bring your own part up to date with it.`;
-      writeAtomic(join(taskFolder(root, step.id), REOPENED_FILE), `${note}\n`);
+
       // A reviewer who names a step that was skipped wants it done.
-      reopen(root, step, rejected.has(step.id) && step.skipped ? { when: undefined } : {});
+      await reopen(reviewer, step, rejected.has(step.id) && step.skipped ? { when: undefined } : {}, note);
     }
     record(reviewer, {
       type: 'task.reopened',
@@ -128,9 +110,4 @@ export async function rejectSteps(
     });
   });
   return 'reopened';
-}
-
-/** What the reviewer said, or else wrote down. Its file may have findings for other steps, which must stay apart. */
-export function findingsOf(root: string, id: string, summary: string | undefined): string {
-  return summary?.trim() || readTaskText(root, id, FINDINGS_FILE) || lastNote(root, id);
 }

@@ -1,5 +1,6 @@
 import { execa } from 'execa';
 import { engineFor } from '../../engine/engine.js';
+import { settleClaims } from '../../engine/lifecycle/claims.js';
 import { observe } from '../../engine/reconciler/observe.js';
 import { staleClaimsOf } from '../../engine/reporting/health.js';
 import { attentionOf } from '../../engine/reporting/report.js';
@@ -20,9 +21,9 @@ import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { killPane, listPanes } from '../../platform/process/tmux.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { type Context, lockPath, worktreesFolder } from '../../records/project.js';
-import { releaseIfIdle } from '../../records/tasks/holding.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { readAllWork } from '../../records/work/work.js';
+import { FEATURES } from '../plugged-in.js';
 
 export interface Finding {
   check: string;
@@ -36,11 +37,11 @@ interface Diagnosis extends Finding {
 }
 
 const OLDEST = { node: '20.19', git: '2.38', tmux: '3.1' };
-const FIX_HINT = '`drover doctor --fix` mends this.';
+const FIX_HINT = '`drover doctor --fix` fixes this.';
 
 export async function examine(context: Context, env: Environment, shouldFix: boolean): Promise<Finding[]> {
   const { root } = context;
-  const snapshot = observe(root);
+  const snapshot = observe(root, FEATURES);
   const invalid = attentionOf(root, snapshot).filter(({ kind }) => kind === 'invalid' || kind === 'conflict');
 
   const groups: Record<string, Omit<Diagnosis, 'check'>[]> = {
@@ -150,7 +151,7 @@ function staleClaims(context: Context, snapshot: Snapshot): Omit<Diagnosis, 'che
     const task = snapshot.claims?.find((claim) => claim.agent === agent && claim.path === file)?.task ?? '';
     const detail = `${agent} holds ${file}, but ${reason}`;
     if (snapshot.runs.has(task)) return { status: 'warning', detail, hint: '`drover run` takes the task up again.' };
-    return { status: 'problem', detail, fix: () => withTasksLock(context.root, () => releaseIfIdle(context, task)) };
+    return { status: 'problem', detail, fix: () => withTasksLock(context.root, () => settleClaims(context, task)) };
   });
 }
 
@@ -168,7 +169,7 @@ async function orphans(context: Context, { config, agents }: Snapshot): Promise<
     .split('\n')
     .filter(Boolean);
   const folders = listFolder(worktreesFolder(root));
-  const engine = engineFor({ root, actor: context.actor }, config);
+  const engine = engineFor({ root, actor: context.actor }, [], config);
 
   return [...new Set([...folders, ...branches])]
     .filter((name) => !isInUse(name))

@@ -137,7 +137,7 @@ async function updateRepo(repo: Repo, onlyChecks: boolean): Promise<Updated> {
     return { ...comparison, note };
   }
 
-  const result = await fastForward(worktreesOf(root, config), config.target, ours, tip);
+  const result = await fastForward(worktreesOf(root), config.target, ours, tip);
   const note = result.kind === 'refused' ? oneLine(result.reason) : undefined;
   return { ...comparison, moved: result.kind === 'done', note };
 }

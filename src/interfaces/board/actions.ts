@@ -7,16 +7,13 @@ import { LEAD } from '../../records/agents/agents.js';
 import { resolveAddress } from '../../records/mail/addresses.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { taskFileName } from '../../records/tasks/stored/task-file.js';
-import { type Call, type Command, invoke } from '../commands/define.js';
-import * as agents from '../commands/records/agent.js';
-import * as mail from '../commands/records/mail.js';
-import * as queue from '../commands/records/queue.js';
-import * as review from '../commands/records/review.js';
-import * as tasks from '../commands/records/task.js';
+import type { Call } from '../definition/define.js';
 import type { Subject } from './state.js';
 
 export interface Desk {
   call: Call;
+  /** Runs a command, and gives what it would print. */
+  send: (command: string, input: Record<string, unknown>) => Promise<string>;
   /** These reject with `Dismissed` on Escape, or on anything but yes. */
   ask: (label: string) => Promise<string>;
   askKey: (label: string) => Promise<string>;
@@ -52,7 +49,7 @@ export const ACTIONS: Action[] = [
     perform: async (subject, desk) => {
       const id = subject.message ?? readTask(desk.call.root, taskOf(subject))?.question;
       if (id === undefined) throw new DroverError('not_found', `${subject.task} has no question`, 'n finds one.');
-      return send(desk, mail.reply, { id, body: await desk.ask(`Answer ${subject.task ?? subject.agent}:`) });
+      return desk.send('mail reply', { id, body: await desk.ask(`Answer ${subject.task ?? subject.agent}:`) });
     },
   },
   {
@@ -62,7 +59,7 @@ export const ACTIONS: Action[] = [
     isOffered: hasStatus('review'),
     perform: async (subject, desk) => {
       await desk.confirm(`Approve ${taskOf(subject)}?`);
-      return send(desk, review.approve, { id: subject.task, commit: subject.commit });
+      return desk.send('task approve', { id: subject.task, commit: subject.commit });
     },
   },
   {
@@ -71,7 +68,7 @@ export const ACTIONS: Action[] = [
     help: 'send submitted work back, with a reason',
     isOffered: hasStatus('review'),
     perform: async (subject, desk) =>
-      send(desk, review.reject, { id: taskOf(subject), reason: await desk.ask(`Reject ${subject.task}, because:`) }),
+      desk.send('task reject', { id: taskOf(subject), reason: await desk.ask(`Reject ${subject.task}, because:`) }),
   },
   {
     key: 'r',
@@ -81,7 +78,7 @@ export const ACTIONS: Action[] = [
     perform: (subject, desk) => {
       const id = taskOf(subject);
       const isEntry = subject.card?.status === 'landing' || readTask(desk.call.root, id)?.branch !== undefined;
-      return isEntry ? send(desk, queue.retry, { entry: id }) : send(desk, tasks.retry, { id });
+      return isEntry ? desk.send('queue retry', { entry: id }) : desk.send('task retry', { id });
     },
   },
   {
@@ -91,8 +88,8 @@ export const ACTIONS: Action[] = [
     isOffered: hasStatus('ready', 'draft'),
     perform: (subject, desk) =>
       subject.card?.status === 'draft'
-        ? send(desk, tasks.set, { id: subject.task, values: { status: 'open' } })
-        : send(desk, agents.spawn, { task: taskOf(subject) }),
+        ? desk.send('task set', { id: subject.task, values: { status: 'open' } })
+        : desk.send('agent spawn', { task: taskOf(subject) }),
   },
   {
     key: 'm',
@@ -100,7 +97,7 @@ export const ACTIONS: Action[] = [
     help: 'write to the agent',
     isOffered: hasStatus('in_progress'),
     perform: async (subject, desk) =>
-      send(desk, mail.send, { to: agentOf(subject), body: await desk.ask(`To ${subject.agent}:`) }),
+      desk.send('mail send', { to: agentOf(subject), body: await desk.ask(`To ${subject.agent}:`) }),
   },
   {
     key: 'L',
@@ -110,7 +107,7 @@ export const ACTIONS: Action[] = [
       resolveAddress(desk.call, `@${LEAD}`);
       const about =
         task === undefined ? '' : `\n\n(The card open on the board is ${task}${card ? `: ${card.title}` : ''}.)`;
-      return send(desk, mail.send, { to: `@${LEAD}`, body: (await desk.ask('To the lead:')) + about });
+      return desk.send('mail send', { to: `@${LEAD}`, body: (await desk.ask('To the lead:')) + about });
     },
   },
   {
@@ -120,7 +117,7 @@ export const ACTIONS: Action[] = [
     isOffered: hasStatus('in_progress'),
     perform: (subject, desk) => {
       const name = agentOf(subject);
-      return desk.stepAside(() => send(desk, agents.attach, { name })).then(() => '');
+      return desk.stepAside(() => desk.send('agent attach', { name })).then(() => '');
     },
   },
   {
@@ -139,7 +136,7 @@ export const ACTIONS: Action[] = [
     help: 'set the priority, from 0 to 4',
     isOffered: hasStatus('ready', 'blocked'),
     perform: async (subject, desk) =>
-      send(desk, tasks.set, {
+      desk.send('task set', {
         id: taskOf(subject),
         values: { priority: await desk.askKey(`Priority of ${subject.task}, 0 (first) to 4:`) },
       }),
@@ -151,7 +148,7 @@ export const ACTIONS: Action[] = [
     isOffered: hasStatus('in_progress', 'failed', 'held'),
     perform: async (subject, desk) => {
       await desk.confirm(`Cancel ${taskOf(subject)}?`);
-      return send(desk, tasks.set, { id: subject.task, values: { status: 'cancelled' } });
+      return desk.send('task set', { id: subject.task, values: { status: 'cancelled' } });
     },
   },
   {
@@ -159,16 +156,12 @@ export const ACTIONS: Action[] = [
     name: 'add',
     help: 'add a task',
     perform: async (_, desk) => {
-      const id = await send(desk, tasks.add, { title: await desk.ask('New task:') });
+      const id = await desk.send('task add', { title: await desk.ask('New task:') });
       desk.select(id);
       return `Added ${id}.`;
     },
   },
 ];
-
-async function send({ call }: Desk, command: Command, input: Record<string, unknown>): Promise<string> {
-  return command.render(await invoke(command, input, { cwd: call.root, env: call.env, as: call.actor }));
-}
 
 function taskOf({ task }: Subject): string {
   if (task !== undefined) return task;

@@ -1,14 +1,19 @@
 /** The board as the face of `run`. */
+
 import { toDroverError } from '../../platform/errors.js';
 import { isInForeground } from '../../platform/process/terminal.js';
 import { sleep } from '../../platform/time.js';
-import type { Call } from '../commands/define.js';
+import type { Call, Steer } from '../definition/define.js';
 
 /** A run that is over by then has nothing to show. */
 const DELAY_MS = 400;
 
 /** What is narrated while the board is up is printed once it closes, so the scrollback has the whole story. */
-export async function withLiveBoard<T>(call: Call, work: (narrate: Call['narrate']) => Promise<T>): Promise<T> {
+export async function withLiveBoard<T>(
+  call: Call,
+  steer: Steer,
+  work: (narrate: Call['narrate']) => Promise<T>,
+): Promise<T> {
   const over = new AbortController();
   const signal = AbortSignal.any([over.signal, call.signal]);
   let held: string[] | undefined;
@@ -19,7 +24,7 @@ export async function withLiveBoard<T>(call: Call, work: (narrate: Call['narrate
 
     held = [];
     try {
-      await (await import('./session.js')).showBoard(call, signal, true);
+      await (await import('./session.js')).showBoard(call, steer, signal, true);
       if (!signal.aborted) held.push('The run goes on. Ctrl-C stops it.');
     } catch (error) {
       held.push(`warning: the board has closed, and the run goes on: ${toDroverError(error).message}`);

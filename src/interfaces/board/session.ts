@@ -7,8 +7,8 @@ import { ignoringInterrupts, isInForeground } from '../../platform/process/termi
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
 import { locate } from '../../records/workspace/repos.js';
-import type { Call } from '../commands/define.js';
-import { othersFor } from '../commands/define.js';
+import type { Call, Steer } from '../definition/define.js';
+import { othersFor } from '../definition/define.js';
 import { ACTIONS, type Action, type Desk, Dismissed } from './actions.js';
 import { drawFrame } from './frame.js';
 import { navigate, pasteInto, typeInto } from './keys.js';
@@ -20,14 +20,14 @@ import { type State, selectCard, subjectOf } from './state.js';
 const CARD_MS = 1000;
 
 /** Returns when the person leaves or the signal aborts. Under `run`, Ctrl-C interrupts that too. */
-export async function showBoard(call: Call, signal: AbortSignal, isRun: boolean): Promise<void> {
+export async function showBoard(call: Call, steer: Steer, signal: AbortSignal, isRun: boolean): Promise<void> {
   const openScreen = await (await import('./screen.js')).loadScreen();
   const leaving = new AbortController();
   let session: Session | undefined;
 
   try {
     for await (const sight of followBoard(call.root, AbortSignal.any([signal, leaving.signal]), othersFor(call))) {
-      session ??= new Session(call, firstState(sight, isRun), openScreen, () => leaving.abort());
+      session ??= new Session(call, steer, firstState(sight, isRun), openScreen, () => leaving.abort());
       session.see(sight);
     }
   } finally {
@@ -51,6 +51,7 @@ class Session {
 
   constructor(
     private readonly call: Call,
+    private readonly steer: Steer,
     private readonly state: State,
     private readonly openScreen: (onKeys: (keys: string[]) => void) => Screen,
     private readonly leave: () => void,
@@ -117,9 +118,13 @@ class Session {
   private async perform(action: Action): Promise<void> {
     const subject = subjectOf(this.state);
     const there = action.key === 'a' ? undefined : locate(this.call.root, subject.task ?? '');
+    const call = there
+      ? { ...this.call, root: there.root, env: { ...this.call.env, DROVER_ROOT: there.root } }
+      : this.call;
     const local = there && { ...subject, task: there.rest, agent: subject.agent?.slice(there.name.length + 1) };
     const desk: Desk = {
-      call: there ? { ...this.call, root: there.root, env: { ...this.call.env, DROVER_ROOT: there.root } } : this.call,
+      call,
+      send: (command, input) => this.steer(call, command, input),
       ask: (label) => this.ask(label, false),
       askKey: (label) => this.ask(label, true),
       confirm: async (question) => {

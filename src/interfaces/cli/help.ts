@@ -1,8 +1,8 @@
 import { type ArgsDef, renderUsage } from 'citty';
 import { indent, stripEscapes, table } from '../../platform/text/terminal.js';
 import { GROUPS } from '../commands/catalog.js';
-import type { Command } from '../commands/define.js';
-import { flagsOf, GLOBAL_OPTIONS } from './arguments.js';
+import { flagsOf, GLOBAL_OPTIONS } from '../definition/arguments.js';
+import type { Command } from '../definition/define.js';
 
 export function renderOverview(): string {
   const groups = Object.entries(GROUPS);

@@ -2,8 +2,8 @@ import { DroverError, toDroverError } from '../../platform/errors.js';
 import { packageVersion } from '../../platform/package.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { GROUPS } from '../commands/catalog.js';
-import { type Command, invoke } from '../commands/define.js';
-import { parseArguments } from './arguments.js';
+import { parseArguments } from '../definition/arguments.js';
+import { type Command, invoke } from '../definition/define.js';
 import { renderCommandHelp, renderGroupHelp, renderOverview } from './help.js';
 import { drawProgress, isTerminal, narrate, print, printJson } from './io.js';
 

@@ -1,5 +1,5 @@
-import type { Command, Group } from './define.js';
-import { loadGroup } from './define.js';
+import type { Command, Group } from '../definition/define.js';
+import { loadGroup } from '../definition/define.js';
 
 const RUNNING = 'Running';
 const RECORDS = 'Records';
@@ -38,7 +38,7 @@ export const GROUPS: Record<string, Group> = {
     load: () => import('./records/plan.js'),
     loadRest: async () => ({
       commands: [
-        ...(await import('./records/planning.js')).commands,
+        ...(await import('./running/planning.js')).commands,
         ...(await import('./records/templates.js')).commands,
       ],
     }),

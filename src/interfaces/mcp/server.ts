@@ -5,8 +5,8 @@ import { DroverError, toDroverError } from '../../platform/errors.js';
 import { packageVersion } from '../../platform/package.js';
 import { LEAD, readAgent } from '../../records/agents/agents.js';
 import { findRoot } from '../../records/project.js';
-import { type Audience, type Call, type Command, invoke } from '../commands/define.js';
-import type { Option } from '../commands/options.js';
+import { type Audience, type Call, type Command, invoke } from '../definition/define.js';
+import type { Option } from '../definition/options.js';
 
 const JSON_TYPES: Record<Option['kind'], Record<string, unknown>> = {
   word: { type: 'string' },

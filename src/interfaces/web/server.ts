@@ -15,19 +15,18 @@ import { packagePath, renderTemplate } from '../../platform/package.js';
 import { resolveId } from '../../records/tasks/backlog.js';
 import { wavesOf } from '../../records/tasks/waves.js';
 import { locate } from '../../records/workspace/repos.js';
-import { type Call, type Command, invoke, othersFor } from '../commands/define.js';
-import { reply } from '../commands/records/mail.js';
-import { approve, reject } from '../commands/records/review.js';
+import type { Steer } from '../definition/define.js';
+import { type Call, othersFor } from '../definition/define.js';
 import { renderFacts, renderFigures, renderHosts, renderSections } from '../render/board.js';
 import { renderNeed } from '../render/report.js';
 
 const LOOPBACK = '127.0.0.1';
 /** Per column. A page with ten thousand cards helps nobody. */
 const MOST_CARDS = 200;
-const COMMANDS = new Map<string, Command>(Object.entries({ approve, reject, reply }));
+const COMMANDS = new Map(Object.entries({ approve: 'task approve', reject: 'task reject', reply: 'mail reply' }));
 
 /** Returns when the call's signal aborts. */
-export async function serveBoard(call: Call, port = 0): Promise<void> {
+export async function serveBoard(call: Call, steer: Steer, port = 0): Promise<void> {
   const { root, signal, narrate } = call;
   const token = randomBytes(24).toString('base64url');
   const server = createServer();
@@ -37,7 +36,7 @@ export async function serveBoard(call: Call, port = 0): Promise<void> {
     throw new DroverError('held', `cannot listen on port ${port}: ${error.code}`, 'Leave --port out for a free one.');
   });
   const bound = (server.address() as AddressInfo).port;
-  server.on('request', getRequestListener(routes(call, token, bound).fetch, { overrideGlobalObjects: false }));
+  server.on('request', getRequestListener(routes(call, steer, token, bound).fetch, { overrideGlobalObjects: false }));
   narrate(
     `The board is at http://${LOOPBACK}:${bound}/?token=${token}\nWhoever has this address acts as ${call.actor}. Ctrl-C ends it.`,
   );
@@ -47,8 +46,8 @@ export async function serveBoard(call: Call, port = 0): Promise<void> {
   await new Promise((closed) => server.close(closed));
 }
 
-function routes(call: Call, token: string, port: number): Hono {
-  const { root, env, actor } = call;
+function routes(call: Call, steer: Steer, token: string, port: number): Hono {
+  const { root } = call;
   const app = new Hono();
   const hosts = [`${LOOPBACK}:${port}`, `localhost:${port}`];
 
@@ -112,7 +111,7 @@ function routes(call: Call, token: string, port: number): Hono {
   app.post('/do/:name', async ({ req, json, notFound }) => {
     const command = COMMANDS.get(req.param('name'));
     if (!command) return notFound();
-    return json({ text: command.render(await invoke(command, await req.json(), { cwd: root, env, as: actor })) });
+    return json({ text: await steer(call, command, await req.json()) });
   });
 
   return app.onError((thrown, { json }) => {

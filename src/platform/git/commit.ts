@@ -1,10 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { branchOf, type Checkout, checkoutAt, isMerging } from '../disk/checkout.js';
 import { statOf } from '../disk/files.js';
 import { listSome } from '../text/names.js';
-import { git, gitList, identityEnvironment, isAncestor, resolveCommit, WITHOUT_HOOKS } from './git.js';
+import { printable } from '../text/terminal.js';
+import { git, gitList, identityEnvironment, resolveCommit, WITHOUT_HOOKS } from './git.js';
 import { stageWork, uncommittedPaths } from './provided-files.js';
+import { rescue } from './rescue.js';
 import { isPublished } from './submodules.js';
 
 export interface Leftovers {
@@ -34,17 +36,21 @@ export async function commitAll(
   if (paths.length > 0 || isMerging(checkout)) {
     await stageWork(checkout);
     const commit = ['commit', '--quiet', '--allow-empty', '--cleanup=whitespace', '--file=-'];
-    await git(top, [...WITHOUT_HOOKS, ...commit], { env: await identityEnvironment(top), input: message });
+    await git(top, [...WITHOUT_HOOKS, ...commit], { env: await identityEnvironment(top), input: printable(message) });
   }
   return (await resolveCommit(top, 'HEAD')) ?? git(top, ['rev-parse', 'HEAD']);
 }
 
-/** Leaves HEAD detached if moving the branch there would lose some of its commits. */
+/** The agent has finished on another branch or none. What it left behind on `branch` goes to a rescue ref. */
 async function returnToBranch({ top }: Checkout, branch: string): Promise<void> {
   const ref = `refs/heads/${branch}`;
   await git(top, ['update-ref', '--no-deref', 'HEAD', 'HEAD']);
-  if ((await resolveCommit(top, ref)) && !(await isAncestor(top, ref, 'HEAD'))) return;
-
+  await rescue(
+    { root: top, safeRef: 'HEAD' },
+    `${basename(branch)}+abandoned`,
+    undefined,
+    await resolveCommit(top, ref),
+  );
   await git(top, ['update-ref', ref, 'HEAD']);
   await git(top, ['symbolic-ref', 'HEAD', ref]);
 }

@@ -99,7 +99,7 @@ async function mergeDetached(
   writeJson(markOf(worktrees), { began: Date.now() - 50, ...forward });
 
   const options = ['--quiet', '--ff-only', '--no-autostash', '--no-overwrite-ignore', '--no-squash'];
-  const result = await execa('git', ['merge', ...options, commit], {
+  const result = await execa('git', ['-c', 'core.quotePath=false', 'merge', ...options, commit], {
     cwd,
     env: { ...neutralEnvironment(), GIT_REFLOG_ACTION: 'drover: land' },
     extendEnv: false,
@@ -114,7 +114,7 @@ async function mergeDetached(
   return result.stderr.replace(/^(error: |Please .*|Aborting)/gm, '').trim();
 }
 
-function isBeingRebased(root: string, branch: string): boolean {
+export function isBeingRebased(root: string, branch: string): boolean {
   return gitFoldersOf(root).some((folder) =>
     ['rebase-merge', 'rebase-apply'].some(
       (state) => readIfPresent(join(folder, state, 'head-name'))?.trim() === `refs/heads/${branch}`,

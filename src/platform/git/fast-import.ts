@@ -1,5 +1,6 @@
 /** Commits made by `git fast-import`, which uses no index and no worktree. */
 
+import { printable } from '../text/terminal.js';
 import { git } from './git.js';
 
 export interface NewCommit {
@@ -26,7 +27,7 @@ export async function importCommits(
     const when = `${Math.floor(at / 1000)} +0000`;
     return [
       `commit ${ref}\nauthor ${name} <${name}@drover> ${when}\ncommitter drover <drover@drover> ${when}\n`,
-      ...data(Buffer.from(`${message}\n`)),
+      ...data(Buffer.from(`${printable(message)}\n`)),
       index === 0 && parent ? `from ${parent}\n` : '',
       merges ? `merge ${merges}\n` : '',
       ...files.flatMap(({ path, content }) =>

@@ -105,7 +105,7 @@ export function gitFailure(cwd: string, args: string[], result: GitResult): Drov
   return new DroverError(
     'git_failed',
     `git ${args.find((word) => /^[a-z-]{3,}$/.test(word))} failed in ${cwd}: ${cause}`,
-    'Mend what git names, then try again.',
+    'Fix the git error above, then try again.',
   );
 }
 

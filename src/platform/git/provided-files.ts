@@ -3,39 +3,45 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Checkout } from '../disk/checkout.js';
-import { readIfPresent, statOf } from '../disk/files.js';
+import { listFolder, readIfPresent, statOf } from '../disk/files.js';
+import { shortHash } from '../text/names.js';
 import { type GitOptions, git, gitList } from './git.js';
 import { scratchCommit, withScratchFolder } from './trees.js';
 
-/** Where `templates/setup.sh` lists what setup made. Those files become work once the agent changes them. */
-export function madeListOf({ gitFolder }: Checkout): string {
-  return join(gitFolder, 'drover-made');
+const MADE_LIST = 'drover-made';
+
+/**
+ * Begins the names of the two lists that `templates/setup.sh` writes: the untracked files before a set-up and after
+ * it. The files that the set-up made become work once the agent changes them.
+ */
+export function setupListOf({ gitFolder }: Checkout, setup: string): string {
+  return join(gitFolder, `${MADE_LIST}-${shortHash(setup)}`);
 }
 
 export function recordCopied({ gitFolder }: Checkout, paths: string[]): void {
   if (paths.length > 0) appendFileSync(join(gitFolder, 'drover-copied'), `${paths.join('\0')}\0`);
 }
 
-/** Edited, deleted and untracked files, less those that were given. */
+/** Edited, deleted and untracked files, less those that were provided. */
 export async function uncommittedPaths(checkout: Checkout): Promise<string[]> {
-  const given = providedFiles(checkout);
+  const provided = providedFiles(checkout);
   const status = await gitList(checkout.top, ['status', '--porcelain', '--no-renames', '--untracked-files=all', '-z']);
-  return status.filter((line) => !(line.startsWith('??') && given.has(line.slice(3)))).map((line) => line.slice(3));
+  return status.filter((line) => !(line.startsWith('??') && provided.has(line.slice(3)))).map((line) => line.slice(3));
 }
 
-/** `git add --all`, less the files that were given. */
+/** `git add --all`, less the files that were provided. */
 export async function stageWork(checkout: Checkout, options: GitOptions = {}): Promise<void> {
   const { top } = checkout;
-  const given = providedFiles(checkout);
+  const provided = providedFiles(checkout);
   await git(top, ['add', '--all'], options);
-  if (given.size === 0) return;
+  if (provided.size === 0) return;
 
   const added = await gitList(
     top,
     ['diff', '--cached', '--name-only', '--no-renames', '--diff-filter=A', '-z'],
     options,
   );
-  const input = added.flatMap((path) => (given.has(path) ? [`${path}\0`] : [])).join('');
+  const input = added.flatMap((path) => (provided.has(path) ? [`${path}\0`] : [])).join('');
   if (input) await git(top, ['update-index', '--force-remove', '-z', '--stdin'], { ...options, input });
 }
 
@@ -54,11 +60,13 @@ export async function commitAsItStands(checkout: Checkout): Promise<string> {
   return scratchCommit(checkout.top, await snapshot(checkout), 'HEAD');
 }
 
-function providedFiles(checkout: Checkout): Set<string> {
-  const listed = (path: string): string[] => (readIfPresent(path) ?? '').split('\0').filter(Boolean);
-  const setUpAt = statOf(madeListOf(checkout))?.mtimeMs ?? 0;
-  const untouched = listed(madeListOf(checkout)).filter(
-    (path) => (statOf(join(checkout.top, path))?.mtimeMs ?? 0) <= setUpAt,
-  );
-  return new Set([...listed(join(checkout.gitFolder, 'drover-copied')), ...untouched]);
+function providedFiles({ top, gitFolder }: Checkout): Set<string> {
+  const listed = (name: string): string[] => (readIfPresent(join(gitFolder, name)) ?? '').split('\0').filter(Boolean);
+  const lists = listFolder(gitFolder).filter((name) => name.startsWith(MADE_LIST) && !name.endsWith('.before'));
+  const untouched = lists.flatMap((name) => {
+    const before = new Set(listed(`${name}.before`));
+    const setUpAt = statOf(join(gitFolder, name))?.mtimeMs ?? 0;
+    return listed(name).filter((path) => !before.has(path) && (statOf(join(top, path))?.mtimeMs ?? 0) <= setUpAt);
+  });
+  return new Set([...listed('drover-copied'), ...untouched]);
 }

@@ -4,6 +4,7 @@ import { type Checkout, checkoutAt } from '../disk/checkout.js';
 import { listFolder, readFrom } from '../disk/files.js';
 import { DroverError } from '../errors.js';
 import { toSafeName } from '../text/names.js';
+import { printable } from '../text/terminal.js';
 import { isoTime } from '../time.js';
 import { git, gitList, identityEnvironment, isAncestor, resolveCommit } from './git.js';
 import { snapshot, uncommittedPaths } from './provided-files.js';
@@ -97,7 +98,7 @@ function mayHaveLinks({ gitFolder }: Checkout): boolean {
 
 async function commitRescue(cwd: string, tree: string, parents: string[], name: string): Promise<string> {
   const lineage = parents.flatMap((parent) => ['-p', parent]);
-  return git(cwd, ['commit-tree', '--no-gpg-sign', ...lineage, '-m', `Rescue ${name}`, tree], {
+  return git(cwd, ['commit-tree', '--no-gpg-sign', ...lineage, '-m', `Rescue ${printable(name)}`, tree], {
     env: await identityEnvironment(cwd),
   });
 }

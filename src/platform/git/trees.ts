@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { type Environment, neutralEnvironment } from '../process/shell.js';
+import { printable } from '../text/terminal.js';
 import { git, gitFailure, gitList, gitSetting, identityEnvironment, noteAncestors, tryGit } from './git.js';
 
 export interface Blob {
@@ -47,7 +48,7 @@ export async function treeOf(cwd: string, commit: string): Promise<string> {
   return lastMade?.commit === commit ? lastMade.tree : git(cwd, ['rev-parse', `${commit}^{tree}`]);
 }
 
-/** Signed if the user signs their commits. */
+/** Signed if the user signs their commits. Control characters in the message are spelled out. */
 export async function commitTree(
   cwd: string,
   tree: string,
@@ -58,7 +59,7 @@ export async function commitTree(
   const signs = (await gitSetting(cwd, ['--type=bool', '--get', 'commit.gpgsign'])) === 'true';
   const args = ['commit-tree', ...(signs ? ['-S'] : []), ...parents.flatMap((parent) => ['-p', parent]), tree];
   const commit = await git(cwd, args, {
-    input: `${message.trimEnd()}\n`,
+    input: `${printable(message.trimEnd())}\n`,
     env: { ...(await identityEnvironment(cwd)), ...env },
   });
   if (/^[0-9a-f]+$/.test(tree)) lastMade = { commit, tree };
@@ -67,8 +68,9 @@ export async function commitTree(
 }
 
 /** A commit that only serves as a side of a merge or a diff. */
-export async function scratchCommit(cwd: string, tree: string, parent: string): Promise<string> {
-  return git(cwd, ['commit-tree', '-p', parent, '-m', 'scratch', tree], { env: await identityEnvironment(cwd) });
+export async function scratchCommit(cwd: string, tree: string, ...parents: string[]): Promise<string> {
+  const lineage = parents.flatMap((parent) => ['-p', parent]);
+  return git(cwd, ['commit-tree', ...lineage, '-m', 'scratch', tree], { env: await identityEnvironment(cwd) });
 }
 
 /** A tree with some paths replaced, or removed where the blob is undefined. */

@@ -15,8 +15,6 @@ export interface Worktrees {
   folder: string;
   /** git's own worktree commands trip over each other, so they take turns. */
   lock: string;
-  /** What `rescue` need not save: everything that this ref already holds. */
-  safeRef: string;
 }
 
 export interface Place {
@@ -42,7 +40,7 @@ export async function ensureWorktree(worktrees: Worktrees, place: Place, start: 
     return existing;
   }
 
-  if (existing) await removeWorktree(worktrees, { name: place.name });
+  if (existing) await removeWorktree(worktrees, { name: place.name }, start);
   // The files are written outside the lock, unless git has a hook to run once they are.
   const hooks = (await gitSetting(worktrees.root, ['--get', 'core.hooksPath'])) || undefined;
   const isPlain = !hooks && !existsSync(join(commonFolderOf(worktrees.root), 'hooks', 'post-checkout'));
@@ -54,13 +52,22 @@ export async function ensureWorktree(worktrees: Worktrees, place: Place, start: 
 
 /**
  * The only function that removes a worktree. It refuses any but ours, first saves what would be lost, and never
- * follows a link. Gives the rescue ref, if there was anything to save.
+ * follows a link. What `safeRef` holds already is not saved. Gives the rescue ref, if there was anything to save.
  */
-export async function removeWorktree(worktrees: Worktrees, { name, branch }: Place): Promise<string | undefined> {
+export async function removeWorktree(
+  worktrees: Worktrees,
+  { name, branch }: Place,
+  safeRef: string,
+): Promise<string | undefined> {
   const path = join(worktrees.folder, name);
   const checkout = ownCheckout(worktrees, path);
   const tip = branch === undefined ? undefined : await resolveCommit(worktrees.root, `refs/heads/${branch}`);
-  const rescued = await rescue(worktrees, name, checkout && isWhole(checkout) ? checkout : undefined, tip);
+  const rescued = await rescue(
+    { root: worktrees.root, safeRef },
+    name,
+    checkout && isWhole(checkout) ? checkout : undefined,
+    tip,
+  );
   const trash = join(worktrees.folder, '_trash');
 
   await withWorktreeLock(worktrees, async () => {
@@ -124,7 +131,7 @@ export async function worktreeOn(root: string, branch: string): Promise<string |
   return undefined;
 }
 
-/** The worktree at a path in the worktrees; undefined if nothing is there. Anything else there is an error. */
+/** The worktree at a path in our folder; undefined if nothing is there. Anything else there is an error. */
 export function ownCheckout(worktrees: Worktrees, path: string): Checkout | undefined {
   const checkout = checkoutAt(path);
   if (!checkout && listFolder(path).length === 0) return undefined;

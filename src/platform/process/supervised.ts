@@ -6,12 +6,14 @@ import { listFolder, readFrom, readIfPresent, statOf, writeAtomic } from '../dis
 import { type Identity, livenessOf, signalGroup } from '../liveness.js';
 import { redact } from '../text/secrets.js';
 import { stripEscapes } from '../text/terminal.js';
+import { firstMissedAt } from './sleeps.js';
 
 /** Set to the supervisor's folder, and so inherited by all that its command starts. */
 export const FAMILY_VARIABLE = 'DROVER_SUPERVISOR';
 
-/** The supervisor beats every ten seconds. */
+/** A supervisor that cannot be seen is gone after this long without a heartbeat, if it also has had time to wake up. */
 const SILENCE_MS = 60_000;
+const WAKING_MS = 11_000;
 const MOST_REDACTED_BYTES = 256 * 1024 * 1024;
 
 /** `vanished` means gone without an exit status, as after a kill or a reboot. */
@@ -25,7 +27,8 @@ export function progressOf(folder: string, leader: Identity): Progress {
   if (liveness !== 'unknown') return { state: liveness === 'alive' ? 'alive' : 'vanished' };
 
   const lastSign = (statOf(join(folder, 'heartbeat')) ?? statOf(folder))?.mtimeMs ?? 0;
-  return { state: Date.now() - lastSign > SILENCE_MS ? 'vanished' : 'unknown' };
+  const isGone = Date.now() - lastSign > SILENCE_MS && Date.now() - firstMissedAt(folder, lastSign) > WAKING_MS;
+  return { state: isGone ? 'vanished' : 'unknown' };
 }
 
 /** Signals the supervisor's process group and, where there is a /proc, any descendant that has left it. */

@@ -13,6 +13,7 @@ import { type Identity, identify } from '../liveness.js';
 import { packagePath } from '../package.js';
 import { sleep } from '../time.js';
 import { type Environment, quote } from './shell.js';
+import { sleepsOf, timeAsleep } from './sleeps.js';
 import { FAMILY_VARIABLE, readExit, redactLog, signalFamily } from './supervised.js';
 import { openWindow, type Pane } from './tmux.js';
 
@@ -93,7 +94,7 @@ export async function superviseInWindow(supervision: Supervision, { server, name
   }
 }
 
-/** Runs to the end, or until the time is up or the signal aborts. Either way, nothing of it is left running. */
+/** Runs to the end, or until the time awake is up or the signal aborts. Either way, nothing of it is left running. */
 export async function runSupervised(
   supervision: Supervision,
   timeoutMs: number,
@@ -106,7 +107,11 @@ export async function runSupervised(
   const stopWaiting = (): void => waiting.abort();
   signal.addEventListener('abort', stopWaiting);
   void ended.then(stopWaiting);
-  await sleep(signal.aborted ? 0 : timeoutMs, waiting.signal);
+  const began = Date.now();
+  for (let left = timeoutMs; left > 0 && !signal.aborted && !waiting.signal.aborted; ) {
+    await sleep(left, waiting.signal);
+    left = began + timeoutMs + timeAsleep(sleepsOf(supervision.folder), began) - Date.now();
+  }
   signal.removeEventListener('abort', stopWaiting);
 
   signalFamily(supervision.folder, leader, 'SIGKILL');

@@ -7,7 +7,7 @@ import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { diskOf, storedPath, tidyPath } from './paths.js';
 import { changeRegistry, mentions, readRows } from './registry.js';
-import { collisions, describeClaim, holdersOf, isBinding, type Rules, WAITING } from './rules.js';
+import { collisions, describeClaim, holdersOf, isBinding, isRemote, type Rules, WAITING } from './rules.js';
 import type { Claim } from './table.js';
 
 export interface Request {
@@ -20,6 +20,10 @@ export interface Request {
   note?: string;
   /** The paths are files, in which no character is special. */
   areFiles?: boolean;
+  /** Paths that others hold are left out, and refuse nothing. */
+  onlyFree?: boolean;
+  /** The task's claims under another agent's name pass to the actor. */
+  takesOver?: boolean;
 }
 
 export interface Granted {
@@ -48,17 +52,26 @@ export function readClaims(root: string): Claim[] {
 /** Claims all of the paths for the actor, or none. */
 export async function acquireClaims(context: Context, request: Request, config?: Config): Promise<Granted> {
   const { root, actor: agent } = context;
-  const { task, note, areFiles } = request;
+  const { task, note, areFiles, onlyFree, takesOver } = request;
   const granted: Granted = { claims: [], overlaps: [] };
-  if (request.paths.length === 0) return granted;
+  if (request.paths.length === 0 && !takesOver) return granted;
 
   const settings = config ?? readConfig(root);
   const rules = rulesOf(root, settings);
-  const paths = [...new Set(request.paths.map(rules.locate))];
+  const asked = [...new Set(request.paths.map(rules.locate))];
   const lease = request.ttl ?? (request.lasting ? undefined : settings.claims.ttl);
 
-  await changeRegistry(root, (rows) => {
-    granted.overlaps = (areFiles ? holdersOf : collisions)(rows.filter(isBinding), agent, paths, rules);
+  const inherit = (claim: Claim): Claim =>
+    takesOver && claim.task === task && claim.agent !== agent && isBinding(claim) && !isRemote(claim)
+      ? { ...claim, agent }
+      : claim;
+
+  await changeRegistry(root, (stored) => {
+    const rows = stored.map(inherit);
+    const binding = rows.filter(isBinding);
+    const overlapsOf = (paths: string[]): Claim[] => (areFiles ? holdersOf : collisions)(binding, agent, paths, rules);
+    const paths = onlyFree ? asked.filter((path) => overlapsOf([path]).length === 0) : asked;
+    granted.overlaps = overlapsOf(paths);
     if (granted.overlaps.length > 0 && rules.mode === 'enforce') throw refusal(granted.overlaps);
 
     const isAsked = (claim: Claim): boolean => claim.agent === agent && paths.includes(claim.path);
@@ -70,12 +83,14 @@ export async function acquireClaims(context: Context, request: Request, config?:
         rows.find((claim) => isAsked(claim) && isBinding(claim) && claim.path === path)?.claimed_at || isoTime();
       return { agent, path, claimed_at, status: 'claimed', task, expires: lease && endOf(lease), lease, note };
     });
-    return { each: (claim) => (isReplaced(claim) ? undefined : claim), add: granted.claims };
+    return { each: (claim) => (isReplaced(inherit(claim)) ? undefined : inherit(claim)), add: granted.claims };
   });
 
   const despite =
     granted.overlaps.length > 0 ? `, although ${granted.overlaps.slice(0, 3).map(describeClaim).join('; ')}` : '';
-  record(context, { type: 'claim.added', task, text: `claimed ${listSome(paths)}${despite}`, paths });
+  const paths = granted.claims.map(({ path }) => path);
+  if (paths.length > 0)
+    record(context, { type: 'claim.added', task, text: `claimed ${listSome(paths)}${despite}`, paths });
   return granted;
 }
 

@@ -18,6 +18,8 @@ const RACE_MARK = '.race-';
 export const WAITING = 'waiting';
 /** A copy of another machine's claim. */
 export const REMOTE_CLAIM = 'remote';
+/** The note of a claim that a task holds because its work has changed the path. */
+export const CHANGED_NOTE = 'changed';
 export const MARK_PREFIX = 'mark:';
 const NOT_BINDING = [WAITING, 'released', 'done', 'completed', 'expired'];
 

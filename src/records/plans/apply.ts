@@ -43,7 +43,7 @@ export function applyPlan(context: Context, plan: Plan, isDryRun = false): Promi
     const before = readJson(definitionsPath, DefinitionsSchema) ?? {};
     refuseTakenId(plan.parent, backlog, before);
 
-    const { batch, definitions, ...difference } = compareSteps(context, backlog, steps, before, WHOLE);
+    const { batch, moved: _, definitions, ...difference } = compareSteps(context, backlog, steps, before, WHOLE);
     refusePlanCycles(steps, backlog, batch);
 
     const { added, updated, dropped } = difference;

@@ -50,9 +50,10 @@ export function compareSteps(
   steps: Step[],
   before: Definitions,
   comparing: Comparing,
-): Difference & { batch: Batch; definitions: Definitions } {
+): Difference & { batch: Batch; moved: Map<string, Fields>; definitions: Definitions } {
   const difference: Difference = { added: [], updated: [], unchanged: [], dropped: [], skipped: [] };
   const batch: Batch = { added: [], updated: [] };
+  const moved = new Map<string, Fields>();
   const definitions: Definitions = Object.create(null);
   // New tasks are created a millisecond apart, so that those of one priority start in the source's order.
   const began = Date.now() - steps.length;
@@ -67,10 +68,17 @@ export function compareSteps(
     difference[outcome].push(id);
     definitions[id] = outcome === 'skipped' ? (earlier ?? {}) : definition;
 
-    const { body, ...keys } = changes;
+    const { body, status: newStatus, ...keys } = changes;
+    // A new status is no part of the batch, since only the engine moves a task. The owner goes with it.
+    if (outcome === 'updated' && 'status' in changes) {
+      moved.set(id, { status: newStatus, ...('owner' in keys && { owner: keys.owner }) });
+      delete keys.owner;
+    }
+
     if (outcome === 'added') {
       const { status = 'open', priority = DEFAULT_PRIORITY, created_by = actor } = fields;
       const created = fields.created ?? isoTime(began + index);
+
       batch.added.push({ id, fields: { ...fields, status, priority, created, created_by }, body: step.body, notes });
     }
     if (outcome === 'updated')
@@ -78,7 +86,7 @@ export function compareSteps(
   }
 
   difference.dropped = Object.keys(before).filter((id) => !definitions[id] && backlog.get(id));
-  return { ...difference, batch, definitions };
+  return { ...difference, batch, moved, definitions };
 }
 
 function outcomeOf(task: Task | undefined, changes: Fields): keyof Difference {

@@ -1,27 +1,21 @@
-/** Adding and changing tasks, with the checks that a hand edit gets only afterwards. */
+/** Adding tasks and checking typed keys, with the checks that a hand edit gets only afterwards. */
 
-import { branchOf, findCheckout, peekTip } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
 import { isSafeName, randomSuffix, SAFE_NAME_RULE, slugify } from '../../platform/text/names.js';
 import { nearest } from '../../platform/text/suggest.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { check, normalizeKey } from '../../platform/text/values.js';
-import { renderValue } from '../../platform/text/yaml-edit.js';
 import { isoTime } from '../../platform/time.js';
-import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
-import { type Context, HUMAN } from '../project.js';
-import { readWork, writeWork } from '../work/work.js';
+import type { Context } from '../project.js';
 import { locate } from '../workspace/repos.js';
-import { openGraph, requireTask, resolveId } from './backlog.js';
-import { type Graph, isFinished, statusOf, withLinks, withTasks } from './graph.js';
-import { releaseIfIdle } from './holding.js';
+import { openGraph, resolveId } from './backlog.js';
+import { withTasks } from './graph.js';
 import { refuseCycles } from './problems.js';
-import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } from './stored/schema.js';
-import { STEP_ENTRIES, STEP_KEYS, stepsNamedBy } from './stored/step-keys.js';
-import { createTask, updateTask, withTasksLock } from './stored/store.js';
-import { refuseInvalid, taskExists, toTask } from './stored/task-file.js';
-import { renewTerms, TERM_KEYS } from './terms.js';
+import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS } from './stored/schema.js';
+import { STEP_ENTRIES, STEP_KEYS } from './stored/step-keys.js';
+import { createTask, withTasksLock } from './stored/store.js';
+import { taskExists, toTask } from './stored/task-file.js';
 
 const SLUG_LENGTH = 28;
 /** Too many words of people's own lie one letter from the step keys for a near miss to be refused. */
@@ -70,41 +64,6 @@ export async function addTask(context: Context, { id: wanted, fields: typed, bod
   });
 }
 
-/** Sets keys from typed values. An empty value removes its key, and `body` is the text under the front matter. */
-export async function setTask(
-  context: Context,
-  id: string,
-  values: Record<string, unknown>,
-  cwd?: string,
-): Promise<void> {
-  const { root } = context;
-  const entries = Object.entries(values).map(([key, value]) => [checkKey(key), value === '' ? undefined : value]);
-  const { body, ...typed } = Object.fromEntries(entries);
-  const checked = check(FieldsSchema, typed);
-
-  await withTasksLock(root, async () => {
-    const graph = openGraph(root);
-    const task = requireTask(graph, id);
-    refuseInvalid(task);
-
-    const changes = resolveLinks(root, id, checked);
-    if (changes.needs || changes.parent || stepsNamedBy(changes).length > 0)
-      refuseCycles(withTasks(graph, [withLinks(task, changes)]), [id]);
-    if (changes.status === 'done') refuseOpenChildren(graph, task);
-    if (changes.status === 'done' && cwd !== undefined) refuseUnsubmitted(context, task, cwd);
-
-    updateTask(root, id, changes, 'body' in values ? String(body ?? '') : undefined);
-    const work = context.actor === HUMAN ? readWork(root, id) : undefined;
-    if (work && 'gates' in changes) writeWork(root, Object.assign(work, { gates: changes.gates }));
-    if (work && 'approve' in changes) writeWork(root, { ...work, approve: changes.approve });
-    if (work?.terms && TERM_KEYS.some((key) => key in changes)) await renewTerms(root, id);
-    if ('status' in changes) await releaseIfIdle(context, id);
-
-    const described = Object.entries(changes).map(([key, value]) => `${key}=${oneLine(renderValue(value ?? ''), 80)}`);
-    record(context, { type: 'task.changed', task: id, text: `set ${described.join(' ') || 'the body'} on ${id}` });
-  });
-}
-
 function checkTaskId(id: string): void {
   if (!isSafeName(id))
     throw new DroverError('usage', `${JSON.stringify(id)} cannot be a task's id`, `Use ${SAFE_NAME_RULE}.`);
@@ -131,7 +90,7 @@ export function mistypedStepKey(key: string): string | undefined {
 }
 
 /** Keys of the user's own are welcome, but not one that looks like a slip for ours. */
-function checkKey(typed: string): string {
+export function checkKey(typed: string): string {
   const key = normalizeKey(typed);
   if (TASK_KEYS.includes(key)) return key;
 
@@ -148,7 +107,7 @@ function checkKey(typed: string): string {
 }
 
 /** Files hold whole ids, since a prefix that is unique today may not be tomorrow. */
-function resolveLinks(root: string, id: string, fields: Fields): Fields {
+export function resolveLinks(root: string, id: string, fields: Fields): Fields {
   const resolve = (name: string, link: string): string => {
     try {
       const there = link === 'needs' && !taskExists(root, name) ? locate(root, name) : undefined;
@@ -165,28 +124,6 @@ function resolveLinks(root: string, id: string, fields: Fields): Fields {
   if (fields.reviews) linked.reviews = fields.reviews.map((name) => resolve(name, 'reviews'));
   if (fields.parent !== undefined) linked.parent = resolve(fields.parent, 'has the parent');
   return linked;
-}
-
-function refuseOpenChildren(graph: Graph, task: Task): void {
-  const open = graph.children(task.id).find((child) => !isFinished(statusOf(graph, child)));
-  if (open) {
-    throw new DroverError(
-      'not_ready',
-      `${task.id} is done when its children are, and ${open.id} is not`,
-      'Finish or cancel its children.',
-    );
-  }
-}
-
-/** Work done by hand is on a branch that drover knows nothing of until `drover done` names it. */
-function refuseUnsubmitted({ root, actor }: Context, { id, status, owner }: Task, cwd: string): void {
-  const checkout = status === 'in_progress' && owner === actor && !readWork(root, id) ? findCheckout(cwd) : undefined;
-  const branch = checkout && branchOf(checkout.gitFolder);
-  if (!checkout || branch === undefined || peekTip(checkout, branch) === peekTip(checkout, readConfig(root).target))
-    return;
-
-  const hint = `\`drover done ${id}\` submits it to the gates. If it is no part of the task, add --unchanged "the reason".`;
-  throw new DroverError('usage', `you are on ${branch}, which may hold work that has not landed`, hint);
 }
 
 function unusedId(root: string, title: string): string {

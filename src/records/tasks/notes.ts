@@ -14,6 +14,8 @@ export const FINDINGS_FILE = 'findings.md';
 export const HANDOFF_FILE = 'handoff.md';
 /** Why a reviewer has reopened the task. It goes when the task is done again. */
 export const REOPENED_FILE = 'reopened.md';
+/** Begins the note for a step that was not rejected itself, but stands on one that was. */
+export const RECHECK = 'What this builds on';
 export const REJECTIONS_FILE = 'rejections.json';
 /** Anything else in a task's folder is something that it produced. */
 export const OWN_FILES = [TASK_FILE, PROGRESS_FILE, HANDOFF_FILE, REOPENED_FILE, REJECTIONS_FILE, 'plan.json'];

@@ -2,18 +2,19 @@
 
 import { patternCovers } from '../../platform/globs/overlap.js';
 import type { Limits } from '../agents/agents.js';
-import { readAgent, updateAgent } from '../agents/agents.js';
+import { readAgent } from '../agents/agents.js';
 import { diskOf, tidyPath } from '../claims/paths.js';
 import type { Role } from '../library/roles.js';
 import { findRole } from '../library/roles.js';
 import type { Context } from '../project.js';
 import { isCoordinationFile } from '../project.js';
 import type { Terms } from '../work/work.js';
-import { readWork, writeWork } from '../work/work.js';
-import { openGraph, readTask } from './backlog.js';
+import { readWork } from '../work/work.js';
+import { readBacklog, readTask } from './backlog.js';
 import type { Graph } from './graph.js';
 import { ancestorsOf } from './graph.js';
 import type { Task } from './stored/schema.js';
+import { parseCondition } from './stored/step-keys.js';
 
 export function roleOf(root: string, graph: Graph, task: Task): Role | undefined {
   const { role } = task;
@@ -60,13 +61,13 @@ export function limitsOf(task: string | undefined, { writes, hides }: Terms): Li
 
 export const TERM_KEYS = ['role', 'readonly', 'writes', 'files', 'hides', 'produces', 'reviews', 'rounds'];
 
-/** For when a person has changed them. The caller holds the tasks lock. */
-export async function renewTerms(root: string, id: string): Promise<void> {
-  const graph = openGraph(root);
-  const [task, work] = [graph.get(id), readWork(root, id)];
-  if (!task || !work) return;
-
-  const terms = termsOf(task, roleOf(root, graph, task));
-  writeWork(root, { ...work, terms });
-  if (work.run !== undefined) await updateAgent(root, work.agent, { limits: limitsOf(id, terms) });
+/** Whether some step's `when` asks for this one's verdict. */
+export function isAwaitedVerdict(root: string, task: Task): boolean {
+  if (task.parent === undefined && task.role === undefined) return false;
+  const backlog = readBacklog(root);
+  const line = [task, ...ancestorsOf(backlog, task)].map(({ id }) => id);
+  return backlog.tasks.some(({ when = '' }) => {
+    const condition = parseCondition(when);
+    return condition?.kind === 'verdict' && line.includes(condition.step);
+  });
 }

@@ -15,8 +15,10 @@ const EntrySchema = v.object({
   branch: v.string(),
   /** Pinned: commits that the branch gets afterwards do not land. */
   commit: commitId,
-  /** The target's commit that the work began from. */
+  /** The newest commit in the work that came from the target. */
   base: v.optional(commitId),
+  /** More such commits, where the target was rewritten and the work has merged both versions. */
+  other_bases: v.optional(v.array(commitId)),
   paths: v.array(v.string()),
   submitted: v.string(),
   /** An agent other than its author that put it here, and so cannot approve it either. */
@@ -40,6 +42,8 @@ const ProgressSchema = v.object({
 });
 
 export type Entry = v.InferOutput<typeof EntrySchema>;
+/** What is submitted: one commit, and how it stands to the target. */
+export type Pin = Pick<Entry, 'commit' | 'base' | 'other_bases' | 'paths'>;
 export type Layer = v.InferOutput<typeof LayerSchema>;
 export type QueueProgress = v.InferOutput<typeof ProgressSchema>;
 
@@ -80,6 +84,6 @@ export function setPaused(root: string, paused: boolean): void {
   else removeFile(plansPath(root, 'queue', 'paused'));
 }
 
-function entryPath(root: string, task: string): string {
+export function entryPath(root: string, task: string): string {
   return plansPath(root, 'queue', `${task}.json`);
 }

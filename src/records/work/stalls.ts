@@ -1,11 +1,12 @@
 /**
  * A stall is trouble that is nobody's failed attempt: a gate that cannot run, a login that has lapsed.
- * It keeps the reconciler off one task or runtime until its time is up or a person starts `drover run` again.
+ * It keeps the reconciler off one task or runtime until its cause has gone, or a person starts `drover run` again.
  */
 
 import * as v from 'valibot';
 import { stampOf, statOf } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
+import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import { type Context, livePath } from '../project.js';
 
@@ -16,9 +17,11 @@ const StallSchema = v.object({
   action: v.optional(v.string()),
   /** How many times in a row. */
   count: v.number(),
-  /** Without one, it waits for a person. */
+  /** The end of a pause, which `run` waits for. Without one, a person is told. */
   until: v.optional(v.string()),
-  /** It also ends as soon as one of these files no longer has its stamp. */
+  /** When to try whether the cause has gone. `run` does not wait for this. */
+  retry: v.optional(v.string()),
+  /** The stall also ends as soon as one of these files no longer has its stamp. */
   stamps: v.optional(v.record(v.string(), v.string())),
 });
 
@@ -32,13 +35,28 @@ export function readStalls(root: string): Stalls {
   return Object.fromEntries(Object.entries(readAll(root)).filter(([, stall]) => holds(stall)));
 }
 
+/** The `count` and `retry` of a stall that is met once more. The waits grow slowly, from `firstMs` to 30 times that. */
+export function nextRetry(root: string, key: StallKey, firstMs: number): Required<Pick<Stall, 'count' | 'retry'>> {
+  const count = (readStalls(root)[key]?.count ?? 0) + 1;
+  return { count, retry: isoTime(Date.now() + firstMs * Math.min(1.25 ** (count - 1), 30)) };
+}
+
+export function stampsOf(files: string[]): Stall['stamps'] {
+  return Object.fromEntries(files.map((path) => [path, stampOf(statOf(path))]));
+}
+
 function readAll(root: string): Stalls {
   return readJson(stallsPath(root), v.record(v.string(), StallSchema)) ?? {};
 }
 
 /** Without a lock: the worst that a race with `clearStalls` does is to allow one more try. */
-export function setStall(context: Context, key: StallKey, stall: Stall | undefined): void {
+export function setStall(context: Context, key: StallKey, next: Stall | undefined): void {
   const stalls = readAll(context.root);
+  // A retry that meets the same trouble is no news, even if a time or a temporary file in its message differs.
+  const gist = (reason = ''): string => reason.replace(/\S*[\d/]\S*/g, '');
+  const known =
+    next?.retry && gist(next.reason) === gist(readStalls(context.root)[key]?.reason) ? stalls[key] : undefined;
+  const stall = next && { ...next, reason: known?.reason ?? next.reason };
   if (stall || stalls[key]) writeJson(stallsPath(context.root), { ...stalls, [key]: stall });
 
   if (stall && (stall.reason !== stalls[key]?.reason || (key.startsWith('runtime:') && stall.until))) {

@@ -62,8 +62,14 @@ export const WorkSchema = v.object({
   interrupted: v.optional(v.boolean()),
   /** Paths on which the task met a conflict. Its next attempt claims them too, so that it does not meet another. */
   contested: v.array(v.string()),
+  /** The paths that its work had changed when its last run ended. The task holds them until it lands or is cancelled. */
+  changed: names,
   /** The target's commit that its worktree began from. */
   base: v.optional(v.string()),
+  /** The target's commit at each later start, any of which may have been merged into the worktree. */
+  tips: names,
+  /** The rescue ref from which `undo` has begun to restore the worktree. */
+  restoring: v.optional(v.string()),
   model: v.optional(v.string()),
   /** The task's `approve` and `gates` when it was started, which its agent cannot then take away. */
   approve: v.optional(v.boolean()),
@@ -100,6 +106,6 @@ export function belongsTo(work: Work, task: { created?: string }): boolean {
   return work.created === undefined || task.created === undefined || work.created === task.created;
 }
 
-function workPath(root: string, task: string): string {
+export function workPath(root: string, task: string): string {
   return livePath(root, 'work', `${task}.json`);
 }

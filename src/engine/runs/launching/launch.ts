@@ -2,12 +2,11 @@
 
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { grantProxy, usesProxy } from '../../../features/proxy/proxy.js';
 import type { Checkout } from '../../../platform/disk/checkout.js';
 import { writeAtomic } from '../../../platform/disk/files.js';
 import { DroverError } from '../../../platform/errors.js';
 import { identityEnvironment } from '../../../platform/git/git.js';
-import { madeListOf } from '../../../platform/git/provided-files.js';
+import { setupListOf } from '../../../platform/git/provided-files.js';
 import { updateSubmodules } from '../../../platform/git/submodules.js';
 import { packagePath } from '../../../platform/package.js';
 import { findProgram } from '../../../platform/process/shell.js';
@@ -25,6 +24,7 @@ import { taskFolder, tasksFolder } from '../../../records/tasks/stored/task-file
 import { conditionsOn } from '../../../records/tasks/suitability.js';
 import { type Run, runFolder, unmetMark, writeRun } from '../../../records/work/runs.js';
 import type { Engine } from '../../engine.js';
+import { hookOf } from '../../engine.js';
 import { gatesFor } from '../../gates/list.js';
 import { runtimeNamed } from '../../runtimes/registry.js';
 import { reservePorts } from '../../worktrees/ports.js';
@@ -65,10 +65,10 @@ export async function launchRun(
   copyInto(root, config, checkout);
   await updateSubmodules(checkout.top, root, false);
   await installCommitHook(asAgent, checkout);
-  const proxy = usesProxy(config) ? await grantProxy(root, config, run.id) : undefined;
+  const extra = await hookOf(engine, 'equip')?.(root, config, run.id);
   const env = {
     ...agentEnvironment(root, config, run),
-    ...proxy?.env,
+    ...extra?.env,
     ...(await identityEnvironment(root)),
     DROVER_PORT: await reservePorts(root, checkout),
   };
@@ -105,7 +105,7 @@ export async function launchRun(
   const mark = setup === undefined ? undefined : setupMark(checkout, setup);
   const setupFirst =
     setup && mark && !existsSync(mark)
-      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, madeListOf(checkout)]
+      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, setupListOf(checkout, setup)]
       : [];
 
   const supervision: Supervision = {
@@ -119,7 +119,7 @@ export async function launchRun(
         ...run,
         dollars_left: dollarsLeft,
         setup_mark: mark,
-        proxy_hash: proxy?.hash,
+        proxy_hash: extra?.hash,
         process: leader,
         pane,
       });

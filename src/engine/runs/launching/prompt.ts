@@ -1,4 +1,3 @@
-import { isAwaitedVerdict } from '../../../features/steps/verdict.js';
 import { renderTemplate } from '../../../platform/package.js';
 import { isLaunched, LEAD, readAgent } from '../../../records/agents/agents.js';
 import type { Config } from '../../../records/config/schema.js';
@@ -9,11 +8,10 @@ import type { Context } from '../../../records/project.js';
 import { draftsFolder } from '../../../records/project.js';
 import { openGraph, requireTask } from '../../../records/tasks/backlog.js';
 import { readTaskFile, refuseInvalid, taskFolder } from '../../../records/tasks/stored/task-file.js';
-import { currentTerms, isReadOnly, roleOf } from '../../../records/tasks/terms.js';
+import { currentTerms, isAwaitedVerdict, isReadOnly, roleOf } from '../../../records/tasks/terms.js';
 import { readWork } from '../../../records/work/work.js';
 import { gatesFor } from '../../gates/list.js';
-import { configFor } from '../../worktrees/plan-branch.js';
-import { targetRef } from '../../worktrees/worktree-paths.js';
+import { targetOf } from '../../worktrees/target.js';
 import { asUntrusted, brief } from './briefing.js';
 
 export interface Occasion {
@@ -24,25 +22,20 @@ export interface Occasion {
 }
 
 /** An agent's task, context and rules: its first prompt, and what `prime` prints. */
-export function buildPrompt(
-  context: Context,
-  project: Config,
-  id: string | undefined,
-  occasion: Occasion = {},
-): string {
+export function buildPrompt(context: Context, config: Config, id: string | undefined, occasion: Occasion = {}): string {
   const { root, actor } = context;
-  const { deliver = false, budget = project.prime.budget } = occasion;
+  const { deliver = false, budget = config.prime.budget } = occasion;
   const graph = openGraph(root);
   const task = id === undefined ? undefined : requireTask(graph, id);
   if (task) refuseInvalid(task);
-  const config = configFor(project, graph, task);
+  const target = targetOf(config, graph, task);
 
   const mail = showUnread(context, budget / 2, deliver, (message) => isFailureNotice(message, id));
   const briefing = renderTemplate('briefing.md', {
     mail,
     ...brief(context, config, graph, task, budget - mail.length),
   });
-  const common = { agent: actor, target: config.target, briefing, together: renderTemplate('together.md', {}) };
+  const common = { agent: actor, target: target.branch, briefing, together: renderTemplate('together.md', {}) };
   if (!task) {
     const role = findRole(root, readAgent(root, actor)?.role ?? '');
     const isLead = readAgent(root, actor)?.role === LEAD;
@@ -73,7 +66,7 @@ export function buildPrompt(
     attempts: String(task.attempts ?? config.attempts),
     failure: work?.failure?.summary,
     output: work?.failure?.output,
-    conflict: work?.failure?.kind === 'conflict' ? targetRef(config).replace(/^refs\/\w+\//, '') : undefined,
+    conflict: work?.failure?.kind === 'conflict' ? target.ref.replace(/^refs\/\w+\//, '') : undefined,
     resumed: work?.interrupted ? 'yes' : undefined,
     role: roleOf(root, graph, task)?.prompt,
     readonly: isReadOnly(terms) ? 'yes' : undefined,

@@ -1,7 +1,8 @@
 /** Every commit that lands has the person as its author, and says in trailers which agent, model and task made it. */
+
 import { git, identityEnvironment } from '../../../platform/git/git.js';
 import { commitTree } from '../../../platform/git/trees.js';
-import { oneLine } from '../../../platform/text/terminal.js';
+import { oneLine, printable } from '../../../platform/text/terminal.js';
 import type { Entry } from '../../../records/work/queue.js';
 
 export type Credit = Pick<Entry, 'task' | 'agent' | 'model'>;
@@ -38,7 +39,7 @@ export async function attribute(root: string, head: string, notOurs: string[], c
     const [id = '', tree = '', lineage = '', date, author, message = ''] = fields.slice(index, index + 6);
     const parents = lineage.split(' ').filter(Boolean);
     const hasTrailers = /^Drover-Task: /m.test(message);
-    if (hasTrailers && !parents.some((parent) => rewritten.has(parent))) continue;
+    if (hasTrailers && printable(message) === message && !parents.some((parent) => rewritten.has(parent))) continue;
 
     person ??= (await git(root, ['var', 'GIT_AUTHOR_IDENT'], { env: await identityEnvironment(root) })).replace(
       />.*/,

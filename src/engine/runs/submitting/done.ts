@@ -1,38 +1,35 @@
-/** `drover done`: an agent, or a person, says that a task is finished. */
-
-import { join } from 'node:path';
-import { rejectSteps, stepsToReopen } from '../../../features/steps/verdict.js';
-import { branchOf, type Checkout, checkoutAt, findCheckout } from '../../../platform/disk/checkout.js';
-import { removeFile } from '../../../platform/disk/files.js';
+import { type Checkout, checkoutAt, findCheckout } from '../../../platform/disk/checkout.js';
 import { DroverError } from '../../../platform/errors.js';
 import { leftoversIn } from '../../../platform/git/commit.js';
 import { changedPaths, git } from '../../../platform/git/git.js';
 import { listSome } from '../../../platform/text/names.js';
 import { isoTime } from '../../../platform/time.js';
-import type { Config } from '../../../records/config/schema.js';
-import { record } from '../../../records/events/events.js';
 import { retireNotices } from '../../../records/mail/inbox.js';
 import { type Context, HUMAN, isCoordinationFile } from '../../../records/project.js';
 import { openGraph, requireTask } from '../../../records/tasks/backlog.js';
 import type { Graph } from '../../../records/tasks/graph.js';
 import { isReady } from '../../../records/tasks/graph.js';
-import { releaseIfIdle } from '../../../records/tasks/holding.js';
-import { addNote, REOPENED_FILE } from '../../../records/tasks/notes.js';
-import type { Fields, Task } from '../../../records/tasks/stored/schema.js';
-import { updateTask, withTasksLock } from '../../../records/tasks/stored/store.js';
-import { refuseInvalid, taskFolder } from '../../../records/tasks/stored/task-file.js';
+import { addNote } from '../../../records/tasks/notes.js';
+import type { Task } from '../../../records/tasks/stored/schema.js';
+import { withTasksLock } from '../../../records/tasks/stored/store.js';
+import { refuseInvalid } from '../../../records/tasks/stored/task-file.js';
 import { currentTerms, isReadOnly } from '../../../records/tasks/terms.js';
-import { readEntry, writeEntry } from '../../../records/work/queue.js';
+import type { Pin } from '../../../records/work/queue.js';
+import { readEntry } from '../../../records/work/queue.js';
 import { readRun, writeSignal } from '../../../records/work/runs.js';
 import type { Terms } from '../../../records/work/work.js';
-import { readWork, type Work, writeWork } from '../../../records/work/work.js';
+import { readWork, type Work } from '../../../records/work/work.js';
+import type { Engine } from '../../engine.js';
+import { hookOf } from '../../engine.js';
+import { apply, applyLocked, requireChange } from '../../lifecycle/apply.js';
 import { refuseIfReplaced } from '../../lifecycle/replaced.js';
+import { workFor } from '../../lifecycle/writes/situation.js';
 import { runtimeNamed } from '../../runtimes/registry.js';
-import { configFor, ensureTarget } from '../../worktrees/plan-branch.js';
-import { targetTip } from '../../worktrees/target.js';
-import { worktreePath } from '../../worktrees/worktree-paths.js';
+import { originOf, pinCommit } from '../../worktrees/pin.js';
+import { ensureTarget, readTarget, targetTip } from '../../worktrees/target.js';
+import { placeOf, worktreePath } from '../../worktrees/worktree-paths.js';
+import { commitWork } from './commit-work.js';
 import { mayChangeNothing, missingDelivery, strayChanges } from './delivery.js';
-import { commitWork } from './submit.js';
 
 export interface Completion {
   task: string;
@@ -55,27 +52,28 @@ interface Checked extends Completion {
   mayChangeNothing: boolean;
 }
 
-export async function finishTask(context: Context, project: Config, completion: Completion): Promise<Completed> {
-  const { root } = context;
+export async function finishTask(engine: Engine, completion: Completion): Promise<Completed> {
+  const { root, config } = engine;
   const graph = openGraph(root);
   const task = requireTask(graph, completion.task);
   const work = readWork(root, task.id);
   refuseIfReplaced(root, task.id, completion.run);
 
-  const checked = checkDelivery(context, graph, task, completion);
-  const config = configFor(project, graph, task);
+  const checked = checkDelivery(engine, graph, task, completion);
+
   if (!work) await ensureTarget(root, config, graph, task);
   const completed = work?.run
-    ? await finishRun(context, config, work, work.run, checked)
-    : await (checked.reopen ? rejectByHand(context, checked) : finishByHand(context, config, checked));
+    ? await finishRun(engine, work, work.run, checked)
+    : await (checked.reopen ? rejectByHand(engine, checked) : finishByHand(engine, checked));
 
   const { summary, unchanged } = completion;
-  if (summary || unchanged) await addNote(context, completion.task, summary ?? `No change: ${unchanged}`);
+  if (summary || unchanged) await addNote(engine, completion.task, summary ?? `No change: ${unchanged}`);
   return completed;
 }
 
-/** What the reconciler would send back is refused now, while the agent can still mend it for nothing. */
-function checkDelivery({ root }: Context, graph: Graph, task: Task, completion: Completion): Checked {
+/** What the reconciler would send back is refused now, while the agent can still fix it for nothing. */
+function checkDelivery(engine: Engine, graph: Graph, task: Task, completion: Completion): Checked {
+  const { root } = engine;
   const { verdict, summary } = completion;
   const terms = currentTerms(root, graph, task);
   if (completion.reopen && verdict !== 'rejected')
@@ -87,7 +85,8 @@ function checkDelivery({ root }: Context, graph: Graph, task: Task, completion: 
       'Say what must change, with --summary or --summary-file.',
     );
 
-  const steps = verdict === 'rejected' ? stepsToReopen(root, graph, task, terms, completion.reopen) : [];
+  const steps =
+    (verdict === 'rejected' && hookOf(engine, 'stepsToReopen')?.(root, graph, task, terms, completion.reopen)) || [];
   const shortfall = steps.length > 0 ? undefined : missingDelivery(root, task, terms, verdict);
   if (shortfall) throw new DroverError('usage', `${task.id} ${shortfall.summary}`, shortfall.output);
 
@@ -101,32 +100,25 @@ function checkDelivery({ root }: Context, graph: Graph, task: Task, completion: 
 }
 
 async function rejectByHand(
-  context: Context,
+  engine: Engine,
   { task: id, terms, reopen: steps = [], summary = '' }: Checked,
 ): Promise<Completed> {
-  const { root, actor } = context;
-  const task = requireFinishable(context, id);
-  const change = (fields: Fields): Promise<void> =>
-    withTasksLock(root, async () => {
-      updateTask(root, id, fields);
-      await releaseIfIdle(context, id);
-    });
+  const task = requireFinishable(engine, id);
+  requireChange(await apply(engine, id, { type: 'take_again' }));
+  const outcome = await hookOf(engine, 'rejectSteps')?.(engine, task, terms, {
+    of: isoTime(),
+    steps,
+    findings: summary,
+  });
+  if (outcome === 'held') return outcome;
 
-  await change({ status: 'in_progress', owner: actor, question: undefined });
-  const outcome = await rejectSteps(context, task, terms, { of: isoTime(), steps, findings: summary });
-  if (outcome === 'reopened') await change({ status: 'open', owner: undefined });
-  return outcome;
+  await apply(engine, id, { type: 'reopen', changes: { owner: undefined } });
+  return 'reopened';
 }
 
 /** Only leaves word, since a sandboxed agent may be unable to commit. The reconciler submits once the run is over. */
-async function finishRun(
-  context: Context,
-  config: Config,
-  work: Work,
-  run: string,
-  completion: Checked,
-): Promise<Completed> {
-  const { root, actor } = context;
+async function finishRun(engine: Engine, work: Work, run: string, completion: Checked): Promise<Completed> {
+  const { root, actor } = engine;
   if (actor !== work.agent && actor !== HUMAN) throw heldBy(work.task, work.agent);
 
   const { status } = requireTask(openGraph(root), work.task);
@@ -137,7 +129,8 @@ async function finishRun(
 
   const checkout = checkoutAt(worktreePath(root, work.task));
   if (checkout && !isReadOnly(completion.terms)) {
-    const { dirty, committed } = await changesIn(checkout, await targetTip(root, config));
+    const dirty = await uncommittedWork(checkout);
+    const { paths: committed } = await pinHead(engine, work.task, checkout);
     const isModel = runtimeNamed(readRun(root, run)?.runtime ?? '').isModel;
     if (isModel && dirty.length + committed.length === 0 && !completion.unchanged && !completion.mayChangeNothing)
       throw nothingChanged();
@@ -150,11 +143,12 @@ async function finishRun(
 }
 
 /** Submits what is committed in the caller's own checkout. */
-async function finishByHand(context: Context, config: Config, completion: Checked): Promise<Completed> {
-  const { root, actor } = context;
+async function finishByHand(engine: Engine, completion: Checked): Promise<Completed> {
+  const { root, actor } = engine;
   const { task: id, unchanged, terms, verdict } = completion;
-  const task = requireFinishable(context, id);
-  const tip = await targetTip(root, config);
+  const task = requireFinishable(engine, id);
+  const target = readTarget(engine, id);
+  const tip = await targetTip(root, target);
   const kept = checkoutAt(worktreePath(root, id));
   const own = findCheckout(completion.cwd) ?? findCheckout(root);
 
@@ -166,16 +160,18 @@ async function finishByHand(context: Context, config: Config, completion: Checke
     (await changedPaths(own.top, tip, 'HEAD')).length > 0;
   const checkout = kept && !isElsewhere ? kept : own;
   if (!checkout) throw new DroverError('usage', 'this is not a worktree', 'Run `drover done` where the work is.');
-  if (checkout === kept && !isReadOnly(terms))
-    await commitWork({ root, config }, task, { task: id, agent: actor }, completion.summary);
+  const branch = (await git(checkout.top, ['branch', '--show-current'])) || undefined;
+  if (checkout === kept && !isReadOnly(terms)) {
+    const work = workFor(readWork(root, id), { task: id, agent: actor, branch: placeOf(id).branch });
+    await commitWork(engine, task, { ...work, agent: actor, model: undefined }, completion.summary);
+  }
 
-  const { dirty, committed } =
-    isReadOnly(terms) || (unchanged && checkout !== kept)
-      ? { dirty: [], committed: [] }
-      : await changesIn(checkout, tip);
+  const landsNothing = isReadOnly(terms) || (unchanged && checkout !== kept);
+  const dirty = landsNothing ? [] : await uncommittedWork(checkout);
+  const pin = landsNothing ? { commit: tip, base: tip, paths: [] } : await pinHead(engine, id, checkout);
+  const committed = pin.paths;
   const isEmpty = committed.length === 0 && !unchanged && !completion.mayChangeNothing && actor !== HUMAN;
-  if ((dirty.length > 0 || isEmpty) && branchOf(checkout.gitFolder) === config.target)
-    throw onTarget(config.target, dirty);
+  if ((dirty.length > 0 || isEmpty) && branch === target.branch) throw onTarget(target.branch, dirty);
   if (dirty.length > 0) {
     const hint =
       'Commit first: drover commits nothing in a checkout of yours. If the task needed no change, add --unchanged "the reason".';
@@ -184,26 +180,16 @@ async function finishByHand(context: Context, config: Config, completion: Checke
   if (isEmpty) throw nothingChanged();
   if (actor !== HUMAN) refuseStray(root, terms, committed);
 
-  const commit = isReadOnly(terms) ? tip : await git(checkout.top, ['rev-parse', 'HEAD']);
-  const base = await git(checkout.top, ['merge-base', tip, commit]);
-  const branch = (await git(checkout.top, ['branch', '--show-current'])) || commit;
-
   return withTasksLock(root, async () => {
-    requireFinishable(context, id);
-    const before = readWork(root, id);
-    if (committed.length === 0 && !before) {
-      updateTask(root, id, { status: 'done', verdict });
-      removeFile(join(taskFolder(root, id), REOPENED_FILE));
-      await releaseIfIdle(context, id);
-      record(context, { type: 'task.done', task: id, text: `finished ${id} with nothing to land` });
+    requireFinishable(engine, id);
+    if (committed.length === 0 && !readWork(root, id)) {
+      requireChange(await applyLocked(engine, id, { type: 'finish', verdict }));
       return 'done';
     }
 
-    retireNotices(context, id);
-    writeWork(root, { task: id, spent: 0, contested: [], ...before, agent: actor, branch });
-    writeEntry(root, { task: id, agent: actor, branch, commit, base, paths: committed, submitted: isoTime() });
-    updateTask(root, id, { status: 'landing', owner: actor, verdict, question: undefined });
-    record(context, { type: 'task.submitted', task: id, text: `submitted ${id}`, commit });
+    retireNotices(engine, id);
+    const submitted = { agent: actor, branch: checkout === kept ? placeOf(id).branch : (branch ?? pin.commit), pin };
+    requireChange(await applyLocked(engine, id, { type: 'enqueue', ...submitted, finished: { verdict } }));
     return 'submitted';
   });
 }
@@ -222,15 +208,16 @@ function requireFinishable({ root, actor }: Context, id: string): Task {
   throw new DroverError('not_ready', `${id} is ${task.status === 'open' ? 'not ready' : task.status}`, hint);
 }
 
-async function changesIn(checkout: Checkout, tip: string): Promise<{ dirty: string[]; committed: string[] }> {
+async function uncommittedWork(checkout: Checkout): Promise<string[]> {
   const { paths, obstacle } = await leftoversIn(checkout);
-  if (obstacle) throw new DroverError('usage', obstacle, 'Mend that, then run `drover done` again.');
-
+  if (obstacle) throw new DroverError('usage', obstacle, 'Fix that, then run `drover done` again.');
   // A team that commits `.plans/` always has changes there, and they are no part of any task.
-  return {
-    dirty: paths.filter((path) => !isCoordinationFile(path)),
-    committed: await changedPaths(checkout.top, tip, 'HEAD'),
-  };
+  return paths.filter((path) => !isCoordinationFile(path));
+}
+
+async function pinHead(engine: Engine, id: string, { top }: Checkout): Promise<Pin> {
+  const { root } = engine;
+  return pinCommit(root, readTarget(engine, id), await git(top, ['rev-parse', 'HEAD']), originOf(readWork(root, id)));
 }
 
 function refuseStray(root: string, terms: Terms, paths: string[]): void {

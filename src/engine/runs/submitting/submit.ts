@@ -1,29 +1,27 @@
-/** Turns what is in a task's worktree into an entry of the queue. */
-
-import type { Rejection } from '../../../features/steps/verdict.js';
-import { findingsOf, rejectSteps } from '../../../features/steps/verdict.js';
-import { isMerging } from '../../../platform/disk/checkout.js';
-import { commitAll, leftoversIn } from '../../../platform/git/commit.js';
-import { changedPaths, git, noteAncestors, resolveCommit } from '../../../platform/git/git.js';
-import { clearStaleLocks, ownCheckout } from '../../../platform/git/worktrees.js';
-import { redact } from '../../../platform/text/secrets.js';
-import { oneLine } from '../../../platform/text/terminal.js';
-import { isoTime } from '../../../platform/time.js';
-import { record } from '../../../records/events/events.js';
+import { resolveCommit } from '../../../platform/git/git.js';
 import { isCoordinationFile } from '../../../records/project.js';
-import { openGraph, readTask } from '../../../records/tasks/backlog.js';
+import { openGraph } from '../../../records/tasks/backlog.js';
+import { FINDINGS_FILE, lastNote, readTaskText } from '../../../records/tasks/notes.js';
+import { describeProblem } from '../../../records/tasks/problems.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
-import { updateTask, withTasksLock } from '../../../records/tasks/stored/store.js';
 import { currentTerms, isReadOnly } from '../../../records/tasks/terms.js';
-import { writeEntry } from '../../../records/work/queue.js';
-import type { Terms } from '../../../records/work/work.js';
-import { type Work, writeWork } from '../../../records/work/work.js';
-import type { Engine } from '../../engine.js';
-import { isUnderWay, putBack, sendBack } from '../../lifecycle/attempts.js';
-import { targetTip } from '../../worktrees/target.js';
-import { placeOf, worktreePath, worktreesOf } from '../../worktrees/worktree-paths.js';
-import { attribute, type Credit, withTrailers } from './attribution.js';
-import { faultsInPlan, mayChangeNothing, missingDelivery, strayChanges } from './delivery.js';
+import type { Failure, Terms, Work } from '../../../records/work/work.js';
+import type { Engine, Rejection, Shortfall } from '../../engine.js';
+import { hookOf } from '../../engine.js';
+import { apply } from '../../lifecycle/apply.js';
+import type { Transition } from '../../lifecycle/table.js';
+import { isUnderWay } from '../../lifecycle/writes/situation.js';
+import { originOf, pinCommit } from '../../worktrees/pin.js';
+import type { Target } from '../../worktrees/target.js';
+import { targetOf, targetTip } from '../../worktrees/target.js';
+import { placeOf } from '../../worktrees/worktree-paths.js';
+import type { Committed } from './commit-work.js';
+import { commitWork } from './commit-work.js';
+import { mayChangeNothing, missingDelivery, strayChanges } from './delivery.js';
+import type { WorkEnd } from './unfinished.js';
+import { failWork, keepWork } from './unfinished.js';
+
+/** Turns what is in a task's worktree into an entry of the queue. */
 
 export interface Submission {
   /** Names this try, should it fail. */
@@ -37,127 +35,87 @@ export interface Submission {
   reopen?: string[];
 }
 
-interface Saved {
-  commit?: string;
-  obstacle?: string;
-}
-
-export async function submit(engine: Engine, work: Work, submission: Submission): Promise<void> {
+export async function submitWork(engine: Engine, end: WorkEnd, submission: Submission): Promise<Transition> {
   const { root, config } = engine;
   const { of, mustChange, summary, remark = '' } = submission;
+  const work = { ...end.work, ...end.changes };
   const graph = openGraph(root);
   const task = graph.get(work.task);
-  if (task?.problem) return;
-  if (!isUnderWay(task)) return putBack(engine, work);
+  if (task?.problem) return { kind: 'stale', reason: describeProblem(task.problem) };
+  if (!isUnderWay(task) || task.archived) return keepWork(engine, end);
 
   const terms = currentTerms(root, graph, task);
   const verdict = submission.verdict ?? task.verdict;
   const steps = submission.reopen ?? (verdict === 'rejected' ? terms.reviews : undefined) ?? [];
   if (steps.length > 0)
-    return submitRejection(engine, work, task, terms, { of, steps, findings: findingsOf(root, task.id, summary) });
+    return submitRejection(engine, end, task, terms, { of, steps, findings: findingsOf(root, task.id, summary) });
 
-  const shortfall = missingDelivery(root, task, terms, verdict) ?? (await faultsInPlan(root, task, terms));
-  if (shortfall) return sendBack(engine, work, { of, kind: 'incomplete', ...shortfall });
+  const fail = (kind: Failure['kind'], shortfall: Shortfall): Promise<Transition> =>
+    failWork(engine, end, { of, kind, ...shortfall });
+  const shortfall =
+    missingDelivery(root, task, terms, verdict) ?? (await hookOf(engine, 'faultIn')?.(root, task, terms));
+  if (shortfall) return fail('incomplete', shortfall);
+
+  const target = targetOf(config, graph, task);
+  const {
+    commit,
+    bases,
+    obstacle = `the branch ${work.branch} is gone`,
+  } = await commitToSubmit(engine, target, task, work, terms, summary);
+  if (commit === undefined) return fail('run', { summary: obstacle, output: '' });
+
+  const pin = await pinCommit(root, target, commit, bases ?? originOf(work));
+  const stray = strayChanges(root, terms, pin.paths);
+  if (stray) return fail('incomplete', stray);
+  if (pin.paths.every(isCoordinationFile) && mustChange && !verdict && !mayChangeNothing(root, graph, task, terms))
+    return fail('empty', { summary: 'changed nothing, and did not say why', output: remark });
+
+  return apply(engine, task.id, { type: 'submit', run: work.run, changes: end.changes, pin, verdict });
+}
+
+async function commitToSubmit(
+  engine: Engine,
+  target: Target,
+  task: Task,
+  work: Work,
+  terms: Terms,
+  summary?: string,
+): Promise<Committed> {
+  // Whatever a read-only task has left in its worktree goes to a rescue ref when that is removed.
+  if (isReadOnly(terms)) {
+    const tip = await targetTip(engine.root, target);
+    return { commit: tip, bases: [tip] };
+  }
 
   const isOurBranch = work.branch === placeOf(task.id).branch;
-  // Whatever a read-only task has left in its worktree goes to a rescue ref when that is removed.
-  const saved: Saved = isReadOnly(terms)
-    ? { commit: await targetTip(root, config) }
-    : isOurBranch
-      ? await commitWork(engine, task, work, summary)
-      : {};
-  if (isOurBranch && work.run && !saved.commit) saved.obstacle ??= 'its worktree was deleted';
-  const commit = saved.commit ?? (saved.obstacle ? undefined : await resolveCommit(root, work.branch));
-  if (commit === undefined) {
-    return sendBack(engine, work, {
-      of,
-      kind: 'run',
-      summary: saved.obstacle ?? `the branch ${work.branch} is gone`,
-      output: '',
-    });
-  }
-
-  const paths = await changedPaths(root, await targetTip(root, config), commit);
-  const stray = strayChanges(root, terms, paths);
-  if (stray) return sendBack(engine, work, { of, kind: 'incomplete', ...stray });
-  if (paths.every(isCoordinationFile) && mustChange && !verdict && !mayChangeNothing(root, graph, task, terms)) {
-    return sendBack(engine, work, {
-      of,
-      kind: 'empty',
-      summary: 'changed nothing, and did not say why',
-      output: remark,
-    });
-  }
-
-  await withTasksLock(root, () => {
-    const current = readTask(root, task.id);
-    if (current?.problem) return;
-    if (isUnderWay(current)) {
-      writeEntry(root, {
-        task: task.id,
-        agent: work.agent,
-        model: work.model,
-        branch: work.branch,
-        commit,
-        base: work.base,
-        paths,
-        submitted: isoTime(),
-      });
-      updateTask(root, task.id, { status: 'landing', verdict });
-      record(
-        { root, actor: work.agent },
-        { type: 'task.submitted', task: task.id, text: `submitted ${task.id}`, commit },
-      );
-    }
-    writeWork(root, { ...work, run: undefined, interrupted: undefined });
-  });
+  const committed = isOurBranch ? await commitWork(engine, task, work, summary) : {};
+  if (committed.commit || committed.obstacle) return committed;
+  return isOurBranch && work.run
+    ? { obstacle: 'its worktree was deleted' }
+    : { commit: await resolveCommit(engine.root, work.branch) };
 }
 
 /** The reviewer keeps its own work, and goes on with it once the steps are done again. */
 async function submitRejection(
   engine: Engine,
-  work: Work,
+  end: WorkEnd,
   task: Task,
   terms: Terms,
   rejection: Rejection,
-): Promise<void> {
-  const { root } = engine;
-  if (!isReadOnly(terms)) await commitWork(engine, task, work, 'From a round of review.');
+): Promise<Transition> {
+  const { work, changes } = end;
+  const reviewer = { root: engine.root, actor: work.agent };
+  if (!isReadOnly(terms)) await commitWork(engine, task, { ...work, ...changes }, 'From a round of review.');
   if (task.written || task.status !== 'in_progress')
-    await withTasksLock(root, () => updateTask(root, task.id, { status: 'in_progress', owner: work.agent }));
-
-  await rejectSteps({ root, actor: work.agent }, task, terms, rejection);
-  await putBack(engine, { ...work, behind: true, spent: 0, failure: undefined, interrupted: undefined });
+    await apply(reviewer, task.id, { type: 'take_again', seen: task.status });
+  await hookOf(engine, 'rejectSteps')?.(reviewer, task, terms, rejection);
+  return keepWork(engine, {
+    work,
+    changes: { ...changes, behind: true, spent: 0, failure: undefined, interrupted: undefined },
+  });
 }
 
-/** Commits what was left in the task's worktree. Gives neither a commit nor an obstacle if the worktree is gone. */
-export async function commitWork(
-  { root, config }: Pick<Engine, 'root' | 'config'>,
-  task: Task,
-  credit: Credit & { base?: string },
-  summary?: string,
-): Promise<Saved> {
-  const checkout = ownCheckout(worktreesOf(root, config), worktreePath(root, task.id));
-  if (!checkout) return {};
-
-  const { branch } = placeOf(task.id);
-  clearStaleLocks(checkout, branch);
-  const leftovers = await leftoversIn(checkout);
-  if (leftovers.obstacle) return { obstacle: leftovers.obstacle };
-
-  const message = withTrailers(redact([oneLine(task.title), summary].filter(Boolean).join('\n\n')), credit);
-  const hasOwnCommits =
-    credit.base === undefined || (await resolveCommit(checkout.top, 'HEAD')) !== credit.base || isMerging(checkout);
-  const head = await commitAll(checkout, branch, leftovers, message);
-  if (!hasOwnCommits && credit.base) noteAncestors(head, [credit.base]);
-  if (!hasOwnCommits) return { commit: head };
-
-  const commit = await attribute(
-    root,
-    head,
-    [await targetTip(root, config), ...(credit.base ? [credit.base] : [])],
-    credit,
-  );
-  if (commit !== head) await git(checkout.top, ['update-ref', 'HEAD', commit, head]);
-  return { commit };
+/** What the reviewer said, or else wrote down. Its file may have findings for other steps, which must stay apart. */
+function findingsOf(root: string, id: string, summary: string | undefined): string {
+  return summary?.trim() || readTaskText(root, id, FINDINGS_FILE) || lastNote(root, id);
 }

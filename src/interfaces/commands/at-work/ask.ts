@@ -6,9 +6,9 @@ import { type Message, SEVERITIES } from '../../../records/mail/message.js';
 import type { Sent } from '../../../records/mail/send.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { currentTask } from '../../../records/tasks/holding.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { flag, positional, prose, required, timeout, typed, word } from '../../definition/options.js';
 import { renderMessage, renderSent } from '../../render/mail.js';
-import { type Command, defineCommand } from '../define.js';
-import { flag, positional, prose, required, timeout, typed, word } from '../options.js';
 import { awaitMail } from '../records/mail.js';
 
 const options = {

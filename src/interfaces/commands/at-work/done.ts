@@ -1,15 +1,17 @@
+import { engineFor } from '../../../engine/engine.js';
 import { buildPrompt } from '../../../engine/runs/launching/prompt.js';
 import type { Completed } from '../../../engine/runs/submitting/done.js';
 import { finishTask } from '../../../engine/runs/submitting/done.js';
-import type { Walked } from '../../../features/steps/walk.js';
+import type { Walked } from '../../../features/agents/walk.js';
+import { FEATURES } from '../../../features/plugged-in.js';
 import { DroverError } from '../../../platform/errors.js';
 import { readConfig } from '../../../records/config/config.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { currentTask } from '../../../records/tasks/holding.js';
 import { verdict as verdictSchema } from '../../../records/tasks/stored/step-keys.js';
 import { readWork } from '../../../records/work/work.js';
-import { type Command, defineCommand } from '../define.js';
-import { flag, list, positional, prose, typed, word } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { flag, list, positional, prose, typed, word } from '../../definition/options.js';
 
 export interface Finished extends Partial<Walked> {
   id: string;
@@ -46,11 +48,11 @@ export const done = defineCommand({
       verdict,
       reopen,
     };
-    const finish = (): Promise<Completed> => finishTask(call, readConfig(root), completion);
+    const finish = (): Promise<Completed> => finishTask(engineFor(call, FEATURES), completion);
     // A launched agent's work is submitted when its run ends, and the next step is a run of its own.
     if (!next || readWork(root, task)?.run) return { id: task, outcome: await finish() };
 
-    const { reserveNext, stepOn } = await import('../../../features/steps/walk.js');
+    const { reserveNext, stepOn } = await import('../../../features/agents/walk.js');
     const unreserve = await reserveNext(call, task);
     try {
       const outcome = await finish();

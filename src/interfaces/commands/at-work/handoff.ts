@@ -1,8 +1,8 @@
 import { handOff } from '../../../engine/runs/handoff.js';
 import { DroverError } from '../../../platform/errors.js';
 import { currentTask } from '../../../records/tasks/holding.js';
-import { type Command, defineCommand } from '../define.js';
-import { positional, prose, required } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { positional, prose, required } from '../../definition/options.js';
 
 export const handoff = defineCommand({
   name: 'handoff',

@@ -5,10 +5,10 @@ import { DroverError, toDroverError } from '../../../platform/errors.js';
 import { readStandardInput } from '../../../platform/process/stdio.js';
 import { check } from '../../../platform/text/values.js';
 import { findRoot, isInitialized } from '../../../records/project.js';
+import { type Call, type Command, defineCommand } from '../../definition/define.js';
+import { flag } from '../../definition/options.js';
 import { DIALECTS, type Dialect, type Reply } from '../../hooks/dialects.js';
 import { answerEvent, PayloadSchema } from '../../hooks/events.js';
-import { type Call, type Command, defineCommand } from '../define.js';
-import { flag } from '../options.js';
 
 /** To Claude Code, exit status 2 means "block", or from a background hook "wake the model with this". */
 const WAKE = 2;

@@ -1,7 +1,7 @@
 import { oneOf } from '../../../platform/text/values.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { typed } from '../../definition/options.js';
 import { serve } from '../../mcp/server.js';
-import { type Command, defineCommand } from '../define.js';
-import { typed } from '../options.js';
 
 /** The catalog lists this command, so it hands the others in. */
 export const mcpOver = (loadCommands: () => Promise<Command[]>): Command =>

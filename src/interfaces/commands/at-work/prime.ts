@@ -2,8 +2,8 @@ import { buildPrompt } from '../../../engine/runs/launching/prompt.js';
 import { readConfig } from '../../../records/config/config.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
 import { currentTask } from '../../../records/tasks/holding.js';
-import { type Command, defineCommand } from '../define.js';
-import { positional, word } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { positional, word } from '../../definition/options.js';
 
 export const prime = defineCommand({
   name: 'prime',

@@ -1,7 +1,7 @@
 import { oneLine } from '../../../platform/text/terminal.js';
 import { updateAgent } from '../../../records/agents/agents.js';
-import { type Command, defineCommand } from '../define.js';
-import { positional, prose, required } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { positional, prose, required } from '../../definition/options.js';
 
 export const say = defineCommand({
   name: 'say',

@@ -1,8 +1,8 @@
 import { diffOfTask, diffSince } from '../../../features/history/diff.js';
 import { DroverError } from '../../../platform/errors.js';
 import { findId } from '../../../records/tasks/backlog.js';
-import { type Command, defineCommand } from '../define.js';
-import { positional, word } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { positional, word } from '../../definition/options.js';
 
 export const diff = defineCommand({
   name: 'diff',

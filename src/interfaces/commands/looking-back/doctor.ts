@@ -1,7 +1,7 @@
 import { examine } from '../../../features/upkeep/doctor.js';
 import { table } from '../../../platform/text/terminal.js';
-import { type Command, defineCommand } from '../define.js';
-import { flag } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { flag } from '../../definition/options.js';
 
 export const doctor = defineCommand({
   name: 'doctor',

@@ -6,9 +6,9 @@ import { type Event, followEvents, readEvents } from '../../../records/events/ev
 import { familyOf } from '../../../records/tasks/archive.js';
 import { readBacklog, resolveId } from '../../../records/tasks/backlog.js';
 import { limitsOn } from '../../../records/tasks/terms.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { count, flag, positional, word } from '../../definition/options.js';
 import { renderEvent, renderReleaseNotes } from '../../render/events.js';
-import { type Command, defineCommand } from '../define.js';
-import { count, flag, positional, word } from '../options.js';
 
 const options = {
   id: positional(word('The same as --task')),

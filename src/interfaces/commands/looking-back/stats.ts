@@ -2,8 +2,8 @@ import { GROUPINGS, type Stats, statsBy } from '../../../features/upkeep/stats.j
 import { table } from '../../../platform/text/terminal.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { formatDuration } from '../../../platform/time.js';
-import { type Command, defineCommand, othersFor } from '../define.js';
-import { typed } from '../options.js';
+import { type Command, defineCommand, othersFor } from '../../definition/define.js';
+import { typed } from '../../definition/options.js';
 
 const HEADINGS = ['', 'runs', 'done', 'failed', 'cost', 'tokens', 'agent time', 'cycle time', 'first pass'];
 

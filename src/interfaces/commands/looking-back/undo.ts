@@ -1,8 +1,8 @@
 import { engineFor } from '../../../engine/engine.js';
 import { undoTask } from '../../../features/history/undo.js';
 import { DroverError } from '../../../platform/errors.js';
-import { type Command, defineCommand } from '../define.js';
-import { flag, positional, required, word } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { flag, positional, required, word } from '../../definition/options.js';
 
 export const undo = defineCommand({
   name: 'undo',

@@ -15,8 +15,8 @@ import { plural } from '../../../platform/text/names.js';
 import { readConfig } from '../../../records/config/config.js';
 import { address } from '../../../records/config/services.js';
 import { cursorAtEnd } from '../../../records/events/events.js';
-import { type Call, type Command, defineCommand } from '../define.js';
-import { flag, positional, required, typed, word } from '../options.js';
+import { type Call, type Command, defineCommand } from '../../definition/define.js';
+import { flag, positional, required, typed, word } from '../../definition/options.js';
 
 export const commons = word('Which commons, if this project has joined several');
 

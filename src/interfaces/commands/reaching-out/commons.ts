@@ -9,8 +9,8 @@ import { oneLine, table } from '../../../platform/text/terminal.js';
 import { oneOf, reading } from '../../../platform/text/values.js';
 import { record } from '../../../records/events/events.js';
 import { priority } from '../../../records/tasks/stored/schema.js';
-import { type Command, defineCommand } from '../define.js';
-import { flag, list, pairs, positional, prose, required, typed, word } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { flag, list, pairs, positional, prose, required, typed, word } from '../../definition/options.js';
 import { commons, commands as keeping, move, rowsOf, telling } from './commons-keeping.js';
 
 const itemId = required(positional(word('The wanted item')));

@@ -5,9 +5,9 @@ import { isSafeName } from '../../../platform/text/names.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { findRoot } from '../../../records/project.js';
 import { tasksFolder } from '../../../records/tasks/stored/task-file.js';
-import { flagsOf, GLOBAL_OPTIONS } from '../../cli/arguments.js';
-import { type Call, type Command, defineCommand, type Group, loadGroup } from '../define.js';
-import { positional, typed, word } from '../options.js';
+import { flagsOf, GLOBAL_OPTIONS } from '../../definition/arguments.js';
+import { type Call, type Command, defineCommand, type Group, loadGroup } from '../../definition/define.js';
+import { positional, typed, word } from '../../definition/options.js';
 
 const TASK_FLAGS = ['--needs', '--parent', '--task'];
 const TAKES_A_TASK = /^(task (?!add|list)|done|diff|undo|queue (retry|drop))/;

@@ -6,9 +6,9 @@ import { plural } from '../../../platform/text/names.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
 import { PROGRESS_FILE } from '../../../records/tasks/stored/task-file.js';
-import type { Command } from '../define.js';
-import { defineCommand } from '../define.js';
-import { positional, typed, word } from '../options.js';
+import type { Command } from '../../definition/define.js';
+import { defineCommand } from '../../definition/define.js';
+import { positional, typed, word } from '../../definition/options.js';
 
 const BY_ENDING: Record<string, ExportFormat> = { '.jsonl': 'beads', '.csv': 'csv', '.md': 'markdown' };
 

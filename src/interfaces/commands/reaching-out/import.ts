@@ -2,13 +2,14 @@ import { resolve } from 'node:path';
 import { readCollections } from '../../../bridges/importers/detect.js';
 import type { Imported } from '../../../features/imports/import.js';
 import { importCollections } from '../../../features/imports/import.js';
+import { operation } from '../../../features/plugged-in.js';
 import { DroverError } from '../../../platform/errors.js';
 import { listSome } from '../../../platform/text/names.js';
 import { duration } from '../../../platform/text/values.js';
 import { requirePerson } from '../../../records/project.js';
-import type { Command } from '../define.js';
-import { defineCommand } from '../define.js';
-import { flag, positional, required, typed, word } from '../options.js';
+import type { Command } from '../../definition/define.js';
+import { defineCommand } from '../../definition/define.js';
+import { flag, positional, required, typed, word } from '../../definition/options.js';
 
 const MOST_REMARKS = 30;
 const GITHUB_SOURCE = /^github:([\w.-]+\/[\w.-]+)$/;
@@ -33,10 +34,12 @@ export const importTasks = defineCommand({
     if (repo === undefined && (label ?? every) !== undefined)
       throw new DroverError('usage', '--label and --every are for GitHub', 'Give github:OWNER/REPO.');
     if (repo !== undefined) {
-      const { importIssues, addPatrol } = await import('../../../features/github/act.js');
-      const imported = await importIssues(context, repo, label, { isDryRun, progress: call.progress });
-      if (every !== undefined && !isDryRun)
-        call.narrate(`The task ${await addPatrol(context, repo, label, every)} does this every ${every}.`);
+      const { imported, patrol } = await operation('importIssues')(
+        context,
+        { repo, label, every },
+        { isDryRun, progress: call.progress },
+      );
+      if (patrol !== undefined) call.narrate(`The task ${patrol} does this every ${every}.`);
       return imported;
     }
     return importCollections(context, readCollections(resolve(call.cwd, path), path), {

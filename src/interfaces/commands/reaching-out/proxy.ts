@@ -1,9 +1,9 @@
 import { serveProxy, usesProxy } from '../../../features/proxy/proxy.js';
 import { DroverError } from '../../../platform/errors.js';
 import { readConfig } from '../../../records/config/config.js';
-import type { Command } from '../define.js';
-import { defineCommand } from '../define.js';
-import { flag } from '../options.js';
+import type { Command } from '../../definition/define.js';
+import { defineCommand } from '../../definition/define.js';
+import { flag } from '../../definition/options.js';
 
 export const proxy = defineCommand({
   name: 'proxy',

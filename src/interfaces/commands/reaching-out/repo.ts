@@ -5,9 +5,9 @@ import { listRepos, updateMembers } from '../../../features/workspace/update.js'
 import { plural } from '../../../platform/text/names.js';
 import { indent, table } from '../../../platform/text/terminal.js';
 import { repoName } from '../../../records/workspace/repos.js';
-import { agreesTo, trust } from '../consent.js';
-import { type Call, type Command, defineCommand } from '../define.js';
-import { flag, list, positional, required, typed, word } from '../options.js';
+import { agreesTo, trust } from '../../definition/consent.js';
+import { type Call, type Command, defineCommand } from '../../definition/define.js';
+import { flag, list, positional, required, typed, word } from '../../definition/options.js';
 
 export const add = defineCommand({
   name: 'repo add',

@@ -1,5 +1,5 @@
 import { fetchTips } from '../../../bridges/remote/transport.js';
-import { settleConflict, sync as syncWith } from '../../../features/hosts/sync.js';
+import { operation } from '../../../features/plugged-in.js';
 import { initProject } from '../../../features/setup/init.js';
 import { plural } from '../../../platform/text/names.js';
 import { indent } from '../../../platform/text/terminal.js';
@@ -8,9 +8,9 @@ import { readConfig } from '../../../records/config/config.js';
 import { requireConsentFrom } from '../../../records/config/consent.js';
 import { describeConflict, hintForConflict, readConflicts } from '../../../records/hosts/conflicts.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
-import { askForConsent, trust } from '../consent.js';
-import { type Command, defineCommand } from '../define.js';
-import { list, positional, typed } from '../options.js';
+import { askForConsent, trust } from '../../definition/consent.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { list, positional, typed } from '../../definition/options.js';
 
 export const sync = defineCommand({
   name: 'sync',
@@ -29,12 +29,12 @@ export const sync = defineCommand({
       if ((await fetchTips(root, named ?? 'origin')).plans) requireConsentFrom(root, undefined, true);
       await initProject({ root, actor: call.actor }, call.env);
     }
-    for (const id of [...keep, ...take]) await settleConflict(call, id, take.includes(id));
+    for (const id of [...keep, ...take]) await operation('settleConflict')(call, id, take.includes(id));
 
     // Consent is to what was on show before this command, not to whatever it fetches.
     if (isTrusted) await askForConsent(call, true);
     const remote = named ?? readConfig(call.root).land.remote;
-    const { received, sent } = await syncWith(call, remote);
+    const { received, sent } = await operation('sync')(call, remote);
     return { remote, received, sent, conflicts: readConflicts(root), unapproved: readConfig(root).unapproved ?? [] };
   },
   render: ({ remote, received, sent, conflicts, unapproved }) =>

@@ -6,9 +6,9 @@ import { table } from '../../../platform/text/terminal.js';
 import { formatDuration } from '../../../platform/time.js';
 import { LEAD, readAgent } from '../../../records/agents/agents.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { count, list, positional, prose, required, word } from '../../definition/options.js';
 import { renderSent } from '../../render/mail.js';
-import { type Command, defineCommand } from '../define.js';
-import { count, list, positional, prose, required, word } from '../options.js';
 
 export const join = defineCommand({
   name: 'agent join',

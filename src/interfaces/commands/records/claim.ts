@@ -8,8 +8,8 @@ import { type ClaimView, checkPaths, listClaims, releasePaths } from '../../../r
 import { waitForClaims } from '../../../records/claims/waiting.js';
 import { readConfig } from '../../../records/config/config.js';
 import { termsFor } from '../../../records/tasks/holding.js';
-import { type Call, type Command, deadline, defineCommand } from '../define.js';
-import { flag, list, positional, prose, required, timeout, typed, word } from '../options.js';
+import { type Call, type Command, deadline, defineCommand } from '../../definition/define.js';
+import { flag, list, positional, prose, required, timeout, typed, word } from '../../definition/options.js';
 
 const NOT_AVAILABLE = 3;
 const somePaths = positional(list('Files, folders, quoted globs or resource:NAME'));

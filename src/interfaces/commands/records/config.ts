@@ -2,8 +2,8 @@ import { DroverError } from '../../../platform/errors.js';
 import { isRecord } from '../../../platform/text/values.js';
 import { renderLines, renderValue } from '../../../platform/text/yaml-edit.js';
 import { getSetting, readCurrentConfig, setSetting } from '../../../records/config/config.js';
-import { type Command, defineCommand } from '../define.js';
-import { positional, prose, required, word } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { positional, prose, required, word } from '../../definition/options.js';
 
 export const get = defineCommand({
   name: 'config get',

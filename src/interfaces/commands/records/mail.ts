@@ -8,9 +8,9 @@ import { type Message, readMessage } from '../../../records/mail/message.js';
 import { sendMail } from '../../../records/mail/send.js';
 import { HUMAN } from '../../../records/project.js';
 import { priority } from '../../../records/tasks/stored/schema.js';
+import { type Call, type Command, deadline, defineCommand, othersFor } from '../../definition/define.js';
+import { count, flag, positional, prose, required, timeout, typed, word } from '../../definition/options.js';
 import { renderMailList, renderMessage, renderSent } from '../../render/mail.js';
-import { type Call, type Command, deadline, defineCommand, othersFor } from '../define.js';
-import { count, flag, positional, prose, required, timeout, typed, word } from '../options.js';
 
 const content = {
   subject: prose('One line; by default the first of the body', 's'),

@@ -4,8 +4,8 @@ import { requirePath } from '../../../records/claims/paths.js';
 import { addMemory, memoryKind } from '../../../records/memory/memory.js';
 import { searchMemory } from '../../../records/memory/search.js';
 import { termsFor } from '../../../records/tasks/holding.js';
-import { type Command, defineCommand } from '../define.js';
-import { count, list, positional, prose, required, typed } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { count, list, positional, prose, required, typed } from '../../definition/options.js';
 
 export const add = defineCommand({
   name: 'memory add',

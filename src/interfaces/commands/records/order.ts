@@ -6,10 +6,10 @@ import { openGraph, readBacklog, resolveId } from '../../../records/tasks/backlo
 import { viewById } from '../../../records/tasks/view.js';
 import { waitForTasks } from '../../../records/tasks/wait.js';
 import { wavesOf } from '../../../records/tasks/waves.js';
+import { type Command, deadline, defineCommand } from '../../definition/define.js';
+import { flag, list, positional, required, timeout, word } from '../../definition/options.js';
 import { renderMermaid, renderWaves } from '../../render/graph.js';
 import { renderTaskList } from '../../render/tasks.js';
-import { type Command, deadline, defineCommand } from '../define.js';
-import { flag, list, positional, required, timeout, word } from '../options.js';
 
 export const graph = defineCommand({
   name: 'task graph',

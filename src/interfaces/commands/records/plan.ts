@@ -3,8 +3,8 @@ import { listSome } from '../../../platform/text/names.js';
 import { text } from '../../../platform/text/values.js';
 import type { Applied } from '../../../records/plans/apply.js';
 import { applyEverywhere } from '../../../records/plans/split.js';
-import { type Command, defineCommand } from '../define.js';
-import { flag, pairs, positional, required, word } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { flag, pairs, positional, required, word } from '../../definition/options.js';
 
 export const variables = pairs(text, "NAME=VALUE for one of the plan's variables; may be repeated");
 

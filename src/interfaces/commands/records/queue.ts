@@ -3,11 +3,12 @@ import { addBranch, dropEntry, retryEntry } from '../../../engine/queue/branches
 import { observe } from '../../../engine/reconciler/observe.js';
 import { type EntryView, viewQueue } from '../../../engine/reporting/queue-view.js';
 import { bringHistoryUpToDate } from '../../../features/history/historian.js';
+import { FEATURES } from '../../../features/plugged-in.js';
 import { table } from '../../../platform/text/terminal.js';
 import { record } from '../../../records/events/events.js';
 import { setPaused } from '../../../records/work/queue.js';
-import { type Call, type Command, defineCommand } from '../define.js';
-import { positional, prose, required, word } from '../options.js';
+import { type Call, type Command, defineCommand } from '../../definition/define.js';
+import { positional, prose, required, word } from '../../definition/options.js';
 
 const entry = required(positional(word('Its task or its branch')));
 
@@ -31,7 +32,7 @@ export const listAll = defineCommand({
   audience: 'lead',
   isPassive: true,
   options: {},
-  run: (_, { root }) => viewQueue(observe(root)),
+  run: (_, { root }) => viewQueue(observe(root, FEATURES)),
   render: renderEntries,
 });
 
@@ -82,7 +83,7 @@ function switchTo(paused: boolean, verb: string, summary: string): Command<Recor
 
 /** A watcher may have landed it already. */
 function view({ root }: Call, id: string): EntryView {
-  return viewQueue(observe(root)).find((each) => each.id === id) ?? { id, status: 'queued' };
+  return viewQueue(observe(root, FEATURES)).find((each) => each.id === id) ?? { id, status: 'queued' };
 }
 
 function renderEntries(entries: EntryView[]): string {

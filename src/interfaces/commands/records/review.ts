@@ -6,9 +6,9 @@ import { bringHistoryUpToDate } from '../../../features/history/historian.js';
 import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
 import { giveConsent } from '../../../records/tasks/consent.js';
 import { viewById } from '../../../records/tasks/view.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { positional, prose, required, word } from '../../definition/options.js';
 import { renderTaskLine } from '../../render/tasks.js';
-import { type Command, defineCommand } from '../define.js';
-import { positional, prose, required, word } from '../options.js';
 
 const id = required(positional(word('The task: its id, or a unique prefix')));
 

@@ -1,7 +1,7 @@
 import { oneLine, table } from '../../../platform/text/terminal.js';
 import { getState, listState, setState } from '../../../records/state/state.js';
-import { type Command, defineCommand } from '../define.js';
-import { count, json, positional, required, word } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { count, json, positional, required, word } from '../../definition/options.js';
 
 const key = required(positional(word('The key')));
 

@@ -1,21 +1,21 @@
 import * as v from 'valibot';
+import { archiveTasks, retryTask, setTask } from '../../../engine/lifecycle/editing.js';
+import { releaseTask, takeNext, takeTask } from '../../../engine/lifecycle/taking.js';
 import { branchOf, findCheckout } from '../../../platform/disk/checkout.js';
 import { DroverError } from '../../../platform/errors.js';
 import { plural } from '../../../platform/text/names.js';
 import { readConfig } from '../../../records/config/config.js';
-import { archiveTasks } from '../../../records/tasks/archive.js';
 import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
 import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
-import { addTask, setTask } from '../../../records/tasks/edit.js';
-import { releaseTask, retryTask, takeNext, takeTask } from '../../../records/tasks/holding.js';
+import { addTask } from '../../../records/tasks/edit.js';
 import { addNote } from '../../../records/tasks/notes.js';
 import { describeProblem } from '../../../records/tasks/problems.js';
 import { priority, STATUSES, status } from '../../../records/tasks/stored/schema.js';
 import { PROGRESS_FILE } from '../../../records/tasks/stored/task-file.js';
 import { detailTask, listTasks, type TaskView, viewById } from '../../../records/tasks/view.js';
+import { type Call, type Command, defineCommand } from '../../definition/define.js';
+import { count, flag, list, pairs, positional, prose, required, typed, word } from '../../definition/options.js';
 import { renderTaskDetail, renderTaskLine, renderTaskList } from '../../render/tasks.js';
-import { type Call, type Command, defineCommand } from '../define.js';
-import { count, flag, list, pairs, positional, prose, required, typed, word } from '../options.js';
 
 const taskId = required(positional(word('The task: its id, or a unique prefix')));
 
@@ -111,7 +111,7 @@ export const take = defineCommand({
     const { remote, target } = readConfig(call.root);
     const taken =
       remote !== undefined
-        ? view(call, await (await import('../../../features/hosts/take.js')).takeAnywhere(call, id))
+        ? view(call, await (await import('../../../features/agents/take.js')).takeAnywhere(call, id))
         : await (id === undefined
             ? view(call, await takeNext(call))
             : change(call, id, (whole) => takeTask(call, whole)));

@@ -8,10 +8,10 @@ import { DroverError, inFile } from '../../../platform/errors.js';
 import { indent, table } from '../../../platform/text/terminal.js';
 import { findOnShelf, listShelf, userFolder } from '../../../records/library/shelves.js';
 import { findRoot, plansPath, requirePerson } from '../../../records/project.js';
-import { confirm } from '../../cli/confirm.js';
-import type { Command } from '../define.js';
-import { defineCommand } from '../define.js';
-import { flag, positional, required, word } from '../options.js';
+import { confirm } from '../../definition/confirm.js';
+import type { Command } from '../../definition/define.js';
+import { defineCommand } from '../../definition/define.js';
+import { flag, positional, required, word } from '../../definition/options.js';
 
 export const listAll = defineCommand({
   name: 'plan list',

@@ -1,9 +1,10 @@
 import type { Board } from '../../../features/board/board.js';
 import { openViewer } from '../../../features/board/follow.js';
 import { DroverError } from '../../../platform/errors.js';
+import { type Command, defineCommand, othersFor } from '../../definition/define.js';
+import { count, flag } from '../../definition/options.js';
 import { renderBoard } from '../../render/board.js';
-import { type Command, defineCommand, othersFor } from '../define.js';
-import { count, flag } from '../options.js';
+import { steer } from './steer.js';
 
 const options = {
   web: flag('Serve it to a browser on this machine, until Ctrl-C'),
@@ -22,9 +23,9 @@ export const board = defineCommand<typeof options, Board | null>({
   run: async ({ web, port, plain }, call) => {
     if (port !== undefined && !web) throw new DroverError('usage', '--port is for --web', 'Give both.');
 
-    if (web) await (await import('../../web/server.js')).serveBoard(call, port);
+    if (web) await (await import('../../web/server.js')).serveBoard(call, steer, port);
     else if (call.hasTerminal?.() && !plain)
-      await (await import('../../board/session.js')).showBoard(call, call.signal, false);
+      await (await import('../../board/session.js')).showBoard(call, steer, call.signal, false);
     else return openViewer(call.root, othersFor(call))().board;
     return null;
   },

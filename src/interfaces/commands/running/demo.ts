@@ -3,9 +3,9 @@ import type { Summary } from '../../../engine/reconciler/run.js';
 import { createDemo } from '../../../features/setup/demo.js';
 import { binaryPath, renderTemplate } from '../../../platform/package.js';
 import { findProgram, neutralEnvironment, quote } from '../../../platform/process/shell.js';
+import { type Command, defineCommand, invoke } from '../../definition/define.js';
+import { positional, word } from '../../definition/options.js';
 import { renderSummary } from '../../render/report.js';
-import { type Command, defineCommand, invoke } from '../define.js';
-import { positional, word } from '../options.js';
 import { exitStatusOf, run } from './run.js';
 
 const options = { folder: positional(word('A new or empty folder for it; by default a temporary one')) };

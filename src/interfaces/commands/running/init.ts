@@ -3,8 +3,8 @@ import { type Initialized, initProject } from '../../../features/setup/init.js';
 import { findProgram } from '../../../platform/process/shell.js';
 import { indent, table } from '../../../platform/text/terminal.js';
 import { CONFIG_FILE, requireRepository } from '../../../records/project.js';
-import { type Command, defineCommand } from '../define.js';
-import { flag } from '../options.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { flag } from '../../definition/options.js';
 
 const options = {
   claude: flag(

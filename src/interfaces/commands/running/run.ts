@@ -4,6 +4,7 @@ import { nothingRun, refuseNestedRun, type Summary } from '../../../engine/recon
 import type { PlanCheck } from '../../../features/planning/check.js';
 import { chooseFile, choosePlan, previewChoice, refuseFaults, runScopeOf } from '../../../features/planning/choice.js';
 import { draftPlan } from '../../../features/planning/draft.js';
+import { FEATURES } from '../../../features/plugged-in.js';
 import { initProject, NO_GATE_WARNING } from '../../../features/setup/init.js';
 import { runEverywhere } from '../../../features/workspace/run.js';
 import { DroverError } from '../../../platform/errors.js';
@@ -13,15 +14,16 @@ import { applyEverywhere } from '../../../records/plans/split.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
 import { taskExists } from '../../../records/tasks/stored/task-file.js';
 import { withLiveBoard } from '../../board/live.js';
-import { confirm } from '../../cli/confirm.js';
+import { confirm } from '../../definition/confirm.js';
+import { askForConsent, trust } from '../../definition/consent.js';
+import { type Call, type Command, defineCommand } from '../../definition/define.js';
+import { count, flag, list, positional, prose, word } from '../../definition/options.js';
 import { renderLiveEvent } from '../../render/events.js';
 import { renderPlanCheck } from '../../render/plan.js';
 import { renderSummary } from '../../render/report.js';
-import { askForConsent, trust } from '../consent.js';
-import { type Call, type Command, defineCommand } from '../define.js';
-import { count, flag, list, positional, prose, word } from '../options.js';
 import { planId, renderApplied, variables } from '../records/plan.js';
 import { renderChoices } from './init.js';
+import { steer } from './steer.js';
 
 const NEEDS_A_PERSON = 4;
 const INTERRUPTED = 130;
@@ -70,7 +72,7 @@ export const run = defineCommand({
     const isDrafted = name === undefined && goal !== undefined;
 
     if (isDrafted) await prepare(call, input.trust);
-    const draft = isDrafted ? await draftPlan(call, goal, { overrides, ...narration(call) }) : undefined;
+    const draft = isDrafted ? await draftPlan(call, goal, { overrides, ...reconcilerOptions(call) }) : undefined;
     const file = draft && { path: draft.path, file: relative(call.cwd, draft.path) };
     const values = goal === undefined ? input.var : { ...input.var, goal };
     const choice = file
@@ -91,8 +93,12 @@ export const run = defineCommand({
     if (choice.plan) call.narrate(renderApplied(await applyEverywhere(call, choice.plan)));
     const outlook = { ...runScopeOf(root, choice), overrides };
     const go = (narrate: Call['narrate']): Promise<Summary> =>
-      runEverywhere(call.root, { mode: 'run', ...outlook, ...narration({ ...call, narrate }) }, call.isNarrowed);
-    return !plain && !call.env.CI && call.hasTerminal?.() ? withLiveBoard(call, go) : go(call.narrate);
+      runEverywhere(
+        call.root,
+        { mode: 'run', ...outlook, ...reconcilerOptions({ ...call, narrate }) },
+        call.isNarrowed,
+      );
+    return !plain && !call.env.CI && call.hasTerminal?.() ? withLiveBoard(call, steer, go) : go(call.narrate);
   },
   render: (outcome: Outcome) => (outcome.plan ? renderPlanCheck(outcome.plan) : renderSummary(outcome)),
   exitStatus: (outcome: Outcome) => exitStatusOf(outcome),
@@ -105,11 +111,12 @@ export function exitStatusOf({ interrupted, attention, waiting }: Summary): numb
   return attention.length + waiting.length > 0 ? NEEDS_A_PERSON : 0;
 }
 
-export function narration(
+export function reconcilerOptions(
   { signal, narrate }: Call,
   greeting?: string,
-): Pick<Reconciling, 'signal' | 'onEvent' | 'onStart'> {
+): Pick<Reconciling, 'features' | 'signal' | 'onEvent' | 'onStart'> {
   return {
+    features: FEATURES,
     signal,
     onEvent: (event) => QUIET_EVENTS.includes(event.type) || narrate(renderLiveEvent(event)),
     onStart: (isFollowing) => {

@@ -2,9 +2,10 @@ import { observe } from '../../../engine/reconciler/observe.js';
 import type { Report } from '../../../engine/reporting/health.js';
 import { reportOn } from '../../../engine/reporting/health.js';
 import { refreshStatusFile } from '../../../engine/reporting/status-file.js';
+import { FEATURES } from '../../../features/plugged-in.js';
 import { withMember } from '../../../features/workspace/view.js';
+import { type Command, defineCommand, othersFor } from '../../definition/define.js';
 import { renderReport } from '../../render/report.js';
-import { type Command, defineCommand, othersFor } from '../define.js';
 
 export const status = defineCommand({
   name: 'status',
@@ -15,10 +16,13 @@ export const status = defineCommand({
   options: {},
   run: (_, call) => {
     const { root } = call;
-    const snapshot = observe(root);
+    const snapshot = observe(root, FEATURES);
     refreshStatusFile(root, snapshot);
 
-    const repos = othersFor(call).map((repo) => ({ name: repo.name, ...reportOn(repo.root, observe(repo.root)) }));
+    const repos = othersFor(call).map((repo) => ({
+      name: repo.name,
+      ...reportOn(repo.root, observe(repo.root, FEATURES)),
+    }));
     const report = repos.reduce((all: Report, repo) => withMember(all, repo.name, repo), reportOn(root, snapshot));
     return repos.length > 0 ? { ...report, repos } : report;
   },

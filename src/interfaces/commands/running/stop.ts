@@ -1,5 +1,5 @@
-import { stopEverything } from '../../../engine/reconciler/control.js';
-import { type Command, defineCommand, othersFor } from '../define.js';
+import { stopEverything } from '../../../features/upkeep/control.js';
+import { type Command, defineCommand, othersFor } from '../../definition/define.js';
 
 export const stop = defineCommand({
   name: 'stop',

@@ -1,13 +1,13 @@
-import { detachWatcher } from '../../../engine/reconciler/control.js';
 import type { Summary } from '../../../engine/reconciler/run.js';
+import { detachWatcher } from '../../../features/upkeep/control.js';
 import { runEverywhere } from '../../../features/workspace/run.js';
 import { DroverError } from '../../../platform/errors.js';
 import { nameOfRepo } from '../../../records/workspace/repos.js';
+import { trust } from '../../definition/consent.js';
+import { type Command, defineCommand } from '../../definition/define.js';
+import { flag } from '../../definition/options.js';
 import { renderSummary } from '../../render/report.js';
-import { trust } from '../consent.js';
-import { type Command, defineCommand } from '../define.js';
-import { flag } from '../options.js';
-import { engineOptions, narration, prepare } from './run.js';
+import { engineOptions, prepare, reconcilerOptions } from './run.js';
 
 const options = {
   once: flag('Do what can be done now and return; agents that it starts go on'),
@@ -40,7 +40,7 @@ export const watch = defineCommand<typeof options, Summary | { pid: number; log:
         mode: once ? 'once' : 'watch',
         recurs: true,
         overrides,
-        ...narration(call, once ? undefined : 'Watching. Ctrl-C stops the agents and keeps their work.'),
+        ...reconcilerOptions(call, once ? undefined : 'Watching. Ctrl-C stops the agents and keeps their work.'),
       },
       call.isNarrowed,
     );

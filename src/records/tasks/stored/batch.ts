@@ -5,7 +5,7 @@ import { assertLocksHeld } from '../../../platform/disk/lock.js';
 import { withinSizeLimit } from '../../../platform/disk/text-file.js';
 import { inFile } from '../../../platform/errors.js';
 import { livePath } from '../../project.js';
-import type { Fields } from './schema.js';
+import type { Fields, PlainFields } from './schema.js';
 import { updateTask } from './store.js';
 import { PROGRESS_FILE, parseTask, renderTask, TASK_FILE, taskFileName, taskFolder, tasksFolder } from './task-file.js';
 /** Many writes to task files as one: all of them, or on any error none. The caller holds the tasks lock. */
@@ -13,7 +13,7 @@ import { PROGRESS_FILE, parseTask, renderTask, TASK_FILE, taskFileName, taskFold
 export interface Batch {
   /** In the order in which they are to appear. */
   added: { id: string; fields: Fields; body: string; notes?: string }[];
-  updated: { id: string; changes: Fields; body?: string }[];
+  updated: { id: string; changes: PlainFields; body?: string }[];
 }
 
 export type OnProgress = (done: number, total: number) => void;

@@ -5,7 +5,7 @@ import { livePath } from '../../project.js';
 import type { Fields, Task } from './schema.js';
 import { taskFolder } from './task-file.js';
 
-type Outcome = Pick<Fields, 'status' | 'owner' | 'landed' | 'landed_on'>;
+export type Outcome = Pick<Fields, 'status' | 'owner' | 'landed' | 'landed_on'>;
 
 const ENDINGS: readonly Task['status'][] = ['done', 'cancelled', 'failed', 'held', 'draft'];
 
@@ -23,12 +23,6 @@ export function outcomeOf(root: string, task: Task): Outcome | undefined {
 
   const { status, owner, landed, landed_on } = stored as Outcome;
   return { status, owner, landed, landed_on };
-}
-
-/** A task that is opened again still has the keys that its landing wrote. A copy from before its start has none. */
-export function forgottenLanding(root: string, task: Task): Outcome | undefined {
-  const outcome = task.owner === undefined && task.landed === undefined ? outcomeOf(root, task) : undefined;
-  return outcome?.status === 'done' && outcome.landed !== undefined ? outcome : undefined;
 }
 
 /** A new folder or a new title is another task under the same id. */

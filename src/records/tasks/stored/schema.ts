@@ -110,6 +110,9 @@ export const TASK_KEYS: readonly string[] = Object.keys(FieldsSchema.entries);
 
 export type Fields = v.InferOutput<typeof FieldsSchema>;
 
+/** Keys that move no task, and so may be written without the table of transitions. */
+export type PlainFields = Fields & { status?: never };
+
 /** Why a file cannot be used, where, and how to mend it. */
 export interface Problem {
   file: string;

@@ -8,7 +8,7 @@ import { inFile } from '../../../platform/errors.js';
 import { editMarkdown } from '../../../platform/text/front-matter.js';
 import { lockPath } from '../../project.js';
 import { noteOutcome } from './outcome.js';
-import type { Fields, Task } from './schema.js';
+import type { Fields, PlainFields, Task } from './schema.js';
 import { parseTask, renderTask, TASK_FILE, taskFileName, taskFolder, toTask } from './task-file.js';
 import { keepingFamily, outdateFamily } from './task-index.js';
 
@@ -25,8 +25,12 @@ export function createTask(root: string, id: string, fields: Fields, body: strin
   return task;
 }
 
-/** Changes the given keys. A file that is invalid, before or after, is left as it is. */
-export function updateTask(root: string, id: string, changes: Fields, body?: string): Task {
+export function updateTask(root: string, id: string, changes: PlainFields, body?: string): Task {
+  return writeTask(root, id, changes, body);
+}
+
+/** Changes the given keys, of which the status is for `lifecycle` alone. A file that is invalid, before or after, is left as it is. */
+export function writeTask(root: string, id: string, changes: Fields, body?: string): Task {
   const file = taskFileName(id);
   let updated: Task | undefined;
 

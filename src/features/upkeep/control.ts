@@ -1,6 +1,12 @@
 /** Starting a watcher in the background, and ending everything. */
 
 import { writeFileSync } from 'node:fs';
+import { endOrphanGate } from '../../engine/gates/run.js';
+import { reconcile, stopMark } from '../../engine/reconciler/loop.js';
+import { observe } from '../../engine/reconciler/observe.js';
+import { tmuxServerOf } from '../../engine/runs/launching/launch.js';
+import { endStanding } from '../../engine/runs/standing.js';
+import { hasEnded } from '../../engine/runs/state.js';
 import { stopProxy } from '../../features/proxy/proxy.js';
 import { readIfPresent, writeAtomic } from '../../platform/disk/files.js';
 import { lockOwner } from '../../platform/disk/lock.js';
@@ -12,12 +18,7 @@ import { killPane, listPanes } from '../../platform/process/tmux.js';
 import { isoTime, sleep } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
 import { type Context, livePath, lockPath } from '../../records/project.js';
-import { endOrphanGate } from '../gates/run.js';
-import { tmuxServerOf } from '../runs/launching/launch.js';
-import { endStanding } from '../runs/standing.js';
-import { hasEnded } from '../runs/state.js';
-import { reconcile, stopMark } from './loop.js';
-import { observe } from './observe.js';
+import { FEATURES } from '../plugged-in.js';
 
 /** Enough for a reconciler to end its agents, which takes it up to five seconds. */
 const STOP_WAIT_MS = 20_000;
@@ -57,7 +58,7 @@ export async function detachWatcher(root: string, args: string[]): Promise<{ pid
 /** Ends the reconciler, every agent and gate, and our tmux windows. All work is kept. */
 export async function stopEverything(context: Context): Promise<{ reconciler: number | null; agents: string[] }> {
   const { root } = context;
-  const { runs, standing } = observe(root);
+  const { runs, standing } = observe(root, []);
   const reconciler = lockOwner(lockPath(root, 'reconciler'))?.pid ?? null;
 
   writeAtomic(stopMark(root), isoTime(), { durable: false });
@@ -83,7 +84,13 @@ export async function stopEverything(context: Context): Promise<{ reconciler: nu
   endOrphanGate(root);
   stopProxy(root);
   await Promise.all([
-    reconcile(root, { mode: 'once', signal: AbortSignal.abort(), onEvent: () => {}, onStart: () => {} }),
+    reconcile(root, {
+      mode: 'once',
+      features: FEATURES,
+      signal: AbortSignal.abort(),
+      onEvent: () => {},
+      onStart: () => {},
+    }),
     ...standing.map(({ run }) => endStanding(root, run, 'drover was stopped')),
   ]);
   for (const pane of await listPanes(tmuxServerOf(root))) await killPane(pane);

@@ -10,8 +10,8 @@ import { readStandardInput } from '../../platform/process/stdio.js';
 import { decode } from '../../platform/text/encoding.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { splitList } from '../../platform/text/values.js';
-import type { Command } from '../commands/define.js';
-import { flag, type Option, type Options, word } from '../commands/options.js';
+import type { Command } from './define.js';
+import { flag, type Option, type Options, word } from './options.js';
 
 export const GLOBAL_OPTIONS: Options = {
   json: flag('Print exactly one JSON value'),

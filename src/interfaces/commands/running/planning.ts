@@ -15,12 +15,12 @@ import { plural } from '../../../platform/text/names.js';
 import { AGENT_PLANS } from '../../../records/plans/agent-plans.js';
 import { requireRepository } from '../../../records/project.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
+import type { Command } from '../../definition/define.js';
+import { defineCommand } from '../../definition/define.js';
+import { flag, positional, prose, required, word } from '../../definition/options.js';
 import { renderPlanCheck } from '../../render/plan.js';
-import type { Command } from '../define.js';
-import { defineCommand } from '../define.js';
-import { flag, positional, prose, required, word } from '../options.js';
-import { engineOptions, narration, prepare } from '../running/run.js';
-import { variables } from './plan.js';
+import { variables } from '../records/plan.js';
+import { engineOptions, prepare, reconcilerOptions } from './run.js';
 
 export const draft = defineCommand({
   name: 'plan draft',
@@ -40,7 +40,7 @@ export const draft = defineCommand({
     if (target && existsSync(target) && !again)
       throw new DroverError('exists', `${out} exists already`, 'Name another file, or add --again to replace it.');
 
-    const { path } = await draftPlan(call, goal, { overrides: { runtime }, ...narration(call) }, again);
+    const { path } = await draftPlan(call, goal, { overrides: { runtime }, ...reconcilerOptions(call) }, again);
     if (target) writeAtomic(target, readFileSync(path));
     const file = out ?? relative(call.cwd, path);
     return { file, ...(await checkPlan(call.root, loadPlan({ path, file }, { root: call.root, values: {} }))) };

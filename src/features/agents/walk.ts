@@ -11,7 +11,8 @@ import { ancestorsOf, compareTasks, descendantsOf, isReady, statusOf, withTasks 
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { needsAgent } from '../../records/tasks/suitability.js';
-import { takeAnywhere } from '../hosts/take.js';
+import { FEATURES } from '../plugged-in.js';
+import { takeAnywhere } from './take.js';
 
 const POLL_MS = 200;
 
@@ -58,7 +59,7 @@ export async function stepOn(context: Context, id: string, signal: AbortSignal):
   for (; ; await sleep(POLL_MS, signal)) {
     // With no jobs it starts no agent. Aborting it would stop those of others, so it is left to finish its pass.
     const idle = { signal: new AbortController().signal, onEvent: () => {}, onStart: () => {} };
-    const snapshot = await reconcile(root, { mode: 'once', overrides: { jobs: 0 }, ...idle });
+    const snapshot = await reconcile(root, { mode: 'once', features: FEATURES, overrides: { jobs: 0 }, ...idle });
     const entry = snapshot.queue.find(({ task }) => task === id);
     const standing = entry && standingInQueue(snapshot, entry);
     if (standing && ['queued', 'testing'].includes(standing.status) && !signal.aborted) continue;

@@ -2,7 +2,10 @@
 
 import * as v from 'valibot';
 import type { Engine } from '../../engine/engine.js';
-import { targetTip } from '../../engine/worktrees/target.js';
+import type { Action } from '../../engine/rules/actions.js';
+import type { Feature, Moment } from '../../engine/rules/feature.js';
+import { hasEnded } from '../../engine/runs/state.js';
+import { projectTarget, targetTip } from '../../engine/worktrees/target.js';
 import { type Checkout, checkoutAt } from '../../platform/disk/checkout.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { changedPaths } from '../../platform/git/git.js';
@@ -15,39 +18,58 @@ import { areOneHolder, isShared } from '../../records/claims/rules.js';
 import { record } from '../../records/events/events.js';
 import { notify } from '../../records/mail/send.js';
 import { livePath } from '../../records/project.js';
+import { keepsClaims } from '../../records/tasks/holding.js';
+import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Work } from '../../records/work/work.js';
 
 /** Looks are at least this far apart, and take no more than a twentieth of the time. */
-export const SCOUT_EVERY_MS = 3000;
+const EVERY_MS = 3000;
 const REST_FACTOR = 20;
 
-const ScoutingSchema = v.object({ next: v.string(), told: v.array(v.tuple([v.string(), v.string()])) });
+const ForecastSchema = v.object({ next: v.string(), told: v.array(v.tuple([v.string(), v.string()])) });
 
-interface Sighting {
+interface Changes {
   work: Work;
   checkout: Checkout;
   paths: Set<string>;
 }
 
-export function nextScouting(root: string): string | undefined {
-  return readJson(livePath(root, 'scouting.json'), ScoutingSchema)?.next;
+export const forecast: Feature = {
+  observe: (root) => {
+    const next = readJson(livePath(root, 'scouting.json'), ForecastSchema)?.next ?? '';
+    return { rules: (moment) => ({ last: () => nextForecast(moment, next) }) };
+  },
+};
+
+/** Only runs that have been going for a while can have changed anything, or have time to act on a warning. */
+function nextForecast({ snapshot: { backlog, runs }, clock }: Moment, next: string): Action | undefined {
+  const live = [...runs.values()].filter((state) => !hasEnded(state));
+  const works = [...backlog.work.values()].filter(
+    (work) => work.worktree && !work.closed && !isReadOnly(work.terms ?? {}) && keepsClaims(backlog.get(work.task)),
+  );
+  const isDue =
+    works.length > 1 && live.some(({ run }) => clock.hasPassed(run.started, EVERY_MS)) && clock.hasPassed(next);
+  const perform = (engine: Engine): Promise<void> => warnOfConflicts(engine, works);
+  return isDue
+    ? { kind: 'feature', name: 'forecast', task: 'forecast/', reach: 'local', polls: true, perform }
+    : undefined;
 }
 
-export async function scout(engine: Engine, works: Work[]): Promise<void> {
+async function warnOfConflicts(engine: Engine, works: Work[]): Promise<void> {
   const { root, config } = engine;
   const began = Date.now();
   const path = livePath(root, 'scouting.json');
-  const told = (readJson(path, ScoutingSchema)?.told ?? []).filter((pair) =>
+  const told = (readJson(path, ForecastSchema)?.told ?? []).filter((pair) =>
     pair.every((task) => works.some((work) => work.task === task)),
   );
-  const [tip, rules] = [await targetTip(root, config), rulesOf(root, config)];
+  const [tip, rules] = [await targetTip(root, projectTarget(config)), rulesOf(root, config)];
 
   // A worktree can change or go under us. What cannot be looked at now is looked at next time.
-  const sightings: Sighting[] = [];
-  for (const work of works) sightings.push(...(await sight(work, tip).catch(() => [])));
+  const changes: Changes[] = [];
+  for (const work of works) changes.push(...(await changesOf(work, tip).catch(() => [])));
 
-  for (const [index, a] of sightings.entries()) {
-    for (const b of sightings.slice(index + 1)) {
+  for (const [index, a] of changes.entries()) {
+    for (const b of changes.slice(index + 1)) {
       const isTold = told.some((pair) => pair.includes(a.work.task) && pair.includes(b.work.task));
       if (
         isTold ||
@@ -62,10 +84,10 @@ export async function scout(engine: Engine, works: Work[]): Promise<void> {
       told.push([a.work.task, b.work.task]);
     }
   }
-  writeJson(path, { next: isoTime(Date.now() + Math.max(SCOUT_EVERY_MS, (Date.now() - began) * REST_FACTOR)), told });
+  writeJson(path, { next: isoTime(Date.now() + Math.max(EVERY_MS, (Date.now() - began) * REST_FACTOR)), told });
 }
 
-async function sight(work: Work, tip: string): Promise<Sighting[]> {
+async function changesOf(work: Work, tip: string): Promise<Changes[]> {
   const checkout = work.worktree === undefined ? undefined : checkoutAt(work.worktree);
   return checkout
     ? [
@@ -78,7 +100,7 @@ async function sight(work: Work, tip: string): Promise<Sighting[]> {
     : [];
 }
 
-async function conflictsBetween(root: string, a: Sighting, b: Sighting): Promise<string[]> {
+async function conflictsBetween(root: string, a: Changes, b: Changes): Promise<string[]> {
   const { conflicts } = await mergeTrees(root, await commitAsItStands(a.checkout), await commitAsItStands(b.checkout));
   return [...conflicts.keys()].filter((path) => a.paths.has(path) && b.paths.has(path));
 }

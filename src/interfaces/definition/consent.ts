@@ -3,7 +3,7 @@ import { readConfig } from '../../records/config/config.js';
 import { agreeToConfig, consentError } from '../../records/config/consent.js';
 import { record } from '../../records/events/events.js';
 import { HUMAN, requirePerson } from '../../records/project.js';
-import { confirm } from '../cli/confirm.js';
+import { confirm } from './confirm.js';
 import type { Call } from './define.js';
 import { flag } from './options.js';
 

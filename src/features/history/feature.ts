@@ -1,24 +1,29 @@
 /** When the reconciler writes history: soon after a change, never in its way, and once more before it leaves. */
 
+import type { Feature, Service } from '../../engine/rules/feature.js';
+import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { toDroverError } from '../../platform/errors.js';
 import { record } from '../../records/events/events.js';
 import { DROVER } from '../../records/project.js';
-import type { Task } from '../../records/tasks/stored/schema.js';
 import type { HistoryWriter } from './historian.js';
 import { openHistory } from './historian.js';
-
-export interface Keeper {
-  historian: HistoryWriter;
-  look: (tasks: Task[]) => void;
-  close: () => Promise<void>;
-}
 
 const GATHER_MS = 1000;
 /** Looking at every file finds what no event and no task file points to. It gets this share of the time at most. */
 const SWEEP_SHARE = 0.003;
 
-export async function keepHistory(root: string): Promise<Keeper> {
+const writers = new Map<string, HistoryWriter>();
+
+export const history: Feature = { serve: ({ root }) => keepHistory(root) };
+
+/** The reconciler's own writer, if it is in this process, since that knows of changes that are not yet committed. */
+export async function historyWriterFor(root: string): Promise<HistoryWriter> {
+  return writers.get(root) ?? openHistory(root);
+}
+
+async function keepHistory(root: string): Promise<Service> {
   const historian = await openHistory(root);
+  writers.set(root, historian);
   let timer: NodeJS.Timeout | undefined;
   let writing = Promise.resolve();
   let sweepAt = 0;
@@ -38,8 +43,8 @@ export async function keepHistory(root: string): Promise<Keeper> {
     if (sweep) sweepAt = Date.now() + (Date.now() - began) / SWEEP_SHARE;
   };
 
-  const look = (tasks: Task[]): void => {
-    historian.glance(tasks);
+  const look = ({ backlog }: Snapshot): void => {
+    historian.glance(backlog.tasks);
     if (timer || (!historian.isBehind() && Date.now() < sweepAt)) return;
 
     timer = setTimeout(() => {
@@ -50,9 +55,10 @@ export async function keepHistory(root: string): Promise<Keeper> {
   };
 
   const close = async (): Promise<void> => {
+    writers.delete(root);
     clearTimeout(timer);
     await writing;
     await write(true);
   };
-  return { historian, look, close };
+  return { look, close };
 }

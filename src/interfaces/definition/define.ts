@@ -46,6 +46,9 @@ export interface Call
   isNarrowed: boolean;
 }
 
+/** Runs a command by its name, for a board, and gives what it would print. */
+export type Steer = (call: Call, name: string, input: Record<string, unknown>) => Promise<string>;
+
 export type Audience = 'worker' | 'lead';
 
 export interface Command<O extends Options = Options, Result = unknown> {

@@ -1,0 +1,90 @@
+import { join } from 'node:path';
+import { removeFile, writeAtomic } from '../../platform/disk/files.js';
+import { DroverError } from '../../platform/errors.js';
+import { updateAgent } from '../../records/agents/agents.js';
+import { acquireClaims, releaseClaims } from '../../records/claims/claims.js';
+import { record } from '../../records/events/events.js';
+import type { Context } from '../../records/project.js';
+import { appendNote, REOPENED_FILE } from '../../records/tasks/notes.js';
+import { noteOutcome } from '../../records/tasks/stored/outcome.js';
+import { withTasksLock, writeTask } from '../../records/tasks/stored/store.js';
+import { taskFolder } from '../../records/tasks/stored/task-file.js';
+import { removeEntry, writeEntry } from '../../records/work/queue.js';
+import { clearSignal, writeSignal } from '../../records/work/runs.js';
+import { removeWork, writeWork } from '../../records/work/work.js';
+import { settleClaims } from './claims.js';
+import { readTaskState } from './state.js';
+import type { TaskEvent, Transition } from './table.js';
+import { transition } from './table.js';
+import type { TaskState, Write } from './writes/situation.js';
+
+/** The only code that writes a task's status, its work record or its queue entry. */
+
+/** Locks, reads the task again, and carries out what the table says. */
+export function apply(context: Context, id: string, event: TaskEvent): Promise<Transition> {
+  return withTasksLock(context.root, () => applyLocked(context, id, event));
+}
+
+/** For a caller that holds the tasks lock. `first` runs before the writes, and only if the table accepts the event. */
+export async function applyLocked(
+  context: Context,
+  id: string,
+  event: TaskEvent,
+  first?: () => unknown,
+): Promise<Transition> {
+  const state = readTaskState(context.root, id);
+  const result = transition({ ...state, actor: context.actor, now: Date.now() }, event);
+  if (result.kind !== 'changed') return result;
+
+  await first?.();
+  for (const write of result.writes) {
+    try {
+      await perform(context, state, write);
+    } catch (error) {
+      // A claim is always the first write, so nothing has changed when it is refused.
+      if ('claim' in write && error instanceof DroverError && error.code === 'held') return { kind: 'refused', error };
+      throw error;
+    }
+  }
+
+  const mayFreePaths = result.writes.some((write) => 'work' in write || ('task' in write && 'status' in write.task));
+  if (mayFreePaths && event.type !== 'take') await settleClaims(context, id);
+  return result;
+}
+
+/** For a command, which must tell its caller when nothing was done. */
+export function requireChange(result: Transition): void {
+  if (result.kind === 'refused') throw result.error;
+  if (result.kind === 'stale')
+    throw new DroverError('not_ready', result.reason, '`drover task list --all` shows how each task stands.');
+}
+
+function perform(context: Context, { id, work }: TaskState, write: Write): unknown {
+  const { root } = context;
+  const author = { root, actor: ('by' in write && write.by) || context.actor };
+  const run = work?.run;
+  const reopenedFile = join(taskFolder(root, id), REOPENED_FILE);
+
+  if ('task' in write) return writeTask(root, id, write.task, write.body);
+  if ('work' in write) return write.work ? writeWork(root, write.work) : removeWork(root, id);
+  if ('entry' in write) return write.entry ? writeEntry(root, write.entry) : removeEntry(root, id);
+  if ('stop' in write) return run && writeSignal(root, run, 'stop', write.stop);
+  if ('question' in write)
+    return run && write.question
+      ? writeSignal(root, run, 'question', { id: write.question })
+      : clearSignal(root, run, 'question');
+  if ('claim' in write)
+    return acquireClaims(author, {
+      task: id,
+      paths: write.claim,
+      lasting: write.lasting,
+      takesOver: work !== undefined,
+    });
+  if ('unclaim' in write) return releaseClaims(author, ({ task, path }) => task === id && write.unclaim.includes(path));
+  if ('agent' in write) return updateAgent(root, write.name, write.agent);
+  if ('reopened' in write)
+    return write.reopened ? writeAtomic(reopenedFile, `${write.reopened}\n`) : removeFile(reopenedFile);
+  if ('outcome' in write) return noteOutcome(root, write.outcome);
+  if ('note' in write) return appendNote(author, id, write.note);
+  return record(author, write.log);
+}

@@ -1,0 +1,17 @@
+import { DroverError } from '../../../platform/errors.js';
+import type { Steer } from '../../definition/define.js';
+import { invoke } from '../../definition/define.js';
+
+/** The boards' keys and buttons invoke the commands that a person would type. Those are loaded at the first use. */
+export const steer: Steer = async ({ root: cwd, env, actor }, name, input) => {
+  const groups = await Promise.all([
+    import('../records/agent.js'),
+    import('../records/mail.js'),
+    import('../records/queue.js'),
+    import('../records/review.js'),
+    import('../records/task.js'),
+  ]);
+  const command = groups.flatMap(({ commands }) => commands).find((each) => each.name === name);
+  if (!command) throw new DroverError('not_found', `there is no command ${name}`, 'See `drover --help`.');
+  return command.render(await invoke(command, input, { cwd, env, as: actor }));
+};
