@@ -1,7 +1,8 @@
 // Prints docs/reference.md, from the definitions of the commands and the schema of the config.
-import { flagsOf, GLOBAL_OPTIONS } from '../dist/lib/interfaces/cli/arguments.js';
+
 import { GROUPS } from '../dist/lib/interfaces/commands/catalog.js';
-import { loadGroup } from '../dist/lib/interfaces/commands/define.js';
+import { flagsOf, GLOBAL_OPTIONS } from '../dist/lib/interfaces/definition/arguments.js';
+import { loadGroup } from '../dist/lib/interfaces/definition/define.js';
 import { ConfigSchema } from '../dist/lib/records/config/schema.js';
 import { MEANINGS } from './config-meanings.mjs';
 

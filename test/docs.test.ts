@@ -38,10 +38,11 @@ test("the README's plan lands, and each of its drover commands runs as it is wri
   expect([project.git('ls-files'), project.flag('gate').count()]).toEqual(['Makefile\ndb/made\nsrc/auth/made', 2]);
 });
 
-test('the reference is what the definitions give', () => {
-  expect(read('docs/reference.md')).toBe(
-    execFileSync(process.execPath, ['scripts/reference.mjs'], { cwd: PACKAGE, encoding: 'utf8' }),
-  );
+test.each([
+  ['docs/reference.md', 'scripts/reference.mjs'],
+  ['docs/architecture.md', 'scripts/transitions.mjs'],
+])('%s is what the code gives', (page, script) => {
+  expect(read(page)).toBe(execFileSync(process.execPath, [script], { cwd: PACKAGE, encoding: 'utf8' }));
 });
 
 test('every link leads somewhere, the README lists every page, and every command and flag in the docs exists', async () => {

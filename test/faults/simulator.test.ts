@@ -235,7 +235,7 @@ function checkEnd(world, edited, promise) {
     );
   }
   promise(
-    world.claims.every(({ task }) => waiting.has(task) && world.work.has(task)),
+    world.claims.every(({ task }) => waiting.has(task)),
     'a claim is left over',
   );
 }

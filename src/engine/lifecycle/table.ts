@@ -10,9 +10,9 @@ import * as working from './writes/working.js';
 /** Every way in which a task's status, work record or queue entry can change. Nothing here reads the disk. */
 
 interface Row {
-  /** The statuses that the event moves a task from. In any other, the event is stale. */
+  /** The statuses that the event moves a task from, the usual one first. In any other, the event is stale. */
   from: readonly Task['status'][];
-  /** The statuses that the event may write. */
+  /** The statuses that the event may write, the usual one first. */
   to: readonly Status[];
   /** The event applies in other statuses too, and there leaves the status as it is. */
   always?: true;
@@ -20,8 +20,8 @@ interface Row {
 }
 
 const UNDER_WAY = ['in_progress', 'landing'] as const;
-const UNFINISHED = ['draft', 'open', 'in_progress', 'review', 'landing', 'held', 'failed'] as const;
-const FINISHABLE = ['open', 'in_progress', 'review', 'held', 'failed'] as const;
+const UNFINISHED = ['in_progress', 'draft', 'open', 'review', 'landing', 'held', 'failed'] as const;
+const FINISHABLE = ['in_progress', 'open', 'review', 'held', 'failed'] as const;
 const ANY = STATUSES;
 
 export const TABLE = {
@@ -41,17 +41,17 @@ export const TABLE = {
   take_again: { from: [...FINISHABLE, 'landing'], to: ['in_progress'], writes: working.takeAgain },
 
   submit: { from: UNDER_WAY, to: ['landing'], writes: queueing.submit },
-  enqueue: { from: ANY, to: ['landing'], writes: queueing.enqueue },
+  enqueue: { from: ['open', ...ANY], to: ['landing'], writes: queueing.enqueue },
   await_approval: { from: ['landing'], to: ['review'], writes: queueing.awaitApproval },
   approve: { from: ['review', 'landing'], to: ['landing'], writes: queueing.approve },
-  send_back: { from: [...UNDER_WAY, 'review'], to: ['open', 'failed', 'in_progress'], writes: queueing.sendBack },
-  land: { from: ANY, to: ['done'], always: true, writes: queueing.land },
-  drop: { from: ANY, to: ['held', 'cancelled'], always: true, writes: queueing.drop },
+  send_back: { from: ['landing', 'in_progress', 'review'], to: ['open', 'failed', 'in_progress'], writes: queueing.sendBack },
+  land: { from: ['landing', ...ANY], to: ['done'], always: true, writes: queueing.land },
+  drop: { from: ['landing', ...ANY], to: ['held', 'cancelled'], always: true, writes: queueing.drop },
 
   set: { from: ANY, to: ANY, writes: steering.set },
   hold: { from: UNFINISHED, to: ['held'], writes: steering.hold },
   retry: { from: ['failed', 'held', 'cancelled', 'open', 'done'], to: ['open'], writes: steering.retry },
-  cancel: { from: ANY, to: ['cancelled'], writes: steering.cancel },
+  cancel: { from: ['open', ...ANY], to: ['cancelled'], writes: steering.cancel },
   complete: { from: ['open', 'cancelled', 'done'], to: ['done'], writes: steering.complete },
   reopen: { from: ['done', 'cancelled', 'in_progress'], to: ['open'], writes: steering.reopen },
 
@@ -59,7 +59,7 @@ export const TABLE = {
   abandon: { from: UNDER_WAY, to: ['open', 'done', 'held', 'failed', 'draft', 'cancelled'], writes: repairing.abandon },
   recall_landing: { from: ['open'], to: ['done'], writes: repairing.recallLanding },
   copy: { from: ANY, to: ANY, always: true, writes: repairing.copy },
-  restore_work: { from: ANY, to: ['held', 'open'], writes: repairing.restoreWork },
+  restore_work: { from: ['cancelled', ...ANY], to: ['held', 'open'], writes: repairing.restoreWork },
 
   repin: { from: [], to: [], always: true, writes: queueing.repin },
   withdraw: { from: [], to: [], always: true, writes: queueing.withdraw },
