@@ -1,9 +1,9 @@
 /** Whether one commit is green, and who has approved it. */
 
+import { unique } from '../../platform/text/lists.js';
 import { redact } from '../../platform/text/secrets.js';
 import { clip, stripEscapes } from '../../platform/text/terminal.js';
-import type { GitHub } from './client.js';
-import { unlessAbsent } from './client.js';
+import { type GitHub, unlessAbsent } from './client.js';
 
 export type Greenness =
   | { state: 'green' | 'none' }
@@ -29,32 +29,23 @@ export async function requiredChecks({ api, where }: GitHub, branch: string, con
   const ruled = (rules ?? []).flatMap((rule) =>
     rule.type === 'required_status_checks' ? (rule.parameters?.required_status_checks ?? []) : [],
   );
-  return [
-    ...new Set([
-      ...configured,
-      ...(data.protection.required_status_checks?.contexts ?? []),
-      ...ruled.map(({ context }) => context),
-    ]),
-  ];
+  const protectedBy = data.protection.required_status_checks?.contexts ?? [];
+  return unique([...configured, ...protectedBy, ...ruled.map(({ context }) => context)]);
 }
 
 /** A required check passes only by `success`. Where none is required, every one counts, and may be skipped. */
 export async function greennessOf(github: GitHub, commit: string, required: string[]): Promise<Greenness> {
-  const results = (await resultsOf(github, commit)).filter(
-    ({ name }) => required.length === 0 || required.includes(name),
-  );
-  const having = (isMeant: (outcome: string) => boolean): Result[] => results.filter(({ outcome }) => isMeant(outcome));
+  const all = [...(await checkRunsOf(github, commit)), ...(await statusesOf(github, commit))];
+  const results = all.filter(({ name }) => required.length === 0 || required.includes(name));
+  const having = (matches: (outcome: string) => boolean): Result[] => results.filter(({ outcome }) => matches(outcome));
   const passes = ['success', ...(required.length === 0 ? ['neutral', 'skipped'] : [])];
 
   const failed = having((outcome) => FAILURES.includes(outcome));
   if (failed.length > 0) {
     const outputs: string[] = [];
     for (const { name, describe } of failed.slice(0, 3)) outputs.push(`${name}:\n${await describe()}`);
-    return {
-      state: 'failed',
-      names: failed.map(({ name }) => name),
-      output: redact(stripEscapes(outputs.join('\n\n'))),
-    };
+    const output = redact(stripEscapes(outputs.join('\n\n')));
+    return { state: 'failed', names: failed.map(({ name }) => name), output };
   }
 
   const lists = {
@@ -66,50 +57,40 @@ export async function greennessOf(github: GitHub, commit: string, required: stri
   return state ? { state, names: lists[state] } : { state: results.length > 0 ? 'green' : 'none' };
 }
 
-async function resultsOf({ api, where }: GitHub, ref: string): Promise<Result[]> {
-  const runs = await api.paginate('GET /repos/{owner}/{repo}/commits/{ref}/check-runs', {
-    ...where,
-    ref,
-    filter: 'latest',
-    per_page: 100,
-  });
-  const statuses = await api.paginate('GET /repos/{owner}/{repo}/commits/{ref}/statuses', {
-    ...where,
-    ref,
-    per_page: 100,
-  });
+async function checkRunsOf({ api, where }: GitHub, ref: string): Promise<Result[]> {
+  const query = { ...where, ref, filter: 'latest', per_page: 100 } as const;
+  const runs = await api.paginate('GET /repos/{owner}/{repo}/commits/{ref}/check-runs', query);
 
-  const logOf = async (job_id: number): Promise<string> => {
-    const log = await api
-      .request('GET /repos/{owner}/{repo}/actions/jobs/{job_id}/logs', { ...where, job_id })
-      .catch(() => undefined);
-    return typeof log?.data === 'string' ? clip(log.data.replace(/^\S+Z /gm, ''), LOG_CHARACTERS, true) : '';
+  const describe = async ({ id, output, app, html_url }: (typeof runs)[number]): Promise<string> => {
+    const log = app?.slug === 'github-actions' ? await jobLog({ api, where }, Number(id)) : '';
+    const parts = [output.title, output.summary, output.text, log, html_url];
+    return parts.flatMap((part) => clip(part ?? '', LOG_CHARACTERS, true) || []).join('\n');
   };
-  return [
-    ...runs
-      .filter(({ head_sha }) => head_sha === ref)
-      .map(({ id, name, status, conclusion, output, app, html_url }) => ({
-        name,
-        outcome: status === 'completed' ? (conclusion ?? 'unknown') : 'running',
-        describe: async () =>
-          [
-            output.title,
-            output.summary,
-            output.text,
-            app?.slug === 'github-actions' ? await logOf(Number(id)) : '',
-            html_url,
-          ]
-            .map((part) => clip(part ?? '', LOG_CHARACTERS, true))
-            .filter(Boolean)
-            .join('\n'),
-      })),
-    // The newest comes first.
-    ...statuses
-      .filter(({ context }, index) => statuses.findIndex((other) => other.context === context) === index)
-      .map(({ context, state, description, target_url }) => ({
-        name: context,
-        outcome: state === 'pending' ? 'running' : state,
-        describe: async () => [description, target_url].filter(Boolean).join('\n'),
-      })),
-  ];
+  return runs
+    .filter(({ head_sha }) => head_sha === ref)
+    .map((run) => ({
+      name: run.name,
+      outcome: run.status === 'completed' ? (run.conclusion ?? 'unknown') : 'running',
+      describe: () => describe(run),
+    }));
+}
+
+async function jobLog({ api, where }: GitHub, job_id: number): Promise<string> {
+  const log = await api
+    .request('GET /repos/{owner}/{repo}/actions/jobs/{job_id}/logs', { ...where, job_id })
+    .catch(() => undefined);
+  return typeof log?.data === 'string' ? clip(log.data.replace(/^\S+Z /gm, ''), LOG_CHARACTERS, true) : '';
+}
+
+/** The newest status of each context. GitHub lists the newest first. */
+async function statusesOf({ api, where }: GitHub, ref: string): Promise<Result[]> {
+  const query = { ...where, ref, per_page: 100 };
+  const statuses = await api.paginate('GET /repos/{owner}/{repo}/commits/{ref}/statuses', query);
+  return statuses
+    .filter(({ context }, index) => statuses.findIndex((other) => other.context === context) === index)
+    .map(({ context, state, description, target_url }) => ({
+      name: context,
+      outcome: state === 'pending' ? 'running' : state,
+      describe: async () => [description, target_url].filter(Boolean).join('\n'),
+    }));
 }

@@ -16,6 +16,8 @@ const TIMEOUT_MS = 30_000;
 const LONGEST_WAIT_MS = 65_000;
 const TRIES = 3;
 const MOST_CACHED = 500;
+const REMOTE_URL =
+  /^(?:(?:https?|ssh):\/\/)?(?:[^@/]+@)?([\w.-]+\.[a-z]+)(?::\d+)?[:/]([\w.-]+\/[\w.-]+?)(?:\.git)?\/?$/;
 
 export interface GitHub {
   api: InstanceType<typeof Client>;
@@ -42,10 +44,8 @@ export async function connect(root: string, config: Config, repo = config.github
   const [owner = '', name = ''] = (repo ?? (await repoOf(root, config))).split('/');
   const host =
     process.env.GH_HOST || ((repo ?? remoteRepo) === remoteRepo && remoteHost?.replace(/^ssh\./, '')) || 'github.com';
-  const baseUrl = (config.github.api ?? (isCloud(host) ? `https://api.${host}` : `https://${host}/api/v3`)).replace(
-    /\/$/,
-    '',
-  );
+  const defaultUrl = isCloud(host) ? `https://api.${host}` : `https://${host}/api/v3`;
+  const baseUrl = (config.github.api ?? defaultUrl).replace(/\/$/, '');
   const token = await tokenFor(new URL(baseUrl).hostname.replace(/^api\./, ''), config.github.api !== undefined);
 
   const key = `${baseUrl} ${token}`;
@@ -66,9 +66,7 @@ export async function repoOf(root: string, config: Config): Promise<string> {
 
 async function remoteOf(root: string, { land }: Config): Promise<{ host?: string; repo?: string }> {
   const url = await gitSetting(root, ['--get', `remote.${land.remote}.url`]);
-  const [, host, repo] =
-    /^(?:(?:https?|ssh):\/\/)?(?:[^@/]+@)?([\w.-]+\.[a-z]+)(?::\d+)?[:/]([\w.-]+\/[\w.-]+?)(?:\.git)?\/?$/.exec(url) ??
-    [];
+  const [, host, repo] = REMOTE_URL.exec(url) ?? [];
   return { host, repo };
 }
 
@@ -101,33 +99,26 @@ function isCloud(host: string): boolean {
 async function tokenFor(host: string, isNamed: boolean): Promise<string> {
   const [usual, enterprise] = [GITHUB_TOKEN_VARIABLES.slice(0, 2), GITHUB_TOKEN_VARIABLES.slice(2)];
   const names = isCloud(host) ? usual : [...enterprise, ...(isNamed ? usual : [])];
-  const asked = async (): Promise<string> => {
-    const { failed, stdout } = await execa('gh', ['auth', 'token', '--hostname', host], {
-      reject: false,
-      timeout: TIMEOUT_MS,
-      stdin: 'ignore',
-    });
-    return failed ? '' : stdout.trim();
-  };
-
-  const token = names.map((name) => process.env[name]).find(Boolean) || (await asked());
+  const token = names.map((name) => process.env[name]).find(Boolean) || (await tokenFromGh(host));
   if (!token)
     throw new DroverError('forbidden', `there is no token for ${host}`, `Set ${names[0]}, or run \`gh auth login\`.`);
   rememberSecret(token);
   return token;
 }
 
+async function tokenFromGh(host: string): Promise<string> {
+  const options = { reject: false, timeout: TIMEOUT_MS, stdin: 'ignore' } as const;
+  const { failed, stdout } = await execa('gh', ['auth', 'token', '--hostname', host], options);
+  return failed ? '' : stdout.trim();
+}
+
 function open(baseUrl: string, auth: string, pauseMs: number): GitHub['api'] {
   const quiet = (): void => {};
-  const api = new Client({
-    baseUrl,
-    auth,
-    userAgent: `drover/${packageVersion()}`,
-    log: { debug: quiet, info: quiet, warn: quiet, error: quiet },
-  });
+  const log = { debug: quiet, info: quiet, warn: quiet, error: quiet };
+  const api = new Client({ baseUrl, auth, userAgent: `drover/${packageVersion()}`, log });
   // An unchanged answer costs nothing against the rate limit.
   const cache = new Map<string, Reply>();
-  let line: Promise<unknown> = Promise.resolve();
+  let lastRequest: Promise<unknown> = Promise.resolve();
   let [limitedUntil, wroteAt] = [0, 0];
 
   api.hook.wrap('request', (request, options) => {
@@ -151,37 +142,34 @@ function open(baseUrl: string, auth: string, pauseMs: number): GitHub['api'] {
         const { status = 500, message, response } = thrown as { status?: number; message: string; response?: Reply };
         if (status === 304 && known) return structuredClone(known);
 
-        const until = limitIn(status, message, response?.headers ?? {}, tries);
+        const until = rateLimitEnd(status, message, response?.headers ?? {}, tries);
         limitedUntil = until ?? 0;
         // A write that failed may have happened. Its caller looks again before it repeats it.
         if (tries < TRIES && (until || (status >= 500 && !isWrite)))
           return sleep(until ? 0 : pauseMs * tries).then(() => attempt(tries + 1));
-        throw errorFor(
-          status,
-          `GitHub ${response ? `answered ${status}` : 'cannot be reached'} for ${method} ${new URL(url).pathname}: ${oneLine(message, 300)}`,
-          until,
-        );
+        const problem = response ? `answered ${status}` : 'cannot be reached';
+        const reason = `GitHub ${problem} for ${method} ${new URL(url).pathname}: ${oneLine(message, 300)}`;
+        throw errorFor(status, reason, until);
       } finally {
         if (isWrite) wroteAt = Date.now();
       }
     };
 
-    const turn = line.then(() => attempt(1));
-    line = turn.catch(quiet);
+    const turn = lastRequest.then(() => attempt(1));
+    lastRequest = turn.catch(quiet);
     return turn;
   });
   return api;
 }
 
-function limitIn(status: number, message: string, headers: Reply['headers'], tries: number): number | undefined {
+function rateLimitEnd(status: number, message: string, headers: Reply['headers'], tries: number): number | undefined {
   if (status !== 403 && status !== 429) return undefined;
   if (headers['retry-after']) return Date.now() + Number(headers['retry-after']) * 1000;
-  // By GitHub's own clock, which may differ from ours.
-  if (headers['x-ratelimit-remaining'] === '0')
-    return (
-      Date.now() +
-      Math.max(1000, Number(headers['x-ratelimit-reset']) * 1000 - (Date.parse(headers.date ?? '') || Date.now()))
-    );
+  if (headers['x-ratelimit-remaining'] === '0') {
+    // The reset time is by GitHub's clock, which may differ from ours.
+    const nowAtGitHub = Date.parse(headers.date ?? '') || Date.now();
+    return Date.now() + Math.max(1000, Number(headers['x-ratelimit-reset']) * 1000 - nowAtGitHub);
+  }
   return status === 429 || /rate limit/i.test(message) ? Date.now() + 60_000 * 2 ** (tries - 1) : undefined;
 }
 

@@ -3,8 +3,7 @@
 import * as v from 'valibot';
 import { DroverError } from '../../platform/errors.js';
 import type { Collection, Item } from '../importers/items/item.js';
-import type { GitHub } from './client.js';
-import { inert, isInsider, unlessAbsent } from './client.js';
+import { type GitHub, inert, isInsider, unlessAbsent } from './client.js';
 
 export const IssueSchema = v.object({
   number: v.number(),
@@ -19,31 +18,25 @@ export const IssueSchema = v.object({
 type Issue = v.InferOutput<typeof IssueSchema>;
 
 /** The open ones, and of those that are `awaited` here, any that have been closed since. */
-export async function readIssues(
-  { api, where }: GitHub,
-  label: string | undefined,
-  awaited: number[],
-): Promise<Collection> {
-  const listed = await api.paginate('GET /repos/{owner}/{repo}/issues', {
-    ...where,
-    state: 'open',
-    labels: label,
-    direction: 'asc',
-    per_page: 100,
-  });
+export async function readIssues(github: GitHub, label: string | undefined, awaited: number[]): Promise<Collection> {
+  const { api, where } = github;
+  const query = { ...where, state: 'open', labels: label, direction: 'asc', per_page: 100 } as const;
+  const listed = await api.paginate('GET /repos/{owner}/{repo}/issues', query);
   // Pages can overlap while issues come and go.
   const issues = new Map<number, Issue>(
     listed.filter(({ pull_request }) => !pull_request).map((issue) => [issue.number, issue]),
   );
 
-  for (const issue_number of awaited.filter((number) => !issues.has(number))) {
-    const known = await unlessAbsent(
-      api.request('GET /repos/{owner}/{repo}/issues/{issue_number}', { ...where, issue_number }),
-    );
-    if (known?.data.state === 'closed') issues.set(issue_number, known.data);
+  for (const number of awaited.filter((each) => !issues.has(each))) {
+    const issue = await unlessAbsent(fetchIssue(github, number));
+    if (issue?.state === 'closed') issues.set(number, issue);
   }
   const skipped = listed.filter(({ pull_request }) => pull_request).map(() => ({ reason: 'pull request' }));
   return { ...collectionOf(`${where.owner}/${where.repo}`, [...issues.values()]), skipped };
+}
+
+async function fetchIssue({ api, where }: GitHub, issue_number: number): Promise<Issue & { closed_at: string | null }> {
+  return (await api.request('GET /repos/{owner}/{repo}/issues/{issue_number}', { ...where, issue_number })).data;
 }
 
 export function collectionOf(repo: string, issues: Issue[]): Collection {
@@ -82,17 +75,13 @@ export interface Landing {
 
 /** Comments once, closes the issue unless it is protected, and looks again to see that it is as it should be. */
 export async function settleIssue(
-  { api, where }: GitHub,
+  github: GitHub,
   issue_number: number,
   landing: Landing,
   protection: string[],
 ): Promise<'closed' | 'open'> {
-  const target = { ...where, issue_number };
-  const look = async (): Promise<Issue & { closed_at: string | null }> =>
-    (await api.request('GET /repos/{owner}/{repo}/issues/{issue_number}', target)).data;
-  const issue = await look();
-
-  await commentOnce({ api, where }, issue_number, landing.commit, landing.text);
+  const issue = await fetchIssue(github, issue_number);
+  await commentOnce(github, issue_number, landing.commit, landing.text);
 
   const names = [...labelsOf(issue), String(issue_number)].map((name) => name.toLowerCase());
   const isProtected = protection.some((each) => names.includes(each.toLowerCase().replace(/^#/, '')));
@@ -100,35 +89,21 @@ export async function settleIssue(
   const state = isProtected && !(Date.parse(issue.closed_at ?? '') < landing.at - 60_000) ? 'open' : 'closed';
   if (issue.state === state) return state;
 
-  await api.request('PATCH /repos/{owner}/{repo}/issues/{issue_number}', {
-    ...target,
-    state,
-    state_reason: state === 'closed' ? 'completed' : 'reopened',
-  });
-  if ((await look()).state === state) return state;
-  throw new DroverError(
-    'failed',
-    `the issue #${issue_number} of ${landing.task} is still not ${state}`,
-    'Check that the token may write issues.',
-  );
+  const state_reason = state === 'closed' ? 'completed' : 'reopened';
+  const change = { ...github.where, issue_number, state, state_reason } as const;
+  await github.api.request('PATCH /repos/{owner}/{repo}/issues/{issue_number}', change);
+  if ((await fetchIssue(github, issue_number)).state === state) return state;
+
+  const reason = `the issue #${issue_number} of ${landing.task} is still not ${state}`;
+  throw new DroverError('failed', reason, 'Check that the token may write issues.');
 }
 
 /** On an issue or a pull request. `key` is kept in the comment, out of sight. */
-export async function commentOnce(
-  { api, where }: GitHub,
-  issue_number: number,
-  key: string,
-  text: string,
-): Promise<void> {
-  const target = { ...where, issue_number };
+export async function commentOnce(github: GitHub, issue_number: number, key: string, text: string): Promise<void> {
+  const route = '/repos/{owner}/{repo}/issues/{issue_number}/comments';
+  const target = { ...github.where, issue_number };
   const mark = `<!-- drover ${key} -->`;
-  const comments = await api.paginate('GET /repos/{owner}/{repo}/issues/{issue_number}/comments', {
-    ...target,
-    per_page: 100,
-  });
+  const comments = await github.api.paginate(`GET ${route}`, { ...target, per_page: 100 });
   if (comments.some(({ body }) => body?.includes(mark))) return;
-  await api.request('POST /repos/{owner}/{repo}/issues/{issue_number}/comments', {
-    ...target,
-    body: `${inert(text, 5000)}\n\n${mark}`,
-  });
+  await github.api.request(`POST ${route}`, { ...target, body: `${inert(text, 5000)}\n\n${mark}` });
 }

@@ -1,9 +1,9 @@
 /** What reviewers have said of a pull request, and our answers. */
 
 import { DroverError } from '../../platform/errors.js';
+import { unique } from '../../platform/text/lists.js';
 import { oneLine } from '../../platform/text/terminal.js';
-import type { GitHub } from './client.js';
-import { inert, isInsider, Unavailable } from './client.js';
+import { type GitHub, inert, isInsider, Unavailable } from './client.js';
 import { commentOnce } from './issues.js';
 
 export interface ReviewRequest {
@@ -28,15 +28,15 @@ interface Thread {
   line: number | null;
   startLine: number | null;
   originalLine: number | null;
-  comments: {
-    nodes: {
-      fullDatabaseId: string;
-      body: string;
-      authorAssociation: string;
-      viewerDidAuthor: boolean;
-      author: { login: string } | null;
-    }[];
-  };
+  comments: { nodes: Comment[] };
+}
+
+interface Comment {
+  fullDatabaseId: string;
+  body: string;
+  authorAssociation: string;
+  viewerDidAuthor: boolean;
+  author: { login: string } | null;
 }
 
 interface ThreadPage {
@@ -53,14 +53,12 @@ const THREADS = `query ($owner: String!, $repo: String!, $number: Int!, $after: 
       comments(first: 100) { nodes { fullDatabaseId body authorAssociation viewerDidAuthor author { login } } } }
   } } }
 }`;
+const RESOLVE_THREAD = 'mutation ($id: ID!) { resolveReviewThread(input: { threadId: $id }) { thread { id } } }';
 
 /** An approval counts if it is of one of `heads`, and is the last word of somebody who may write to the repository. */
 export async function reviewsOf(github: GitHub, pull_number: number, heads: string[]): Promise<Reviews> {
-  const all = await github.api.paginate('GET /repos/{owner}/{repo}/pulls/{pull_number}/reviews', {
-    ...github.where,
-    pull_number,
-    per_page: 100,
-  });
+  const query = { ...github.where, pull_number, per_page: 100 };
+  const all = await github.api.paginate('GET /repos/{owner}/{repo}/pulls/{pull_number}/reviews', query);
   const verdicts = all.filter(
     ({ state, author_association }) => isInsider(author_association) && state !== 'COMMENTED' && state !== 'PENDING',
   );
@@ -91,17 +89,12 @@ export async function answerRequest(
   const { api, where } = github;
   if (!thread) return commentOnce(github, pull_number, `review ${id}`, answer);
 
-  const body = `${inert(answer, 5000)}\n\n${OUR_MARK}`;
-  if (!thread.hasOurAnswer)
-    await api.request('POST /repos/{owner}/{repo}/pulls/{pull_number}/comments/{comment_id}/replies', {
-      ...where,
-      pull_number,
-      comment_id: thread.firstComment,
-      body,
-    });
-  await api.graphql('mutation ($id: ID!) { resolveReviewThread(input: { threadId: $id }) { thread { id } } }', {
-    id: thread.id,
-  });
+  if (!thread.hasOurAnswer) {
+    const body = `${inert(answer, 5000)}\n\n${OUR_MARK}`;
+    const reply = { ...where, pull_number, comment_id: thread.firstComment, body };
+    await api.request('POST /repos/{owner}/{repo}/pulls/{pull_number}/comments/{comment_id}/replies', reply);
+  }
+  await api.graphql(RESOLVE_THREAD, { id: thread.id });
 }
 
 async function openThreads({ api, where }: GitHub, number: number): Promise<Thread[]> {
@@ -109,12 +102,9 @@ async function openThreads({ api, where }: GitHub, number: number): Promise<Thre
   for (let after: string | null = null; ; ) {
     // GraphQL reports its errors, a rate limit among them, with the status 200.
     const page: ThreadPage = await api.graphql<ThreadPage>(THREADS, { ...where, number, after }).catch((error) => {
-      throw error instanceof DroverError
-        ? error
-        : new Unavailable(
-            `GitHub answered: ${oneLine(error.message, 300)}`,
-            /rate limit/i.test(error.message) ? Date.now() + 300_000 : undefined,
-          );
+      if (error instanceof DroverError) throw error;
+      const until = /rate limit/i.test(error.message) ? Date.now() + 300_000 : undefined;
+      throw new Unavailable(`GitHub answered: ${oneLine(error.message, 300)}`, until);
     });
     const { nodes, pageInfo } = page.repository.pullRequest.reviewThreads;
     threads.push(...nodes.filter(({ isResolved }) => !isResolved));
@@ -125,24 +115,20 @@ async function openThreads({ api, where }: GitHub, number: number): Promise<Thre
 
 /** Where an insider speaks in a thread, what strangers have added to it is left out. */
 function requestIn({ id, path, line, startLine, originalLine, comments: { nodes } }: Thread): ReviewRequest[] {
-  const isOurs = ({ body, viewerDidAuthor }: (typeof nodes)[number]): boolean =>
-    viewerDidAuthor && body.includes(OUR_MARK);
+  const isOurs = ({ body, viewerDidAuthor }: Comment): boolean => viewerDidAuthor && body.includes(OUR_MARK);
   const theirs = nodes.filter((comment) => !isOurs(comment));
   const insiders = theirs.filter(({ authorAssociation }) => isInsider(authorAssociation));
   const said = insiders.length > 0 ? insiders : theirs;
   const last = said.at(-1);
   if (!last) return [];
 
-  const lines = [...new Set([startLine, line ?? originalLine])].filter(Boolean).join('-') || undefined;
-  const thread = {
-    id,
-    path,
-    lines,
-    firstComment: Number(nodes[0]?.fullDatabaseId),
-    hasOurAnswer: nodes.slice(nodes.indexOf(last)).some(isOurs),
-  };
-  const text = said.map(({ author, body }) => `${author?.login ?? 'ghost'}: ${body}`).join('\n\n');
-  return [
-    { id: last.fullDatabaseId, author: last.author?.login ?? 'ghost', isInsider: insiders.length > 0, text, thread },
-  ];
+  const lines =
+    unique([startLine, line ?? originalLine])
+      .filter(Boolean)
+      .join('-') || undefined;
+  const hasOurAnswer = nodes.slice(nodes.indexOf(last)).some(isOurs);
+  const thread = { id, path, lines, firstComment: Number(nodes[0]?.fullDatabaseId), hasOurAnswer };
+  const authorOf = ({ author }: Comment): string => author?.login ?? 'ghost';
+  const text = said.map((comment) => `${authorOf(comment)}: ${comment.body}`).join('\n\n');
+  return [{ id: last.fullDatabaseId, author: authorOf(last), isInsider: insiders.length > 0, text, thread }];
 }

@@ -26,11 +26,9 @@ const DeliverySchema = v.object({
 });
 
 export function isSigned(body: Buffer, signature: string | undefined, secret: string): boolean {
-  const [given, right] = [
-    Buffer.from(signature ?? ''),
-    Buffer.from(`sha256=${createHmac('sha256', secret).update(body).digest('hex')}`),
-  ];
-  return given.length === right.length && timingSafeEqual(given, right);
+  const given = Buffer.from(signature ?? '');
+  const expected = Buffer.from(`sha256=${createHmac('sha256', secret).update(body).digest('hex')}`);
+  return given.length === expected.length && timingSafeEqual(given, expected);
 }
 
 /** Undefined for a delivery that calls for no task. */
@@ -39,15 +37,8 @@ export function tasksIn(
   body: string,
   setting: { repo: string; label: string; target: string },
 ): Collection | undefined {
-  const {
-    action,
-    repository,
-    issue,
-    workflow_run: run,
-  } = check(
-    DeliverySchema,
-    parseJson(body.startsWith('payload=') ? (new URLSearchParams(body).get('payload') ?? '') : body),
-  );
+  const json = body.startsWith('payload=') ? (new URLSearchParams(body).get('payload') ?? '') : body;
+  const { action, repository, issue, workflow_run: run } = check(DeliverySchema, parseJson(json));
   const { repo, label, target } = setting;
   if (repository?.full_name.toLowerCase() !== repo.toLowerCase()) return undefined;
   if (event === 'issues' && issue?.state === 'open' && labelsOf(issue).includes(label) && action !== 'deleted')
