@@ -135,11 +135,11 @@ export const ACTIONS: Action[] = [
     name: 'priority',
     help: 'set the priority, from 0 to 4',
     isOffered: hasStatus('ready', 'blocked'),
-    perform: async (subject, desk) =>
-      desk.send('task set', {
-        id: taskOf(subject),
-        values: { priority: await desk.askKey(`Priority of ${subject.task}, 0 (first) to 4:`) },
-      }),
+    perform: async (subject, desk) => {
+      const id = taskOf(subject);
+      const priority = await desk.askKey(`Priority of ${id}, 0 (first) to 4:`);
+      return desk.send('task set', { id, values: { priority } });
+    },
   },
   {
     key: 'c',

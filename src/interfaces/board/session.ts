@@ -7,8 +7,7 @@ import { ignoringInterrupts, isInForeground } from '../../platform/process/termi
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
 import { locate } from '../../records/workspace/repos.js';
-import type { Call, Steer } from '../definition/define.js';
-import { othersFor } from '../definition/define.js';
+import { type Call, othersFor, type Steer } from '../definition/define.js';
 import { ACTIONS, type Action, type Desk, Dismissed } from './actions.js';
 import { drawFrame } from './frame.js';
 import { navigate, pasteInto, typeInto } from './keys.js';
@@ -141,12 +140,8 @@ class Session {
 
   private ask(label: string, isKey: boolean): Promise<string> {
     return new Promise((resolve, reject) => {
-      this.state.prompt = {
-        label,
-        isKey,
-        text: '',
-        answer: (text) => (text ? resolve(text) : reject(new Dismissed())),
-      };
+      const answer = (text: string | undefined): void => (text ? resolve(text) : reject(new Dismissed()));
+      this.state.prompt = { label, isKey, text: '', answer };
     });
   }
 
@@ -172,12 +167,12 @@ class Session {
 
   private readCard(): void {
     const { overlay } = this.state;
+    if (overlay?.task === undefined) return;
+
+    // While a card is being read, its time is infinity.
     const { task, at } = this.cardRead;
-    if (
-      overlay?.task === undefined ||
-      (overlay.task === task && Date.now() - at < CARD_MS && (overlay.card || at > Date.now()))
-    )
-      return;
+    const isRecent = overlay.task === task && Date.now() - at < CARD_MS;
+    if (isRecent && (overlay.card || at > Date.now())) return;
 
     const reading = { task: overlay.task, at: Number.POSITIVE_INFINITY };
     this.cardRead = reading;

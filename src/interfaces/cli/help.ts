@@ -1,4 +1,5 @@
 import { type ArgsDef, renderUsage } from 'citty';
+import { groupBy } from '../../platform/text/lists.js';
 import { indent, stripEscapes, table } from '../../platform/text/terminal.js';
 import { GROUPS } from '../commands/catalog.js';
 import { flagsOf, GLOBAL_OPTIONS } from '../definition/arguments.js';
@@ -7,9 +8,9 @@ import type { Command } from '../definition/define.js';
 export function renderOverview(): string {
   const groups = Object.entries(GROUPS);
   const width = Math.max(...groups.map(([name]) => name.length));
-  const sections = [...new Set(groups.map(([, group]) => group.section))].map((section) => {
-    const rows = groups.filter(([, group]) => group.section === section);
-    return `${section}\n${rows.map(([name, { summary }]) => `  ${name.padEnd(width)}  ${summary}`).join('\n')}`;
+  const sections = [...groupBy(groups, ([, group]) => group.section)].map(([section, members]) => {
+    const rows = members.map(([name, { summary }]) => `  ${name.padEnd(width)}  ${summary}`);
+    return [section, ...rows].join('\n');
   });
 
   return [

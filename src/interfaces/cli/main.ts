@@ -33,12 +33,10 @@ async function dispatch(typed: string[]): Promise<number> {
     return show(words.includes('--json') ? JSON.stringify({ version: packageVersion() }) : packageVersion());
 
   const group = Object.hasOwn(GROUPS, name) ? GROUPS[name] : undefined;
-  if (!group)
-    throw new DroverError(
-      'usage',
-      `unknown command ${name}`,
-      `${didYouMean(name, Object.keys(GROUPS))}See \`drover --help\`.`,
-    );
+  if (!group) {
+    const guess = didYouMean(name, Object.keys(GROUPS));
+    throw new DroverError('usage', `unknown command ${name}`, `${guess}See \`drover --help\`.`);
+  }
 
   const commands = [...(await group.load()).commands];
   const single = commands.find((command) => command.name === name);
@@ -69,15 +67,8 @@ async function execute(command: Command, words: string[]): Promise<number> {
     else print(command.render(part));
   };
 
-  const result = await invoke(command, input, {
-    as,
-    repo,
-    narrate,
-    emit,
-    progress: drawProgress,
-    signal,
-    hasTerminal: () => !json && isTerminal(),
-  });
+  const hasTerminal = (): boolean => !json && isTerminal();
+  const result = await invoke(command, input, { as, repo, narrate, emit, progress: drawProgress, signal, hasTerminal });
   if (json && !hasEmitted) printJson(result);
   else if (!hasEmitted) print(command.render(result));
   return command.exitStatus?.(result) ?? 0;
@@ -87,9 +78,8 @@ async function execute(command: Command, words: string[]): Promise<number> {
 function commandFirst(words: string[]): string[] {
   let start = 0;
   while (/^--(json|as|repo)(=|$)/.test(words[start] ?? '')) start += /^--(as|repo)$/.test(words[start] ?? '') ? 2 : 1;
-  return start < words.length
-    ? [...words.slice(start, start + 1), ...words.slice(0, start), ...words.slice(start + 1)]
-    : words;
+  const command = words[start];
+  return command === undefined ? words : [command, ...words.toSpliced(start, 1)];
 }
 
 function abortOnInterrupt(): AbortSignal {

@@ -8,6 +8,7 @@ import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { readStandardInput } from '../../platform/process/stdio.js';
 import { decode } from '../../platform/text/encoding.js';
+import { append } from '../../platform/text/lists.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { splitList } from '../../platform/text/values.js';
 import type { Command } from './define.js';
@@ -21,6 +22,10 @@ export const GLOBAL_OPTIONS: Options = {
 };
 
 const FILE_ENDING = '-file';
+const VALUE_HINTS = { list: 'a,b', pairs: 'key=value', prose: 'text', json: 'json', number: 'n', word: 'value' };
+
+/** Makes a usage error. `lead` is put before the standard hint. */
+type Usage = (reason: string, lead?: string) => DroverError;
 
 export interface Arguments {
   input: Record<string, unknown>;
@@ -33,7 +38,7 @@ export interface Arguments {
 export function parseArguments(command: Command, words: string[]): Arguments {
   const options = { ...command.options, ...GLOBAL_OPTIONS };
   const flags = flagsOf(options);
-  const usage = (reason: string, lead = ''): DroverError =>
+  const usage: Usage = (reason, lead = '') =>
     new DroverError('usage', reason, `${lead}See \`drover ${command.name} --help\`.`);
 
   const { given, positionals } = sortWords(words, flags, usage);
@@ -56,11 +61,10 @@ export function parseArguments(command: Command, words: string[]): Arguments {
     else if (option.isRequired)
       throw usage(`${option.isPositional ? name.toUpperCase() : `--${name}`} is missing`, `Try: ${command.example}\n`);
   }
-  if (rest.length > 0)
-    throw usage(
-      `unexpected argument ${JSON.stringify(rest[0])}`,
-      'Put quotes around text with spaces, and around globs. ',
-    );
+  if (rest.length > 0) {
+    const advice = 'Put quotes around text with spaces, and around globs. ';
+    throw usage(`unexpected argument ${JSON.stringify(rest[0])}`, advice);
+  }
 
   return { input, json: parsed.json === true, help: false, as: given.get('as')?.[0], repo: given.get('repo')?.[0] };
 }
@@ -70,29 +74,16 @@ export function flagsOf(options: Options): ArgsDef {
   const flags: ArgsDef = {};
   for (const [key, { kind, help, short, isPositional }] of Object.entries(options)) {
     const name = toFlag(key);
-    const valueHint = {
-      flag: undefined,
-      list: 'a,b',
-      pairs: 'key=value',
-      prose: 'text',
-      json: 'json',
-      number: 'n',
-      word: 'value',
-    }[kind];
     // A message can be given as an argument, or after -m as everywhere else.
-    if (!isPositional || short)
-      flags[name] = {
-        type: kind === 'flag' ? 'boolean' : 'string',
-        description: isPositional ? `The same as ${name.toUpperCase()}` : help,
-        alias: short,
-        valueHint,
-      };
-    if (kind === 'prose' || kind === 'json')
-      flags[name + FILE_ENDING] = {
-        type: 'string',
-        description: `Read ${name} from a file; - is standard input`,
-        valueHint: 'path',
-      };
+    if (!isPositional || short) {
+      const description = isPositional ? `The same as ${name.toUpperCase()}` : help;
+      const valueHint = kind === 'flag' ? undefined : VALUE_HINTS[kind];
+      flags[name] = { type: kind === 'flag' ? 'boolean' : 'string', description, alias: short, valueHint };
+    }
+    if (kind === 'prose' || kind === 'json') {
+      const description = `Read ${name} from a file; - is standard input`;
+      flags[name + FILE_ENDING] = { type: 'string', description, valueHint: 'path' };
+    }
   }
   return flags;
 }
@@ -101,10 +92,11 @@ function toFlag(key: string): string {
   return key.replaceAll('_', '-');
 }
 
+/** Separates flags and their values from positional arguments. */
 function sortWords(
   words: string[],
   flags: ArgsDef,
-  usage: (reason: string, lead?: string) => DroverError,
+  usage: Usage,
 ): { given: Map<string, string[]>; positionals: string[] } {
   const given = new Map<string, string[]>();
   const positionals: string[] = [];
@@ -121,10 +113,8 @@ function sortWords(
       Object.entries(flags).find(([key, each]) => (dashes === '--' ? key : 'alias' in each && each.alias) === typed) ??
       [];
     if (name === undefined || !definition) {
-      const guess = didYouMean(
-        `--${typed}`,
-        Object.keys(flags).map((key) => `--${key}`),
-      );
+      const known = Object.keys(flags).map((key) => `--${key}`);
+      const guess = didYouMean(`--${typed}`, known);
       throw usage(`unknown flag ${dashes}${typed}`, guess || 'Text that begins with a dash goes after `--`. ');
     }
 
@@ -134,14 +124,14 @@ function sortWords(
     if (value === undefined) throw usage(`--${name} needs a value`);
     if (isBoolean && value !== 'true' && value !== 'false') throw usage(`--${name} takes no value`);
 
-    const canRepeat = isBoolean || definition.valueHint === 'a,b' || definition.valueHint === 'key=value';
+    const canRepeat = isBoolean || [VALUE_HINTS.list, VALUE_HINTS.pairs].includes(definition.valueHint ?? '');
     if (given.has(name) && !canRepeat) throw usage(`--${name} is given twice`);
-    given.set(name, [...(given.get(name) ?? []), value]);
+    append(given, name, value);
   }
   return { given, positionals };
 }
 
-function toValue({ kind, isPositional }: Option, typed: string[], usage: (reason: string) => DroverError): unknown {
+function toValue({ kind, isPositional }: Option, typed: string[], usage: Usage): unknown {
   if (kind === 'list') return isPositional ? typed : typed.flatMap(splitList);
   if (kind === 'json') return parseJson(typed[0] === '-' ? readProse('-') : (typed[0] ?? ''));
   if (kind !== 'pairs') return kind === 'prose' && typed[0] === '-' ? readProse('-') : typed[0];

@@ -7,9 +7,8 @@ export async function confirm(question: string): Promise<boolean> {
     terminal.once('close', () => resolve('')).once('SIGINT', () => resolve('')),
   );
   try {
-    return /^y(es)?$/i.test(
-      (await Promise.race([terminal.question(`${question} [y/N] `).catch(() => ''), closed])).trim(),
-    );
+    const answer = await Promise.race([terminal.question(`${question} [y/N] `).catch(() => ''), closed]);
+    return /^y(es)?$/i.test(answer.trim());
   } finally {
     terminal.close();
   }

@@ -22,11 +22,8 @@ export async function askForConsent(call: Call, isGiven = false): Promise<void> 
 }
 
 /** By the flag, or else by an answer on the terminal. */
-export async function agreesTo(
-  { actor, narrate, hasTerminal }: Call,
-  commands: string[],
-  isGiven: boolean,
-): Promise<boolean> {
+export async function agreesTo(call: Call, commands: string[], isGiven: boolean): Promise<boolean> {
+  const { actor, narrate, hasTerminal } = call;
   if (isGiven) requirePerson({ actor }, 'approve commands');
   if (!isGiven && !(actor === HUMAN && hasTerminal?.())) return false;
 

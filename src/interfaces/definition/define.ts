@@ -10,8 +10,7 @@ import { checkAgentName } from '../../records/agents/agents.js';
 import { isUnsent } from '../../records/hosts/unsent.js';
 import { type Context, findRoot, HUMAN, requireProject } from '../../records/project.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
-import type { Repo } from '../../records/workspace/repos.js';
-import { locate, membersOf, requireRepo } from '../../records/workspace/repos.js';
+import { locate, membersOf, type Repo, requireRepo } from '../../records/workspace/repos.js';
 import type { Input, Options, Parsed } from './options.js';
 
 const SUBJECT_KEYS = ['id', 'task', 'entry', 'name'];
@@ -90,12 +89,12 @@ export async function invoke<O extends Options, Result>(
   input: Input<O> | Record<string, unknown>,
   options: CallOptions = {},
 ): Promise<Result> {
-  const parsed = parseInput(command, input);
-  const [aimed, call] = aim(parsed, options);
-  const result = await command.run(aimed, call);
+  const [localInput, call] = routeToRepo(parseInput(command, input), options);
+  const result = await command.run(localInput, call);
+  if (command.isPassive) return result;
 
-  if (!command.isPassive) await noteActivity(call, command.name, call.env.DROVER_RUN);
-  if (!command.isPassive && call.actor === HUMAN && isUnsent(call.root))
+  await noteActivity(call, command.name, call.env.DROVER_RUN);
+  if (call.actor === HUMAN && isUnsent(call.root))
     call.narrate('No watcher is up here, so other machines hear of this at the next `drover sync`.');
   return result;
 }
@@ -119,20 +118,24 @@ export function deadline({ signal }: Call, limit: string | undefined): AbortSign
 }
 
 /** A command is carried out in the repository that `repo` names, or that its subject does, as in `api:login`. */
-function aim<T extends Record<string, unknown>>(input: T, options: CallOptions): [T, Call] {
+function routeToRepo<T extends Record<string, unknown>>(input: T, options: CallOptions): [T, Call] {
   const call = createCall(options);
   const key = SUBJECT_KEYS.find((each) => typeof input[each] === 'string' && input[each].includes(':'));
-  const subject = key === undefined ? '' : String(input[key]);
-  const start = subject === '' ? undefined : findRoot(call.cwd, call.env);
-  const there = start === undefined || taskExists(start, subject) ? undefined : locate(start, subject);
-  const root = there?.root ?? (options.repo === undefined ? undefined : requireRepo(call.root, options.repo).root);
+  const named = key === undefined ? undefined : repoOfSubject(call, String(input[key]));
+  const root = named?.root ?? (options.repo === undefined ? undefined : requireRepo(call.root, options.repo).root);
   if (root === undefined) return [input, call];
 
   // An agent's task and run belong to its own repository.
-  const own = root === call.root ? {} : { DROVER_TASK: undefined, DROVER_RUN: undefined };
-  const moved = createCall({ ...options, env: { ...call.env, ...own, DROVER_ROOT: root } });
-  moved.isNarrowed = true;
-  return [there && key ? { ...input, [key]: there.rest } : input, moved];
+  const cleared = root === call.root ? {} : { DROVER_TASK: undefined, DROVER_RUN: undefined };
+  const routed = createCall({ ...options, env: { ...call.env, ...cleared, DROVER_ROOT: root } });
+  routed.isNarrowed = true;
+  return [named && key ? { ...input, [key]: named.rest } : input, routed];
+}
+
+/** The repository that a subject such as `api:login` names, unless a local task has exactly that id. */
+function repoOfSubject({ cwd, env }: Call, subject: string): ReturnType<typeof locate> {
+  const root = findRoot(cwd, env);
+  return root === undefined || taskExists(root, subject) ? undefined : locate(root, subject);
 }
 
 function parseInput<O extends Options>({ name, options }: Command<O, unknown>, input: unknown): Parsed<O> {
@@ -148,16 +151,9 @@ function parseInput<O extends Options>({ name, options }: Command<O, unknown>, i
   }
 }
 
-function createCall({
-  cwd = process.cwd(),
-  env = process.env,
-  as,
-  narrate = () => {},
-  emit,
-  progress,
-  hasTerminal,
-  signal,
-}: CallOptions): Call {
+function createCall(options: CallOptions): Call {
+  const { cwd = process.cwd(), env = process.env, as, narrate = () => {}, emit, progress, hasTerminal } = options;
+  let { signal } = options;
   let root: string | undefined;
   return {
     cwd,

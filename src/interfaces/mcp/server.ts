@@ -32,9 +32,7 @@ export async function serve(commands: Command[], role: Audience | undefined, cal
   // The low-level server, because the commands check their own input and give better errors than a JSON Schema would.
   serveStdio(() => {
     const server = new Server({ name: 'drover', version: packageVersion() }, { capabilities: { tools: {} } });
-    server.setRequestHandler('tools/list', () => ({
-      tools: [...offered].map(([name, command]) => toTool(name, command)),
-    }));
+    server.setRequestHandler('tools/list', () => ({ tools: [...offered].map(toTool) }));
     server.setRequestHandler('tools/call', ({ params }, { mcpReq }) => {
       const answer = callTool(offered.get(params.name), params.name, params.arguments ?? {}, call, mcpReq.signal);
       underWay.add(answer);
@@ -48,18 +46,14 @@ export async function serve(commands: Command[], role: Audience | undefined, cal
   await new Promise((flushed) => process.stdout.write('', flushed));
 }
 
-function toTool(name: string, { summary, options, isPassive = false }: Command): Tool {
+function toTool([name, { summary, options, isPassive = false }]: [string, Command]): Tool {
   const entries = Object.entries(options);
   const properties = Object.fromEntries(
     entries.map(([key, { kind, help }]) => [key, { ...JSON_TYPES[kind], description: help }]),
   );
   const required = entries.filter(([, option]) => option.isRequired).map(([key]) => key);
-  return {
-    name,
-    description: summary,
-    inputSchema: { type: 'object', properties, required },
-    annotations: { readOnlyHint: isPassive },
-  };
+  const inputSchema = { type: 'object', properties, required } as const;
+  return { name, description: summary, inputSchema, annotations: { readOnlyHint: isPassive } };
 }
 
 async function callTool(
@@ -76,11 +70,14 @@ async function callTool(
   try {
     if (!command)
       throw new DroverError('usage', `there is no tool ${name}`, 'List the tools; a lead has more of them.');
-    return {
-      content: toContent(
-        await invoke(command, input, { cwd, env, as: actor, signal, narrate: (line) => warnings.push(line) }),
-      ),
-    };
+    const result = await invoke(command, input, {
+      cwd,
+      env,
+      as: actor,
+      signal,
+      narrate: (line) => warnings.push(line),
+    });
+    return { content: toContent(result) };
   } catch (thrown) {
     const { code, message, hint } = toDroverError(thrown);
     return { content: toContent({ error: { code, message, hint } }), isError: true };

@@ -15,8 +15,7 @@ import { packagePath, renderTemplate } from '../../platform/package.js';
 import { resolveId } from '../../records/tasks/backlog.js';
 import { wavesOf } from '../../records/tasks/waves.js';
 import { locate } from '../../records/workspace/repos.js';
-import type { Steer } from '../definition/define.js';
-import { type Call, othersFor } from '../definition/define.js';
+import { type Call, othersFor, type Steer } from '../definition/define.js';
 import { renderFacts, renderFigures, renderHosts, renderSections } from '../render/board.js';
 import { renderNeed } from '../render/report.js';
 
@@ -100,12 +99,8 @@ function routes(call: Call, steer: Steer, token: string, port: number): Hono {
 
   app.get('/graph', ({ json }) => {
     const { backlog } = openViewer(root)().snapshot;
-    return json(
-      wavesOf(
-        backlog,
-        backlog.tasks.map(({ id }) => id),
-      ),
-    );
+    const ids = backlog.tasks.map(({ id }) => id);
+    return json(wavesOf(backlog, ids));
   });
 
   app.post('/do/:name', async ({ req, json, notFound }) => {

@@ -34,11 +34,8 @@ export const ask = defineCommand<typeof options, Sent & { answer?: Message }>({
 
     const answer = await awaitMail(call, { thread: sent.id }, limit).catch((error) => {
       if (!(error instanceof DroverError) || error.code !== 'empty') throw error;
-      throw new DroverError(
-        'empty',
-        `${sent.id} has no answer yet`,
-        `It stays open. Stop here, or \`drover mail wait --thread ${sent.id}\`.`,
-      );
+      const hint = `It stays open. Stop here, or \`drover mail wait --thread ${sent.id}\`.`;
+      throw new DroverError('empty', `${sent.id} has no answer yet`, hint);
     });
     return { ...sent, answer };
   },

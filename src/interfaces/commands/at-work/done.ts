@@ -1,7 +1,6 @@
 import { engineFor } from '../../../engine/engine.js';
 import { buildPrompt } from '../../../engine/runs/launching/prompt.js';
-import type { Completed } from '../../../engine/runs/submitting/done.js';
-import { finishTask } from '../../../engine/runs/submitting/done.js';
+import { type Completed, finishTask } from '../../../engine/runs/submitting/done.js';
 import type { Walked } from '../../../features/agents/walk.js';
 import { FEATURES } from '../../../features/plugged-in.js';
 import { DroverError } from '../../../platform/errors.js';
@@ -39,15 +38,8 @@ export const done = defineCommand({
     if (task === undefined)
       throw new DroverError('usage', `${call.actor} holds no task`, 'Name one, or take one with `drover task take`.');
 
-    const completion = {
-      task,
-      cwd,
-      run: env.DROVER_RUN,
-      summary,
-      unchanged: unchanged?.trim() || undefined,
-      verdict,
-      reopen,
-    };
+    const whyUnchanged = unchanged?.trim() || undefined;
+    const completion = { task, cwd, run: env.DROVER_RUN, summary, unchanged: whyUnchanged, verdict, reopen };
     const finish = (): Promise<Completed> => finishTask(engineFor(call, FEATURES), completion);
     // A launched agent's work is submitted when its run ends, and the next step is a run of its own.
     if (!next || readWork(root, task)?.run) return { id: task, outcome: await finish() };

@@ -59,16 +59,13 @@ export const preCommit = defineCommand({
   isPassive: true,
   run: (_, call) => {
     const files = readStandardInput().toString().split('\0').filter(Boolean);
-    const there = inProject(call, call.cwd);
+    const session = inProject(call, call.cwd);
     try {
-      return there ? guardCommit(there, files) : [];
+      return session ? guardCommit(session, files) : [];
     } catch (error) {
       if (!(error instanceof DroverError) || error.code !== 'held') throw error;
-      throw new DroverError(
-        'held',
-        error.reason,
-        `Undo your change with \`git restore --staged --worktree PATH\`. ${error.hint}`,
-      );
+      const hint = `Undo your change with \`git restore --staged --worktree PATH\`. ${error.hint}`;
+      throw new DroverError('held', error.reason, hint);
     }
   },
   render: (warnings) => warnings.map((warning) => `drover: warning: ${warning}`).join('\n'),

@@ -28,28 +28,24 @@ export const log = defineCommand<typeof options, Event[] | ReleaseNotes>({
   isPassive: true,
   isInterruptible: ({ follow }) => follow === true,
   options,
-  run: async (
-    { id, task = id, actor, path, limit = 1000, follow, summary },
-    { root, actor: reader, cwd, signal, emit },
-  ) => {
+  run: async ({ id, task = id, actor, path, limit = 1000, follow, summary }, call) => {
+    const { root, cwd, emit } = call;
     const family = task === undefined ? undefined : familyOf(root, resolveId(root, task));
     if (summary) return releaseNotes(root, family?.[0]?.title ?? 'Changes', family ?? readBacklog(root).tasks);
 
     const accept = eventFilter(root, {
-      hides: limitsOn({ root, actor: reader })?.hides,
+      hides: limitsOn(call)?.hides,
       actor,
       tasks: family?.map((member) => member.id),
       path: path && requirePath(root, cwd, path),
     });
     if (!follow) return readEvents(root, limit, accept);
-    if (!emit)
-      throw new DroverError(
-        'usage',
-        'there is nowhere to follow the log to',
-        'Leave `follow` out, or pass an `emit` function.',
-      );
+    if (!emit) {
+      const hint = 'Leave `follow` out, or pass an `emit` function.';
+      throw new DroverError('usage', 'there is nowhere to follow the log to', hint);
+    }
 
-    for await (const event of followEvents(root, limit, accept, signal)) emit([event]);
+    for await (const event of followEvents(root, limit, accept, call.signal)) emit([event]);
     return [];
   },
   render: (result) =>

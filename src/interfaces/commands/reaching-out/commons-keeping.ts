@@ -55,15 +55,15 @@ export const verify = defineCommand({
   options: { dry_run: flag('Repair nothing'), commons },
   run: ({ dry_run: isDryRun = false, commons: name }, { root }) =>
     verifyBoard(root, requireMembership(root, name), isDryRun),
-  render: ({ stamps, foreign, repaired, flaws }) =>
-    [
+  render: ({ stamps, foreign, repaired, flaws }) => {
+    const aboutForeign = `Another tool hashed ${foreign} of them, of which only links and history can be checked.`;
+    return [
       ...repaired.map((id) => `Repaired the missing completion of ${id}.`),
       ...flaws.map(({ file, reason }) => `${file}: ${reason}`),
       `Checked ${plural(stamps, 'stamp')}, and found ${plural(flaws.length, 'flaw')}.`,
-      ...(foreign > 0
-        ? [`Another tool hashed ${foreign} of them, of which only links and history can be checked.`]
-        : []),
-    ].join('\n'),
+      ...(foreign > 0 ? [aboutForeign] : []),
+    ].join('\n');
+  },
   exitStatus: ({ flaws }) => Number(flaws.length > 0),
 });
 

@@ -20,6 +20,7 @@ const share = reading<number, number>('a number from 0 to 1', (input) =>
 const score = reading<number | string, number>('a number', (input) =>
   String(input).trim() && Number.isFinite(Number(input)) ? Number(input) : undefined,
 );
+const someEvidence = v.pipe(v.string(), v.regex(/\S/, 'some evidence'));
 
 export const browse = defineCommand({
   name: 'commons browse',
@@ -36,19 +37,14 @@ export const browse = defineCommand({
   },
   run: async ({ all, status = all ? undefined : 'open', commons: name, ...search }, call) =>
     findWanted(await rowsOf(call, name), { ...search, status }),
-  render: (items) =>
-    table(
-      items.map((item) =>
-        [
-          item.id,
-          stageOf(item),
-          `P${item.priority ?? 2}`,
-          item.effort_level,
-          item.claimed_by ?? item.posted_by,
-          item.title,
-        ].map((cell = '') => oneLine(cell, 80)),
-      ),
-    ) || 'Nothing is wanted.',
+  render: (items) => {
+    const rows = items.map((item) => {
+      const team = item.claimed_by ?? item.posted_by;
+      const cells = [item.id, stageOf(item), `P${item.priority ?? 2}`, item.effort_level, team, item.title];
+      return cells.map((cell = '') => oneLine(cell, 80));
+    });
+    return table(rows) || 'Nothing is wanted.';
+  },
 });
 
 export const post = defineCommand({
@@ -67,9 +63,8 @@ export const post = defineCommand({
   },
   run: ({ commons: name, body: description, effort: effort_level, ...rest }, call) =>
     telling(call, async () => {
-      const item = await move(call, name, `posted ${rest.title}`, (at) =>
-        postItem(at, { ...rest, description, effort_level }),
-      );
+      const draft = { ...rest, description, effort_level };
+      const item = await move(call, name, `posted ${rest.title}`, (at) => postItem(at, draft));
       record(call, { type: 'commons.posted', text: `posted ${item.id}: ${oneLine(rest.title, 120)}` });
       return item;
     }),
@@ -91,10 +86,7 @@ export const submit = defineCommand({
   example: 'drover commons submit w-3f9a2c71d4 --evidence https://example.com/pull/7',
   options: {
     id: itemId,
-    evidence: required({
-      ...prose('A link, a commit or a description'),
-      schema: v.pipe(v.string(), v.regex(/\S/, 'some evidence')),
-    }),
+    evidence: required({ ...prose('A link, a commit or a description'), schema: someEvidence }),
     commons,
   },
   run: ({ id, evidence, commons: name }, call) =>
@@ -115,9 +107,7 @@ export const validate = defineCommand({
   },
   run: ({ id, score: scores = {}, commons: name, ...rest }, call) =>
     telling(call, async () => {
-      const valence = Object.fromEntries(
-        Object.entries(scores).map(([dimension, value]) => [dimension, Number(value)]),
-      );
+      const valence = Object.fromEntries(Object.entries(scores).map(([key, value]) => [key, Number(value)]));
       const stamp = await move(call, name, `validated ${id}`, (at) => validateItem(at, id, { ...rest, valence }));
       record(call, { type: 'commons.validated', text: `validated ${id}, by ${stamp.subject}` });
       return stamp;

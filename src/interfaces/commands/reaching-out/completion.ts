@@ -9,11 +9,13 @@ import { flagsOf, GLOBAL_OPTIONS } from '../../definition/arguments.js';
 import { type Call, type Command, defineCommand, type Group, loadGroup } from '../../definition/define.js';
 import { positional, typed, word } from '../../definition/options.js';
 
+type Groups = Record<string, Group>;
+
 const TASK_FLAGS = ['--needs', '--parent', '--task'];
 const TAKES_A_TASK = /^(task (?!add|list)|done|diff|undo|queue (retry|drop))/;
 
 /** The scripts ask drover each time, so they never fall behind it. Where it offers nothing, the shell offers files. */
-export function completionOver(groups: Record<string, Group>): Command {
+export function completionOver(groups: Groups): Command {
   return defineCommand({
     name: 'completion',
     summary: 'Print the script that completes commands, flags and task ids',
@@ -35,12 +37,7 @@ export function completionOver(groups: Record<string, Group>): Command {
   });
 }
 
-async function candidates(
-  groups: Record<string, Group>,
-  before: string[],
-  begun: string,
-  call: Call,
-): Promise<string[]> {
+async function candidates(groups: Groups, before: string[], begun: string, call: Call): Promise<string[]> {
   const [name, verb] = before.filter(
     (each, index) => !each.startsWith('-') && !/^--(as|repo)$/.test(before[index - 1] ?? ''),
   );
@@ -56,8 +53,7 @@ async function candidates(
 
   const last = before.at(-1) ?? '';
   const isValue = last.startsWith('--') && flags[last.slice(2)]?.type === 'string';
-  const root = (isValue ? TASK_FLAGS.includes(last) : TAKES_A_TASK.test(command.name))
-    ? findRoot(call.cwd, call.env)
-    : undefined;
+  const takesTask = isValue ? TASK_FLAGS.includes(last) : TAKES_A_TASK.test(command.name);
+  const root = takesTask ? findRoot(call.cwd, call.env) : undefined;
   return root === undefined ? [] : listFolder(tasksFolder(root)).filter(isSafeName).sort();
 }

@@ -1,13 +1,11 @@
 import { extname, resolve } from 'node:path';
-import type { ExportFormat } from '../../../bridges/importers/export.js';
-import { EXPORT_FORMATS, renderExport, tasksToExport } from '../../../bridges/importers/export.js';
+import { EXPORT_FORMATS, type ExportFormat, renderExport, tasksToExport } from '../../../bridges/importers/export.js';
 import { writeAtomic } from '../../../platform/disk/files.js';
 import { plural } from '../../../platform/text/names.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
 import { PROGRESS_FILE } from '../../../records/tasks/stored/task-file.js';
-import type { Command } from '../../definition/define.js';
-import { defineCommand } from '../../definition/define.js';
+import { type Command, defineCommand } from '../../definition/define.js';
 import { positional, typed, word } from '../../definition/options.js';
 
 const BY_ENDING: Record<string, ExportFormat> = { '.jsonl': 'beads', '.csv': 'csv', '.md': 'markdown' };
@@ -20,10 +18,9 @@ const options = {
   ),
 };
 
-export const exportTasks = defineCommand<
-  typeof options,
-  { format: ExportFormat; count: number; file?: string; text?: string }
->({
+type Exported = { format: ExportFormat; count: number; file?: string; text?: string };
+
+export const exportTasks = defineCommand<typeof options, Exported>({
   name: 'export',
   summary: 'Write all tasks as beads JSONL, JSON, CSV or Markdown',
   example: 'drover export tasks.csv',
@@ -36,11 +33,9 @@ export const exportTasks = defineCommand<
     const text = renderExport(tasks, format);
     if (out === undefined || out === '-') return { format, count: tasks.length, text };
 
-    // Without the mark, Excel reads UTF-8 as its local code page.
-    writeAtomic(
-      resolve(call.cwd, out),
-      format === 'csv' && Buffer.byteLength(text) > text.length ? `\ufeff${text}` : text,
-    );
+    // Without a byte order mark, Excel reads UTF-8 as its local code page.
+    const needsMark = format === 'csv' && Buffer.byteLength(text) > text.length;
+    writeAtomic(resolve(call.cwd, out), needsMark ? `\ufeff${text}` : text);
     return { format, count: tasks.length, file: out };
   },
   render: ({ format, count, file, text }) =>

@@ -1,14 +1,12 @@
 import { resolve } from 'node:path';
 import { readCollections } from '../../../bridges/importers/detect.js';
-import type { Imported } from '../../../features/imports/import.js';
-import { importCollections } from '../../../features/imports/import.js';
+import { type Imported, importCollections } from '../../../features/imports/import.js';
 import { operation } from '../../../features/plugged-in.js';
 import { DroverError } from '../../../platform/errors.js';
 import { listSome } from '../../../platform/text/names.js';
 import { duration } from '../../../platform/text/values.js';
 import { requirePerson } from '../../../records/project.js';
-import type { Command } from '../../definition/define.js';
-import { defineCommand } from '../../definition/define.js';
+import { type Command, defineCommand } from '../../definition/define.js';
 import { flag, positional, required, typed, word } from '../../definition/options.js';
 
 const MOST_REMARKS = 30;
@@ -30,40 +28,28 @@ export const importTasks = defineCommand({
     const context = { root: call.root, actor: call.actor };
     if (isDryRun) call.narrate('A dry run: nothing is written.');
 
+    const { progress } = call;
     const repo = GITHUB_SOURCE.exec(path)?.[1];
-    if (repo === undefined && (label ?? every) !== undefined)
-      throw new DroverError('usage', '--label and --every are for GitHub', 'Give github:OWNER/REPO.');
     if (repo !== undefined) {
-      const { imported, patrol } = await operation('importIssues')(
-        context,
-        { repo, label, every },
-        { isDryRun, progress: call.progress },
-      );
+      const source = { repo, label, every };
+      const { imported, patrol } = await operation('importIssues')(context, source, { isDryRun, progress });
       if (patrol !== undefined) call.narrate(`The task ${patrol} does this every ${every}.`);
       return imported;
     }
-    return importCollections(context, readCollections(resolve(call.cwd, path), path), {
-      isDryRun,
-      isTrusted: yes,
-      progress: call.progress,
-    });
+
+    if ((label ?? every) !== undefined)
+      throw new DroverError('usage', '--label and --every are for GitHub', 'Give github:OWNER/REPO.');
+    const collections = readCollections(resolve(call.cwd, path), path);
+    return importCollections(context, collections, { isDryRun, isTrusted: yes, progress });
   },
   render: renderImported,
 });
 
 export const commands: Command[] = [importTasks];
 
-function renderImported({
-  formats,
-  added,
-  updated,
-  unchanged,
-  dropped,
-  skipped,
-  left_out,
-  remarks,
-  awaiting_consent: awaiting,
-}: Imported): string {
+function renderImported(imported: Imported): string {
+  const { formats, added, updated, unchanged, dropped, skipped, remarks, awaiting_consent: awaiting } = imported;
+  const leftOut = Object.entries(imported.left_out).map(([reason, count]) => `${count} ${reason}`);
   const line = (label: string, items: string[]): string[] =>
     items.length > 0 ? [`${label}: ${listSome(items, 10)}`] : [];
   // The gravest come first, since the list is cut.
@@ -71,10 +57,7 @@ function renderImported({
   const shown = remarks.toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind)).slice(0, MOST_REMARKS);
   return [
     `From ${formats.join(' and ')}: ${added.length} added, ${updated.length} updated, ${unchanged.length} unchanged.`,
-    ...line(
-      'Skipped, as not work',
-      Object.entries(left_out).map(([reason, count]) => `${count} ${reason}`),
-    ),
+    ...line('Skipped, as not work', leftOut),
     ...line('No longer in the source, and left as they are', dropped),
     ...line('Not updated, since they are archived or invalid', skipped),
     ...line('These have commands, and wait for `drover task approve ID`', awaiting),

@@ -1,8 +1,7 @@
 import { serveProxy, usesProxy } from '../../../features/proxy/proxy.js';
 import { DroverError } from '../../../platform/errors.js';
 import { readConfig } from '../../../records/config/config.js';
-import type { Command } from '../../definition/define.js';
-import { defineCommand } from '../../definition/define.js';
+import { type Command, defineCommand } from '../../definition/define.js';
 import { flag } from '../../definition/options.js';
 
 export const proxy = defineCommand({

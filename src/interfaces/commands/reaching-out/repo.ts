@@ -1,6 +1,5 @@
 import { addRepo, removeRepo } from '../../../features/workspace/add.js';
-import type { Consenting } from '../../../features/workspace/setup.js';
-import { setUpMember, unapprovedIn } from '../../../features/workspace/setup.js';
+import { type Consenting, setUpMember, unapprovedIn } from '../../../features/workspace/setup.js';
 import { listRepos, updateMembers } from '../../../features/workspace/update.js';
 import { plural } from '../../../platform/text/names.js';
 import { indent, table } from '../../../platform/text/terminal.js';
@@ -46,15 +45,13 @@ export const listAll = defineCommand({
   isPassive: true,
   options: {},
   run: (_, { root }) => listRepos(root),
-  render: (repos) =>
-    table(
-      repos.map(({ name, root, target, counts }) => [
-        name,
-        target ?? 'not set up here',
-        counts ? `${counts.done}/${counts.total} done` : '',
-        root,
-      ]),
-    ) || 'This repository is in no workspace. `drover repo add PATH` begins one.',
+  render: (repos) => {
+    const rows = repos.map(({ name, root, target, counts }) => {
+      const progress = counts ? `${counts.done}/${counts.total} done` : '';
+      return [name, target ?? 'not set up here', progress, root];
+    });
+    return table(rows) || 'This repository is in no workspace. `drover repo add PATH` begins one.';
+  },
 });
 
 export const update = defineCommand({
@@ -69,18 +66,15 @@ export const update = defineCommand({
   },
   run: ({ names = [], check: onlyChecks = false, trust: isTrusted = false }, call) =>
     updateMembers(call, names, { onlyChecks, isTrusted, env: call.env, ...consenting(call) }),
-  render: (results) =>
-    results
-      .flatMap(({ name, from, ahead, behind, moved, note, unapproved }) => {
-        const standing = moved
-          ? `took ${plural(behind, 'commit')} from ${from}`
-          : `${ahead} ahead of ${from}, ${behind} behind`;
-        return [
-          `${name}: ${from ? standing : 'has no remote'}${note ? `; ${note}` : ''}`,
-          ...renderUnapproved(name, unapproved),
-        ];
-      })
-      .join('\n') || 'There is nothing to update.',
+  render: (results) => {
+    const lines = results.flatMap(({ name, from, ahead, behind, moved, note, unapproved }) => {
+      const distance = `${ahead} ahead of ${from}, ${behind} behind`;
+      const outcome = moved ? `took ${plural(behind, 'commit')} from ${from}` : distance;
+      const line = `${name}: ${from ? outcome : 'has no remote'}${note ? `; ${note}` : ''}`;
+      return [line, ...renderUnapproved(name, unapproved)];
+    });
+    return lines.join('\n') || 'There is nothing to update.';
+  },
 });
 
 export const remove = defineCommand({

@@ -35,14 +35,9 @@ export const listAll = defineCommand({
   render: (agents) => {
     const ago = (time: string | undefined): string =>
       time ? `seen ${formatDuration(Date.now() - Date.parse(time))} ago` : '';
-    const rows = agents.map(({ name, role = '', state, task = '', seen, say = '' }) => [
-      name,
-      role,
-      state,
-      task,
-      ago(seen),
-      say,
-    ]);
+    const rows = agents.map(({ name, role = '', state, task = '', seen, say = '' }) => {
+      return [name, role, state, task, ago(seen), say];
+    });
     return table(rows) || 'No agents yet.';
   },
 });
@@ -65,11 +60,8 @@ export const spawn = defineCommand({
   run: async (spawning, call) => {
     const task = spawning.task === undefined ? undefined : resolveId(call.root, spawning.task);
     if (task !== undefined && (spawning.role ?? spawning.prompt) !== undefined) {
-      throw new DroverError(
-        'usage',
-        '--role and --prompt are for an agent without a task',
-        'Put them in the task instead.',
-      );
+      const reason = '--role and --prompt are for an agent without a task';
+      throw new DroverError('usage', reason, 'Put them in the task instead.');
     }
 
     const { agent, id, runtime, pane } = await spawnAgent(call, { ...spawning, task }, call.signal);

@@ -103,13 +103,9 @@ function locate({ root, cwd }: Call, paths: string[]): string[] {
 }
 
 function renderClaims(claims: ClaimView[]): string {
-  const rows = claims.map(({ agent, path, status, conflicts_with: rivals, task = '', expires, note = '' }) => [
-    agent,
-    path,
-    rivals ? `conflict with ${rivals.join(', ')}` : status,
-    task,
-    expires ? `until ${expires}` : '',
-    note,
-  ]);
+  const rows = claims.map(({ agent, path, status, conflicts_with: rivals, task = '', expires, note = '' }) => {
+    const state = rivals ? `conflict with ${rivals.join(', ')}` : status;
+    return [agent, path, state, task, expires ? `until ${expires}` : '', note];
+  });
   return table(rows) || 'No claims.';
 }

@@ -85,7 +85,7 @@ export const read = defineCommand({
       const message = readNext({ root, actor: call.actor }, select(id));
       if (message) return qualify(message);
     }
-    return orNothing(undefined);
+    throw noUnreadMail();
   },
   render: renderMessage,
 });
@@ -121,7 +121,9 @@ export const commands: Command[] = [send, reply, inbox, read, wait, log];
 
 /** An agent that waits is still at work, so its leases are renewed meanwhile. */
 export async function awaitMail(call: Call, selection: Selection, limit: string | undefined): Promise<Message> {
-  return orNothing(await waitForMail(call, selection, deadline(call, limit), () => renewClaims(call)));
+  const message = await waitForMail(call, selection, deadline(call, limit), () => renewClaims(call));
+  if (!message) throw noUnreadMail();
+  return message;
 }
 
 /** A person is the same in every repository of a workspace. An agent's name is its own repository's. */
@@ -138,16 +140,14 @@ function placesOf(call: Call): { root: string; qualify: <T extends Message>(mess
 }
 
 function select(address: string | undefined): Selection {
-  const shared = address === undefined ? undefined : parseSharedBox(address);
-  if (address === undefined || shared) return { boxes: shared && [shared] };
-  throw new DroverError(
-    'usage',
-    `${address} is no queue:NAME or channel:NAME`,
-    `For an agent's inbox, use --as ${address}.`,
-  );
+  if (address === undefined) return {};
+
+  const shared = parseSharedBox(address);
+  if (shared) return { boxes: [shared] };
+  const hint = `For an agent's inbox, use --as ${address}.`;
+  throw new DroverError('usage', `${address} is no queue:NAME or channel:NAME`, hint);
 }
 
-function orNothing(message: Message | undefined): Message {
-  if (message) return message;
-  throw new DroverError('empty', 'there is no unread mail', '`drover mail wait` waits for some.');
+function noUnreadMail(): DroverError {
+  return new DroverError('empty', 'there is no unread mail', '`drover mail wait` waits for some.');
 }

@@ -38,19 +38,17 @@ export const search = defineCommand({
     kind: typed(oneOf(['decision', 'learning', 'pitfall', 'finding']), 'Only decision, learning, pitfall or finding'),
     limit: count(1, 10_000, 'How many; 10 by default'),
   },
-  run: ({ paths = [], limit = 10, ...query }, { root, cwd, narrate }) =>
-    searchMemory(
-      root,
-      { ...query, limit, paths: paths.map((path) => requirePath(root, cwd, path)) },
-      ({ message, hint }) => narrate(`warning: ${message}. ${hint}`),
-    ),
-  render: (found) =>
-    found
-      .map(
-        ({ id, kind, paths, text }) =>
-          `${kind} ${id}${paths.length > 0 ? ` (${paths.join(', ')})` : ''}\n${indent(text)}`,
-      )
-      .join('\n\n') || 'Nothing found.',
+  run: ({ paths = [], limit = 10, ...query }, { root, cwd, narrate }) => {
+    const search = { ...query, limit, paths: paths.map((path) => requirePath(root, cwd, path)) };
+    return searchMemory(root, search, ({ message, hint }) => narrate(`warning: ${message}. ${hint}`));
+  },
+  render: (found) => {
+    const entries = found.map(({ id, kind, paths, text }) => {
+      const about = paths.length > 0 ? ` (${paths.join(', ')})` : '';
+      return `${kind} ${id}${about}\n${indent(text)}`;
+    });
+    return entries.join('\n\n') || 'Nothing found.';
+  },
 });
 
 export const commands: Command[] = [add, search];

@@ -23,11 +23,8 @@ export const apply = defineCommand({
   },
   run: ({ plan, id, var: values = {}, dry_run: isDryRun }, call) => {
     if (isDryRun) call.narrate('A dry run: nothing is written.');
-    return applyEverywhere(
-      call,
-      loadPlan(locatePlan(call.root, call.cwd, plan), { root: call.root, values, id }),
-      isDryRun,
-    );
+    const loaded = loadPlan(locatePlan(call.root, call.cwd, plan), { root: call.root, values, id });
+    return applyEverywhere(call, loaded, isDryRun);
   },
   render: renderApplied,
 });

@@ -87,15 +87,8 @@ function view({ root }: Call, id: string): EntryView {
 }
 
 function renderEntries(entries: EntryView[]): string {
-  return (
-    table(
-      entries.map(({ id, status, branch = '', commit = '', reason = '' }) => [
-        id,
-        status,
-        branch,
-        commit.slice(0, 7),
-        reason,
-      ]),
-    ) || 'The queue is empty.'
-  );
+  const rows = entries.map(({ id, status, branch = '', commit = '', reason = '' }) => {
+    return [id, status, branch, commit.slice(0, 7), reason];
+  });
+  return table(rows) || 'The queue is empty.';
 }

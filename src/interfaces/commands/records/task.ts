@@ -109,12 +109,7 @@ export const take = defineCommand({
   options: { id: positional(word('The task; by default the best one that is ready')) },
   run: async ({ id }, call) => {
     const { remote, target } = readConfig(call.root);
-    const taken =
-      remote !== undefined
-        ? view(call, await (await import('../../../features/agents/take.js')).takeAnywhere(call, id))
-        : await (id === undefined
-            ? view(call, await takeNext(call))
-            : change(call, id, (whole) => takeTask(call, whole)));
+    const taken = view(call, await takeOne(call, id, remote !== undefined));
 
     const checkout = findCheckout(call.cwd);
     if (checkout && branchOf(checkout.gitFolder) === target)
@@ -162,16 +157,24 @@ export const archive = defineCommand({
   example: 'drover task archive',
   audience: 'lead',
   options: { ids: positional(list('The tasks or plans; by default all that are finished')) },
-  run: async ({ ids = [] }, call) => ({
-    archived: await archiveTasks(
-      call,
-      ids.map((id) => resolveId(call.root, id)),
-    ),
-  }),
+  run: async ({ ids: names = [] }, call) => {
+    const ids = names.map((name) => resolveId(call.root, name));
+    return { archived: await archiveTasks(call, ids) };
+  },
   render: ({ archived }) => `Archived ${plural(archived.length, 'task')}.`,
 });
 
 export const commands: Command[] = [add, listAll, show, set, take, release, note, retry, archive];
+
+/** Takes the named task, or else the best one that is ready, and returns its id. */
+async function takeOne(call: Call, name: string | undefined, hasRemote: boolean): Promise<string> {
+  if (hasRemote) return (await import('../../../features/agents/take.js')).takeAnywhere(call, name);
+  if (name === undefined) return takeNext(call);
+
+  const id = resolveId(call.root, name);
+  await takeTask(call, id);
+  return id;
+}
 
 async function change(call: Call, name: string, apply: (id: string) => Promise<void>): Promise<TaskView> {
   const id = resolveId(call.root, name);

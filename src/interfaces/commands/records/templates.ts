@@ -9,8 +9,7 @@ import { indent, table } from '../../../platform/text/terminal.js';
 import { findOnShelf, listShelf, userFolder } from '../../../records/library/shelves.js';
 import { findRoot, plansPath, requirePerson } from '../../../records/project.js';
 import { confirm } from '../../definition/confirm.js';
-import type { Command } from '../../definition/define.js';
-import { defineCommand } from '../../definition/define.js';
+import { type Command, defineCommand } from '../../definition/define.js';
 import { flag, positional, required, word } from '../../definition/options.js';
 
 export const listAll = defineCommand({
@@ -61,15 +60,11 @@ export const install = defineCommand({
     const fetched = await fetchTemplates(call.cwd, url);
 
     if (fetched.commands.length > 0) {
-      call.narrate(
-        `These templates run commands:\n${fetched.commands.map(({ template, command }) => indent(`${template}: ${command}`)).join('\n')}`,
-      );
-      if (!yes && !(call.hasTerminal?.() && (await confirm('Install them?'))))
-        throw new DroverError(
-          'forbidden',
-          'their commands are not approved, so nothing was installed',
-          'Read them, then add --yes.',
-        );
+      const lines = fetched.commands.map(({ template, command }) => indent(`${template}: ${command}`));
+      call.narrate(`These templates run commands:\n${lines.join('\n')}`);
+      const isApproved = yes || (call.hasTerminal?.() && (await confirm('Install them?')));
+      const reason = 'their commands are not approved, so nothing was installed';
+      if (!isApproved) throw new DroverError('forbidden', reason, 'Read them, then add --yes.');
     }
     return { installed: installTemplates(base, fetched, force) };
   },

@@ -21,12 +21,8 @@ export const demo = defineCommand<typeof options, Summary & { root: string }>({
     const root = await createDemo(folder === undefined ? undefined : resolve(cwd, folder));
     narrate(`${renderTemplate('demo/opening.md', { root })}\n`);
 
-    const summary = await invoke(
-      run,
-      { plan: 'plan.md' },
-      { cwd: root, env: neutralEnvironment(env), narrate, signal, hasTerminal },
-    );
-    return { root, ...summary };
+    const inDemo = { cwd: root, env: neutralEnvironment(env), narrate, signal, hasTerminal };
+    return { root, ...(await invoke(run, { plan: 'plan.md' }, inDemo)) };
   },
   render: (result) => {
     const drover = findProgram('drover', process.env) ? 'drover' : `node ${quote(binaryPath())}`;

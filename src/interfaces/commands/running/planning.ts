@@ -15,8 +15,7 @@ import { plural } from '../../../platform/text/names.js';
 import { AGENT_PLANS } from '../../../records/plans/agent-plans.js';
 import { requireRepository } from '../../../records/project.js';
 import { resolveId } from '../../../records/tasks/backlog.js';
-import type { Command } from '../../definition/define.js';
-import { defineCommand } from '../../definition/define.js';
+import { type Command, defineCommand } from '../../definition/define.js';
 import { flag, positional, prose, required, word } from '../../definition/options.js';
 import { renderPlanCheck } from '../../render/plan.js';
 import { variables } from '../records/plan.js';
@@ -62,15 +61,13 @@ export const checkOne = defineCommand({
   },
   run: async ({ plan, var: values = {}, fix }, call) => {
     const root = requireRepository(call.cwd, call.env);
-    if (plan === undefined && !existsSync(join(root, AGENT_PLANS)))
-      throw new DroverError(
-        'usage',
-        `PLAN is missing, and there is no ${AGENT_PLANS}`,
-        'Try: drover plan check login.md',
-      );
+    const agentPlans = { path: join(root, AGENT_PLANS), file: AGENT_PLANS };
+    if (plan === undefined && !existsSync(agentPlans.path)) {
+      const reason = `PLAN is missing, and there is no ${AGENT_PLANS}`;
+      throw new DroverError('usage', reason, 'Try: drover plan check login.md');
+    }
 
-    const located =
-      plan === undefined ? { path: join(root, AGENT_PLANS), file: AGENT_PLANS } : locatePlan(root, call.cwd, plan);
+    const located = plan === undefined ? agentPlans : locatePlan(root, call.cwd, plan);
     const fixed = fix ? await sequenceCollisions(root, located, { root, values }) : undefined;
     return { ...(await checkPlan(root, loadPlan(located, { root, values }))), fixed };
   },

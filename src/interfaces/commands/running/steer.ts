@@ -1,6 +1,5 @@
 import { DroverError } from '../../../platform/errors.js';
-import type { Steer } from '../../definition/define.js';
-import { invoke } from '../../definition/define.js';
+import { invoke, type Steer } from '../../definition/define.js';
 
 /** The boards' keys and buttons invoke the commands that a person would type. Those are loaded at the first use. */
 export const steer: Steer = async ({ root: cwd, env, actor }, name, input) => {
