@@ -52,33 +52,18 @@ export function parseTime(typed: string): number {
     CLOCK.exec(text) ?? [];
   const [year, month = 0, day = 0] = dateOf(text.slice(0, text.length - clock.length));
   const hours = half ? (Number(hour) % 12) + (half.toLowerCase() === 'pm' ? 12 : 0) : Number(hour);
-  if (
-    year === undefined ||
-    hours > 24 ||
-    Number(minute) > 59 ||
-    month > 12 ||
-    new Date(Date.UTC(year, month - 1, day)).getUTCDate() !== day
-  )
-    return Number.NaN;
+  if (year === undefined || month > 12 || hours > 24 || Number(minute) > 59) return Number.NaN;
+  const isDayInMonth = new Date(Date.UTC(year, month - 1, day)).getUTCDate() === day;
+  if (!isDayInMonth) return Number.NaN;
 
   const zone = Number(zoneHours) * 60 + (zoneHours.startsWith('-') ? -1 : 1) * Number(zoneMinutes);
-  return Date.UTC(
-    year,
-    month - 1,
-    day,
-    hours,
-    Number(minute) - zone,
-    Number(second),
-    Math.floor(Number(`0.${fraction}`) * 1000),
-  );
+  const milliseconds = Math.floor(Number(`0.${fraction}`) * 1000);
+  return Date.UTC(year, month - 1, day, hours, Number(minute) - zone, Number(second), milliseconds);
 }
 
 function dateOf(text: string): [year?: number, month?: number, day?: number] {
-  const words =
-    text
-      .toLowerCase()
-      .replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)|utc$/g, '')
-      .match(/[a-z]+|\d+/g) ?? [];
+  const bare = text.toLowerCase().replace(/^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)|utc$/g, '');
+  const words = bare.match(/[a-z]+|\d+/g) ?? [];
   const named = words.findIndex((word) => MONTHS.includes(word.slice(0, 3)));
   const [a = 0, b = 0, c = 0] = words.map((word, index) =>
     index === named ? MONTHS.indexOf(word.slice(0, 3)) + 1 : Number(word),

@@ -68,12 +68,11 @@ export function branchOf(gitFolder: string): string | undefined {
 /** A branch's commit, for a quick look only: it finds nothing in a repository that keeps its refs in a reftable. */
 export function peekTip({ commonFolder }: Checkout, branch: string): string | undefined {
   const ref = `refs/heads/${branch}`;
-  const packed = (): string | undefined =>
-    (readIfPresent(join(commonFolder, 'packed-refs')) ?? '')
-      .split('\n')
-      .find((line) => line.endsWith(` ${ref}`))
-      ?.split(' ')[0];
-  return readIfPresent(join(commonFolder, ref))?.trim() ?? packed();
+  const loose = readIfPresent(join(commonFolder, ref));
+  if (loose !== undefined) return loose.trim();
+
+  const packed = (readIfPresent(join(commonFolder, 'packed-refs')) ?? '').split('\n');
+  return packed.find((line) => line.endsWith(` ${ref}`))?.split(' ')[0];
 }
 
 export function isMerging({ gitFolder }: Checkout): boolean {

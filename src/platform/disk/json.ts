@@ -34,9 +34,8 @@ export function parseJson(text: string): unknown {
     const cause = (error as Error).message;
     const position = /position (\d+)/.exec(cause)?.[1];
     const line = position ? text.slice(0, Number(position)).split('\n').length : undefined;
-    throw new DroverError('invalid', `not valid JSON: ${cause}`, 'Correct the JSON; text needs double quotes.', {
-      line,
-    });
+    const hint = 'Correct the JSON; text needs double quotes.';
+    throw new DroverError('invalid', `not valid JSON: ${cause}`, hint, { line });
   }
 }
 

@@ -9,7 +9,7 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import lockfile from 'proper-lockfile';
 import { DroverError, hasCode } from '../errors.js';
-import { type Identity, identify, type Liveness, livenessOf } from '../liveness.js';
+import { type Identity, identify, livenessOf } from '../liveness.js';
 import { randomSuffix } from '../text/names.js';
 import { sleep } from '../time.js';
 
@@ -24,17 +24,19 @@ const heldTokens = new Set<string>();
 let self: Identity | undefined;
 
 /** Within one process, those who want a lock stand in line, and only the first looks at the disk. */
-const lines = new Map<string, Promise<unknown>>();
+const lastInQueue = new Map<string, Promise<unknown>>();
 
 export function withLock<T>(path: string, work: () => T | Promise<T>, waitMs: number = WAIT_MS): Promise<T> {
   const deadline = Date.now() + waitMs;
-  const turn = (lines.get(path) ?? Promise.resolve()).then(() => holding(path, work, deadline));
-  const over: Promise<unknown> = turn.catch(() => {}).then(() => lines.get(path) === over && lines.delete(path));
-  lines.set(path, over);
-  return turn;
+  const result = (lastInQueue.get(path) ?? Promise.resolve()).then(() => runLocked(path, work, deadline));
+  const ended: Promise<unknown> = result
+    .catch(() => {})
+    .then(() => lastInQueue.get(path) === ended && lastInQueue.delete(path));
+  lastInQueue.set(path, ended);
+  return result;
 }
 
-async function holding<T>(path: string, work: () => T | Promise<T>, deadline: number): Promise<T> {
+async function runLocked<T>(path: string, work: () => T | Promise<T>, deadline: number): Promise<T> {
   for (let round = 1; ; round++) {
     const release = await tryLock(path);
     if (release) {
@@ -170,7 +172,7 @@ function readToken(path: string): string | undefined {
 
 function isAbandoned(path: string, token: string): boolean {
   const owner = parseToken(token);
-  const liveness: Liveness = owner ? livenessOf(owner) : 'unknown';
+  const liveness = owner ? livenessOf(owner) : 'unknown';
   if (liveness !== 'unknown') return liveness === 'dead';
 
   const heartbeat = fs.statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();

@@ -4,6 +4,7 @@ import { decode, encode, type Text } from '../text/encoding.js';
 import { stampOf, statOf, unlessMissing, writeAtomic } from './files.js';
 
 const MAX_BYTES = 8 * 1024 * 1024;
+const TOO_LARGE = 'this would pass the limit of 8 MB';
 const REWRITE_TRIES = 10;
 
 /** The one reader for files that people save. Undefined means that there is no such file. */
@@ -12,11 +13,8 @@ export function readText(path: string, limit: number = MAX_BYTES): Text | undefi
   if (!stats) return undefined;
   if (!stats.isFile()) throw new DroverError('invalid', 'not a regular file', 'Put a text file at this path.');
   if (stats.size > limit) {
-    throw new DroverError(
-      'invalid',
-      `larger than the limit of ${limit / 2 ** 20} MB`,
-      'Move bulky content to a file of its own.',
-    );
+    const reason = `larger than the limit of ${limit / 2 ** 20} MB`;
+    throw new DroverError('invalid', reason, 'Move bulky content to a file of its own.');
   }
 
   const bytes = unlessMissing(() => readFileSync(path));
@@ -35,11 +33,8 @@ export function rewriteText(path: string, edit: (text: string | undefined) => st
     if (text === before?.text) return false;
 
     const bytes = encode({ encoding: 'utf-8', bom: false, ...before, text });
-    if (bytes.length > MAX_BYTES) {
-      throw new DroverError('invalid', 'this would pass the limit of 8 MB', 'Write less, or shorten the file.', {
-        file: path,
-      });
-    }
+    if (bytes.length > MAX_BYTES)
+      throw new DroverError('invalid', TOO_LARGE, 'Write less, or shorten the file.', { file: path });
     if (writeAtomic(path, bytes, { onlyIf: () => stampOf(statOf(path)) === stamp })) return true;
   }
   throw new DroverError('locked', `${path} keeps changing`, 'Stop whatever is writing it, then try again.');
@@ -48,5 +43,5 @@ export function rewriteText(path: string, edit: (text: string | undefined) => st
 /** For a text that is about to be written, and could then not be read. */
 export function withinSizeLimit(text: string): string {
   if (Buffer.byteLength(text) <= MAX_BYTES) return text;
-  throw new DroverError('invalid', 'this would pass the limit of 8 MB', 'Shorten its text.');
+  throw new DroverError('invalid', TOO_LARGE, 'Shorten its text.');
 }

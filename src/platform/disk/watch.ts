@@ -31,17 +31,17 @@ export async function watchFiles(
   await new Promise<void>((ready) => tree.on('all', notice).on('error', notice).once('ready', ready));
 
   const followed = new Map<string, FSWatcher | undefined>();
+  const drop = (folder: string): void => {
+    followed.get(folder)?.close();
+    followed.delete(folder);
+  };
   const open = (folder: string): FSWatcher | undefined => {
-    const drop = (): void => {
-      followed.get(folder)?.close();
-      followed.delete(folder);
-    };
     try {
       return watchFolder(folder, (event, name) => {
         // A folder that was deleted or moved reports itself. One of the same name needs a new watch.
-        if (event === 'rename' && folder.endsWith(`/${name}`)) drop();
+        if (event === 'rename' && folder.endsWith(`/${name}`)) drop(folder);
         if (!/^(\.|log$|heartbeat$)/.test(name ?? '')) notice();
-      }).on('error', drop);
+      }).on('error', () => drop(folder));
     } catch {
       // Out of watches, or the folder has gone. The rescan covers it.
       return undefined;
@@ -50,11 +50,7 @@ export async function watchFiles(
 
   const follow = (folders: string[]): void => {
     const wanted = new Set(folders);
-    for (const [folder, watcher] of followed) {
-      if (wanted.has(folder)) continue;
-      watcher?.close();
-      followed.delete(folder);
-    }
+    for (const folder of followed.keys()) if (!wanted.has(folder)) drop(folder);
 
     const added = folders.filter((folder) => !followed.has(folder));
     for (const folder of added) followed.set(folder, open(folder));

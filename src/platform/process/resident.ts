@@ -6,8 +6,7 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { resolve as resolvePath } from 'node:path';
-import type { Environment } from './shell.js';
-import { neutralEnvironment, quote } from './shell.js';
+import { type Environment, neutralEnvironment, quote } from './shell.js';
 
 export interface Errand {
   cwd: string;

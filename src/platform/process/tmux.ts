@@ -24,45 +24,14 @@ export interface PaneInfo extends Pane {
 export async function openWindow(server: string, name: string, command: string[], log: string): Promise<Pane> {
   const window = ['-d', '-P', '-F', '#{pane_id} #{pane_pid} #{socket_path}', '-n', name, '-c', '/'];
   const inSession = await tryTmux(['-L', server, 'new-window', '-t', `=${SESSION}:`, ...window, ...command]);
-  const first = [
-    '-L',
-    server,
-    '-f',
-    '/dev/null',
-    'new-session',
-    '-s',
-    SESSION,
-    '-x',
-    '160',
-    '-y',
-    '48',
-    ...window,
-    ...command,
-  ];
-  const [, id = '', pid, socket = ''] = /^(\S+) (\d+) (.*)$/.exec(inSession ?? (await tmux(first))) ?? [];
+  const newSession = ['-f', '/dev/null', 'new-session', '-s', SESSION, '-x', '160', '-y', '48'];
+  const opened = inSession ?? (await tmux(['-L', server, ...newSession, ...window, ...command]));
+  const [, id = '', pid, socket = ''] = /^(\S+) (\d+) (.*)$/.exec(opened) ?? [];
 
   // tmux expands formats and times in this command.
   const pipe = `exec cat >> ${quote(log)}`.replace(/[#%]/g, '$&$&');
-  await tmux([
-    '-S',
-    socket,
-    'pipe-pane',
-    '-t',
-    id,
-    pipe,
-    ';',
-    'set',
-    '-p',
-    '-t',
-    id,
-    '@agent',
-    name,
-    ';',
-    'set',
-    '-g',
-    'mouse',
-    'on',
-  ]);
+  const setName = ['set', '-p', '-t', id, '@agent', name];
+  await tmux(['-S', socket, 'pipe-pane', '-t', id, pipe, ';', ...setName, ';', 'set', '-g', 'mouse', 'on']);
   return { socket, id, pid: Number(pid) };
 }
 
@@ -73,34 +42,16 @@ export async function listPanes(server: string): Promise<PaneInfo[]> {
 
 /** What is on the screen. Undefined if the pane is gone, or tmux cannot say. */
 export function capturePane(pane: Pane): { screen: string; attendedAt: number } | undefined {
-  const args = [
-    '-S',
-    pane.socket,
-    'display',
-    '-p',
-    '-t',
-    pane.id,
-    `${PANE_FORMAT} -`,
-    ';',
-    'capture-pane',
-    '-p',
-    '-J',
-    '-t',
-    pane.id,
-  ];
+  const describe = ['display', '-p', '-t', pane.id, `${PANE_FORMAT} -`];
+  const args = ['-S', pane.socket, ...describe, ';', 'capture-pane', '-p', '-J', '-t', pane.id];
   const { stdout = '' } = execaSync('tmux', args, { ...options(), timeout: 5000 });
   const [head = '', ...lines] = stdout.split('\n');
 
   const [info] = parsePane(head);
-  return info?.pid === pane.pid
-    ? {
-        screen: lines
-          .map((line) => line.trimEnd())
-          .join('\n')
-          .trimEnd(),
-        attendedAt: info.attendedAt,
-      }
-    : undefined;
+  if (info?.pid !== pane.pid) return undefined;
+
+  const screen = lines.map((line) => line.trimEnd()).join('\n');
+  return { screen: screen.trimEnd(), attendedAt: info.attendedAt };
 }
 
 /** A bracketed paste, a pause, then Enter: the one way that every agent CLI takes as a submitted message. */
@@ -131,20 +82,17 @@ export async function attach(panes: PaneInfo[]): Promise<void> {
     stdout: 'inherit',
   });
   for (const { id, agent } of others) await on('break-pane', '-d', '-s', id, '-n', agent);
-  if (failed && stderr)
-    throw new DroverError(
-      'failed',
-      `tmux could not attach: ${stderr}`,
-      'Run this in a terminal, or use `drover agent peek NAME`.',
-    );
+  if (failed && stderr) {
+    const hint = 'Run this in a terminal, or use `drover agent peek NAME`.';
+    throw new DroverError('failed', `tmux could not attach: ${stderr}`, hint);
+  }
 }
 
 function parsePane(line: string): PaneInfo[] {
   const [, id, pid, last, attached, agent = '', socket = ''] =
     /^(%\d+) (\d+) (\d*)\.(\d+) (\S*) (.*)$/.exec(line) ?? [];
-  return id
-    ? [{ socket, id, pid: Number(pid), agent, attendedAt: Number(attached) > 0 ? Date.now() : Number(last) * 1000 }]
-    : [];
+  const attendedAt = Number(attached) > 0 ? Date.now() : Number(last) * 1000;
+  return id ? [{ socket, id, pid: Number(pid), agent, attendedAt }] : [];
 }
 
 async function tmux(args: string[], input = ''): Promise<string> {

@@ -1,4 +1,5 @@
 import { DroverError } from '../../platform/errors.js';
+import { unique } from '../../platform/text/lists.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime, parseDuration, parseTime } from '../../platform/time.js';
 import { readConfig } from '../config/config.js';
@@ -36,12 +37,8 @@ export interface Granted {
 const RENEW_AFTER = 0.1;
 
 export function rulesOf(root: string, { claims }: Config): Rules {
-  return {
-    mode: claims.mode,
-    shared: claims.shared.map(tidyPath),
-    disk: diskOf(root),
-    locate: (path) => storedPath(root, path),
-  };
+  const shared = claims.shared.map(tidyPath);
+  return { mode: claims.mode, shared, disk: diskOf(root), locate: (path) => storedPath(root, path) };
 }
 
 /** The claims that bind now. */
@@ -58,7 +55,7 @@ export async function acquireClaims(context: Context, request: Request, config?:
 
   const settings = config ?? readConfig(root);
   const rules = rulesOf(root, settings);
-  const asked = [...new Set(request.paths.map(rules.locate))];
+  const asked = unique(request.paths.map(rules.locate));
   const lease = request.ttl ?? (request.lasting ? undefined : settings.claims.ttl);
 
   const inherit = (claim: Claim): Claim =>

@@ -37,15 +37,8 @@ export interface Mark {
 export async function addMark(context: Context, kind: MarkKind, path: string, note: string | undefined): Promise<Mark> {
   const { root, actor: agent } = context;
   const life = HALF_LIFE_MINUTES[kind] * 60_000 * -Math.log2(FAINTEST);
-  const status = MARK_PREFIX + kind;
-  const row = {
-    agent,
-    path,
-    claimed_at: isoTime(),
-    status,
-    note,
-    expires: Number.isFinite(life) ? isoTime(Date.now() + life) : undefined,
-  };
+  const expires = Number.isFinite(life) ? isoTime(Date.now() + life) : undefined;
+  const row = { agent, path, claimed_at: isoTime(), status: MARK_PREFIX + kind, note, expires };
 
   const isReplaced = (old: Claim): boolean =>
     old.agent === agent &&
@@ -67,9 +60,8 @@ export function marksOn(rows: Claim[], paths: string[], { disk }: Rules, now: nu
 
       const minutes = Math.max(0, now - parseTime(row.claimed_at)) / 60_000 || 0;
       const strength = 0.5 ** (minutes / HALF_LIFE_MINUTES[kind]);
-      return strength < FAINTEST
-        ? []
-        : [{ kind, agent: row.agent, path: row.path, strength: Number(strength.toFixed(2)), note: row.note }];
+      if (strength < FAINTEST) return [];
+      return [{ kind, agent: row.agent, path: row.path, strength: Number(strength.toFixed(2)), note: row.note }];
     })
     .sort((a, b) => b.strength - a.strength);
 }

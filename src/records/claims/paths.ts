@@ -49,21 +49,15 @@ export function locatePath(root: string, cwd: string, typed: string): string | u
 
 export function requirePath(root: string, cwd: string, typed: string): string {
   if (typed.trim() === '' || typed === RESOURCE_PREFIX || /\p{Cc}/u.test(typed)) {
-    throw new DroverError(
-      'usage',
-      `${JSON.stringify(typed)} cannot be claimed`,
-      'Give a path, a glob or resource:NAME, on one line.',
-    );
+    const hint = 'Give a path, a glob or resource:NAME, on one line.';
+    throw new DroverError('usage', `${JSON.stringify(typed)} cannot be claimed`, hint);
   }
   parseGlob(typed);
 
   const path = locatePath(root, cwd, typed);
   if (path !== undefined) return path;
-  throw new DroverError(
-    'usage',
-    `${typed} is outside the repository`,
-    'For anything but its files, claim resource:NAME.',
-  );
+  const hint = 'For anything but its files, claim resource:NAME.';
+  throw new DroverError('usage', `${typed} is outside the repository`, hint);
 }
 
 /** A pattern from a task or the registry. One that begins with `/` and leads nowhere is taken from the top. */
@@ -73,9 +67,8 @@ export function storedPath(root: string, typed: string): string {
 
 /** A backslash is a Windows separator, unless it escapes a bracket as in `app/\[id\]`. */
 function toSlashes(typed: string): string {
-  return /\\[\])]/.test(typed)
-    ? typed.replace(/\\([[\]()])/g, '$1').replaceAll('\\', '/')
-    : typed.replaceAll('\\', '/');
+  const unescaped = /\\[\])]/.test(typed) ? typed.replace(/\\([[\]()])/g, '$1') : typed;
+  return unescaped.replaceAll('\\', '/');
 }
 
 /** The top of the project's worktree that holds a path. A submodule counts as part of its superproject. */

@@ -93,10 +93,8 @@ export function editRegistry(text: string, change: (claim: Claim) => Claim | und
   }
 
   if (hasWritten && missing.length > 0) {
-    lines[table.header] = toLine([
-      ...splitCells(lines[table.header] ?? ''),
-      ...missing.map((column) => HEADINGS[column]),
-    ]);
+    const newHeadings = missing.map((column) => HEADINGS[column]);
+    lines[table.header] = toLine([...splitCells(lines[table.header] ?? ''), ...newHeadings]);
     if (isRule(lines[table.header + 1] ?? '')) lines[table.header + 1] = toLine(columns.map(() => '---'));
   }
   // Each line keeps the end that stood before it, in case they are mixed.
@@ -126,9 +124,8 @@ function findTable(text: string): Table | undefined {
   if (header < 0) {
     const stray = lines.findIndex((line) => line.trimStart().startsWith('|'));
     if (stray < 0) return undefined;
-    throw new DroverError('invalid', 'the table has no Agent ID and File Path columns', `Begin it with: ${HEADER[0]}`, {
-      line: stray + 1,
-    });
+    const reason = 'the table has no Agent ID and File Path columns';
+    throw new DroverError('invalid', reason, `Begin it with: ${HEADER[0]}`, { line: stray + 1 });
   }
 
   const columns = columnsOf(lines[header] ?? '');
@@ -181,28 +178,18 @@ function parseRow(cells: string[], columns: (Column | undefined)[], line: number
 
   const { agent, path, expires } = values;
   if (agent === undefined && path === undefined) return undefined;
-  if (agent === undefined || path === undefined) {
-    throw new DroverError('invalid', 'a claim needs both an agent and a path', 'Complete the row, or delete it.', {
-      line,
-    });
-  }
-  if (/`\s*,?\s+`/.test(path))
-    throw new DroverError('invalid', 'this cell has several paths', 'Give each a row of its own.', { line });
+
+  const invalid = (reason: string, hint: string): DroverError => new DroverError('invalid', reason, hint, { line });
+  if (agent === undefined || path === undefined)
+    throw invalid('a claim needs both an agent and a path', 'Complete the row, or delete it.');
+  if (/`\s*,?\s+`/.test(path)) throw invalid('this cell has several paths', 'Give each a row of its own.');
   if (expires !== undefined && !/^never$/i.test(expires) && Number.isNaN(parseTime(expires))) {
-    throw new DroverError(
-      'invalid',
-      `cannot read the time ${expires}${/^\d\d?\D\d\d?\D\d/.test(expires) ? ': its day and month could be either way round' : ''}`,
-      'Write it as 2026-01-31T09:30:00Z, or leave it empty.',
-      { line },
-    );
+    const why = /^\d\d?\D\d\d?\D\d/.test(expires) ? ': its day and month could be either way round' : '';
+    throw invalid(`cannot read the time ${expires}${why}`, 'Write it as 2026-01-31T09:30:00Z, or leave it empty.');
   }
-  return {
-    claimed_at: '',
-    ...values,
-    agent: agent.replace(/^@/, ''),
-    path,
-    status: values.status?.toLowerCase().replace(/^[^a-z]+|[^a-z]+$/g, '') || 'claimed',
-  };
+
+  const status = values.status?.toLowerCase().replace(/^[^a-z]+|[^a-z]+$/g, '') || 'claimed';
+  return { claimed_at: '', ...values, agent: agent.replace(/^@/, ''), path, status };
 }
 
 function splitCells(typed: string): string[] {

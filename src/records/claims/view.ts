@@ -1,5 +1,6 @@
 /** Claims as commands give them. */
 import { DroverError } from '../../platform/errors.js';
+import { unique } from '../../platform/text/lists.js';
 import { readConfig } from '../config/config.js';
 import type { Context } from '../project.js';
 import { releaseClaims, rulesOf } from './claims.js';
@@ -29,12 +30,8 @@ export function listClaims(root: string, all: boolean): ClaimView[] {
   return rows
     .filter((row) => all || isBinding(row))
     .map((row) => {
-      const rivals = conflicts
-        .filter((pair) => pair.includes(row))
-        .flatMap((pair) => pair.filter((other) => other !== row));
-      return rivals.length > 0
-        ? { ...row, status: 'conflict', conflicts_with: [...new Set(rivals.map(({ agent }) => agent))] }
-        : row;
+      const rivals = conflicts.filter((pair) => pair.includes(row)).map(([a, b]) => (a === row ? b : a).agent);
+      return rivals.length > 0 ? { ...row, status: 'conflict', conflicts_with: unique(rivals) } : row;
     });
 }
 

@@ -98,12 +98,8 @@ async function giveWayIfYoungest(context: Context, rules: Rules): Promise<void> 
     ring = ringIn(rows);
     const wanted = rows.filter((row) => row.status === WAITING && row.agent !== actor && ring?.includes(row.agent));
     const own = rows.filter((row) => row.agent === actor && isBinding(row));
-    given = collisions(
-      own,
-      '',
-      wanted.map((row) => row.path),
-      rules,
-    ).map((claim) => claim.path);
+    const wantedPaths = wanted.map((row) => row.path);
+    given = collisions(own, '', wantedPaths, rules).map((claim) => claim.path);
 
     const ends = (row: Claim): boolean => row.agent === actor && (row.status === WAITING || given.includes(row.path));
     return ring && { each: (row) => (ends(row) ? undefined : row) };

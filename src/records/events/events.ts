@@ -70,10 +70,8 @@ export function cursorAtEnd(root: string): Cursor {
 
 /** For a reader that goes on where it left off. The paths are stored from the root, which may move. */
 export function saveCursor(root: string, name: string, cursor: Cursor): void {
-  writeCache(
-    livePath(root, `${name}.json`),
-    [...cursor].map(([file, offset]) => [file.slice(root.length), offset]),
-  );
+  const stored = [...cursor].map(([file, offset]) => [file.slice(root.length), offset]);
+  writeCache(livePath(root, `${name}.json`), stored);
 }
 
 export function loadCursor(root: string, name: string): Cursor | undefined {
@@ -100,17 +98,15 @@ export function readNewEvents(root: string, cursor: Cursor): Event[] {
 }
 
 function parseLines(bytes: Buffer): Event[] {
-  return bytes
-    .toString()
-    .split('\n')
-    .flatMap((line) => {
-      try {
-        const event = JSON.parse(line);
-        return ['at', 'actor', 'text'].every((key) => typeof event[key] === 'string') ? [event] : [];
-      } catch {
-        return [];
-      }
-    });
+  const lines = bytes.toString().split('\n');
+  return lines.flatMap((line) => {
+    try {
+      const event = JSON.parse(line);
+      return ['at', 'actor', 'text'].every((key) => typeof event[key] === 'string') ? [event] : [];
+    } catch {
+      return [];
+    }
+  });
 }
 
 function dayFiles(root: string): string[] {
