@@ -1,4 +1,4 @@
-/** Whether one commit is green, and who has approved it. */
+/** Whether the checks on one commit are green. */
 
 import { unique } from '../../platform/text/lists.js';
 import { redact } from '../../platform/text/secrets.js';
@@ -20,7 +20,7 @@ interface Result {
 const FAILURES = ['failure', 'error', 'timed_out', 'startup_failure'];
 const LOG_CHARACTERS = 5000;
 
-/** From the config, the branch's protection and its rulesets. */
+/** The names of the required checks, from the config, the branch's protection and its rulesets. */
 export async function requiredChecks({ api, where }: GitHub, branch: string, configured: string[]): Promise<string[]> {
   const { data } = await api.request('GET /repos/{owner}/{repo}/branches/{branch}', { ...where, branch });
   const rules = await unlessAbsent(
@@ -33,7 +33,7 @@ export async function requiredChecks({ api, where }: GitHub, branch: string, con
   return unique([...configured, ...protectedBy, ...ruled.map(({ context }) => context)]);
 }
 
-/** A required check passes only by `success`. Where none is required, every one counts, and may be skipped. */
+/** A required check must end in `success`. If none is required, all checks count, and a skipped one passes. */
 export async function greennessOf(github: GitHub, commit: string, required: string[]): Promise<Greenness> {
   const all = [...(await checkRunsOf(github, commit)), ...(await statusesOf(github, commit))];
   const results = all.filter(({ name }) => required.length === 0 || required.includes(name));

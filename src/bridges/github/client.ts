@@ -24,7 +24,7 @@ export interface GitHub {
   where: { owner: string; repo: string };
 }
 
-/** Trouble that will pass by itself, by `until` if GitHub has said so. */
+/** A temporary failure. `until` is when it ends, if GitHub has said so. */
 export class Unavailable extends DroverError {
   constructor(
     reason: string,
@@ -38,7 +38,7 @@ type Reply = Awaited<ReturnType<Octokit['request']>>;
 
 const connections = new Map<string, GitHub['api']>();
 
-/** `repo` is OWNER/REPO. Without it, it is the config's, or else that of the remote. */
+/** `repo` is OWNER/REPO. The default comes from the config, or else from the remote's URL. */
 export async function connect(root: string, config: Config, repo = config.github.repo): Promise<GitHub> {
   const { host: remoteHost, repo: remoteRepo } = await remoteOf(root, config);
   const [owner = '', name = ''] = (repo ?? (await repoOf(root, config))).split('/');
@@ -70,7 +70,7 @@ async function remoteOf(root: string, { land }: Config): Promise<{ host?: string
   return { host, repo };
 }
 
-/** Undefined if there is no such thing, or it is not ours to see. */
+/** Returns undefined if the resource does not exist, or the token may not see it. */
 export function unlessAbsent<T>(request: Promise<T>): Promise<T | undefined> {
   return request.catch((error) => {
     if (error instanceof DroverError && ['not_found', 'forbidden'].includes(error.code)) return undefined;
@@ -78,12 +78,12 @@ export function unlessAbsent<T>(request: Promise<T>): Promise<T | undefined> {
   });
 }
 
-/** Those who can already change the repository. Anybody else is a stranger. */
+/** An insider can already change the repository. Anybody else is not trusted. */
 export function isInsider(association: string | null | undefined): boolean {
   return ['OWNER', 'MEMBER', 'COLLABORATOR'].includes(association ?? '');
 }
 
-/** For text that we post: it mentions nobody, and closes no issue. */
+/** Makes text safe to post: no secrets, no mentions, and no keywords that close an issue. */
 export function inert(text: string, length: number): string {
   const plain = redact(text)
     .replace(/@(?=\w)/g, '@\u200b')
@@ -144,7 +144,7 @@ function open(baseUrl: string, auth: string, pauseMs: number): GitHub['api'] {
 
         const until = rateLimitEnd(status, message, response?.headers ?? {}, tries);
         limitedUntil = until ?? 0;
-        // A write that failed may have happened. Its caller looks again before it repeats it.
+        // A failed write may still have taken effect, so only its caller, which checks first, repeats it.
         if (tries < TRIES && (until || (status >= 500 && !isWrite)))
           return sleep(until ? 0 : pauseMs * tries).then(() => attempt(tries + 1));
         const problem = response ? `answered ${status}` : 'cannot be reached';

@@ -17,7 +17,7 @@ export const IssueSchema = v.object({
 });
 type Issue = v.InferOutput<typeof IssueSchema>;
 
-/** The open ones, and of those that are `awaited` here, any that have been closed since. */
+/** Reads the open issues, and any `awaited` issues that have been closed. */
 export async function readIssues(github: GitHub, label: string | undefined, awaited: number[]): Promise<Collection> {
   const { api, where } = github;
   const query = { ...where, state: 'open', labels: label, direction: 'asc', per_page: 100 } as const;
@@ -68,12 +68,12 @@ export function labelsOf({ labels }: Pick<Issue, 'labels'>): string[] {
 export interface Landing {
   task: string;
   commit: string;
-  /** When, in milliseconds. */
+  /** The time of the landing, in milliseconds. */
   at: number;
   text: string;
 }
 
-/** Comments once, closes the issue unless it is protected, and looks again to see that it is as it should be. */
+/** Comments once, closes the issue unless it is protected, and reads it again to verify its state. */
 export async function settleIssue(
   github: GitHub,
   issue_number: number,
@@ -85,7 +85,7 @@ export async function settleIssue(
 
   const names = [...labelsOf(issue), String(issue_number)].map((name) => name.toLowerCase());
   const isProtected = protection.some((each) => names.includes(each.toLowerCase().replace(/^#/, '')));
-  // A "fixes" in a commit message closes a protected issue too. One that a person closed earlier stays closed.
+  // A "fixes" in a commit message closes a protected issue too, so reopen it unless it was closed earlier.
   const state = isProtected && !(Date.parse(issue.closed_at ?? '') < landing.at - 60_000) ? 'open' : 'closed';
   if (issue.state === state) return state;
 
@@ -98,7 +98,7 @@ export async function settleIssue(
   throw new DroverError('failed', reason, 'Check that the token may write issues.');
 }
 
-/** On an issue or a pull request. `key` is kept in the comment, out of sight. */
+/** Comments on an issue or a pull request, unless a comment there already has `key` as a hidden mark. */
 export async function commentOnce(github: GitHub, issue_number: number, key: string, text: string): Promise<void> {
   const route = '/repos/{owner}/{repo}/issues/{issue_number}/comments';
   const target = { ...github.where, issue_number };

@@ -55,7 +55,7 @@ const THREADS = `query ($owner: String!, $repo: String!, $number: Int!, $after: 
 }`;
 const RESOLVE_THREAD = 'mutation ($id: ID!) { resolveReviewThread(input: { threadId: $id }) { thread { id } } }';
 
-/** An approval counts if it is of one of `heads`, and is the last word of somebody who may write to the repository. */
+/** An approval counts if it is for one of `heads`, and is the latest verdict of a reviewer with write access. */
 export async function reviewsOf(github: GitHub, pull_number: number, heads: string[]): Promise<Reviews> {
   const query = { ...github.where, pull_number, per_page: 100 };
   const all = await github.api.paginate('GET /repos/{owner}/{repo}/pulls/{pull_number}/reviews', query);
@@ -113,7 +113,7 @@ async function openThreads({ api, where }: GitHub, number: number): Promise<Thre
   }
 }
 
-/** Where an insider speaks in a thread, what strangers have added to it is left out. */
+/** The request in a thread. If an insider has commented there, the comments of outsiders are left out. */
 function requestIn({ id, path, line, startLine, originalLine, comments: { nodes } }: Thread): ReviewRequest[] {
   const isOurs = ({ body, viewerDidAuthor }: Comment): boolean => viewerDidAuthor && body.includes(OUR_MARK);
   const theirs = nodes.filter((comment) => !isOurs(comment));

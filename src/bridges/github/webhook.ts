@@ -31,7 +31,7 @@ export function isSigned(body: Buffer, signature: string | undefined, secret: st
   return given.length === expected.length && timingSafeEqual(given, expected);
 }
 
-/** Undefined for a delivery that calls for no task. */
+/** The tasks that a delivery calls for, or undefined if there are none. */
 export function tasksIn(
   event: string | undefined,
   body: string,
@@ -44,7 +44,7 @@ export function tasksIn(
   if (event === 'issues' && issue?.state === 'open' && labelsOf(issue).includes(label) && action !== 'deleted')
     return collectionOf(repo, [issue]);
 
-  // A failure on one of our own branches goes back to its task by another way.
+  // A failure on a drover branch makes no new task: it is reported to the task that owns the branch.
   const isFailure =
     event === 'workflow_run' && action === 'completed' && ['failure', 'timed_out'].includes(run?.conclusion ?? '');
   if (!run || !isFailure || run.head_branch?.startsWith('drover/')) return undefined;

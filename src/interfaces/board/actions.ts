@@ -1,4 +1,4 @@
-/** The keys that change something. Each invokes the command that one would type. */
+/** The board's keys that change something. Each invokes the command that a person would type. */
 
 import { join } from 'node:path';
 import { DroverError } from '../../platform/errors.js';
@@ -10,17 +10,17 @@ import { taskFileName } from '../../records/tasks/stored/task-file.js';
 import type { Call } from '../definition/define.js';
 import type { Subject } from './state.js';
 
-export interface Desk {
+export interface Controls {
   call: Call;
   /** Runs a command, and gives what it would print. */
   send: (command: string, input: Record<string, unknown>) => Promise<string>;
-  /** These reject with `Dismissed` on Escape, or on anything but yes. */
+  /** `ask`, `askKey` and `confirm` reject with `Dismissed` on Escape; `confirm` also on any answer but yes. */
   ask: (label: string) => Promise<string>;
   askKey: (label: string) => Promise<string>;
   confirm: (question: string) => Promise<void>;
   select: (task: string) => void;
   /** Gives the terminal to another program for a while. */
-  stepAside: (use: () => Promise<unknown>) => Promise<void>;
+  lendTerminal: (use: () => Promise<unknown>) => Promise<void>;
 }
 
 export class Dismissed extends Error {}
@@ -29,10 +29,10 @@ export interface Action {
   key: string;
   name: string;
   help: string;
-  /** Whether the hint line offers it. It can be pressed regardless, and its command then says why not. */
+  /** Whether the hint line shows the key. A hidden key still works, and its command says why it refuses. */
   isOffered?: (subject: Subject) => boolean;
-  /** Gives what to tell the person. */
-  perform: (subject: Subject, desk: Desk) => Promise<string>;
+  /** Returns the message to show. */
+  perform: (subject: Subject, controls: Controls) => Promise<string>;
 }
 
 const hasStatus =
@@ -46,10 +46,10 @@ export const ACTIONS: Action[] = [
     name: 'answer',
     help: "answer a task's question, or reply to a message",
     isOffered: ({ card, message }) => card?.needs_you === 'question' || message !== undefined,
-    perform: async (subject, desk) => {
-      const id = subject.message ?? readTask(desk.call.root, taskOf(subject))?.question;
+    perform: async (subject, controls) => {
+      const id = subject.message ?? readTask(controls.call.root, taskOf(subject))?.question;
       if (id === undefined) throw new DroverError('not_found', `${subject.task} has no question`, 'n finds one.');
-      return desk.send('mail reply', { id, body: await desk.ask(`Answer ${subject.task ?? subject.agent}:`) });
+      return controls.send('mail reply', { id, body: await controls.ask(`Answer ${subject.task ?? subject.agent}:`) });
     },
   },
   {
@@ -57,9 +57,9 @@ export const ACTIONS: Action[] = [
     name: 'approve',
     help: 'approve work that is in review',
     isOffered: hasStatus('review'),
-    perform: async (subject, desk) => {
-      await desk.confirm(`Approve ${taskOf(subject)}?`);
-      return desk.send('task approve', { id: subject.task, commit: subject.commit });
+    perform: async (subject, controls) => {
+      await controls.confirm(`Approve ${taskOf(subject)}?`);
+      return controls.send('task approve', { id: subject.task, commit: subject.commit });
     },
   },
   {
@@ -67,18 +67,21 @@ export const ACTIONS: Action[] = [
     name: 'reject',
     help: 'send submitted work back, with a reason',
     isOffered: hasStatus('review'),
-    perform: async (subject, desk) =>
-      desk.send('task reject', { id: taskOf(subject), reason: await desk.ask(`Reject ${subject.task}, because:`) }),
+    perform: async (subject, controls) =>
+      controls.send('task reject', {
+        id: taskOf(subject),
+        reason: await controls.ask(`Reject ${subject.task}, because:`),
+      }),
   },
   {
     key: 'r',
     name: 'retry',
     help: 'try a failed, held or cancelled task again',
     isOffered: (subject) => hasStatus('failed', 'held', 'cancelled')(subject) && subject.card?.needs_you !== 'question',
-    perform: (subject, desk) => {
+    perform: (subject, controls) => {
       const id = taskOf(subject);
-      const isEntry = subject.card?.status === 'landing' || readTask(desk.call.root, id)?.branch !== undefined;
-      return isEntry ? desk.send('queue retry', { entry: id }) : desk.send('task retry', { id });
+      const isEntry = subject.card?.status === 'landing' || readTask(controls.call.root, id)?.branch !== undefined;
+      return isEntry ? controls.send('queue retry', { entry: id }) : controls.send('task retry', { id });
     },
   },
   {
@@ -86,28 +89,28 @@ export const ACTIONS: Action[] = [
     name: 'start',
     help: 'open a draft, or start a ready task in tmux',
     isOffered: hasStatus('ready', 'draft'),
-    perform: (subject, desk) =>
+    perform: (subject, controls) =>
       subject.card?.status === 'draft'
-        ? desk.send('task set', { id: subject.task, values: { status: 'open' } })
-        : desk.send('agent spawn', { task: taskOf(subject) }),
+        ? controls.send('task set', { id: subject.task, values: { status: 'open' } })
+        : controls.send('agent spawn', { task: taskOf(subject) }),
   },
   {
     key: 'm',
     name: 'message',
     help: 'write to the agent',
     isOffered: hasStatus('in_progress'),
-    perform: async (subject, desk) =>
-      desk.send('mail send', { to: agentOf(subject), body: await desk.ask(`To ${subject.agent}:`) }),
+    perform: async (subject, controls) =>
+      controls.send('mail send', { to: agentOf(subject), body: await controls.ask(`To ${subject.agent}:`) }),
   },
   {
     key: 'L',
     name: 'lead',
     help: 'write to the lead about this card',
-    perform: async ({ task, card }, desk) => {
-      resolveAddress(desk.call, `@${LEAD}`);
+    perform: async ({ task, card }, controls) => {
+      resolveAddress(controls.call, `@${LEAD}`);
       const about =
         task === undefined ? '' : `\n\n(The card open on the board is ${task}${card ? `: ${card.title}` : ''}.)`;
-      return desk.send('mail send', { to: `@${LEAD}`, body: (await desk.ask('To the lead:')) + about });
+      return controls.send('mail send', { to: `@${LEAD}`, body: (await controls.ask('To the lead:')) + about });
     },
   },
   {
@@ -115,9 +118,9 @@ export const ACTIONS: Action[] = [
     name: 'tmux',
     help: "attach to the agent's window; Ctrl-B D comes back",
     isOffered: hasStatus('in_progress'),
-    perform: (subject, desk) => {
+    perform: (subject, controls) => {
       const name = agentOf(subject);
-      return desk.stepAside(() => desk.send('agent attach', { name })).then(() => '');
+      return controls.lendTerminal(() => controls.send('agent attach', { name })).then(() => '');
     },
   },
   {
@@ -125,9 +128,9 @@ export const ACTIONS: Action[] = [
     name: 'edit',
     help: 'edit the task in $EDITOR',
     isOffered: hasStatus('invalid', 'ready', 'blocked', 'draft'),
-    perform: (subject, { call, stepAside }) => {
+    perform: (subject, { call, lendTerminal }) => {
       const file = join(call.root, taskFileName(taskOf(subject)));
-      return stepAside(() => openEditor(file, call.env)).then(() => '');
+      return lendTerminal(() => openEditor(file, call.env)).then(() => '');
     },
   },
   {
@@ -135,10 +138,10 @@ export const ACTIONS: Action[] = [
     name: 'priority',
     help: 'set the priority, from 0 to 4',
     isOffered: hasStatus('ready', 'blocked'),
-    perform: async (subject, desk) => {
+    perform: async (subject, controls) => {
       const id = taskOf(subject);
-      const priority = await desk.askKey(`Priority of ${id}, 0 (first) to 4:`);
-      return desk.send('task set', { id, values: { priority } });
+      const priority = await controls.askKey(`Priority of ${id}, 0 (first) to 4:`);
+      return controls.send('task set', { id, values: { priority } });
     },
   },
   {
@@ -146,18 +149,18 @@ export const ACTIONS: Action[] = [
     name: 'cancel',
     help: 'cancel the task; its work goes to a rescue ref',
     isOffered: hasStatus('in_progress', 'failed', 'held'),
-    perform: async (subject, desk) => {
-      await desk.confirm(`Cancel ${taskOf(subject)}?`);
-      return desk.send('task set', { id: subject.task, values: { status: 'cancelled' } });
+    perform: async (subject, controls) => {
+      await controls.confirm(`Cancel ${taskOf(subject)}?`);
+      return controls.send('task set', { id: subject.task, values: { status: 'cancelled' } });
     },
   },
   {
     key: 'a',
     name: 'add',
     help: 'add a task',
-    perform: async (_, desk) => {
-      const id = await desk.send('task add', { title: await desk.ask('New task:') });
-      desk.select(id);
+    perform: async (_, controls) => {
+      const id = await controls.send('task add', { title: await controls.ask('New task:') });
+      controls.select(id);
       return `Added ${id}.`;
     },
   },

@@ -1,14 +1,14 @@
-/** The board as the face of `run`. */
+/** Shows the board while `run` works. */
 
 import { toDroverError } from '../../platform/errors.js';
 import { isInForeground } from '../../platform/process/terminal.js';
 import { sleep } from '../../platform/time.js';
 import type { Call, Steer } from '../definition/define.js';
 
-/** A run that is over by then has nothing to show. */
+/** The board opens after this delay, so that a very short run never shows it. */
 const DELAY_MS = 400;
 
-/** What is narrated while the board is up is printed once it closes, so the scrollback has the whole story. */
+/** Lines narrated while the board is open are printed when it closes, so the scrollback is complete. */
 export async function withLiveBoard<T>(
   call: Call,
   steer: Steer,

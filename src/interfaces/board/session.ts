@@ -8,7 +8,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
 import { locate } from '../../records/workspace/repos.js';
 import { type Call, othersFor, type Steer } from '../definition/define.js';
-import { ACTIONS, type Action, type Desk, Dismissed } from './actions.js';
+import { ACTIONS, type Action, type Controls, Dismissed } from './actions.js';
 import { drawFrame } from './frame.js';
 import { navigate, pasteInto, typeInto } from './keys.js';
 import { refresh } from './lists.js';
@@ -18,7 +18,7 @@ import { type State, selectCard, subjectOf } from './state.js';
 /** An open card runs git for its diff, so it is read again no more often than this. */
 const CARD_MS = 1000;
 
-/** Returns when the person leaves or the signal aborts. Under `run`, Ctrl-C interrupts that too. */
+/** Returns when the person leaves or the signal aborts. Under `run`, Ctrl-C also interrupts the run. */
 export async function showBoard(call: Call, steer: Steer, signal: AbortSignal, isRun: boolean): Promise<void> {
   const openScreen = await (await import('./screen.js')).loadScreen();
   const leaving = new AbortController();
@@ -105,7 +105,7 @@ class Session {
     else if (key === 'ctrl-c' && state.prompt) typeInto(state, state.prompt, 'escape');
     else if (key === 'ctrl-c' && state.isRun) process.kill(process.pid, 'SIGINT');
     else if (key === 'ctrl-c') this.leave();
-    else if (key === 'ctrl-z') this.track(this.stepAside(this.suspend));
+    else if (key === 'ctrl-z') this.track(this.lendTerminal(this.suspend));
     else if (state.prompt) typeInto(state, state.prompt, key);
     else if (key === 'q' && state.overlay) state.overlay = undefined;
     else if (key === 'q') this.leave();
@@ -121,7 +121,7 @@ class Session {
       ? { ...this.call, root: there.root, env: { ...this.call.env, DROVER_ROOT: there.root } }
       : this.call;
     const local = there && { ...subject, task: there.rest, agent: subject.agent?.slice(there.name.length + 1) };
-    const desk: Desk = {
+    const controls: Controls = {
       call,
       send: (command, input) => this.steer(call, command, input),
       ask: (label) => this.ask(label, false),
@@ -129,13 +129,13 @@ class Session {
       confirm: async (question) => {
         if ((await this.ask(`${question} y/n`, true)).toLowerCase() !== 'y') throw new Dismissed();
       },
-      stepAside: (use) => this.stepAside(use),
+      lendTerminal: (use) => this.lendTerminal(use),
       select: (task) => {
         this.wanted = selectCard(this.state, task) ? undefined : task;
       },
     };
-    const told = oneLine(await action.perform(local ?? subject, desk));
-    this.state.notice = told ? [told, 'good'] : undefined;
+    const message = oneLine(await action.perform(local ?? subject, controls));
+    this.state.notice = message ? [message, 'good'] : undefined;
   }
 
   private ask(label: string, isKey: boolean): Promise<string> {
@@ -145,7 +145,7 @@ class Session {
     });
   }
 
-  private async stepAside(use: () => Promise<unknown>): Promise<void> {
+  private async lendTerminal(use: () => Promise<unknown>): Promise<void> {
     // Ink is still inside its handler for the key.
     await new Promise(setImmediate);
     this.screen?.close();
@@ -157,7 +157,7 @@ class Session {
     }
   }
 
-  /** A run that is sent on with `bg` does without its board. */
+  /** Handles Ctrl-Z. A run that is resumed in the background with `bg` continues without its board. */
   private readonly suspend = async (): Promise<void> => {
     process.kill(0, 'SIGTSTP');
     if (!this.state.isRun || (await isInForeground())) return;
@@ -188,18 +188,18 @@ class Session {
   }
 
   private track(work: Promise<void>): void {
-    this.acting = Promise.all([this.acting, work.catch((error) => this.complain(error)).then(this.draw)]);
+    this.acting = Promise.all([this.acting, work.catch((error) => this.showError(error)).then(this.draw)]);
   }
 
   private attempt(work: () => void): void {
     try {
       work();
     } catch (error) {
-      this.complain(error);
+      this.showError(error);
     }
   }
 
-  private complain(error: unknown): void {
+  private showError(error: unknown): void {
     if (error instanceof Dismissed) return;
     const { message, hint } = toDroverError(error);
     this.state.notice = [oneLine(`${message}. ${hint}`), 'bad'];

@@ -19,7 +19,7 @@ export function isTerminal(): boolean {
   return process.env.TERM !== 'dumb' && process.stdin.isTTY === true && process.stdout.isTTY === true;
 }
 
-/** A bar on a terminal, for work that is long enough to need one. It is gone once the work is done. */
+/** Draws a progress bar on a terminal for long work, and erases it when the work is done. */
 export function drawProgress(done: number, total: number): void {
   const [percent, before] = [done, done - 1].map((count) => Math.floor((100 * count) / total)) as [number, number];
   if (total < 500 || percent === before || !process.stderr.isTTY) return;

@@ -4,7 +4,7 @@ import { Script } from 'node:vm';
 
 const folder = `${import.meta.dirname}/bundles`;
 
-/** By file, for the build, which saves what was compiled. */
+/** The loaded scripts by file name. The build saves their compiled code. */
 export const scripts = new Map<string, Script>();
 
 /** A bundle loads another, when it first needs it, as `bundle:NAME`, and gets a promise of `module:NAME`. */
@@ -26,7 +26,7 @@ function resolve(id: string): unknown {
 
 if (require.main === module) {
   const words = process.argv.slice(2);
-  // The small bundles have short names in their stacks.
+  // The small bundles are minified, so DROVER_DEBUG uses the full bundle for readable stacks.
   const isQuick =
     /^[a-z]+$/.test(words[0] ?? '') && !process.env.DROVER_DEBUG && existsSync(`${folder}/${words[0]}.cjs`);
   // The other `task` commands need git, and are left out of its small bundle.

@@ -43,10 +43,10 @@ async function dispatch(typed: string[]): Promise<number> {
   if (single) return execute(single, words);
 
   const [verb = '', ...rest] = commandFirst(words);
-  const isMeant = (each: Command): boolean => each.name === `${name} ${verb}`;
-  if (!commands.some(isMeant)) commands.push(...((await group.loadRest?.())?.commands ?? []));
+  const matches = (each: Command): boolean => each.name === `${name} ${verb}`;
+  if (!commands.some(matches)) commands.push(...((await group.loadRest?.())?.commands ?? []));
 
-  const command = commands.find(isMeant);
+  const command = commands.find(matches);
   if (command) return execute(command, rest);
   if (HELP_WORDS.includes(verb)) return show(renderGroupHelp(name, commands));
 

@@ -21,7 +21,7 @@ export async function askForConsent(call: Call, isGiven = false): Promise<void> 
   record(call, { type: 'config.approved', text: `approved ${unapproved.join('; ')}` });
 }
 
-/** By the flag, or else by an answer on the terminal. */
+/** Whether a person approves the commands, with `--trust` (`isGiven`) or by an answer on the terminal. */
 export async function agreesTo(call: Call, commands: string[], isGiven: boolean): Promise<boolean> {
   const { actor, narrate, hasTerminal } = call;
   if (isGiven) requirePerson({ actor }, 'approve commands');

@@ -28,7 +28,7 @@ export interface CallOptions {
   narrate?: (line: string) => void;
   /** Receives each part of a result that comes over time, as that of `log` with `follow` does. */
   emit?: (part: unknown[]) => void;
-  /** Hears how far a long piece of work has come. */
+  /** Receives the progress of a long piece of work. */
   progress?: (done: number, total: number) => void;
   /** Whether a command may take over the process's terminal, as the board does. */
   hasTerminal?: () => boolean;
@@ -36,12 +36,12 @@ export interface CallOptions {
   signal?: AbortSignal;
 }
 
-/** Reading `root` is what refuses a command outside a project. */
+/** The context of one command call. Reading `root` throws outside a project. */
 export interface Call
   extends Context,
     Required<Omit<CallOptions, 'as' | 'repo' | 'emit' | 'progress' | 'hasTerminal'>>,
     Pick<CallOptions, 'emit' | 'progress' | 'hasTerminal'> {
-  /** A repository was named, so the others are left out. */
+  /** True if one repository was named, so the rest of the workspace is left out. */
   isNarrowed: boolean;
 }
 
@@ -55,11 +55,11 @@ export interface Command<O extends Options = Options, Result = unknown> {
   summary: string;
   example: string;
   options: O;
-  /** Who gets it as an MCP tool. A lead gets a worker's too. */
+  /** Who gets the command as an MCP tool. A lead also gets a worker's tools. */
   audience?: Audience;
-  /** It is no sign of the actor's work: it only looks, or it notes activity itself. */
+  /** True if the command does not count as activity: it only reads, or it notes activity itself. */
   isPassive?: boolean;
-  /** Whether it handles `signal`, so that Ctrl-C must not simply end the process. */
+  /** Whether the command handles `signal`, so that Ctrl-C must not simply end the process. */
   isInterruptible?(input: Record<string, unknown>): boolean;
   run(input: Parsed<O>, call: Call): Result | Promise<Result>;
   render(result: Result): string;
@@ -68,11 +68,11 @@ export interface Command<O extends Options = Options, Result = unknown> {
 
 /** The commands that begin with one word. */
 export interface Group {
-  /** The heading under which help lists it. */
+  /** The heading under which help lists the group. */
   section: string;
   summary: string;
   load: () => Promise<{ commands: Command[] }>;
-  /** Those of its commands that are slow to load. */
+  /** Loads the group's remaining commands, which are slow to load. */
   loadRest?: Group['load'];
 }
 
@@ -104,7 +104,7 @@ export function othersFor({ root, isNarrowed }: Call): Repo[] {
   return isNarrowed ? [] : membersOf(root);
 }
 
-/** Aborts with the call, or once a typed duration is up. */
+/** A signal that aborts when the call's signal does, or after the duration `limit`. */
 export function deadline({ signal }: Call, limit: string | undefined): AbortSignal {
   if (limit === undefined) return signal;
 
@@ -117,7 +117,7 @@ export function deadline({ signal }: Call, limit: string | undefined): AbortSign
   return controller.signal;
 }
 
-/** A command is carried out in the repository that `repo` names, or that its subject does, as in `api:login`. */
+/** Routes a call to the repository that the `repo` option names, or that its subject names, as in `api:login`. */
 function routeToRepo<T extends Record<string, unknown>>(input: T, options: CallOptions): [T, Call] {
   const call = createCall(options);
   const key = SUBJECT_KEYS.find((each) => typeof input[each] === 'string' && input[each].includes(':'));

@@ -20,7 +20,7 @@ import { renderFacts, renderFigures, renderHosts, renderSections } from '../rend
 import { renderNeed } from '../render/report.js';
 
 const LOOPBACK = '127.0.0.1';
-/** Per column. A page with ten thousand cards helps nobody. */
+/** The most cards that the page shows in one column. */
 const MOST_CARDS = 200;
 const COMMANDS = new Map(Object.entries({ approve: 'task approve', reject: 'task reject', reply: 'mail reply' }));
 
@@ -50,7 +50,7 @@ function routes(call: Call, steer: Steer, token: string, port: number): Hono {
   const app = new Hono();
   const hosts = [`${LOOPBACK}:${port}`, `localhost:${port}`];
 
-  // The Host stops a name that is rebound to loopback, and the Origin another site's form or script.
+  // The Host check stops DNS rebinding. The Origin check stops forms and scripts of other sites.
   app.use(async ({ req, header, text }, next) => {
     const [host = '', origin] = [req.header('host'), req.header('origin')];
     const isOurs =

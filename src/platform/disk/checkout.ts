@@ -34,12 +34,12 @@ export function checkoutAt(folder: string): Checkout | undefined {
   return { top, gitFolder, commonFolder: resolve(gitFolder, common ?? '.') };
 }
 
-/** A bare repository is its own git folder. */
+/** The git folder that all worktrees share. A bare repository is its own git folder. */
 export function commonFolderOf(top: string): string {
   return checkoutAt(top)?.commonFolder ?? top;
 }
 
-/** The repository's first worktree. A bare repository has none, and stands for itself. */
+/** The repository's main worktree. For a bare repository, which has none, the repository's own folder. */
 export function primaryOf({ top, gitFolder, commonFolder }: Checkout): string {
   if (gitFolder === commonFolder) return top;
 
@@ -65,7 +65,7 @@ export function branchOf(gitFolder: string): string | undefined {
   return /^ref: refs\/heads\/(.+)/.exec(readIfPresent(join(gitFolder, 'HEAD')) ?? '')?.[1];
 }
 
-/** A branch's commit, for a quick look only: it finds nothing in a repository that keeps its refs in a reftable. */
+/** A branch's commit, read without git. Only a hint: it finds nothing if the refs are kept in a reftable. */
 export function peekTip({ commonFolder }: Checkout, branch: string): string | undefined {
   const ref = `refs/heads/${branch}`;
   const loose = readIfPresent(join(commonFolder, ref));

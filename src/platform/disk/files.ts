@@ -12,7 +12,7 @@ export interface WriteOptions {
   /** False skips the flush to disk, for files that can be made again. */
   durable?: boolean;
   mode?: number;
-  /** Asked just before the rename; false leaves the old file as it is. */
+  /** Called just before the rename. If it returns false, the old file stays. */
   onlyIf?: () => boolean;
 }
 
@@ -30,7 +30,7 @@ export function writeAtomic(path: string, content: string | Uint8Array, options:
     if (onlyIf && !onlyIf()) return false;
 
     fs.renameSync(temporary, target);
-    // What is under live/ describes processes, which a power cut ends too. It must be whole, but may be a moment old.
+    // Files under live/ describe processes, which a power cut ends too, so losing their last rename is safe.
     if (durable && !target.includes('/.plans/live/')) flush(dirname(target));
     return true;
   } finally {
@@ -64,7 +64,7 @@ export function writeCache(path: string, value: unknown, indent = 0): void {
 
 export function readCache(path: string): unknown {
   try {
-    // Asked for text, Node 20 reads a large file five times as slowly.
+    // Node 20 reads a large file five times more slowly when it is given an encoding.
     return JSON.parse(fs.readFileSync(path).toString());
   } catch {
     return undefined;
@@ -75,7 +75,7 @@ export function removeFile(path: string): void {
   unlessMissing(() => fs.unlinkSync(path));
 }
 
-/** Nobody sees it half deleted. */
+/** Renames the folder before deleting it, so that nobody sees it half deleted. */
 export function removeFolder(folder: string): void {
   const temporary = temporaryBeside(folder);
   unlessMissing(() => fs.renameSync(folder, temporary));
@@ -91,7 +91,7 @@ export function statOf(path: string): fs.Stats | undefined {
   }
 }
 
-/** Changes whenever the file or folder does. The change time covers tools that put the modification time back. */
+/** A stamp that changes whenever the file or folder does. It uses ctime, since some tools reset mtime. */
 export function stampOf(stats: fs.Stats | undefined): string {
   return stats ? `${stats.ino}:${stats.size}:${stats.nlink}:${stats.ctimeMs}` : '';
 }

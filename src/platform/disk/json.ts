@@ -39,7 +39,7 @@ export function parseJson(text: string): unknown {
   }
 }
 
-/** Whatever reads a value walks it, and would run out of stack. */
+/** Refuses deeply nested JSON, which would overflow the stack of any code that walks it. */
 function withinNestingLimit(value: unknown): unknown {
   let level = [value];
   for (let depth = 0; level.length > 0; depth++) {

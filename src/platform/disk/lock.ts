@@ -14,7 +14,7 @@ import { randomSuffix } from '../text/names.js';
 import { sleep } from '../time.js';
 
 const WAIT_MS = 30_000;
-/** Applies only to an owner that cannot be seen from here. Age never breaks the lock of one seen alive. */
+/** The age at which a lock is stale if its owner's process cannot be checked. A live owner's lock never is. */
 const STALE_MS = 20_000;
 
 export type Release = () => Promise<void>;
@@ -23,7 +23,7 @@ type Callback = (error: unknown, value?: unknown) => void;
 const heldTokens = new Set<string>();
 let self: Identity | undefined;
 
-/** Within one process, those who want a lock stand in line, and only the first looks at the disk. */
+/** Within one process, callers queue for each lock, and only the first one polls the disk. */
 const lastInQueue = new Map<string, Promise<unknown>>();
 
 export function withLock<T>(path: string, work: () => T | Promise<T>, waitMs: number = WAIT_MS): Promise<T> {
@@ -83,7 +83,7 @@ export async function tryLock(path: string): Promise<Release | undefined> {
   }
 }
 
-/** Who holds a lock now, if anyone who may be alive does. */
+/** The lock's owner, unless the lock is free or abandoned. */
 export function lockOwner(path: string): Identity | undefined {
   const token = readToken(path);
   return token !== undefined && !isAbandoned(path, token) ? parseToken(token) : undefined;

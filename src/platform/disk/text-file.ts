@@ -40,7 +40,7 @@ export function rewriteText(path: string, edit: (text: string | undefined) => st
   throw new DroverError('locked', `${path} keeps changing`, 'Stop whatever is writing it, then try again.');
 }
 
-/** For a text that is about to be written, and could then not be read. */
+/** Refuses a text that, once written, would be too large for `readText`. */
 export function withinSizeLimit(text: string): string {
   if (Buffer.byteLength(text) <= MAX_BYTES) return text;
   throw new DroverError('invalid', TOO_LARGE, 'Shorten its text.');

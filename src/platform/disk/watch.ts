@@ -38,12 +38,12 @@ export async function watchFiles(
   const open = (folder: string): FSWatcher | undefined => {
     try {
       return watchFolder(folder, (event, name) => {
-        // A folder that was deleted or moved reports itself. One of the same name needs a new watch.
+        // A deleted or moved folder reports its own name. A new folder of that name needs a new watch.
         if (event === 'rename' && folder.endsWith(`/${name}`)) drop(folder);
         if (!/^(\.|log$|heartbeat$)/.test(name ?? '')) notice();
       }).on('error', () => drop(folder));
     } catch {
-      // Out of watches, or the folder has gone. The rescan covers it.
+      // The system is out of watches, or the folder is gone. The periodic rescan finds any changes.
       return undefined;
     }
   };

@@ -8,7 +8,7 @@ import { randomUUID } from 'node:crypto';
 import { resolve as resolvePath } from 'node:path';
 import { type Environment, neutralEnvironment, quote } from './shell.js';
 
-export interface Errand {
+export interface ShellCommand {
   cwd: string;
   command: string[];
   env: Environment;
@@ -22,7 +22,7 @@ export interface Outcome {
 }
 
 interface Shell {
-  run: (errand: Errand) => Promise<Outcome>;
+  run: (request: ShellCommand) => Promise<Outcome>;
   isAlive: () => boolean;
   close: () => void;
 }
@@ -31,7 +31,7 @@ const MOST_SHELLS = 6;
 
 let pool: { users: number; size: number; idle: Shell[]; waiting: ((shell: Shell) => void)[] } | undefined;
 
-/** Gives the function that lets them go again. */
+/** Keeps a pool of shells open until the returned function is called. */
 export function keepShells(): () => void {
   pool ??= { users: 0, size: 0, idle: [], waiting: [] };
   const own = pool;
@@ -43,16 +43,16 @@ export function keepShells(): () => void {
   };
 }
 
-/** Undefined if no shells are kept, or the errand has a byte that a shell cannot pass on. */
-export function runResident(errand: Errand): Promise<Outcome> | undefined {
+/** Runs a command in a pooled shell. Undefined if there is no pool, or a shell cannot pass the text on. */
+export function runResident(request: ShellCommand): Promise<Outcome> | undefined {
   const own = pool;
-  const texts = [errand.input ?? '', ...errand.command];
+  const texts = [request.input ?? '', ...request.command];
   if (!own || texts.some((text) => text.includes('\0') || text.length > 100_000)) return undefined;
 
   const free = own.idle.pop() ?? (own.size < MOST_SHELLS && ++own.size ? openShell() : undefined);
   return (free ? Promise.resolve(free) : new Promise<Shell>((take) => own.waiting.push(take))).then(async (taken) => {
     const shell = taken.isAlive() ? taken : openShell();
-    const outcome = await shell.run(errand);
+    const outcome = await shell.run(request);
     const next = own.waiting.shift();
     if (next) next(shell);
     else if (pool === own) own.idle.push(shell);
@@ -68,7 +68,7 @@ function openShell(): Shell {
   let finish: ((status: number) => void) | undefined;
   let isAlive = true;
 
-  // Each stream ends with a mark that no program can guess. That of the output also has the status.
+  // Each stream ends with a mark that no program can guess. On stdout, the exit status follows the mark.
   const tail = (stream: Buffer[]): string => Buffer.concat(stream.slice(-3)).subarray(-50).toString('latin1');
   const look = (): void => {
     const status = tail(chunks[1]).endsWith(end) ? tail(chunks[0]).split(end)[1] : undefined;
@@ -83,7 +83,7 @@ function openShell(): Shell {
   child.stdin.on('error', die);
   child.on('error', die).on('exit', die);
 
-  const run = ({ cwd, command, env, input }: Errand): Promise<Outcome> =>
+  const run = ({ cwd, command, env, input }: ShellCommand): Promise<Outcome> =>
     new Promise((resolve) => {
       chunks = [[], []];
       finish = (status) => {

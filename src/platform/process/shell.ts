@@ -4,18 +4,18 @@ import { statOf } from '../disk/files.js';
 
 export type Environment = Record<string, string | undefined>;
 
-/** Variables that aim git at one particular repository, as they are set inside a git hook. */
+/** Variables that point git at one particular repository, as they are set inside a git hook. */
 const REPOSITORY_VARIABLES =
   /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX|NAMESPACE|OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|CONFIG_PARAMETERS|QUARANTINE_PATH)$/;
 
-/** The environment for a process that works in another tree: nothing in it says where, or as whom, we run. */
+/** The environment for a process in another tree, without git's repository variables and drover's own. */
 export function neutralEnvironment(env: Environment = process.env): Environment {
   const inherited = ([name]: [string, unknown]): boolean =>
     !REPOSITORY_VARIABLES.test(name) && !name.startsWith('DROVER_');
   return Object.fromEntries(Object.entries(env).filter(inherited));
 }
 
-/** One word for a POSIX shell. */
+/** Quotes one word for a POSIX shell. */
 export function quote(word: string): string {
   return /^[\w@%+:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }

@@ -19,7 +19,7 @@ export function writeAll(descriptor: 1 | 2, text: string): void {
   }
 }
 
-/** Waits out a pipe that is empty or full. Undefined if the other end has gone, as `head` does. */
+/** Retries while a pipe is empty or full. Undefined if the other end has closed it, as `head` does. */
 function whenReady(transfer: () => number): number | undefined {
   for (;;) {
     try {

@@ -1,6 +1,6 @@
 import { execa } from 'execa';
 
-/** A background job that takes the terminal is stopped by the system, as `drover run &` then would be. */
+/** Check this before taking the terminal: the system stops a background job (`drover run &`) that takes it. */
 export async function isInForeground(): Promise<boolean> {
   const args = ['-o', 'pgid=', '-o', 'tpgid=', '-p', String(process.pid)];
   const { stdout = '' } = await execa('ps', args, { reject: false });
@@ -8,7 +8,7 @@ export async function isInForeground(): Promise<boolean> {
   return own !== '' && own === foreground;
 }
 
-/** While another program has the terminal, a Ctrl-C is meant for that one, although it reaches us too. */
+/** Ignores Ctrl-C during `use`. It is meant for the program that has the terminal, but reaches us too. */
 export async function ignoringInterrupts(use: () => Promise<unknown>): Promise<void> {
   const listeners = process.listeners('SIGINT');
   const ignore = (): void => {};

@@ -7,7 +7,7 @@ import { type Environment, neutralEnvironment, quote } from './shell.js';
 const SESSION = 'drover';
 const PANE_FORMAT = '#{pane_id} #{pane_pid} #{session_last_attached}.#{session_attached} #{@agent}';
 
-/** A pane's id is never matched by prefix. It is used again by the next server, so its pid is checked too. */
+/** tmux matches a pane's id exactly, never by prefix. A later server reuses ids, so the pid is checked too. */
 export interface Pane {
   socket: string;
   id: string;
@@ -40,7 +40,7 @@ export async function listPanes(server: string): Promise<PaneInfo[]> {
   return (listing ?? '').split('\n').flatMap(parsePane);
 }
 
-/** What is on the screen. Undefined if the pane is gone, or tmux cannot say. */
+/** The text on a pane's screen. Undefined if the pane is gone, or tmux does not answer. */
 export function capturePane(pane: Pane): { screen: string; attendedAt: number } | undefined {
   const describe = ['display', '-p', '-t', pane.id, `${PANE_FORMAT} -`];
   const args = ['-S', pane.socket, ...describe, ';', 'capture-pane', '-p', '-J', '-t', pane.id];

@@ -1,4 +1,4 @@
-/** Signs of life. Every hook call is one, and so is every command that changes something. */
+/** Records agents' activity: every hook call, and every command that changes something. */
 
 import { readCache, writeCache } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
@@ -10,13 +10,13 @@ import { agentExists, updateAgent } from './agents.js';
 
 export interface Heartbeat {
   at: string;
-  /** A name is used again and again, so a sign of life counts only for the run that gave it. */
+  /** Agent names are reused, so a heartbeat counts only for the run that wrote it. */
   run?: string;
   /** The hook event or command. */
   doing: string;
 }
 
-/** Renews the actor's leases. An agent's first sign of life also makes it known, so that it can be written to. */
+/** Writes a heartbeat and renews the actor's leases. An agent's first activity registers it for mail. */
 export async function noteActivity(context: Context, doing: string, run: string | undefined): Promise<void> {
   const { root, actor } = context;
   if (actor !== HUMAN && actor !== DROVER) {

@@ -17,19 +17,19 @@ export type Limits = v.InferOutput<typeof LimitsSchema>;
 const AgentSchema = v.object({
   name: v.optional(text),
   role: v.optional(text),
-  /** What it is good at. */
+  /** What the agent is good at. */
   can: v.optional(list),
   /** Set for the agents that drover launches. */
   runtime: v.optional(text),
-  /** The task that it took last, which it may since have finished. */
+  /** The task that the agent took last, which it may since have finished. */
   task: v.optional(text),
-  /** Its last launch. An agent with this and no `runtime` was spawned to find its own work. */
+  /** The agent's last run. An agent with a run and no `runtime` was spawned to find its own work. */
   run: v.optional(text),
-  /** What `agent spawn` starts it with, unless told otherwise. */
+  /** The defaults with which `agent spawn` starts this agent. */
   spawn: v.optional(v.object({ runtime: v.optional(text), model: v.optional(text) })),
-  /** Its one-line status. */
+  /** The agent's one-line status. */
   say: v.optional(text),
-  /** From its task or role, for hooks, which have no time to work them out. */
+  /** The limits of the agent's task or role, stored here since hooks have no time to compute them. */
   limits: v.optional(LimitsSchema),
   joined: v.optional(text),
 });

@@ -5,7 +5,7 @@ import { LEAD, listAgents } from './agents.js';
 
 const AWAY_AFTER_MS = 60 * 60_000;
 
-/** Those who would read mail soon: not stopped, and heard from within the hour. A broken record hides only itself. */
+/** The leads that are not stopped and were active within the hour. An unreadable agent record is skipped. */
 export function leadsAround(root: string): string[] {
   return listAgents(root, skipping).flatMap(({ name, role, run, joined = '' }) => {
     if (role !== LEAD || (run !== undefined && readSignals(root, run).ended)) return [];

@@ -14,14 +14,14 @@ import type { Claim } from './table.js';
 export interface Request {
   paths: string[];
   task?: string;
-  /** For a run, whose claims the reconciler ends. Anybody else's are a lease. */
+  /** True for a run's claims, which last until the reconciler ends them. All other claims are leases. */
   lasting?: boolean;
   /** Default: `claims.ttl`. */
   ttl?: string;
   note?: string;
   /** The paths are files, in which no character is special. */
   areFiles?: boolean;
-  /** Paths that others hold are left out, and refuse nothing. */
+  /** Skip the paths that others hold, instead of refusing the request. */
   onlyFree?: boolean;
   /** The task's claims under another agent's name pass to the actor. */
   takesOver?: boolean;
@@ -33,7 +33,7 @@ export interface Granted {
   overlaps: Claim[];
 }
 
-/** A lease is written again only when this much of it has run, so that activity seldom costs a write. */
+/** A lease is renewed only after this share of it has passed, so that activity seldom costs a write. */
 const RENEW_AFTER = 0.1;
 
 export function rulesOf(root: string, { claims }: Config): Rules {
@@ -91,15 +91,15 @@ export async function acquireClaims(context: Context, request: Request, config?:
   return granted;
 }
 
-/** Removes rows of any kind, and gives them. */
-export async function releaseClaims(context: Context, isMeant: (claim: Claim) => boolean): Promise<Claim[]> {
+/** Removes the matching rows (claims, marks or waiters), and returns them. */
+export async function releaseClaims(context: Context, matches: (claim: Claim) => boolean): Promise<Claim[]> {
   const { root } = context;
-  let released = readRows(root).filter(isMeant);
+  let released = readRows(root).filter(matches);
   if (released.length === 0) return [];
 
   await changeRegistry(root, (rows) => {
-    released = rows.filter(isMeant);
-    return { each: (claim) => (isMeant(claim) ? undefined : claim) };
+    released = rows.filter(matches);
+    return { each: (claim) => (matches(claim) ? undefined : claim) };
   });
 
   const paths = released.filter(isBinding).map((claim) => claim.path);
@@ -108,7 +108,7 @@ export async function releaseClaims(context: Context, isMeant: (claim: Claim) =>
   return released;
 }
 
-/** Gives each of the actor's leases its full term again. One that has run out stays out. */
+/** Gives each of the actor's leases its full term again. An expired lease is not renewed. */
 export async function renewClaims({ root, actor }: Context): Promise<void> {
   const isDue = (claim: Claim): boolean => {
     const term =

@@ -28,12 +28,12 @@ export interface Mark {
   kind: MarkKind;
   agent: string;
   path: string;
-  /** From 1 when it is made towards 0. */
+  /** Starts at 1 when the mark is made, and fades towards 0. */
   strength: number;
   note?: string;
 }
 
-/** Replaces the actor's earlier mark on that path, unless that is a warning and this is not. */
+/** Replaces the actor's earlier mark on the path. Warnings and other marks do not replace each other. */
 export async function addMark(context: Context, kind: MarkKind, path: string, note: string | undefined): Promise<Mark> {
   const { root, actor: agent } = context;
   const life = HALF_LIFE_MINUTES[kind] * 60_000 * -Math.log2(FAINTEST);

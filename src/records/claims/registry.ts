@@ -11,7 +11,7 @@ import { hasExpired } from './rules.js';
 import { type Claim, editRegistry, parseRegistry } from './table.js';
 
 export interface Change {
-  /** Gives the row back, gives another, or gives nothing to remove it. */
+  /** Returns the same row to keep it, another to replace it, or undefined to remove it. */
   each?: (claim: Claim) => Claim | undefined;
   add?: Claim[];
 }
@@ -21,7 +21,7 @@ export function readRows(root: string): Claim[] {
   return inFile(CLAIMS_FILE, () => liveRows(readRegistry(root)));
 }
 
-/** A cheap way to know that an agent has no row, without parsing. */
+/** Whether the registry's text contains the agent's name: a cheap way to rule out a row without parsing. */
 export function mentions(root: string, agent: string): boolean {
   return inFile(CLAIMS_FILE, () => readRegistry(root).includes(agent));
 }

@@ -23,7 +23,7 @@ export const CHANGED_NOTE = 'changed';
 export const MARK_PREFIX = 'mark:';
 const NOT_BINDING = [WAITING, 'released', 'done', 'completed', 'expired'];
 
-/** Whether a row binds others. A status that we do not know does: it is safer to wait than to collide. */
+/** Whether a row binds others. An unknown status binds, since it is safer to wait than to collide. */
 export function isBinding({ status }: Claim): boolean {
   return !NOT_BINDING.includes(status) && !status.startsWith(MARK_PREFIX);
 }
@@ -32,7 +32,7 @@ export function isRemote({ status }: Claim): boolean {
   return status === REMOTE_CLAIM;
 }
 
-/** Times in our own form compare as text, which spares parsing each row's. */
+/** Compares times in drover's own format as text, which saves parsing the time of every row. */
 export function hasExpired({ expires }: Claim, now: string): boolean {
   if (expires === undefined) return false;
   return expires.length === now.length && expires[10] === 'T' && expires.endsWith('Z')

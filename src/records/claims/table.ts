@@ -12,9 +12,9 @@ export interface Claim {
   claimed_at: string;
   status: string;
   task?: string;
-  /** Without one, it lasts until it is released or its task ends. */
+  /** Without an expiry time, the claim lasts until it is released or its task ends. */
   expires?: string;
-  /** How far each renewal puts `expires` off. */
+  /** The duration from each renewal to the new `expires`. */
   lease?: string;
   note?: string;
 }
@@ -97,7 +97,7 @@ export function editRegistry(text: string, change: (claim: Claim) => Claim | und
     lines[table.header] = toLine([...splitCells(lines[table.header] ?? ''), ...newHeadings]);
     if (isRule(lines[table.header + 1] ?? '')) lines[table.header + 1] = toLine(columns.map(() => '---'));
   }
-  // Each line keeps the end that stood before it, in case they are mixed.
+  // Each line keeps the line ending that came before it, in case the file mixes endings.
   const ends = text.includes('\r') ? text.match(/\r\n|\r|\n/g) : undefined;
   const joined = lines.map((line, index) =>
     line === undefined ? '' : index === 0 ? line : (ends?.[index - 1] ?? lineEnd) + line,
@@ -106,7 +106,7 @@ export function editRegistry(text: string, change: (claim: Claim) => Claim | und
   return joined.join('');
 }
 
-/** One command looks at the same text several times, to check, renew and change. */
+/** Remembers the last result, since one command parses the same text to check, renew and change claims. */
 function parseTable(text: string): Table | undefined {
   if (lastParsed?.text !== text) lastParsed = { text, table: findTable(text) };
   return lastParsed.table;

@@ -1,4 +1,4 @@
-/** Claims as commands give them. */
+/** Claims in the form that commands return. */
 import { DroverError } from '../../platform/errors.js';
 import { unique } from '../../platform/text/lists.js';
 import { readConfig } from '../config/config.js';
@@ -10,15 +10,15 @@ import { collisions, describeClaim, findConflicts, isBinding, pathsCollide } fro
 import type { Claim } from './table.js';
 
 export interface ClaimView extends Claim {
-  /** Other agents whose claims overlap this one. Its status is then `conflict`. */
+  /** Other agents whose claims overlap this claim. If there are any, the status is `conflict`. */
   conflicts_with?: string[];
 }
 
 export interface PathCheck {
   path: string;
-  /** Whether the actor may change it. */
+  /** Whether the actor may change the path. */
   free: boolean;
-  /** Others' claims on it. */
+  /** Other agents' claims on the path. */
   holders: Claim[];
   marks: Mark[];
 }
@@ -45,21 +45,21 @@ export function checkPaths({ root, actor }: Context, paths: string[]): PathCheck
   });
 }
 
-/** Without paths, all of the actor's claims. With paths, its claims and marks on exactly those; with `force`, anybody's. */
+/** Releases all of the actor's claims, or its claims and marks on exactly `paths` (anybody's, with `force`). */
 export async function releasePaths(context: Context, paths: string[], force: boolean): Promise<Claim[]> {
   const { root, actor } = context;
   if (paths.length === 0) return releaseClaims(context, (row) => row.agent === actor && isBinding(row));
 
   const bare = (path: string): string => path.replace(/\/$/, '');
-  const isMeant = (row: Claim, among = paths): boolean =>
+  const matches = (row: Claim, among = paths): boolean =>
     (force || row.agent === actor) && among.some((path) => bare(path) === bare(row.path));
   const rows = readRows(root);
   const rules = rulesOf(root, readConfig(root));
 
-  for (const path of paths.filter((each) => !rows.some((row) => isMeant(row, [each])))) {
+  for (const path of paths.filter((each) => !rows.some((row) => matches(row, [each])))) {
     const near = rows.find((row) => isBinding(row) && pathsCollide(row.path, path, rules));
     const hint = `To release that: \`drover claim release '${near?.path}'${near?.agent === actor ? '' : ' --force'}\`.`;
     if (near) throw new DroverError(near.agent === actor ? 'usage' : 'held', describeClaim(near), hint);
   }
-  return releaseClaims(context, (row) => isMeant(row));
+  return releaseClaims(context, (row) => matches(row));
 }

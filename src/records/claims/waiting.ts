@@ -51,7 +51,7 @@ export async function waitForClaims(context: Context, request: Request, signal: 
   }
 }
 
-/** Gives everybody whose claims an agent waits for, directly or through other waiters. */
+/** Returns a function that finds all whose claims an agent waits for, directly or through other waiters. */
 export function awaitedIn(rows: Claim[], rules: Rules): (agent: string) => Set<string> {
   const held = rows.filter(isBinding);
   const waitsFor = new Map<string, string[]>();
@@ -67,46 +67,46 @@ export function awaitedIn(rows: Claim[], rules: Rules): (agent: string) => Set<s
   };
 }
 
-/** Each ring of agents that wait for each other's claims, youngest first. */
+/** Each cycle of agents that wait for each other's claims, youngest first. */
 export function findDeadlocks(rows: Claim[], rules: Rules): string[][] {
   const held = rows.filter(isBinding);
   const reach = awaitedIn(rows, rules);
   // An agent is as old as its first claim.
-  const birth = (agent: string): number =>
+  const firstClaimAt = (agent: string): number =>
     Math.min(...held.filter((claim) => claim.agent === agent).map((claim) => parseTime(claim.claimed_at) || 0));
 
-  const rings = rows
+  const cycles = rows
     .filter((row) => row.status === WAITING)
     .map(({ agent }) =>
       [...reach(agent)]
         .filter((other) => reach(other).has(agent))
-        .sort((a, b) => birth(b) - birth(a) || compareText(b, a)),
+        .sort((a, b) => firstClaimAt(b) - firstClaimAt(a) || compareText(b, a)),
     );
-  return [...new Map(rings.filter((ring) => ring.length > 0).map((ring) => [ring.join(), ring])).values()];
+  return [...new Map(cycles.filter((cycle) => cycle.length > 0).map((cycle) => [cycle.join(), cycle])).values()];
 }
 
-/** Giving way means releasing what the others wait for, in the same write that ends the wait. */
+/** If the actor is the youngest in a deadlock, one write releases what the others want and ends its wait. */
 async function giveWayIfYoungest(context: Context, rules: Rules): Promise<void> {
   const { root, actor } = context;
-  const ringIn = (rows: Claim[]): string[] | undefined =>
+  const cycleIn = (rows: Claim[]): string[] | undefined =>
     findDeadlocks(rows, rules).find(([youngest]) => youngest === actor);
-  if (!ringIn(readRows(root))) return;
+  if (!cycleIn(readRows(root))) return;
 
-  let ring: string[] | undefined;
+  let cycle: string[] | undefined;
   let given: string[] = [];
   await changeRegistry(root, (rows) => {
-    ring = ringIn(rows);
-    const wanted = rows.filter((row) => row.status === WAITING && row.agent !== actor && ring?.includes(row.agent));
+    cycle = cycleIn(rows);
+    const wanted = rows.filter((row) => row.status === WAITING && row.agent !== actor && cycle?.includes(row.agent));
     const own = rows.filter((row) => row.agent === actor && isBinding(row));
     const wantedPaths = wanted.map((row) => row.path);
     given = collisions(own, '', wantedPaths, rules).map((claim) => claim.path);
 
     const ends = (row: Claim): boolean => row.agent === actor && (row.status === WAITING || given.includes(row.path));
-    return ring && { each: (row) => (ends(row) ? undefined : row) };
+    return cycle && { each: (row) => (ends(row) ? undefined : row) };
   });
-  if (!ring) return;
+  if (!cycle) return;
 
-  const text = `gave way in a deadlock with ${listSome(ring.slice(1))}, and released ${listSome(given)}`;
+  const text = `gave way in a deadlock with ${listSome(cycle.slice(1))}, and released ${listSome(given)}`;
   record(context, { type: 'claim.deadlock', text, paths: given });
   throw new DroverError('deadlock', `${actor} ${text}`, 'Ask for all that you need in one `drover claim add --wait`.');
 }

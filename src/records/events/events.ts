@@ -68,7 +68,7 @@ export function cursorAtEnd(root: string): Cursor {
   return new Map(dayFiles(root).map((file) => [file, statOf(file)?.size ?? 0]));
 }
 
-/** For a reader that goes on where it left off. The paths are stored from the root, which may move. */
+/** Saves a reader's position. Paths are stored relative to the root, which may move. */
 export function saveCursor(root: string, name: string, cursor: Cursor): void {
   const stored = [...cursor].map(([file, offset]) => [file.slice(root.length), offset]);
   writeCache(livePath(root, `${name}.json`), stored);
@@ -79,12 +79,12 @@ export function loadCursor(root: string, name: string): Cursor | undefined {
   return Array.isArray(stored) ? new Map(stored.map(([file, offset]) => [root + file, offset])) : undefined;
 }
 
-/** Grows with each event. */
+/** The size of the whole event log in bytes, which grows with each event. */
 export function logLength(root: string): number {
   return [...cursorAtEnd(root).values()].reduce((sum, size) => sum + size, 0);
 }
 
-/** The events past the cursor, which is moved on. */
+/** Returns the events past the cursor, and advances the cursor. */
 export function readNewEvents(root: string, cursor: Cursor): Event[] {
   return dayFiles(root)
     .filter((file, index, files) => index >= files.length - 2 || !cursor.has(file))

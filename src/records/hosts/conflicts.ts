@@ -12,7 +12,7 @@ import { plansPath } from '../project.js';
 
 const ConflictSchema = v.object({
   file: v.string(),
-  /** Empty when it is the whole file, whose other version is then `<id>.other`. */
+  /** The path of the key. Empty if the whole file conflicts; its other version is then in `<id>.other`. */
   key: v.array(v.string()),
   /** An absent value is a key that was removed. */
   kept: v.optional(v.unknown()),
@@ -31,7 +31,7 @@ export function readConflicts(root: string, tolerating: Tolerance = (read) => re
     });
 }
 
-/** Its id follows from its content, so that a merge that is repeated after a crash adds nothing. */
+/** A conflict's id is a hash of its content, so that repeating a merge after a crash adds no duplicate. */
 export function writeConflict(root: string, file: string, { key, kept, other }: Clash): Conflict {
   const isWhole = Buffer.isBuffer(other);
   const id = shortHash(JSON.stringify([file, key, isWhole ? other.toString('latin1') : other]));

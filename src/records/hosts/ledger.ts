@@ -8,9 +8,9 @@ import { WorkSchema } from '../work/work.js';
 const name = v.pipe(v.string(), v.check(isSafeName, 'a name'));
 
 const HostSchema = v.object({
-  /** Changes with each of its pushes. Others time that by their own clocks, so no two clocks are ever compared. */
+  /** Changes with each push of the host. Others time the change on their own clocks, so clock skew is harmless. */
   beat: v.string(),
-  /** It has stopped, so nobody need wait for its leases to run out. */
+  /** The host has stopped, so nobody needs to wait for its leases to expire. */
   away: v.optional(v.boolean()),
 });
 
@@ -27,21 +27,21 @@ const LeaseSchema = v.object({
   host: name,
   agent: v.optional(name),
   paths: v.array(v.string()),
-  /** Its holder is no agent of drover's, and may well be at work while no watcher is up. */
+  /** drover did not launch the lease's holder, who may be working even while no watcher runs. */
   by_hand: v.optional(v.boolean()),
-  /** What another machine would go on from. */
+  /** The saved work from which another machine would continue. */
   saved: v.optional(SavedSchema),
-  /** Pushed together with the target, and there until the task's own file says as much. */
+  /** The landing, pushed together with the target and kept until the task's own file records it. */
   landed: v.optional(v.object({ base: commitId, landed: commitId })),
 });
 
 export const LedgerSchema = v.object({
   hosts: v.record(name, HostSchema),
-  /** By task. */
+  /** Leases by task id. */
   leases: v.record(v.pipe(v.string(), v.regex(/^[^./\0][^/\0]*$/, "a task's id")), LeaseSchema),
   /** Machines that take turns at the gates, after losing the target to each other. The first may land. */
   turns: v.array(name),
-  /** Where the other two refs were, to tell a fetch that has caught a push halfway. */
+  /** The commits of the plans and target refs, to detect a fetch that ran in the middle of a push. */
   plans: v.optional(commitId),
   target: v.optional(commitId),
 });

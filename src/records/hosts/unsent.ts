@@ -5,7 +5,7 @@ import { readConfig } from '../config/config.js';
 import { logLength } from '../events/events.js';
 import { livePath, lockPath } from '../project.js';
 
-/** Whether this machine shares its backlog, and has changes that nothing is going to push. Alone, it costs one stat. */
+/** Whether this machine has changes for its remote that no watcher will push. Costs one stat if not shared. */
 export function isUnsent(root: string): boolean {
   const path = livePath(root, 'hosts.json');
   const view = statOf(path) && readCache(path);

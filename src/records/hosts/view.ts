@@ -11,11 +11,11 @@ const names = v.optional(v.array(v.string()), []);
 
 const ViewSchema = v.object({
   name: v.string(),
-  /** The beats that it may have in the ledger. Any other there is from a copy of this folder. */
+  /** The beats that this host may have in the ledger. Any other beat under its name is from a copy of this folder. */
   beats: names,
-  /** As last fetched or pushed. */
+  /** The ledger as last fetched or pushed. */
   ledger: v.optional(LedgerSchema, EMPTY_LEDGER),
-  /** The tasks that it may act on. One leaves this list before the push that gives it up. */
+  /** The tasks that this host may act on. A task leaves the list before the push that gives it up. */
   held: names,
   /** Tasks that another machine has taken over, and that have yet to be cleared away here. */
   lost: names,
@@ -37,7 +37,7 @@ const ViewSchema = v.object({
 
 export type View = v.InferOutput<typeof ViewSchema>;
 
-/** Its name is empty until this machine has first reached for the remote. */
+/** The view's `name` is empty until this machine first contacts the remote. */
 export function readView(root: string): View {
   return readJson(viewPath(root), ViewSchema) ?? v.parse(ViewSchema, { name: '' });
 }

@@ -15,7 +15,7 @@ import { flag, list, positional, prose, typed, word } from '../../definition/opt
 export interface Finished extends Partial<Walked> {
   id: string;
   outcome: Completed;
-  /** Of the next step. */
+  /** The prompt of the next step. */
   prompt?: string;
 }
 

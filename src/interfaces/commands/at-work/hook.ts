@@ -41,7 +41,7 @@ function hookFor([name, { title, events, reply }]: [string, Dialect]): Command {
         return { reply: undefined, status: WAKE };
       } catch (thrown) {
         if (!inProject(call, call.cwd)) return { reply: undefined, status: 0 };
-        // No fault of ours may exit with 2.
+        // An error in drover must not exit with 2, which would block the agent.
         const { message, hint } = toDroverError(thrown);
         throw new DroverError('failed', message, hint);
       }

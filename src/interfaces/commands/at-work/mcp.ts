@@ -3,7 +3,7 @@ import { type Command, defineCommand } from '../../definition/define.js';
 import { typed } from '../../definition/options.js';
 import { serve } from '../../mcp/server.js';
 
-/** The catalog lists this command, so it hands the others in. */
+/** The catalog passes in `loadCommands`, since importing the catalog here would make a cycle. */
 export const mcpOver = (loadCommands: () => Promise<Command[]>): Command =>
   defineCommand({
     name: 'mcp',

@@ -1,4 +1,4 @@
-/** The commands that begin, check and move a commons, and what all of its commands share. */
+/** The commands that create, join, verify, export and import a commons, and code that all its commands share. */
 
 import { resolve } from 'node:path';
 import { DOLTHUB_API, readDoltHub, readDump, takeDump } from '../../../bridges/commons/dolt.js';
@@ -121,8 +121,8 @@ export function move<T>({ root }: Call, name: string | undefined, subject: strin
   return changeBoard(root, membership, subject, ({ rows }, put) => make({ rows, put, handle: membership.handle }));
 }
 
-/** Sends the notifications for what `work` logs, since no reconciler may be up to. */
-export async function telling<T>({ root }: Call, work: () => Promise<T>): Promise<T> {
+/** Runs `work` and sends the notifications for the events it logs, since no reconciler may be running. */
+export async function withNotifications<T>({ root }: Call, work: () => Promise<T>): Promise<T> {
   const began = cursorAtEnd(root);
   const result = await work();
   const { notify } = readConfig(root);

@@ -11,7 +11,7 @@ import { record } from '../../../records/events/events.js';
 import { priority } from '../../../records/tasks/stored/schema.js';
 import { type Command, defineCommand } from '../../definition/define.js';
 import { flag, list, pairs, positional, prose, required, typed, word } from '../../definition/options.js';
-import { commons, commands as keeping, move, rowsOf, telling } from './commons-keeping.js';
+import { commons, commands as keeping, move, rowsOf, withNotifications } from './commons-keeping.js';
 
 const itemId = required(positional(word('The wanted item')));
 const share = reading<number, number>('a number from 0 to 1', (input) =>
@@ -62,7 +62,7 @@ export const post = defineCommand({
     commons,
   },
   run: ({ commons: name, body: description, effort: effort_level, ...rest }, call) =>
-    telling(call, async () => {
+    withNotifications(call, async () => {
       const draft = { ...rest, description, effort_level };
       const item = await move(call, name, `posted ${rest.title}`, (at) => postItem(at, draft));
       record(call, { type: 'commons.posted', text: `posted ${item.id}: ${oneLine(rest.title, 120)}` });
@@ -76,7 +76,8 @@ export const claim = defineCommand({
   summary: 'Claim an item, and add it as a task; landing that submits it',
   example: 'drover commons claim w-3f9a2c71d4',
   options: { id: itemId, commons },
-  run: ({ id, commons: name }, call) => telling(call, () => claimItem(call, requireMembership(call.root, name), id)),
+  run: ({ id, commons: name }, call) =>
+    withNotifications(call, () => claimItem(call, requireMembership(call.root, name), id)),
   render: ({ id, task }) => `Claimed ${id}. It is the task ${task}: read it, then \`drover run\`.`,
 });
 
@@ -90,7 +91,7 @@ export const submit = defineCommand({
     commons,
   },
   run: ({ id, evidence, commons: name }, call) =>
-    telling(call, () => submitItem(call, requireMembership(call.root, name), id, evidence)),
+    withNotifications(call, () => submitItem(call, requireMembership(call.root, name), id, evidence)),
   render: ({ id, wanted_id }) => `Submitted ${wanted_id}, as ${id}. Another team has to validate it.`,
 });
 
@@ -106,7 +107,7 @@ export const validate = defineCommand({
     commons,
   },
   run: ({ id, score: scores = {}, commons: name, ...rest }, call) =>
-    telling(call, async () => {
+    withNotifications(call, async () => {
       const valence = Object.fromEntries(Object.entries(scores).map(([key, value]) => [key, Number(value)]));
       const stamp = await move(call, name, `validated ${id}`, (at) => validateItem(at, id, { ...rest, valence }));
       record(call, { type: 'commons.validated', text: `validated ${id}, by ${stamp.subject}` });

@@ -14,7 +14,7 @@ type Groups = Record<string, Group>;
 const TASK_FLAGS = ['--needs', '--parent', '--task'];
 const TAKES_A_TASK = /^(task (?!add|list)|done|diff|undo|queue (retry|drop))/;
 
-/** The scripts ask drover each time, so they never fall behind it. Where it offers nothing, the shell offers files. */
+/** The shell scripts call drover for each completion, so they never go out of date. They fall back on files. */
 export function completionOver(groups: Groups): Command {
   return defineCommand({
     name: 'completion',

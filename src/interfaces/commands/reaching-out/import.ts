@@ -52,7 +52,7 @@ function renderImported(imported: Imported): string {
   const leftOut = Object.entries(imported.left_out).map(([reason, count]) => `${count} ${reason}`);
   const line = (label: string, items: string[]): string[] =>
     items.length > 0 ? [`${label}: ${listSome(items, 10)}`] : [];
-  // The gravest come first, since the list is cut.
+  // The most serious remarks come first, since the list is cut short.
   const order = ['cycle', 'duplicate', 'unreadable', 'dangling', 'changed'];
   const shown = remarks.toSorted((a, b) => order.indexOf(a.kind) - order.indexOf(b.kind)).slice(0, MOST_REMARKS);
   return [

@@ -31,7 +31,7 @@ export const sync = defineCommand({
     }
     for (const id of [...keep, ...take]) await operation('settleConflict')(call, id, take.includes(id));
 
-    // Consent is to what was on show before this command, not to whatever it fetches.
+    // `--trust` approves the commands that were already here, not those that this sync fetches.
     if (isTrusted) await askForConsent(call, true);
     const remote = named ?? readConfig(call.root).land.remote;
     const { received, sent } = await operation('sync')(call, remote);

@@ -59,7 +59,7 @@ export const inbox = defineCommand({
   isPassive: true,
   options: { box, all: flag('What you have read, too') },
   run: ({ box: address, all }, call) =>
-    placesOf(call).flatMap(({ root, qualify }) => {
+    reposWithMail(call).flatMap(({ root, qualify }) => {
       const unread = unreadMail({ root, actor: call.actor }, select(address)).map(({ message, copy }) => ({
         ...message,
         state: deliveryOf(root, copy),
@@ -81,7 +81,7 @@ export const read = defineCommand({
   run: ({ id }, call) => {
     if (id !== undefined && !parseSharedBox(id)) return readById(call, id);
 
-    for (const { root, qualify } of placesOf(call)) {
+    for (const { root, qualify } of reposWithMail(call)) {
       const message = readNext({ root, actor: call.actor }, select(id));
       if (message) return qualify(message);
     }
@@ -126,8 +126,8 @@ export async function awaitMail(call: Call, selection: Selection, limit: string 
   return message;
 }
 
-/** A person is the same in every repository of a workspace. An agent's name is its own repository's. */
-function placesOf(call: Call): { root: string; qualify: <T extends Message>(message: T) => T }[] {
+/** The repositories to read mail from: the whole workspace for a person, and only its own for an agent. */
+function reposWithMail(call: Call): { root: string; qualify: <T extends Message>(message: T) => T }[] {
   const others = (call.actor === HUMAN ? othersFor(call) : []).map(({ name, root }) => ({
     root,
     qualify: <T extends Message>(message: T): T => ({

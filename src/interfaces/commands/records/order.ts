@@ -1,4 +1,4 @@
-/** The `task` commands about what comes before what, and what it leaves for those after. */
+/** The `task` commands about dependencies: the graph, waiting for tasks, and reading the files they produce. */
 
 import { refuseHidden } from '../../../features/guards/read.js';
 import { readArtifact } from '../../../records/tasks/artifacts.js';

@@ -81,7 +81,7 @@ function switchTo(paused: boolean, verb: string, summary: string): Command<Recor
   });
 }
 
-/** A watcher may have landed it already. */
+/** The entry may be missing from the queue, since a watcher may have landed it already. */
 function view({ root }: Call, id: string): EntryView {
   return viewQueue(observe(root, FEATURES)).find((each) => each.id === id) ?? { id, status: 'queued' };
 }

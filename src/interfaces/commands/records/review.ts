@@ -1,4 +1,4 @@
-/** The two `task` commands that need git. They are apart so that the others stay quick to load. */
+/** The two `task` commands that need git. They have their own file so that the others stay quick to load. */
 
 import { engineFor } from '../../../engine/engine.js';
 import { approve as approveWork, rejectWork } from '../../../engine/queue/approval.js';

@@ -12,7 +12,7 @@ const options = {
   plain: flag('Print it once, as when the output is piped'),
 };
 
-/** Gives null once a board that was shown has been closed. */
+/** Returns the board's data, or null after an interactive board has been closed. */
 export const board = defineCommand<typeof options, Board | null>({
   name: 'board',
   summary: 'See and steer the whole swarm on one screen',

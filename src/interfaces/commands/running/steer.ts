@@ -1,7 +1,7 @@
 import { DroverError } from '../../../platform/errors.js';
 import { invoke, type Steer } from '../../definition/define.js';
 
-/** The boards' keys and buttons invoke the commands that a person would type. Those are loaded at the first use. */
+/** Invokes the command behind a board's key or button. The commands are loaded on first use. */
 export const steer: Steer = async ({ root: cwd, env, actor }, name, input) => {
   const groups = await Promise.all([
     import('../records/agent.js'),
