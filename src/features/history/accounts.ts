@@ -12,7 +12,10 @@ export interface Version {
   isNew: boolean;
 }
 
-export interface Account {
+/** Names the agent that holds a task. */
+type AgentOn = (task: string) => string | undefined;
+
+export interface Commit {
   actor: string;
   text: string;
   at: string;
@@ -21,7 +24,7 @@ export interface Account {
   merges?: string;
 }
 
-/** These say nothing worth a commit unless a file shows it. */
+/** Events that get a commit only if they changed a file. */
 const MINOR_EVENTS = ['claim.added', 'claim.released', 'run.started', 'queue.testing', 'needs_you'];
 /** An event is logged just after its write, and a disk's clock runs a little behind. */
 const CLOCK_SLACK_MS = 10;
@@ -40,47 +43,36 @@ export function pathsOfEvent({ type, task, actor, key, memory }: Event): string[
   if (type === 'plan.applied' || type === 'task.archived') return ['.plans/tasks', '.plans/archive'];
   if (type === 'queue.paused' || type === 'queue.resumed') return ['.plans/queue/paused'];
   if (type === 'task.noted') return [`.plans/tasks/${task}/progress.md`];
-  return type.startsWith('task.')
-    ? [`.plans/tasks/${task}`, `.plans/queue/${task}.json`, ...(type === 'task.taken' ? own : [])]
-    : [];
+  if (!type.startsWith('task.')) return [];
+  return [`.plans/tasks/${task}`, `.plans/queue/${task}.json`, ...(type === 'task.taken' ? own : [])];
 }
 
 /** A version belongs to the first event after it that would write that file. What no event explains was done by hand. */
-export function accountFor(
-  events: Event[],
-  versions: Version[],
-  agentOn: (task: string) => string | undefined,
-): Account[] {
-  const accounts = events.map((event) => ({
-    event,
-    paths: pathsOfEvent(event),
-    time: Date.parse(event.at),
-    versions: [] as Version[],
-  }));
-  const byHand = new Map<string, Account>();
+export function commitsFor(events: Event[], versions: Version[], agentOn: AgentOn): Commit[] {
+  const commits = events.map((event) => {
+    return { event, paths: pathsOfEvent(event), time: Date.parse(event.at), versions: [] as Version[] };
+  });
+  const byHand = new Map<string, Commit>();
   const replacedAt = new Map<string, number>();
 
   for (const version of versions.toReversed()) {
     const { path, at, content } = version;
     const until = replacedAt.get(path) ?? Number.POSITIVE_INFINITY;
-    const explains = ({ event, paths, time }: (typeof accounts)[number]): boolean =>
+    const explains = ({ event, paths, time }: (typeof commits)[number]): boolean =>
       (content ? time >= at - 1 && time < until + CLOCK_SLACK_MS : time <= at && time < until) &&
       isWrittenBy(event, paths, version);
-    const account = content ? accounts.find(explains) : accounts.findLast(explains);
+    const cause = content ? commits.find(explains) : commits.findLast(explains);
     replacedAt.set(path, at);
 
     const { actor, text } = describe(version, agentOn);
     const key = `${actor} ${text} ${Math.round(at / 1000)}`;
-    const target =
-      account ?? byHand.get(key) ?? byHand.set(key, { actor, text, at: isoTime(at), versions: [] }).get(key);
+    const target = cause ?? byHand.get(key) ?? byHand.set(key, { actor, text, at: isoTime(at), versions: [] }).get(key);
     target?.versions.unshift(version);
   }
 
-  const logged = accounts
-    .filter(
-      ({ event, versions: own }) =>
-        own.length > 0 || !(MINOR_EVENTS.includes(event.type) || event.outcome === 'finished'),
-    )
+  const isMinor = ({ type, outcome }: Event): boolean => MINOR_EVENTS.includes(type) || outcome === 'finished';
+  const logged = commits
+    .filter(({ event, versions: own }) => own.length > 0 || !isMinor(event))
     .map(({ event: { actor, text, at }, versions: own }) => ({ actor, text, at, versions: own }));
   return [...logged, ...[...byHand.values()].reverse()].sort((a, b) => compareText(a.at, b.at));
 }
@@ -96,10 +88,7 @@ function isWrittenBy({ type, task, message }: Event, paths: string[], { path, co
   return folder !== 'tasks' || (content !== undefined && ['task.md', 'progress.md', 'handoff.md'].includes(name ?? ''));
 }
 
-function describe(
-  { path, content, isNew }: Version,
-  agentOn: (task: string) => string | undefined,
-): Pick<Account, 'actor' | 'text'> {
+function describe({ path, content, isNew }: Version, agentOn: AgentOn): Pick<Commit, 'actor' | 'text'> {
   const [, folder, name = '', inner] = path.split('/');
   const verb = !content ? 'removed' : isNew ? 'added' : 'edited';
 

@@ -5,7 +5,7 @@ import { importCommits } from '../../platform/git/fast-import.js';
 import { gitList } from '../../platform/git/git.js';
 import { readTree } from '../../platform/git/trees.js';
 import { oneLine } from '../../platform/text/terminal.js';
-import type { Account } from './accounts.js';
+import type { Commit } from './accounts.js';
 import { isExchanged } from './files.js';
 
 export const HISTORY_BRANCH = 'drover/plans';
@@ -25,24 +25,18 @@ export async function changesBetween(root: string, from: string | undefined, to:
   return fields.flatMap((field, index) => {
     const [oldMode = '', newMode = '', before, after] = field.slice(1).split(' ');
     const ifFile = (mode: string, id?: string): string | undefined => (mode.startsWith('100') ? id : undefined);
-    return index % 2 === 0
-      ? { path: fields[index + 1] ?? '', before: ifFile(oldMode, before), after: ifFile(newMode, after) }
-      : [];
+    if (index % 2 !== 0) return [];
+    return { path: fields[index + 1] ?? '', before: ifFile(oldMode, before), after: ifFile(newMode, after) };
   });
 }
 
 /** What a push would change for other machines. */
-export async function unsharedIn(
-  root: string,
-  ours: string | undefined,
-  theirs: string | undefined,
-): Promise<string[]> {
-  return ours === undefined
-    ? []
-    : (await changesBetween(root, theirs, ours)).map(({ path }) => path).filter(isExchanged);
+export async function unsharedIn(root: string, ours: string | undefined, theirs?: string): Promise<string[]> {
+  if (ours === undefined) return [];
+  return (await changesBetween(root, theirs, ours)).map(({ path }) => path).filter(isExchanged);
 }
 
-/** As git would name it, in a repository whose ids are as long as `like`. */
+/** The id that git would give to this content, in a repository whose ids are as long as `like`. */
 export function blobId(content: Buffer, like = ''): string {
   return createHash(like.length === 64 ? 'sha256' : 'sha1')
     .update(`blob ${content.length}\0`)
@@ -50,13 +44,13 @@ export function blobId(content: Buffer, like = ''): string {
     .digest('hex');
 }
 
-export function appendCommits(root: string, parent: string | undefined, accounts: Account[]): Promise<void> {
-  const commits = accounts.map(({ actor, text, at, versions, merges }) => ({
+export function appendCommits(root: string, parent: string | undefined, commits: Commit[]): Promise<void> {
+  const imports = commits.map(({ actor, text, at, versions, merges }) => ({
     author: actor,
     message: oneLine(`${actor} ${text}`, 300),
     at: Date.parse(at),
     files: versions,
     merges,
   }));
-  return importCommits(root, HISTORY_REF, parent, commits);
+  return importCommits(root, HISTORY_REF, parent, imports);
 }

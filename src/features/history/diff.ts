@@ -5,6 +5,7 @@ import { listFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, gitList, resolveCommit } from '../../platform/git/git.js';
 import { commitAsItStands } from '../../platform/git/provided-files.js';
+import { unique } from '../../platform/text/lists.js';
 import { isoTime, parseDuration, parseTime } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
 import { familyOf } from '../../records/tasks/archive.js';
@@ -33,13 +34,11 @@ export async function diffOfTask(root: string, id: string): Promise<Diff> {
   for (const task of family) {
     const range = await rangeOf(root, task);
     const diff = range && (await diffOf(root, range));
-    if (diff?.patch)
-      parts.push(
-        family.length > 1 ? { ...diff, patch: `# ${task.id}: ${task.title} (${task.status})\n${diff.patch}` } : diff,
-      );
+    const heading = family.length > 1 ? `# ${task.id}: ${task.title} (${task.status})\n` : '';
+    if (diff?.patch) parts.push({ ...diff, patch: heading + diff.patch });
   }
   return {
-    files: [...new Set(parts.flatMap(({ files }) => files))].sort(),
+    files: unique(parts.flatMap(({ files }) => files)).sort(),
     patch: parts.map(({ patch }) => patch).join('\n\n'),
   };
 }
@@ -58,16 +57,13 @@ export async function pointInHistory(root: string, when: string): Promise<string
 
   if (Number.isNaN(time)) {
     const commit = await resolveCommit(root, when);
-    if (!commit)
-      throw new DroverError(
-        'not_found',
-        `${when} is no task, time or commit`,
-        `${suggestTask(when, listFolder(tasksFolder(root)))} A time is a span such as 2h, or 2026-01-31T09:00.`,
-      );
+    if (!commit) {
+      const hint = `${suggestTask(when, listFolder(tasksFolder(root)))} A time is a span such as 2h, or 2026-01-31T09:00.`;
+      throw new DroverError('not_found', `${when} is no task, time or commit`, hint);
+    }
 
-    const [seconds, committer] = (
-      await git(root, ['log', '-1', '--no-show-signature', '--format=%ct %ce', commit])
-    ).split(' ');
+    const summary = await git(root, ['log', '-1', '--no-show-signature', '--format=%ct %ce', commit]);
+    const [seconds, committer] = summary.split(' ');
     if (committer === 'drover@drover') return commit;
     time = Number(seconds) * 1000;
   }

@@ -8,7 +8,7 @@ export interface Filter {
   actor?: string;
   tasks?: string[];
   path?: string;
-  /** The reader's: notes that are hidden from it are left out. */
+  /** The reader's `hides` patterns. Notes that they match are left out. */
   hides?: string[];
 }
 

@@ -5,11 +5,10 @@ import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { toDroverError } from '../../platform/errors.js';
 import { record } from '../../records/events/events.js';
 import { DROVER } from '../../records/project.js';
-import type { HistoryWriter } from './historian.js';
-import { openHistory } from './historian.js';
+import { type HistoryWriter, openHistory } from './historian.js';
 
 const GATHER_MS = 1000;
-/** Looking at every file finds what no event and no task file points to. It gets this share of the time at most. */
+/** Looking at every file finds what no event and no task file points to. Sweeps take at most this share of the time. */
 const SWEEP_SHARE = 0.003;
 
 const writers = new Map<string, HistoryWriter>();
@@ -22,8 +21,8 @@ export async function historyWriterFor(root: string): Promise<HistoryWriter> {
 }
 
 async function keepHistory(root: string): Promise<Service> {
-  const historian = await openHistory(root);
-  writers.set(root, historian);
+  const writer = await openHistory(root);
+  writers.set(root, writer);
   let timer: NodeJS.Timeout | undefined;
   let writing = Promise.resolve();
   let sweepAt = 0;
@@ -33,7 +32,7 @@ async function keepHistory(root: string): Promise<Service> {
   const write = async (sweep: boolean): Promise<void> => {
     const began = Date.now();
     try {
-      await historian.commit(sweep);
+      await writer.commit(sweep);
     } catch (error) {
       const { message } = toDroverError(error);
       if (message !== lastFault)
@@ -44,8 +43,8 @@ async function keepHistory(root: string): Promise<Service> {
   };
 
   const look = ({ backlog }: Snapshot): void => {
-    historian.glance(backlog.tasks);
-    if (timer || (!historian.isBehind() && Date.now() < sweepAt)) return;
+    writer.noteChanges(backlog.tasks);
+    if (timer || (!writer.isBehind() && Date.now() < sweepAt)) return;
 
     timer = setTimeout(() => {
       writing = write(Date.now() >= sweepAt).finally(() => {

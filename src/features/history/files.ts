@@ -23,9 +23,9 @@ export function isExchanged(path: string): boolean {
 
 /** The regular files at or under a path. No link is followed. */
 export function filesAt(root: string, path: string, found: Map<string, Stats> = new Map()): Map<string, Stats> {
-  const stats = hasHistory(path)
-    ? unlessMissing(() => lstatSync(`${root}/${path}`, { throwIfNoEntry: false }))
-    : undefined;
+  if (!hasHistory(path)) return found;
+
+  const stats = unlessMissing(() => lstatSync(`${root}/${path}`, { throwIfNoEntry: false }));
   if (stats?.isFile() && stats.size <= MAX_BYTES) found.set(path, stats);
   if (stats?.isDirectory()) for (const name of listFolder(`${root}/${path}`)) filesAt(root, `${path}/${name}`, found);
   return found;
@@ -35,12 +35,13 @@ export function isEphemeralTask(root: string, id: string | undefined): boolean {
   return id !== undefined && readTaskFile(root, id)?.task.ephemeral === true;
 }
 
-/** Without its secrets. Undefined for an ephemeral record. */
+/** A file's content without its secrets. Undefined for an ephemeral record. */
 export function contentFor(root: string, path: string): Buffer | undefined {
   const stored = unlessMissing(() => readFileSync(join(root, path)));
-  const content = stored && Buffer.from(redact(stored.toString('latin1')), 'latin1');
+  if (!stored) return undefined;
+
+  const content = Buffer.from(redact(stored.toString('latin1')), 'latin1');
   const [, folder, name = '', inner] = path.split('/');
-  if (!content) return undefined;
 
   if (path === CLAIMS_FILE) {
     const isKept = (line: string): boolean => !isEphemeralTask(root, line.split('|')[5]?.trim() || undefined);
@@ -53,7 +54,6 @@ export function contentFor(root: string, path: string): Buffer | undefined {
 
   const isOfTask =
     folder === 'queue' || ((folder === 'tasks' || folder === 'archive') && (inner !== 'task.md' || mayBeEphemeral));
-  return isOfTask && isEphemeralTask(root, folder === 'queue' ? name.replace(/\.json$/, '') : name)
-    ? undefined
-    : content;
+  const task = folder === 'queue' ? name.replace(/\.json$/, '') : name;
+  return isOfTask && isEphemeralTask(root, task) ? undefined : content;
 }

@@ -9,29 +9,23 @@ import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.j
 import { readTree } from '../../platform/git/trees.js';
 import { isoTime } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
-import {
-  type Cursor,
-  cursorAtEnd,
-  type Event,
-  loadCursor,
-  readNewEvents,
-  saveCursor,
-} from '../../records/events/events.js';
+import type { Cursor, Event } from '../../records/events/events.js';
+import { cursorAtEnd, loadCursor, readNewEvents, saveCursor } from '../../records/events/events.js';
 import { CLAIMS_FILE, DROVER, lockPath } from '../../records/project.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
-import { accountFor, pathsOfEvent, type Version } from './accounts.js';
+import { commitsFor, pathsOfEvent, type Version } from './accounts.js';
 import { appendCommits, blobId, type Change, changesBetween, HISTORY_REF } from './branch.js';
 import { contentFor, filesAt, isEphemeralTask, isExchanged } from './files.js';
 
 export interface HistoryWriter {
   /** Notes what new events have changed, and the files of tasks that differ from last time. */
-  glance: (tasks: Task[]) => void;
+  noteChanges: (tasks: Task[]) => void;
   /** Whether there is anything to commit. */
   isBehind: () => boolean;
   /** With `sweep`, every file is looked at first. Gives the branch's tip. */
   commit: (sweep: boolean) => Promise<string | undefined>;
-  /** Takes another history in, unless it is in already. `apply` merges its changes into the files, and names those. */
+  /** Merges another history, unless it is merged already. `apply` writes its changes and returns their paths. */
   join: (theirs: string, text: string, apply: Apply) => Promise<void>;
 }
 
@@ -50,39 +44,36 @@ interface HistoryState {
 }
 
 export async function openHistory(root: string): Promise<HistoryWriter> {
-  let books = await readHistoryState(root);
+  let state = await readHistoryState(root);
   let seen = new Map<string, Task>();
   let isJoining = false;
 
-  const glance = (tasks: Task[]): void => {
+  const noteChanges = (tasks: Task[]): void => {
     if (isJoining) return;
 
     const changed = tasks.filter((task) => seen.get(task.id) !== task).map(({ id }) => `.plans/tasks/${id}`);
     const isFirst = seen.size === 0;
     seen = new Map(tasks.map((task) => [task.id, task]));
-    note(root, books, isFirst ? ['.plans', CLAIMS_FILE] : changed);
+    note(root, state, isFirst ? ['.plans', CLAIMS_FILE] : changed);
   };
 
   const write = async (sweep: boolean): Promise<string | undefined> => {
-    const hasMoved = (await resolveCommit(root, HISTORY_REF)) !== books.tip || hasRemote(root) !== books.isForOthers;
-    if (hasMoved) books = await readHistoryState(root);
-    note(root, books, sweep || hasMoved ? ['.plans', CLAIMS_FILE] : []);
+    const hasMoved = (await resolveCommit(root, HISTORY_REF)) !== state.tip || hasRemote(root) !== state.isForOthers;
+    if (hasMoved) state = await readHistoryState(root);
+    note(root, state, sweep || hasMoved ? ['.plans', CLAIMS_FILE] : []);
 
-    const cursor = new Map(books.cursor);
-    const accounts = accountFor(
-      books.events.splice(0),
-      books.versions.splice(0),
-      (task) => readTaskFile(root, task)?.task.owner,
-    );
+    const cursor = new Map(state.cursor);
+    const ownerOf = (task: string): string | undefined => readTaskFile(root, task)?.task.owner;
+    const commits = commitsFor(state.events.splice(0), state.versions.splice(0), ownerOf);
     try {
-      if (accounts.length > 0) await appendCommits(root, books.tip, accounts);
+      if (commits.length > 0) await appendCommits(root, state.tip, commits);
     } catch (error) {
-      books = await readHistoryState(root);
+      state = await readHistoryState(root);
       throw error;
     }
-    if (accounts.length > 0) books.tip = await resolveCommit(root, HISTORY_REF);
+    if (commits.length > 0) state.tip = await resolveCommit(root, HISTORY_REF);
     saveCursor(root, 'history', cursor);
-    return books.tip;
+    return state.tip;
   };
 
   const join: HistoryWriter['join'] = async (theirs, text, apply) => {
@@ -92,9 +83,9 @@ export async function openHistory(root: string): Promise<HistoryWriter> {
     isJoining = true;
     try {
       await write(true);
-      await takeIn(root, books, theirs, text, apply);
+      await mergeHistory(root, state, theirs, text, apply);
     } catch (error) {
-      books = await readHistoryState(root);
+      state = await readHistoryState(root);
       throw error;
     } finally {
       isJoining = false;
@@ -103,31 +94,37 @@ export async function openHistory(root: string): Promise<HistoryWriter> {
 
   const locked = <T>(work: () => Promise<T>): Promise<T> => withLock(lockPath(root, 'history'), work);
   return {
-    glance,
+    noteChanges,
     commit: (sweep) => locked(() => write(sweep)),
     join: (...args) => locked(() => join(...args)),
-    isBehind: () => books.events.length + books.versions.length > 0,
+    isBehind: () => state.events.length + state.versions.length > 0,
   };
 }
 
 /** A kill before the branch moves leaves the merged files as edits of ours, which merge again to the same. */
-async function takeIn(root: string, books: HistoryState, theirs: string, text: string, apply: Apply): Promise<void> {
-  const { tip } = books;
+async function mergeHistory(
+  root: string,
+  state: HistoryState,
+  theirs: string,
+  text: string,
+  apply: Apply,
+): Promise<void> {
+  const { tip } = state;
   const base = (tip && (await tryGit(root, ['merge-base', tip, theirs])).output) || undefined;
   const changes = await changesBetween(root, base, theirs);
   const merged = new Set(await apply(base, tip, changes));
-  for (const { path } of changes) books.stamps.delete(path);
+  for (const { path } of changes) state.stamps.delete(path);
 
   if (base === tip) {
     await git(root, ['update-ref', HISTORY_REF, theirs, tip ?? '']);
-    for (const { path, after } of changes) after === undefined ? books.ids.delete(path) : books.ids.set(path, after);
+    for (const { path, after } of changes) after === undefined ? state.ids.delete(path) : state.ids.set(path, after);
   } else {
-    noteFiles(root, books, '.plans');
-    const versions = books.versions.filter(({ path }) => merged.has(path));
-    books.versions = books.versions.filter(({ path }) => !merged.has(path));
+    noteFiles(root, state, '.plans');
+    const versions = state.versions.filter(({ path }) => merged.has(path));
+    state.versions = state.versions.filter(({ path }) => !merged.has(path));
     await appendCommits(root, tip, [{ actor: DROVER, text, at: isoTime(), versions, merges: theirs }]);
   }
-  books.tip = await resolveCommit(root, HISTORY_REF);
+  state.tip = await resolveCommit(root, HISTORY_REF);
 }
 
 function hasRemote(root: string): boolean {
@@ -138,7 +135,7 @@ function hasRemote(root: string): boolean {
   }
 }
 
-/** For a command that is about to read the history, or whose refusal of some work a restore must not forget. */
+/** Call this before reading the history, and after refusing some work, so that a restore keeps the refusal. */
 export async function bringHistoryUpToDate(root: string): Promise<void> {
   await (await openHistory(root)).commit(true);
 }
@@ -158,17 +155,17 @@ async function readHistoryState(root: string): Promise<HistoryState> {
 }
 
 /** Events are read again after the files, so that a write is not taken for a hand edit because its event was late. */
-function note(root: string, books: HistoryState, paths: string[]): void {
+function note(root: string, state: HistoryState, paths: string[]): void {
   let wanted = paths;
   for (let round = 0; round < 3; round++) {
-    for (const path of new Set(wanted)) noteFiles(root, books, path);
+    for (const path of new Set(wanted)) noteFiles(root, state, path);
 
-    const events = readNewEvents(root, books.cursor).filter(({ task }) => !isEphemeralTask(root, task));
-    books.events = books.events.concat(events);
+    const events = readNewEvents(root, state.cursor).filter(({ task }) => !isEphemeralTask(root, task));
+    state.events = state.events.concat(events);
     wanted = events.flatMap(pathsOfEvent);
     if (events.length === 0) return;
   }
-  for (const path of new Set(wanted)) noteFiles(root, books, path);
+  for (const path of new Set(wanted)) noteFiles(root, state, path);
 }
 
 function noteFiles(root: string, { ids, stamps, versions, isForOthers }: HistoryState, scope: string): void {
@@ -191,13 +188,11 @@ function noteFiles(root: string, { ids, stamps, versions, isForOthers }: History
     ids.set(path, id);
   }
 
-  // A task's folder loses files only when it goes whole, which a sweep notices.
-  const mayHaveLost = scope.startsWith('.plans/tasks/')
-    ? []
-    : /\.\w+$/.test(scope.slice(1))
-      ? [scope]
-      : [...ids.keys()].filter((path) => path.startsWith(`${scope}/`));
-  for (const path of mayHaveLost) {
+  // A task's folder loses files only when all of it is removed, which a sweep notices.
+  if (scope.startsWith('.plans/tasks/')) return;
+
+  const isFile = /\.\w+$/.test(scope.slice(1));
+  for (const path of isFile ? [scope] : [...ids.keys()].filter((each) => each.startsWith(`${scope}/`))) {
     if (present.has(path)) continue;
     forget(path);
     stamps.delete(path);

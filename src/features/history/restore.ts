@@ -12,18 +12,16 @@ import { hasHistory } from './files.js';
 export async function findHistory(root: string): Promise<string | undefined> {
   if (await resolveCommit(root, HISTORY_REF)) return HISTORY_REF;
 
-  const remotes = (await git(root, ['for-each-ref', '--format=%(refname)', `refs/remotes/*/${HISTORY_BRANCH}`]))
-    .split('\n')
-    .filter(Boolean);
+  const refs = await git(root, ['for-each-ref', '--format=%(refname)', `refs/remotes/*/${HISTORY_BRANCH}`]);
+  const remotes = refs.split('\n').filter(Boolean);
   return remotes.find((ref) => ref.startsWith('refs/remotes/origin/')) ?? remotes[0];
 }
 
 /** Replaces no file that is there. The config comes last, so that a kill leaves the project still to be restored. */
 export async function restoreFrom(root: string, ref: string): Promise<number> {
   if (ref !== HISTORY_REF) await git(root, ['update-ref', HISTORY_REF, ref, '']);
-  const missing = [...(await readTree(root, HISTORY_REF)).keys()].filter(
-    (path) => hasHistory(path) && !existsSync(join(root, path)),
-  );
+  const paths = [...(await readTree(root, HISTORY_REF)).keys()];
+  const missing = paths.filter((path) => hasHistory(path) && !existsSync(join(root, path)));
   const ordered = missing.sort((a, b) => Number(a === CONFIG_FILE) - Number(b === CONFIG_FILE));
   if (ordered.length > 0) await writeFilesFrom(root, HISTORY_REF, ordered);
   return ordered.length;

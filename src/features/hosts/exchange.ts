@@ -18,17 +18,16 @@ import type { HistoryWriter } from '../history/historian.js';
 import { revise } from './leases.js';
 import { mirrorClaims } from './mirror.js';
 import { receive } from './receive.js';
-import type { SharedSnapshot, Wishes } from './rules.js';
-import { beatMs } from './rules.js';
+import { beatMs, type SharedSnapshot, type WantedLeases } from './rules.js';
 import { adoptWork, saveWork, workRef } from './saved-work.js';
-import { fetchAfterKnocks, noteCutOff, swap } from './swap.js';
+import { fetchBeforePush, noteCutOff, swap } from './swap.js';
 import { closeOrphans, giveUp } from './takeover.js';
 
 /** Whoever the exchange is for: the reconciler, or a command. */
 export interface ExchangeCaller {
   history: HistoryWriter;
-  /** Asked once the remote's news is in the files, and again after each lost race. */
-  wish: () => { snapshot: SharedSnapshot; wishes: Wishes };
+  /** Called once the remote's changes are in the files, and again after each lost race. */
+  planLeases: () => { snapshot: SharedSnapshot; wanted: WantedLeases };
   /** Whether something else is acting on a task, which can then not be given up yet. */
   isBusy: (task: string) => boolean;
   /** A reconciler says that it is here, or is leaving. A command says neither. */
@@ -50,7 +49,7 @@ export async function exchange(engine: Engine, remote: string, caller: ExchangeC
 
   try {
     const result = await untilPushed<Omit<Exchanged, 'received'>>(remote, async (refusals) => {
-      const { tips, view } = await fetchAfterKnocks(engine, remote);
+      const { tips, view } = await fetchBeforePush(engine, remote);
       if (view.lost.some(caller.isBusy)) return { result: { sent: [], isPutOff: true } };
       for (const id of view.lost) await giveUp(engine, id, tips.plans);
       updateView(root, { lost: [] });
@@ -81,11 +80,11 @@ async function send(
   const { root, config } = engine;
   const { presence } = caller;
 
-  // From the wish to the write of `held` nothing is awaited, so no action can start on a lease that is being given up.
+  // Nothing is awaited until `held` is written, so no action can start on a lease that is being given up.
   const logged = logLength(root);
-  const { snapshot, wishes } = caller.wish();
-  const view = updateView(root, { held: readView(root).held.filter((id) => wishes.leases.has(id)) });
-  const ledger = revise(snapshot, view, wishes, Date.now());
+  const { snapshot, wanted } = caller.planLeases();
+  const view = updateView(root, { held: readView(root).held.filter((id) => wanted.leases.has(id)) });
+  const ledger = revise(snapshot, view, wanted, Date.now());
 
   const plans = await caller.history.commit(true);
   const sent = await unsharedIn(root, plans, tips.plans);
@@ -105,14 +104,12 @@ async function send(
   }
 
   if (isBeatDue || sent.length > 0 || !isSame(ledger, view.ledger)) {
+    const keepsPresence = presence === undefined && wanted.leases.size === 0;
     const errors = await swap(root, remote, tips, {
       ledger: { ...ledger, plans: sent.length > 0 ? plans : tips.plans, target: tips.target },
       subject: describe(view, ledger),
       refspecs,
-      away:
-        presence === undefined && wishes.leases.size === 0
-          ? ledger.hosts[view.name]?.away
-          : presence === 'away' || undefined,
+      away: keepsPresence ? ledger.hosts[view.name]?.away : presence === 'away' || undefined,
     });
     if (errors !== undefined) return { seen: JSON.stringify(tips), errors };
   }
@@ -127,7 +124,7 @@ async function send(
   return { result: { sent } };
 }
 
-/** Key order and absent keys aside. */
+/** Compares two ledgers, ignoring key order and undefined values. */
 function isSame(a: Ledger, b: Ledger): boolean {
   return isDeepStrictEqual(JSON.parse(JSON.stringify(a)), JSON.parse(JSON.stringify(b)));
 }

@@ -1,15 +1,16 @@
 import type { Landing } from '../../engine/queue/landing.js';
+import type { Action } from '../../engine/rules/actions.js';
 import type { FeatureView, Host, Reconciler, Service, Sharing } from '../../engine/rules/feature.js';
 import type { Attention, Snapshot } from '../../engine/rules/snapshot.js';
 import type { Target } from '../../engine/worktrees/target.js';
 import type { Tolerance } from '../../platform/errors.js';
+import { unique } from '../../platform/text/lists.js';
 import type { Config } from '../../records/config/schema.js';
 import { describeConflict, hintForConflict, readConflicts } from '../../records/hosts/conflicts.js';
 import { leasedTo, leaseOn } from '../../records/hosts/ledger.js';
 import { sharedLanding } from './landing.js';
 import { syncWithRemote, withHosts } from './presence.js';
-import type { SharedSnapshot } from './rules.js';
-import { createLeaseGuard, isWithinReach, pathsElsewhere, pollMs, withAnchor } from './rules.js';
+import { createLeaseGuard, isWithinReach, pathsElsewhere, pollMs, type SharedSnapshot, withAnchor } from './rules.js';
 import { settleConflict, sync } from './sync.js';
 import { withLease } from './take.js';
 
@@ -36,20 +37,13 @@ function observeHosts(root: string, engineSnapshot: Snapshot, tolerating: Tolera
   const { trouble, tried } = snapshot.hosts;
   const hint = 'Until it answers, this machine takes and lands nothing. `drover sync` tries at once.';
   const perform = (reconciler: Reconciler): Promise<void> => syncWithRemote(reconciler, 'here');
+  const exchange: Action = { kind: 'feature', name: 'exchange', task: 'remote/', reach: 'local', polls: true, perform };
   return {
     sharing: sharingOf(snapshot),
     attention: trouble === undefined ? conflicts : [{ kind: 'stalled', reason: trouble, hint }, ...conflicts],
     dueAt: (Date.parse(tried) || 0) + pollMs(snapshot.config),
     rules: (moment) => {
       const { permits, isExchangeDue } = createLeaseGuard(snapshot, moment);
-      const exchange = {
-        kind: 'feature',
-        name: 'exchange',
-        task: 'remote/',
-        reach: 'local',
-        polls: true,
-        perform,
-      } as const;
       return { permits, last: () => (isExchangeDue(moment.clock, moment.now) ? exchange : undefined) };
     },
   };
@@ -61,12 +55,15 @@ function sharingOf(snapshot: SharedSnapshot): Sharing {
     if (name === view.name) return view.trouble === undefined ? 'here' : 'cut_off';
     return view.ledger.hosts[name]?.away ? 'stopped' : view.gone.includes(name) ? 'silent' : 'up';
   };
-  const names = [...new Set([view.name, ...Object.keys(view.ledger.hosts).sort()])].filter(Boolean);
+  const names = unique([view.name, ...Object.keys(view.ledger.hosts).sort()]).filter(Boolean);
   return {
     name: view.name,
     holds: (task) => withAnchor(backlog, task).every((id) => view.held.includes(id)),
     canTake: (task) => withAnchor(backlog, task).every((id) => isWithinReach(snapshot, id)),
-    hostOf: (task) => [leaseOn(view.ledger, task)?.host].find((host) => host !== view.name),
+    hostOf: (task) => {
+      const host = leaseOn(view.ledger, task)?.host;
+      return host === view.name ? undefined : host;
+    },
     pathsElsewhere: pathsElsewhere(snapshot),
     hosts: names.map((name) => ({
       name,

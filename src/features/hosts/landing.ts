@@ -2,8 +2,7 @@
 
 import { type Try, untilPushed, withRemote } from '../../bridges/remote/transport.js';
 import type { Engine } from '../../engine/engine.js';
-import type { Landing, Round } from '../../engine/queue/landing.js';
-import { pushLanding } from '../../engine/queue/landing.js';
+import { type Landing, pushLanding, type Round } from '../../engine/queue/landing.js';
 import { DroverError, hasCode } from '../../platform/errors.js';
 import type { FastForward } from '../../platform/git/fast-forward.js';
 import { isAncestor } from '../../platform/git/git.js';
@@ -12,7 +11,7 @@ import { leaseOn } from '../../records/hosts/ledger.js';
 import { readView } from '../../records/hosts/view.js';
 import { CONFIG_FILE } from '../../records/project.js';
 import type { Layer } from '../../records/work/queue.js';
-import { fetchAfterKnocks, look, noteCutOff, swap } from './swap.js';
+import { fetchBeforePush, fetchView, noteCutOff, swap } from './swap.js';
 
 export const sharedLanding: Landing = {
   checkAccess: async (engine, target) => {
@@ -21,7 +20,8 @@ export const sharedLanding: Landing = {
     // A machine that has joined can start while it is cut off.
     if (readView(engine.root).renewed === '') await pushLanding.checkAccess(engine, target);
   },
-  tip: (engine, { remote }) => reaching(engine, async () => (await look(engine, remote)).tips.target ?? ''),
+  tip: (engine, { remote }) =>
+    withRemoteOrCutOff(engine, async () => (await fetchView(engine, remote)).tips.target ?? ''),
   advance: landShared,
 };
 
@@ -32,7 +32,7 @@ function landShared(engine: Round, layers: Layer[]): Promise<FastForward> {
   let lastErrors = '';
 
   const attempt = async (refusals: number): Promise<Try<FastForward>> => {
-    const { tips, view } = await fetchAfterKnocks(engine, remote);
+    const { tips, view } = await fetchBeforePush(engine, remote);
     const { ledger, name, gone } = view;
     // A push can succeed and lose its answer.
     if (await isAncestor(root, to, tips.target ?? from)) return { result: { kind: 'done' } };
@@ -46,13 +46,9 @@ function landShared(engine: Round, layers: Layer[]): Promise<FastForward> {
       const layer = layers.find(({ task }) => task === id);
       return [id, layer ? { ...lease, landed: { base: layer.base, landed: layer.landed } } : lease];
     });
+    const turns = ledger.turns.filter((host) => host !== name);
     const errors = await swap(root, remote, tips, {
-      ledger: {
-        ...ledger,
-        leases: Object.fromEntries(leases),
-        turns: ledger.turns.filter((host) => host !== name),
-        target: to,
-      },
+      ledger: { ...ledger, leases: Object.fromEntries(leases), turns, target: to },
       subject: `landed ${listSome(layers.map(({ task }) => task))}`,
       refspecs: [`${to}:refs/heads/${target.branch}`],
       runsHooks: true,
@@ -61,15 +57,15 @@ function landShared(engine: Round, layers: Layer[]): Promise<FastForward> {
     return errors === undefined ? { result: { kind: 'done' } } : { seen: JSON.stringify(tips), errors };
   };
 
-  return reaching(engine, async () => {
+  return withRemoteOrCutOff(engine, async () => {
     const result = await untilPushed(remote, attempt);
     // A push moves the remote-tracking branch only in a clone that fetches it by default.
-    if (result.kind === 'done' && !(await isAncestor(root, to, target.ref))) await look(engine, remote);
+    if (result.kind === 'done' && !(await isAncestor(root, to, target.ref))) await fetchView(engine, remote);
     return result;
   });
 }
 
-function reaching<T>(engine: Engine, work: () => Promise<T>): Promise<T> {
+function withRemoteOrCutOff<T>(engine: Engine, work: () => Promise<T>): Promise<T> {
   return withRemote(engine.root, () =>
     work().catch((error) => {
       if (hasCode(error, 'unreachable')) noteCutOff(engine, error);

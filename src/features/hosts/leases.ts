@@ -1,7 +1,8 @@
 /** The next version of the ledger. Nothing here reads the disk. */
 
 import type { Snapshot } from '../../engine/rules/snapshot.js';
-import { isSafeName } from '../../platform/text/names.js';
+import { unique } from '../../platform/text/lists.js';
+import { compareText, isSafeName } from '../../platform/text/names.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import { isRemote } from '../../records/claims/rules.js';
 import type { Config } from '../../records/config/schema.js';
@@ -9,7 +10,7 @@ import { type Lease, type Ledger, leasedTo, leaseOn } from '../../records/hosts/
 import type { View } from '../../records/hosts/view.js';
 import { isFinished, isReady } from '../../records/tasks/graph.js';
 import { keepsClaims } from '../../records/tasks/holding.js';
-import { hasLapsed, pathsElsewhere, type Wishes } from './rules.js';
+import { hasLapsed, pathsElsewhere, type WantedLeases } from './rules.js';
 
 const FORGET_HOST_MS = 24 * 3_600_000;
 
@@ -21,7 +22,7 @@ export function watchBeats(
   { sync }: Config,
   now: number,
 ): Pick<View, 'seen' | 'gone'> {
-  const seen = [...new Set([...Object.keys(ledger.hosts), ...knocks.keys()])].map((name) => {
+  const seen = unique([...Object.keys(ledger.hosts), ...knocks.keys()]).map((name) => {
     const beat = (ledger.hosts[name]?.beat ?? '') + (knocks.get(name) ?? '');
     const known = Object.hasOwn(view.seen, name) ? view.seen[name] : undefined;
     const stands = known?.beat === beat && (view.trouble === undefined || view.gone.includes(name));
@@ -33,8 +34,8 @@ export function watchBeats(
   return { seen: Object.fromEntries(seen), gone: seen.filter(isGone).map(([name]) => name) };
 }
 
-/** Keeps, takes and gives up this machine's leases, and clears away what dead ones have no more use for. */
-export function revise(snapshot: Snapshot, view: View, wishes: Wishes, now: number): Ledger {
+/** Keeps, takes and gives up this machine's leases, and removes those that dead machines no longer need. */
+export function revise(snapshot: Snapshot, view: View, wanted: WantedLeases, now: number): Ledger {
   const { ledger, name } = view;
   const isNeeded = (id: string, lease: Lease): boolean => {
     const task = snapshot.backlog.get(id);
@@ -45,9 +46,9 @@ export function revise(snapshot: Snapshot, view: View, wishes: Wishes, now: numb
   const others = Object.entries(ledger.leases)
     .filter(([id, lease]) => lease.host !== name && isNeeded(id, lease))
     .map(([id, lease]) => [id, standing.has(id) ? lease : { ...lease, paths: [] }] as const);
-  const ours = [...wishes.leases].map(([id, paths]) => [id, leaseFor(snapshot, view, id, paths)] as const);
+  const ours = [...wanted.leases].map(([id, paths]) => [id, leaseFor(snapshot, view, id, paths)] as const);
 
-  const waiting = ledger.turns.filter((host) => (host === name ? wishes.wantsTurn : !view.gone.includes(host)));
+  const waiting = ledger.turns.filter((host) => (host === name ? wanted.wantsTurn : !view.gone.includes(host)));
   const isForgotten = (host: string): boolean =>
     view.gone.includes(host) &&
     leasedTo(ledger, host).length === 0 &&
@@ -56,15 +57,15 @@ export function revise(snapshot: Snapshot, view: View, wishes: Wishes, now: numb
   return {
     ...ledger,
     hosts: Object.fromEntries(Object.entries(ledger.hosts).filter(([host]) => !isForgotten(host))),
-    leases: Object.fromEntries([...others, ...ours].sort(([a], [b]) => Number(a > b) - Number(a < b))),
-    turns: wishes.wantsTurn && !waiting.includes(name) ? [...waiting, name] : waiting,
+    leases: Object.fromEntries([...others, ...ours].sort(([a], [b]) => compareText(a, b))),
+    turns: wanted.wantsTurn && !waiting.includes(name) ? [...waiting, name] : waiting,
   };
 }
 
 function leaseFor({ backlog, claims = [], queue, agents }: Snapshot, view: View, id: string, wanted: string[]): Lease {
   const [task, work, before] = [backlog.get(id), backlog.work.get(id), leaseOn(view.ledger, id)];
   const claimed = claims.filter((claim) => claim.task === id && !isRemote(claim)).map(({ path }) => path);
-  // Between two attempts it has no rows, and must still be able to go on if the remote is out of reach.
+  // Between two attempts a task has no claims, and must still be able to continue if the remote is out of reach.
   const isAlive = task !== undefined && (keepsClaims(task) || isReady(backlog, task));
   const kept = claimed.length > 0 || !isAlive ? claimed : (before?.paths ?? []);
   const agent = work?.agent ?? task?.owner;
@@ -72,7 +73,7 @@ function leaseFor({ backlog, claims = [], queue, agents }: Snapshot, view: View,
   return {
     host: view.name,
     agent: agent !== undefined && isSafeName(agent) ? agent : undefined,
-    paths: [...new Set([...kept, ...wanted])].sort(),
+    paths: unique([...kept, ...wanted]).sort(),
     by_hand: (task?.status === 'in_progress' && !agents.get(agent ?? '')?.runtime) || undefined,
     saved: task && !isFinished(task.status) ? before?.saved : undefined,
     landed: queue.some((entry) => entry.task === id) ? before?.landed : undefined,

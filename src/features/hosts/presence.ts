@@ -1,3 +1,5 @@
+/** The reconciler's part in an exchange. */
+
 import { withRemote } from '../../bridges/remote/transport.js';
 import { followLocally } from '../../engine/queue/landing.js';
 import { decide } from '../../engine/rules/decide.js';
@@ -8,10 +10,7 @@ import { logLength } from '../../records/events/events.js';
 import { readView } from '../../records/hosts/view.js';
 import { historyWriterFor } from '../history/feature.js';
 import { type ExchangeCaller, exchange } from './exchange.js';
-import type { SharedSnapshot } from './rules.js';
-import { createLeaseGuard } from './rules.js';
-
-/** The reconciler's part in an exchange. */
+import { createLeaseGuard, type SharedSnapshot } from './rules.js';
 
 export function withHosts(root: string, snapshot: Snapshot): SharedSnapshot {
   return { ...snapshot, hosts: readView(root), logged: logLength(root) };
@@ -23,25 +22,21 @@ export async function syncWithRemote(reconciler: Reconciler, presence: 'here' | 
   const isLeaving = presence === 'away';
   if (isLeaving && readView(root).trouble !== undefined) return;
 
-  const wish: ExchangeCaller['wish'] = () => {
+  const planLeases: ExchangeCaller['planLeases'] = () => {
     const snapshot = withHosts(root, reconciler.observe());
     const now = { ...activity(), ...(isLeaving && { isStopping: true }) };
     const guard = createLeaseGuard(snapshot, now);
     const { actions, withheld } = decide(snapshot, now, Date.now());
     for (const action of [...actions, ...withheld]) guard.permits(action);
 
-    const wishes = guard.wishes();
-    for (const id of isLeaving ? wishes.leases.keys() : [])
-      if (!snapshot.hosts.held.includes(id)) wishes.leases.delete(id);
-    return { snapshot, wishes };
+    const wanted = guard.wanted();
+    for (const id of isLeaving ? wanted.leases.keys() : [])
+      if (!snapshot.hosts.held.includes(id)) wanted.leases.delete(id);
+    return { snapshot, wanted };
   };
 
-  const caller = {
-    history: await historyWriterFor(root),
-    presence,
-    wish,
-    isBusy: (task: string) => activity().busy.has(task),
-  };
+  const isBusy = (task: string): boolean => activity().busy.has(task);
+  const caller = { history: await historyWriterFor(root), presence, planLeases, isBusy };
   const target = projectTarget(config);
   try {
     await withRemote(root, () => exchange(reconciler, target.remote, caller));

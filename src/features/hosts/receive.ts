@@ -46,10 +46,8 @@ export async function receive(
 
     const edited = base && ours && base !== ours ? await changesBetween(root, base, ours) : [];
     const { changes, revived } = await keepingEditedTasks(root, theirs, changed, edited);
-    const blobs = await readBlobs(
-      root,
-      changes.flatMap(({ before, after }) => [before ?? [], after ?? []].flat()),
-    );
+    const blobIds = changes.flatMap(({ before, after }) => [before, after]).filter((id) => id !== undefined);
+    const blobs = await readBlobs(root, blobIds);
 
     await withTasksLock(root, async () => {
       for (const id of revived)
@@ -89,7 +87,7 @@ async function keepingEditedTasks(
   return { changes, revived: [...revived] };
 }
 
-/** A task's folder appears with its file in it, and loses that last. */
+/** The order of writes: `task.md` is the first file of a new task's folder, and the last of a removed one. */
 function rankOf({ path, after }: Change): number {
   // A conflict that the other side has settled may be raised again by this very merge.
   if (path.startsWith('.plans/conflicts/')) return -1;
@@ -98,12 +96,9 @@ function rankOf({ path, after }: Change): number {
   return after ? Number(!isTaskFile) : 2 + Number(isTaskFile);
 }
 
-async function receiveFile(
-  context: Context,
-  { path, before, after }: Change,
-  blobs: Map<string, Buffer>,
-): Promise<void> {
+async function receiveFile(context: Context, change: Change, blobs: Map<string, Buffer>): Promise<void> {
   const { root } = context;
+  const { path, before, after } = change;
   const file = join(root, path);
   const [base, theirs] = [blobs.get(before ?? ''), blobs.get(after ?? '')];
   if ((theirs?.length ?? 0) > MAX_BYTES || statOf(file)?.isDirectory()) return;
@@ -113,7 +108,7 @@ async function receiveFile(
   for (let tries = 0; tries < TRIES; tries++) {
     const stamp = stampOf(statOf(file));
     const stored = unlessMissing(() => readFileSync(file));
-    // History has it without its secrets, which is no edit that could stand in the way of a removal.
+    // History stores the file without its secrets. That difference is not an edit, and must not prevent a removal.
     const ours = stored && !theirs ? (contentFor(root, path) ?? stored) : stored;
     const { content, clashes } = await mergeFile(path, { base, ours, theirs });
 

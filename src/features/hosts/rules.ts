@@ -1,7 +1,6 @@
 /** What a machine that shares its backlog may do, and which leases it wants. Nothing here reads the disk. */
 
-import type { Action } from '../../engine/rules/actions.js';
-import { reachOf } from '../../engine/rules/actions.js';
+import { type Action, reachOf } from '../../engine/rules/actions.js';
 import type { Clock } from '../../engine/rules/clock.js';
 import type { Activity } from '../../engine/rules/feature.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
@@ -20,23 +19,23 @@ export interface SharedSnapshot extends Snapshot {
   logged: number;
 }
 
-/** After this many runs of the gates lost to other machines, one asks for a turn. */
+/** After this many gate runs wasted because another machine landed first, a machine asks for a turn. */
 const RESTACKS_BEFORE_TURNS = 2;
-/** What happens close together shares a push. */
+/** Changes within this time of each other share one push. */
 const GATHER_MS = 250;
 
-export interface Wishes {
+export interface WantedLeases {
   /** The leases to have after the next exchange, each with any paths that it is about to claim. */
   leases: Map<string, string[]>;
-  /** Some of them are not yet as this machine needs them. */
-  isWanting: boolean;
+  /** Whether a wanted lease is not held yet, or lacks some of its paths. */
+  isLacking: boolean;
   wantsTurn: boolean;
 }
 
-/** Stands between the rules and their actions. What it holds back for lack of a lease becomes a wish. */
+/** Permits an action only if its lease is held. The lease for a refused action is asked for in the next exchange. */
 export interface LeaseGuard {
   permits: (action: Action) => boolean;
-  wishes: () => Wishes;
+  wanted: () => WantedLeases;
   isExchangeDue: (clock: Clock, now: number) => boolean;
 }
 
@@ -44,32 +43,30 @@ export function createLeaseGuard(snapshot: SharedSnapshot, { busy, startedAt = 0
   const { hosts: view, backlog, config, queue, progress } = snapshot;
   // Until the remote has been asked, anything may have been taken over.
   const isInformed = Date.parse(view.tried) >= startedAt;
-  const wishes: Wishes = { leases: new Map(), isWanting: false, wantsTurn: false };
+  const wanted: WantedLeases = { leases: new Map(), isLacking: false, wantsTurn: false };
 
   const want = (id: string, paths: string[] = []): boolean => {
     const ids = withAnchor(backlog, id);
     if (!ids.every((each) => isWithinReach(snapshot, each))) return false;
 
     for (const each of ids)
-      wishes.leases.set(each, each === id && paths.length > 0 ? paths : (wishes.leases.get(each) ?? []));
+      wanted.leases.set(each, each === id && paths.length > 0 ? paths : (wanted.leases.get(each) ?? []));
     const leased = leaseOn(view.ledger, id)?.paths ?? [];
     const isHeld = ids.every((each) => view.held.includes(each)) && paths.every((path) => leased.includes(path));
-    wishes.isWanting ||= !isHeld;
+    wanted.isLacking ||= !isHeld;
     return isHeld && isInformed;
   };
 
-  const mayLand = (isOnRemote: boolean): boolean => {
+  const mayLand = (): boolean => {
     const { turns } = view.ledger;
-    if (!isOnRemote) return true;
-
-    wishes.wantsTurn = turns.length > 0 || progress.restacks >= RESTACKS_BEFORE_TURNS;
-    return view.trouble === undefined && (!wishes.wantsTurn || turns[0] === view.name);
+    wanted.wantsTurn = turns.length > 0 || progress.restacks >= RESTACKS_BEFORE_TURNS;
+    return view.trouble === undefined && (!wanted.wantsTurn || turns[0] === view.name);
   };
 
   const permits = (action: Action): boolean => {
     if (view.lost.includes(action.task)) return false;
     if (action.kind === 'land')
-      return action.batch.every(({ entry }) => want(entry.task)) && mayLand(action.target.mode === 'push');
+      return action.batch.every(({ entry }) => want(entry.task)) && (action.target.mode !== 'push' || mayLand());
     return reachOf(action) === 'local' || want(action.task, action.kind === 'start' ? action.paths : []);
   };
 
@@ -83,24 +80,21 @@ export function createLeaseGuard(snapshot: SharedSnapshot, { busy, startedAt = 0
   const isExchangeDue: LeaseGuard['isExchangeDue'] = (clock, now) => {
     const every = pollMs(config);
     const since = now - Date.parse(view.tried);
+    if (!isInformed || !(since >= 0 && since < every)) return true;
+    if (view.trouble !== undefined) return false;
+
     const hasNews =
       snapshot.logged !== view.logged ||
       view.lost.length > 0 ||
-      view.held.some((id) => !wishes.leases.has(id)) ||
-      wishes.wantsTurn !== view.ledger.turns.includes(view.name);
-    const isReachable = view.trouble === undefined;
+      view.held.some((id) => !wanted.leases.has(id)) ||
+      wanted.wantsTurn !== view.ledger.turns.includes(view.name);
+    const delay = wanted.isLacking && view.lost.length === 0 ? 0 : GATHER_MS;
 
-    // Asking the clock is what keeps `run` from ending, so it is asked only while the answer may bring work.
-    return (
-      !isInformed ||
-      !(since >= 0 && since < every) ||
-      (isReachable &&
-        (wishes.isWanting || hasNews) &&
-        clock.hasPassed(view.tried, wishes.isWanting && view.lost.length === 0 ? 0 : GATHER_MS)) ||
-      (isReachable && (wishes.wantsTurn || isBusyElsewhere(snapshot, view)) && clock.hasPassed(view.tried, every))
-    );
+    // Asking the clock keeps `run` from ending, so the clock is asked only while the answer may bring work.
+    if ((wanted.isLacking || hasNews) && clock.hasPassed(view.tried, delay)) return true;
+    return (wanted.wantsTurn || isBusyElsewhere(snapshot, view)) && clock.hasPassed(view.tried, every);
   };
-  return { permits, wishes: () => wishes, isExchangeDue };
+  return { permits, wanted: () => wanted, isExchangeDue };
 }
 
 /** A host may miss three beats before the fourth is too late. */
@@ -122,12 +116,11 @@ export function isWithinReach({ hosts: view, backlog, config }: SharedSnapshot, 
   return !config.unapproved && (!lease || hasLapsed(view, lease, backlog.get(id)));
 }
 
-/** What waits for a person, or is in a person's hands, stays on its machine however long that is silent. */
+/** A task that waits for a person, or that a person works on, stays on its machine even if that machine is silent. */
 export function hasLapsed({ gone }: View, lease: Lease, task: Task | undefined): boolean {
   const status = task?.status ?? 'cancelled';
-  return (
-    gone.includes(lease.host) && !['review', 'held'].includes(status) && !(lease.by_hand && status === 'in_progress')
-  );
+  const isWithPerson = ['review', 'held'].includes(status) || (lease.by_hand && status === 'in_progress');
+  return gone.includes(lease.host) && !isWithPerson;
 }
 
 /** The runners of a race, and the steps on one plan's branch, stay on the machine that holds that race or plan. */
@@ -137,11 +130,10 @@ export function withAnchor(graph: Graph, id: string): string[] {
   return anchor ? [anchor.id, id] : [id];
 }
 
+type LeasedPath = Lease & { task: string; path: string };
+
 /** The paths that other machines hold. */
-export function pathsElsewhere({
-  hosts: view,
-  backlog,
-}: Pick<SharedSnapshot, 'hosts' | 'backlog'>): (Lease & { task: string; path: string })[] {
+export function pathsElsewhere({ hosts: view, backlog }: Pick<SharedSnapshot, 'hosts' | 'backlog'>): LeasedPath[] {
   return Object.entries(view.ledger.leases).flatMap(([task, lease]) => {
     const stands = lease.host !== view.name && (!view.gone.includes(lease.host) || keepsClaims(backlog.get(task)));
     return stands ? lease.paths.map((path) => ({ ...lease, task, path })) : [];

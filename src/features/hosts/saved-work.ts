@@ -68,15 +68,13 @@ async function latestOf(
   const run = runs.get(id);
   const isBeingSubmitted = task.run !== undefined && run !== undefined && hasEnded(run);
   // An agent at work can make git fail for a moment, and the next beat tries again.
-  const commit =
-    isThorough && !isBeingSubmitted
-      ? await commitOf(engine, work, task.run === undefined, before).catch(() => undefined)
-      : undefined;
+  const trySaving = () => commitOf(engine, work, task.run === undefined, before).catch(() => undefined);
+  const commit = isThorough && !isBeingSubmitted ? await trySaving() : undefined;
   if (commit !== undefined) return commit === base ? undefined : { ...about, commit };
   return before?.submitted ? undefined : before;
 }
 
-/** A model can make sense of half-done edits. A command would only do them again, so it gets just what it committed. */
+/** Uncommitted edits are saved for a model, which can continue them. A command would redo them, so it gets none. */
 async function commitOf({ root }: Engine, work: Work, withEdits: boolean, before?: Saved): Promise<string | undefined> {
   const checkout = ownCheckout(worktreesOf(root), worktreePath(root, work.task));
   const head = checkout && isWhole(checkout) ? await resolveCommit(checkout.top, 'HEAD') : undefined;
@@ -87,7 +85,7 @@ async function commitOf({ root }: Engine, work: Work, withEdits: boolean, before
   return commitTree(root, tree, [head], withTrailers(`Save unfinished work on ${work.task}`, work));
 }
 
-/** Sets a task that has been taken from another machine up as if this one had been interrupted at it. */
+/** Sets up a task taken over from another machine, as if this machine's own work on it had been interrupted. */
 export async function adoptWork(engine: Engine, remote: string, id: string, saved: Saved): Promise<void> {
   const { root } = engine;
   const graph = openGraph(root);
@@ -114,11 +112,8 @@ export async function adoptWork(engine: Engine, remote: string, id: string, save
     // Submitted work is not started again, which is when files are claimed, and must keep them until it lands.
     if (isLanding)
       await acquireClaims({ root, actor: agent }, { task: id, paths: task.files, lasting: true, onlyFree: true });
-    await apply(engine, id, {
-      type: 'restore_work',
-      work,
-      status: task.status === 'landing' && !isLanding ? 'open' : undefined,
-    });
+    const status = task.status === 'landing' && !isLanding ? 'open' : undefined;
+    await apply(engine, id, { type: 'restore_work', work, status });
   }
   record(engine, { type: 'task.taken_over', task: id, text: `took ${id} over from ${saved.host}, with its work` });
 }

@@ -12,23 +12,25 @@ import {
 import type { Engine } from '../../engine/engine.js';
 import { toDroverError } from '../../platform/errors.js';
 import { isAncestor } from '../../platform/git/git.js';
+import { unique } from '../../platform/text/lists.js';
 import { randomSuffix } from '../../platform/text/names.js';
 import { isoTime, sleep } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
-import type { Ledger } from '../../records/hosts/ledger.js';
-import { leasedTo } from '../../records/hosts/ledger.js';
-import type { View } from '../../records/hosts/view.js';
-import { newHostName, readView, updateView } from '../../records/hosts/view.js';
+import { type Ledger, leasedTo } from '../../records/hosts/ledger.js';
+import { newHostName, readView, updateView, type View } from '../../records/hosts/view.js';
 import { watchBeats } from './leases.js';
 import { beatMs } from './rules.js';
 import { lostIn } from './takeover.js';
 
-/** A busy machine can push more often than a slower one can fetch and merge. After this many losses, that one knocks. */
-const LOSSES_BEFORE_KNOCK = 2;
-const LONGEST_COURTESY_MS = 3000;
-const COURTESY_POLL_MS = 100;
+/**
+ * A busy machine can push more often than a slower one can fetch and merge. After this many rejected pushes, the slower
+ * machine asks to go first, by pushing a ref under `KNOCKS`.
+ */
+const REJECTIONS_BEFORE_ASKING = 2;
+const LONGEST_YIELD_MS = 3000;
+const YIELD_POLL_MS = 100;
 
-export interface Sighting {
+export interface Fetched {
   tips: Tips;
   view: View;
 }
@@ -41,19 +43,19 @@ export interface Swap {
   runsHooks?: boolean;
 }
 
-/** For a machine that is about to push: one that has just knocked gets a moment to go first. */
-export async function fetchAfterKnocks(engine: Engine, remote: string): Promise<Sighting> {
-  const courtesy = Math.min(LONGEST_COURTESY_MS, beatMs(engine.config));
-  for (const began = Date.now(); ; await sleep(COURTESY_POLL_MS)) {
-    const { tips, view } = await look(engine, remote);
-    const isFresh = (host: string): boolean => Date.now() - Date.parse(view.seen[host]?.at ?? '') < courtesy;
-    if (tips.knocks.has(view.name) || ![...tips.knocks.keys()].some(isFresh) || Date.now() - began > courtesy)
-      return { tips, view };
+/** Fetches before a push. If another machine has just asked to go first, waits a moment for that machine's push. */
+export async function fetchBeforePush(engine: Engine, remote: string): Promise<Fetched> {
+  const yieldMs = Math.min(LONGEST_YIELD_MS, beatMs(engine.config));
+  for (const began = Date.now(); ; await sleep(YIELD_POLL_MS)) {
+    const { tips, view } = await fetchView(engine, remote);
+    const isFresh = (host: string): boolean => Date.now() - Date.parse(view.seen[host]?.at ?? '') < yieldMs;
+    const shouldYield = !tips.knocks.has(view.name) && [...tips.knocks.keys()].some(isFresh);
+    if (!shouldYield || Date.now() - began > yieldMs) return { tips, view };
   }
 }
 
 /** Fetches, and notes who is still there and what this machine has lost. */
-export async function look({ root, config }: Engine, remote: string): Promise<Sighting> {
+export async function fetchView({ root, config }: Engine, remote: string): Promise<Fetched> {
   const fetch = async (): Promise<[Tips, Ledger]> => {
     const tips = await fetchTips(root, remote, config.target);
     return [tips, await readLedger(root, tips.leases)];
@@ -62,7 +64,7 @@ export async function look({ root, config }: Engine, remote: string): Promise<Si
     commit === undefined || (tip !== undefined && (await isAncestor(root, commit, tip).catch(() => false)));
 
   let [tips, ledger] = await fetch();
-  // The remote moves the refs of one push one after the other. A second look also does for a rewritten branch.
+  // The remote moves the refs of one push one after the other. Fetching again also covers a rewritten branch.
   if (!(await has(ledger.plans, tips.plans)) || !(await has(ledger.target, tips.target)))
     [tips, ledger] = await fetch();
 
@@ -81,19 +83,20 @@ export async function swap(root: string, remote: string, tips: Tips, change: Swa
   const beat = randomSuffix(8);
   const ledger = { ...change.ledger, hosts: { ...change.ledger.hosts, [name]: { beat, away: change.away } } };
   const commit = await commitLedger(root, tips.leases, ledger, `${name} ${change.subject}`);
-  const knock = `${KNOCKS}/${name}`;
+  const requestRef = `${KNOCKS}/${name}`;
 
   // A push whose answer was lost may still arrive, so a few of the beats that were tried stay ours.
   updateView(root, {
-    beats: [...new Set([...beats.slice(-3), before.hosts[name]?.beat ?? beat, beat])],
+    beats: unique([...beats.slice(-3), before.hosts[name]?.beat ?? beat, beat]),
     pushes: pushes + 1,
   });
-  const refspecs = [`${commit}:${LEASES_REF}`, ...change.refspecs, ...(tips.knocks.has(name) ? [`:${knock}`] : [])];
+  const withdrawal = tips.knocks.has(name) ? [`:${requestRef}`] : [];
+  const refspecs = [`${commit}:${LEASES_REF}`, ...change.refspecs, ...withdrawal];
   const errors = await pushAtomically(root, remote, refspecs, change.runsHooks);
   updateView(root, errors === undefined ? { ledger, streak: 0 } : { rejected: rejected + 1, streak: streak + 1 });
 
-  if (errors !== undefined && streak + 1 >= LOSSES_BEFORE_KNOCK)
-    await pushAtomically(root, remote, [`+${commit}:${knock}`]);
+  if (errors !== undefined && streak + 1 >= REJECTIONS_BEFORE_ASKING)
+    await pushAtomically(root, remote, [`+${commit}:${requestRef}`]);
   return errors;
 }
 

@@ -18,85 +18,80 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { historyWriterFor } from '../history/feature.js';
 import { type ExchangeCaller, type Exchanged, exchange } from './exchange.js';
 import { withHosts } from './presence.js';
-import type { SharedSnapshot } from './rules.js';
-import { createLeaseGuard, isWithinReach, pathsElsewhere, withAnchor } from './rules.js';
+import { createLeaseGuard, isWithinReach, pathsElsewhere, type SharedSnapshot, withAnchor } from './rules.js';
 
-/** One task, or else the best that is ready, of all or of those under `within`. */
-interface Wanted {
+/** The task `id`, or else the best ready task, optionally among those under `within`. */
+interface Selection {
   id?: string;
   within?: string;
 }
 
-function choose(context: Context, snapshot: SharedSnapshot, { id, within }: Wanted): Task {
+function choose(context: Context, snapshot: SharedSnapshot, { id, within }: Selection): Task {
+  const { actor } = context;
   const { backlog, claims = [], rules } = snapshot;
   if (id !== undefined) return requireTask(backlog, resolveId(context.root, id));
 
+  const hasFreePaths = (task: Task): boolean =>
+    collisions(claims, actor, pathsOf(snapshot, task), rules).every(
+      (claim) => isRemote(claim) || claim.task === task.id,
+    );
+  const isFree = (task: Task): boolean => !isAssigned(snapshot, task) || task.owner === actor;
+
   const task = [...candidatesFor(context, backlog, within)].find(
-    (each) =>
-      !obstacleTo(snapshot, each) &&
-      (!isAssigned(snapshot, each) || each.owner === context.actor) &&
-      (rules.mode === 'warn' ||
-        collisions(claims, context.actor, pathsOf(snapshot, each), rules).every(
-          (claim) => isRemote(claim) || claim.task === each.id,
-        )),
+    (each) => !obstacleTo(snapshot, each) && isFree(each) && (rules.mode === 'warn' || hasFreePaths(each)),
   );
   if (task) return task;
   throw new DroverError('not_ready', 'no task is ready', '`drover task list` shows what each waits for.');
 }
 
 /** Wins the lease on a ready task and its paths, does `begin` before anything can give that up, and pushes the result. */
-export function withLease<T>(context: Context, wanted: Wanted, begin: (id: string) => Promise<T>): Promise<T> {
+export function withLease<T>(context: Context, selection: Selection, begin: (id: string) => Promise<T>): Promise<T> {
   return withRemote(context.root, async () => {
     const caller = await commandCaller(context.root);
     let chosen: string | DroverError = '';
 
-    const wish: ExchangeCaller['wish'] = () => {
-      const { snapshot, wishes } = caller.wish();
+    const planLeases: ExchangeCaller['planLeases'] = () => {
+      const { snapshot, wanted } = caller.planLeases();
       try {
-        const task = choose(context, snapshot, wanted);
+        const task = choose(context, snapshot, selection);
         chosen = obstacleTo(snapshot, task) ?? task.id;
-        if (chosen !== task.id) return { snapshot, wishes };
+        if (chosen !== task.id) return { snapshot, wanted };
         for (const id of withAnchor(snapshot.backlog, task.id))
-          wishes.leases.set(id, id === task.id ? pathsOf(snapshot, task) : []);
+          wanted.leases.set(id, id === task.id ? pathsOf(snapshot, task) : []);
       } catch (error) {
         if (!(error instanceof DroverError)) throw error;
         chosen = error;
       }
-      return { snapshot, wishes };
+      return { snapshot, wanted };
     };
-    await exchangeFor(context, { ...caller, wish });
+    await exchangeFor(context, { ...caller, planLeases });
     if (typeof chosen !== 'string') throw chosen;
 
     try {
       return await begin(chosen);
     } finally {
-      // The lease is the commit point. If this does not get through, the next exchange says how it stands.
+      // The lease is the commit point. If this push fails, the next exchange sends the task's state.
       await exchangeFor(context, caller).catch(() => {});
     }
   });
 }
 
-/** A command leaves a running reconciler's leases, and what it is busy with, to that. */
+/** A command keeps the leases of a running reconciler, and lets that reconciler give up any lost tasks. */
 export async function commandCaller(root: string): Promise<ExchangeCaller> {
   const isWatched = (): boolean => lockOwner(lockPath(root, 'reconciler')) !== undefined;
-  const wish: ExchangeCaller['wish'] = () => {
+  const planLeases: ExchangeCaller['planLeases'] = () => {
     const snapshot = withHosts(root, observe(root, []));
     const view = snapshot.hosts;
-    const { leases } = createLeaseGuard(snapshot, {
-      busy: new Map(),
-      isStopping: false,
-      isWatching: false,
-    }).wishes();
+    const idle = { busy: new Map(), isStopping: false, isWatching: false };
+    const { leases } = createLeaseGuard(snapshot, idle).wanted();
     const ours = leasedTo(view.ledger, view.name);
 
     for (const id of leases.keys()) if (!ours.includes(id) && leaseOn(view.ledger, id)) leases.delete(id);
     for (const id of isWatched() ? ours : []) leases.set(id, []);
-    return {
-      snapshot,
-      wishes: { leases, isWanting: false, wantsTurn: isWatched() && view.ledger.turns.includes(view.name) },
-    };
+    const wantsTurn = isWatched() && view.ledger.turns.includes(view.name);
+    return { snapshot, wanted: { leases, isLacking: false, wantsTurn } };
   };
-  return { history: await historyWriterFor(root), wish, isBusy: isWatched };
+  return { history: await historyWriterFor(root), planLeases, isBusy: isWatched };
 }
 
 /** The caller holds the remote lock. */
@@ -104,11 +99,9 @@ export async function exchangeFor(context: Context, caller: ExchangeCaller): Pro
   const engine = engineFor(context);
   const result = await exchange(engine, engine.config.land.remote, caller);
   if (!result.isPutOff) return result;
-  throw new DroverError(
-    'not_ready',
-    'tasks that another machine took over are being cleared away',
-    'Try again in a moment.',
-  );
+
+  const reason = 'tasks that another machine took over are being cleared away';
+  throw new DroverError('not_ready', reason, 'Try again in a moment.');
 }
 
 function obstacleTo(snapshot: SharedSnapshot, task: Task): DroverError | undefined {

@@ -1,4 +1,4 @@
-/** The two ends of a lease that has run out: the machine that finds a dead one's landing, and the one that comes back. */
+/** Handles expired leases: recording a dead machine's landing, and giving up tasks that this machine has lost. */
 
 import type { Engine } from '../../engine/engine.js';
 import { apply, applyLocked } from '../../engine/lifecycle/apply.js';
@@ -8,6 +8,7 @@ import { placeOf } from '../../engine/worktrees/worktree-paths.js';
 import { skipping } from '../../platform/errors.js';
 import { tryGit } from '../../platform/git/git.js';
 import { parseMarkdown } from '../../platform/text/front-matter.js';
+import { unique } from '../../platform/text/lists.js';
 import { releaseClaims } from '../../records/claims/claims.js';
 import { isRemote } from '../../records/claims/rules.js';
 import { record } from '../../records/events/events.js';
@@ -15,7 +16,7 @@ import { type Ledger, leasedTo, leaseOn } from '../../records/hosts/ledger.js';
 import type { View } from '../../records/hosts/view.js';
 import { notify } from '../../records/mail/send.js';
 import { readTask } from '../../records/tasks/backlog.js';
-import { TASK_KEYS } from '../../records/tasks/stored/schema.js';
+import { type Fields, TASK_KEYS } from '../../records/tasks/stored/schema.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskFileName } from '../../records/tasks/stored/task-file.js';
 import { readQueue } from '../../records/work/queue.js';
@@ -26,13 +27,13 @@ import { HISTORY_REF } from '../history/branch.js';
 /** The keys that say how far the work is, of which a machine that has lost the task knows nothing. */
 const PROGRESS_KEYS = ['status', 'owner', 'question', 'verdict', 'landed', 'landed_on'];
 
-/** What was ours and no longer is, and what was begun here while another machine holds it. */
+/** The tasks whose lease this machine has lost, and those begun here while another machine holds them. */
 export function lostIn(root: string, view: View, ledger: Ledger, gone: string[]): string[] {
   const begun = [...[...readAllWork(root).values()].filter(({ closed }) => !closed), ...readQueue(root, skipping)];
   const holderOf = (id: string): string | undefined => leaseOn(ledger, id)?.host;
   const taken = begun.map(({ task }) => task).filter((id) => ![undefined, view.name, ...gone].includes(holderOf(id)));
   const lapsed = leasedTo(view.ledger, view.name).filter((id) => holderOf(id) !== view.name);
-  return [...new Set([...view.lost, ...lapsed, ...taken])];
+  return unique([...view.lost, ...lapsed, ...taken]);
 }
 
 /** Ends the task's run, rescues its work, and takes back what was written of its progress since the two sides parted. */
@@ -58,15 +59,12 @@ export async function giveUp(engine: Engine, id: string, theirs: string | undefi
   if (work ? work.closed : task?.status !== 'in_progress') return;
   record(engine, { type: 'task.lost', task: id, text: `gave up ${id}: another machine has taken it over` });
   const holder = work?.agent ?? task?.owner;
+  const body = 'Another machine has taken it over. Your branch is as you left it.';
   if (holder !== undefined && !work?.worktree)
-    notify(engine, holder, {
-      task: id,
-      subject: `${id} is no longer yours`,
-      body: 'Another machine has taken it over. Your branch is as you left it.',
-    });
+    notify(engine, holder, { task: id, subject: `${id} is no longer yours`, body });
 }
 
-/** A machine that died just after a landing has left word of it in the ledger alone. */
+/** A machine that died just after a landing has recorded that landing only in the ledger. */
 export async function closeOrphans(engine: Engine, { ledger, gone }: View): Promise<void> {
   const { root } = engine;
   for (const [id, { host, landed: layer }] of Object.entries(ledger.leases)) {
@@ -79,11 +77,8 @@ export async function closeOrphans(engine: Engine, { ledger, gone }: View): Prom
   }
 }
 
-async function lastShared(
-  root: string,
-  id: string,
-  theirs = HISTORY_REF,
-): Promise<Record<string, unknown> | undefined> {
+/** The task's keys in the last commit that both histories share. */
+async function lastShared(root: string, id: string, theirs = HISTORY_REF): Promise<Fields | undefined> {
   const base = await tryGit(root, ['merge-base', HISTORY_REF, theirs]);
   const file = await tryGit(root, ['cat-file', 'blob', `${base.output || theirs}:${taskFileName(id)}`]);
   try {
