@@ -29,17 +29,12 @@ export async function joinAgent(
   }
 
   const context = { root, actor: name };
-  const agent = await updateAgent(root, name, {
-    ...(role ? { role: checkAgentName(role) } : {}),
-    ...(can ? { can } : {}),
-  });
+  const agent = await updateAgent(root, name, { ...(role && { role: checkAgentName(role) }), ...(can && { can }) });
   record(context, { type: 'agent.joined', text: `joined${agent.role ? ` as ${agent.role}` : ''}` });
 
   const checkout = findCheckout(cwd);
-  return {
-    ...agent,
-    guarded: checkout !== undefined && primaryOf(checkout) === root && (await installCommitHook(context, checkout)),
-  };
+  const isInProject = checkout !== undefined && primaryOf(checkout) === root;
+  return { ...agent, guarded: isInProject && (await installCommitHook(context, checkout)) };
 }
 
 export function viewAgents(root: string): AgentView[] {

@@ -66,7 +66,7 @@ export function endTurn(session: Session, run: Run | undefined): string | undefi
   return newMail(session) || (run && reminder(session.root, run));
 }
 
-/** Waits behind an idle agent until it has mail. It gives up once a later call has taken its place. */
+/** Waits until an idle agent has mail, or until a later call replaces this one. */
 export async function awaitMail(session: Session): Promise<string | undefined> {
   const run = readRun(session.root, session.env.DROVER_RUN);
   if (!run) return undefined;
@@ -83,10 +83,8 @@ export async function awaitMail(session: Session): Promise<string | undefined> {
 
 /** Frees the files that were claimed only by being edited, outside any task. */
 export async function endSession(session: Session): Promise<void> {
-  await releaseClaims(
-    session,
-    ({ agent, note, task }) => agent === session.actor && note === EDIT_NOTE && task === undefined,
-  );
+  const { actor } = session;
+  await releaseClaims(session, ({ agent, note, task }) => agent === actor && note === EDIT_NOTE && task === undefined);
 }
 
 /** A headless run finishes by exiting. An interface would just sit there, so it is told once. */

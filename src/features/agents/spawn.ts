@@ -56,63 +56,44 @@ export function spawnAgent(context: Context, given: Spawning, signal: AbortSigna
 
   return withLock(lockPath(root, 'spawn'), async () => {
     // `agent spawn lead` needs no --role.
-    const roleName =
-      spawning.task === undefined
-        ? (spawning.role ?? (findRole(root, spawning.name ?? '') && spawning.name))
-        : undefined;
+    const namesake = (): string | undefined => findRole(root, spawning.name ?? '') && spawning.name;
+    const roleName = spawning.task === undefined ? (spawning.role ?? namesake()) : undefined;
     const role = findRole(root, roleName ?? '');
     const snapshot = observe(root, FEATURES, { overrides: { tmux: true, runtime: spawning.runtime ?? role?.runtime } });
     const { config, backlog } = snapshot;
     const task = spawning.task === undefined ? undefined : requireTask(backlog, spawning.task);
-    const runtime =
-      task?.run === undefined
-        ? (spawning.runtime ?? (task ? runtimeOf(snapshot, task) : config.runtime))
-        : runtimeOf(snapshot, task);
+    const requested = task?.run === undefined ? spawning.runtime : undefined;
+    const runtime = requested ?? (task ? runtimeOf(snapshot, task) : config.runtime);
     const taken = new Set([...namesInUse(snapshot, task?.id), ...(task ? [] : snapshot.agents.keys())]);
     const name = checkAgentName(spawning.name ?? freeName(runtime, undefined, taken, snapshot.sharing?.name));
     requireRuntime(config, runtime);
     refuseSpawn(context, snapshot, name, task?.id);
 
     const engine = { ...engineFor({ root, actor: DROVER }, FEATURES, config), signal };
-    if (!task)
-      return spawnStanding(engine, snapshot, {
-        ...spawning,
-        name,
-        runtime,
-        role: roleName,
-        model: spawning.model ?? (spawning.runtime ? undefined : role?.model),
-      });
+    if (!task) {
+      const model = spawning.model ?? (spawning.runtime ? undefined : role?.model);
+      return spawnStanding(engine, snapshot, { ...spawning, name, runtime, role: roleName, model });
+    }
 
     const overrun = overrunOf(snapshot, task);
     if (!isReady(backlog, task)) throw whyNotReady(backlog, task);
-    if (isAssigned(snapshot, task))
-      throw new DroverError(
-        'held',
-        `${task.id} is assigned to ${task.owner}`,
-        `To free it: \`drover task set ${task.id} owner=\`.`,
-      );
+    if (isAssigned(snapshot, task)) {
+      const hint = `To free it: \`drover task set ${task.id} owner=\`.`;
+      throw new DroverError('held', `${task.id} is assigned to ${task.owner}`, hint);
+    }
     if (overrun) throw new DroverError('not_ready', overrun.reason, overrun.hint);
 
     try {
-      const assignment = {
-        task: task.id,
-        seen: task,
-        agent: name,
-        runtime,
-        paths: pathsOf(snapshot, task),
-        dollarsLeft: dollarsLeft(snapshot, task),
-      };
-      const start = (): Promise<Transition> => startRun(engine, { ...assignment, model: spawning.model });
-      const { kind } = await (config.remote === undefined
-        ? start()
-        : operation('withLease')(context, { id: task.id }, start));
+      const assignment = { task: task.id, seen: task, agent: name, runtime, model: spawning.model };
+      const allowance = { paths: pathsOf(snapshot, task), dollarsLeft: dollarsLeft(snapshot, task) };
+      const start = (): Promise<Transition> => startRun(engine, { ...assignment, ...allowance });
+      const isShared = config.remote !== undefined;
+      const { kind } = await (isShared ? operation('withLease')(context, { id: task.id }, start) : start());
       const run = kind === 'changed' ? readRun(root, readWork(root, task.id)?.run) : undefined;
       if (run) return await requireStarted(root, run.id, runtime);
-      throw new DroverError(
-        'held',
-        `${task.id}, or one of its files, is held by somebody else`,
-        '`drover claim list` shows by whom.',
-      );
+
+      const reason = `${task.id}, or one of its files, is held by somebody else`;
+      throw new DroverError('held', reason, '`drover claim list` shows by whom.');
     } catch (error) {
       await takeBack(engine, task.id, name);
       const work = readWork(root, task.id);
@@ -123,7 +104,7 @@ export function spawnAgent(context: Context, given: Spawning, signal: AbortSigna
   });
 }
 
-/** It has a worktree and branch of its own, and takes and submits tasks as an agent that joined does. */
+/** An agent with no task gets its own worktree and branch. It takes and submits tasks like an agent that joined. */
 async function spawnStanding(
   engine: Engine,
   { agents }: Snapshot,
@@ -138,17 +119,11 @@ async function spawnStanding(
   try {
     const checkout = await ensureWorktree(worktreesOf(root), place, await targetTip(root, projectTarget(config)));
     const { readonly, writes } = findRole(root, role ?? agents.get(name)?.role ?? '') ?? {};
-    await updateAgent(root, name, {
-      run: id,
-      limits: limitsOf(undefined, { writes: readonly ? [] : writes }),
-      ...(role ? { role } : {}),
-    });
-    await launchRun(engine, {
-      run: { id, agent: name, runtime, model, attempt: 1 },
-      checkout,
-      text: 'started, with no task',
-      request: prompt,
-    });
+    const limits = limitsOf(undefined, { writes: readonly ? [] : writes });
+    await updateAgent(root, name, { run: id, limits, ...(role ? { role } : {}) });
+
+    const run = { id, agent: name, runtime, model, attempt: 1 };
+    await launchRun(engine, { run, checkout, text: 'started, with no task', request: prompt });
 
     return await requireStarted(root, id, runtime);
   } catch (error) {
@@ -188,20 +163,12 @@ function refuseSpawn({ actor }: Context, snapshot: Snapshot, name: string, task:
     throw new DroverError('forbidden', 'only a person or a lead may spawn agents', 'Ask one with `drover ask`.');
   }
   if (live.length >= config.jobs) {
-    throw new DroverError(
-      'not_ready',
-      `${live.length} agents are running, which is all that jobs allows`,
-      'Stop one, or raise it with `drover config set jobs N`.',
-    );
+    const reason = `${live.length} agents are running, which is all that jobs allows`;
+    throw new DroverError('not_ready', reason, 'Stop one, or raise it with `drover config set jobs N`.');
   }
 
   const isOtherKind = known !== undefined && (known.runtime !== undefined) !== hasTask;
-  if (
-    [HUMAN, DROVER].includes(name) ||
-    isOtherKind ||
-    live.some(({ run }) => run.agent === name) ||
-    (hasTask && namesInUse(snapshot, task).includes(name))
-  ) {
+  const isBusy = live.some(({ run }) => run.agent === name) || (hasTask && namesInUse(snapshot, task).includes(name));
+  if ([HUMAN, DROVER].includes(name) || isOtherKind || isBusy)
     throw new DroverError('held', `the name ${name} is in use`, 'Choose another, or give none.');
-  }
 }

@@ -9,6 +9,7 @@ import { endRun } from '../../engine/runs/stop.js';
 import { wakeForMail } from '../../engine/runs/wake.js';
 import { DroverError } from '../../platform/errors.js';
 import { attach, capturePane, listPanes } from '../../platform/process/tmux.js';
+import { unique } from '../../platform/text/lists.js';
 import { redact } from '../../platform/text/secrets.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { oneLine, stripEscapes } from '../../platform/text/terminal.js';
@@ -24,7 +25,7 @@ import { readWork } from '../../records/work/work.js';
 /** The keys under which the CLIs' JSON logs have something that a person would want to read. */
 const READABLE_KEYS = ['text', 'command', 'file_path', 'filePath', 'result', 'message', 'content'];
 
-/** Its screen, or the end of its log in readable form. */
+/** An agent's screen, or the end of its log in readable form. */
 export function peekAt(root: string, name: string, lines: number): { agent: string; run: string; text: string } {
   const { run } = lastRunOf(root, name);
   const text =
@@ -35,22 +36,15 @@ export function peekAt(root: string, name: string, lines: number): { agent: stri
 
 export function logOf(root: string, name: string): { agent: string; run: string; file: string; text: string } {
   const { run } = lastRunOf(root, name);
-  return {
-    agent: name,
-    run: run.id,
-    file: join(runFolder(root, run.id), 'log'),
-    text: redact(stripEscapes(readLog(root, run.id, 16 * 1024 * 1024))).trimEnd(),
-  };
+  const text = redact(stripEscapes(readLog(root, run.id, 16 * 1024 * 1024))).trimEnd();
+  return { agent: name, run: run.id, file: join(runFolder(root, run.id), 'log'), text };
 }
 
 export async function attachTo(root: string, name: string | undefined): Promise<string[]> {
   const panes = (await listPanes(tmuxServerOf(root))).filter(({ agent }) => (name ?? agent) === agent);
   if (panes.length === 0) {
-    throw new DroverError(
-      'not_found',
-      `${name ?? 'no agent'} has ${name ? 'no' : 'a'} window`,
-      'Start agents with `drover run --tmux`; `drover agent peek NAME` shows a headless one.',
-    );
+    const hint = 'Start agents with `drover run --tmux`; `drover agent peek NAME` shows a headless one.';
+    throw new DroverError('not_found', `${name ?? 'no agent'} has ${name ? 'no' : 'a'} window`, hint);
   }
   await attach(panes);
   return panes.map(({ agent }) => agent);
@@ -65,7 +59,7 @@ export async function nudge(context: Context, name: string, text: string): Promi
   return { ...sent, woken: state !== undefined && !state.dialog && (await wakeForMail(root, readConfig(root), state)) };
 }
 
-/** Its task is held, or a watcher would only start it again. */
+/** Stops an agent and holds its task, which a watcher would otherwise start again. */
 export async function stopAgent(context: Context, name: string): Promise<{ agent: string; task?: string }> {
   const { root, actor } = context;
   const state = lastRunOf(root, name);
@@ -76,10 +70,9 @@ export async function stopAgent(context: Context, name: string): Promise<{ agent
   if (!run.task) return endStanding(root, run, reason).then(() => ({ agent: name }));
 
   const hold = { type: 'hold', seen: 'in_progress', text: `stopped ${name}, and holds ${run.task}` } as const;
-  await withTasksLock<unknown>(
-    root,
-    () => readWork(root, run.task)?.run === run.id && applyLocked(context, run.task, hold),
-  );
+  await withTasksLock(root, async () => {
+    if (readWork(root, run.task)?.run === run.id) await applyLocked(context, run.task, hold);
+  });
   await endRun(root, run, reason);
   return { agent: name, task: run.task };
 }
@@ -90,11 +83,8 @@ function lastRunOf(root: string, name: string): RunState {
   if (state) return state;
 
   const reason = agent ? `drover has not launched ${name}` : `there is no agent ${name}`;
-  throw new DroverError(
-    'not_found',
-    reason,
-    `${agent ? '' : didYouMean(name, agentNames(root))}\`drover agent list\` shows them all.`,
-  );
+  const suggestion = agent ? '' : didYouMean(name, agentNames(root));
+  throw new DroverError('not_found', reason, `${suggestion}\`drover agent list\` shows them all.`);
 }
 
 function readable(line: string): string[] {
@@ -105,7 +95,7 @@ function readable(line: string): string[] {
   };
 
   try {
-    return line.startsWith('{') ? [...new Set(textsIn(JSON.parse(line), ''))] : [line];
+    return line.startsWith('{') ? unique(textsIn(JSON.parse(line), '')) : [line];
   } catch {
     return [line];
   }

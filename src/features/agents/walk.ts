@@ -17,14 +17,14 @@ import { takeAnywhere } from './take.js';
 const POLL_MS = 200;
 
 export interface Walked {
-  /** How the finished step stands now. */
+  /** The finished step's status now. */
   status: Task['status'];
   next?: string;
-  /** Why there is none. */
+  /** Why there is no next step. */
   reason?: string;
 }
 
-/** Keeps a reconciler from giving the next step to somebody else while this one lands. Gives the way to undo that. */
+/** Keeps a reconciler from giving the next step to somebody else while this one lands. Returns the undo. */
 export async function reserveNext(context: Context, id: string): Promise<() => Promise<void>> {
   const { root, actor } = context;
   const setOwner = (task: string, owner: string | undefined): string => {
@@ -57,7 +57,7 @@ export async function reserveNext(context: Context, id: string): Promise<() => P
 export async function stepOn(context: Context, id: string, signal: AbortSignal): Promise<Walked> {
   const { root } = context;
   for (; ; await sleep(POLL_MS, signal)) {
-    // With no jobs it starts no agent. Aborting it would stop those of others, so it is left to finish its pass.
+    // With no jobs, the reconciler starts no agent. Aborting it would stop other agents, so it finishes its pass.
     const idle = { signal: new AbortController().signal, onEvent: () => {}, onStart: () => {} };
     const snapshot = await reconcile(root, { mode: 'once', features: FEATURES, overrides: { jobs: 0 }, ...idle });
     const entry = snapshot.queue.find(({ task }) => task === id);

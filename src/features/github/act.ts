@@ -1,4 +1,4 @@
-/** Carries out what `rules.ts` decides. It is loaded only then. */
+/** Carries out what `rules.ts` decides. This file is loaded only when GitHub has to be asked. */
 
 import { connect, Unavailable } from '../../bridges/github/client.js';
 import { readIssues, settleIssue } from '../../bridges/github/issues.js';
@@ -18,12 +18,10 @@ import { addTask } from '../../records/tasks/edit.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
-import type { Imported, Importing } from '../imports/import.js';
-import { importCollections } from '../imports/import.js';
+import { type Imported, type Importing, importCollections } from '../imports/import.js';
 import { followPulls } from './pulls.js';
 import type { GitHubJob } from './rules.js';
 
-/** Carries out what `rules.ts` decides. This file is loaded only then. */
 export async function actOnGitHub(engine: Engine, landing: Landing, id: string, job: GitHubJob): Promise<void> {
   try {
     if (job.kind === 'pulls') return await followPulls(engine, landing, job.batch, job.seen);
@@ -40,10 +38,8 @@ export async function importAndPatrol(
   importing: Importing,
 ): Promise<{ imported: Imported; patrol?: string }> {
   const imported = await importIssues(context, repo, label, importing);
-  return {
-    imported,
-    patrol: every === undefined || importing.isDryRun ? undefined : await addPatrol(context, repo, label, every),
-  };
+  const recurs = every !== undefined && !importing.isDryRun;
+  return { imported, patrol: recurs ? await addPatrol(context, repo, label, every) : undefined };
 }
 
 async function importIssues(
@@ -61,20 +57,17 @@ async function importIssues(
   return importCollections(context, [collection], { ...importing, isTrusted: true });
 }
 
-/** Adds the recurring task that imports them, or changes its interval. */
+/** Adds the recurring task that imports a repository's issues, or changes its interval. */
 async function addPatrol(context: Context, repo: string, label: string | undefined, every: string): Promise<string> {
   const patrols = [repo, label].filter(Boolean).join(' ');
   const id = toSafeName(`patrol-${slugify(patrols, 80)}`);
+  const title = `Import the issues of ${patrols}`;
   if (taskExists(context.root, id)) await setTask(context, id, { every });
-  else
-    await addTask(context, {
-      id,
-      fields: { title: `Import the issues of ${patrols}`, patrols, every, status: 'done' },
-    });
+  else await addTask(context, { id, fields: { title, patrols, every, status: 'done' } });
   return id;
 }
 
-/** A patrol that finds GitHub away has nothing to report, and goes again next time. */
+/** If GitHub cannot be reached, the patrol still completes, and tries again at its next interval. */
 async function patrol(engine: Engine, { id, patrols = '' }: Task): Promise<void> {
   const [repo = '', label] = patrols.split(/ (.*)/s);
   await importIssues(engine, repo, label, {}).catch((error) => {
@@ -97,9 +90,6 @@ async function closeIssue(engine: Engine, { id, github_issue = '' }: Task): Prom
     state = await settleIssue(await connect(root, config, repo), Number(number), landing, config.github.protected);
   }
   await withTasksLock(root, () => updateTask(root, id, { issue_state: state }));
-  record(engine, {
-    type: 'task.changed',
-    task: id,
-    text: `${state === 'closed' ? 'closed' : 'left open'} ${github_issue}`,
-  });
+  const verb = state === 'closed' ? 'closed' : 'left open';
+  record(engine, { type: 'task.changed', task: id, text: `${verb} ${github_issue}` });
 }

@@ -1,8 +1,7 @@
-/** A reviewer's request becomes a child task that lands on its parent's branch. Its answer follows its push. */
+/** A reviewer's request becomes a child task that lands on its parent's branch. The reply is sent after the push. */
 
 import type { GitHub } from '../../bridges/github/client.js';
-import type { ReviewRequest } from '../../bridges/github/reviews.js';
-import { answerRequest } from '../../bridges/github/reviews.js';
+import { answerRequest, type ReviewRequest } from '../../bridges/github/reviews.js';
 import type { Engine } from '../../engine/engine.js';
 import { isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { renderTemplate } from '../../platform/package.js';
@@ -38,12 +37,8 @@ export async function followRequests(
     if (!task || !isPushed || task.concluded) continue;
 
     const said = lastNote(root, id).replace(/^\S+: /, '');
-    await answerRequest(
-      github,
-      number,
-      request,
-      [task.landed ? `Changed in ${heads.at(-1)}.` : 'Nothing was changed.', said].filter(Boolean).join('\n\n'),
-    );
+    const outcome = task.landed ? `Changed in ${heads.at(-1)}.` : 'Nothing was changed.';
+    await answerRequest(github, number, request, [outcome, said].filter(Boolean).join('\n\n'));
     await withTasksLock(root, () => updateTask(root, id, { concluded: isoTime() }));
   }
   return amendments.filter(isPending).map(({ id }) => id);
@@ -58,12 +53,8 @@ export function isPending({ status }: Task): boolean {
   return !isFinished(status) && status !== 'draft';
 }
 
-async function addAmendment(
-  engine: Engine,
-  entry: Entry,
-  id: string,
-  { author, isInsider: isTrusted, text, thread }: ReviewRequest,
-): Promise<Task> {
+async function addAmendment(engine: Engine, entry: Entry, id: string, request: ReviewRequest): Promise<Task> {
+  const { author, isInsider: isTrusted, text, thread } = request;
   const where = thread ? ` on ${[thread.path, thread.lines].filter(Boolean).join(':')}` : '';
   const hasBranch = (await resolveCommit(engine.root, `refs/heads/${entry.branch}`)) !== undefined;
   const fields: Fields = {

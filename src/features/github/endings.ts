@@ -1,12 +1,10 @@
 /** How a pull request ends: merged or closed, by us or by a person. */
 
-import type { GitHub } from '../../bridges/github/client.js';
-import { connect, Unavailable } from '../../bridges/github/client.js';
+import { connect, type GitHub, Unavailable } from '../../bridges/github/client.js';
 import type { Engine } from '../../engine/engine.js';
 import { apply } from '../../engine/lifecycle/apply.js';
 import { closeTask } from '../../engine/queue/close.js';
-import type { Round } from '../../engine/queue/landing.js';
-import { followLocally } from '../../engine/queue/landing.js';
+import { followLocally, type Round } from '../../engine/queue/landing.js';
 import { endRun } from '../../engine/runs/stop.js';
 import { withTrailers } from '../../engine/runs/submitting/attribution.js';
 import { freshTip, NETWORK, projectTarget } from '../../engine/worktrees/target.js';
@@ -18,14 +16,13 @@ import { isoTime } from '../../platform/time.js';
 import { DROVER } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { isFinished } from '../../records/tasks/graph.js';
-import type { Pull } from '../../records/work/pulls.js';
-import { readPull, removePull } from '../../records/work/pulls.js';
-import type { Layer } from '../../records/work/queue.js';
-import { readEntry } from '../../records/work/queue.js';
+import { type Pull, readPull, removePull } from '../../records/work/pulls.js';
+import { type Layer, readEntry } from '../../records/work/queue.js';
 import { readRun } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
 import { amendmentsOf } from './amend.js';
 import { pullBranch } from './head.js';
+
 /** Merges the head that the gates have passed. `followEnding` then finds the commit that GitHub has made of it. */
 export async function mergePull({ root, config, target, tip }: Round, [layer]: Layer[]): Promise<FastForward> {
   const entry = layer && readEntry(root, layer.task);
@@ -56,12 +53,11 @@ export async function followEnding(
   const { root, config } = engine;
   const task = readTask(root, id);
   const isGone = !task || isFinished(task.status);
-  const data =
-    pull_number === undefined
-      ? undefined
-      : (await api.request('GET /repos/{owner}/{repo}/pulls/{pull_number}', { ...where, pull_number })).data;
+  const route = '/repos/{owner}/{repo}/pulls/{pull_number}';
+  const request = pull_number === undefined ? undefined : { ...where, pull_number };
+  const data = request && (await api.request(`GET ${route}`, request)).data;
   if (task?.problem) return false;
-  // The gates have seen it on the target alone.
+  // The gates have tested the work only on the target, so it must not land on another branch.
   if (data && data.base.ref !== config.target) {
     if (!isGone) await hold(engine, id, `${url} has been pointed at ${data.base.ref}`);
     removePull(root, id);
@@ -70,29 +66,17 @@ export async function followEnding(
   if (!isGone && data?.state !== 'closed') return false;
 
   if (data?.state === 'open')
-    await api.request('PATCH /repos/{owner}/{repo}/pulls/{pull_number}', {
-      ...where,
-      pull_number: data.number,
-      state: 'closed',
-    });
+    await api.request(`PATCH ${route}`, { ...where, pull_number: data.number, state: 'closed' });
   if (data?.merged && !isGone) await recordMerge(engine, id, data.merge_commit_sha ?? '', base);
   if (data && !data.merged && !isGone) await hold(engine, id, `${url} was closed without being merged`);
 
   for (const amendment of amendmentsOf(root, id))
     if (!isFinished(amendment.status)) await apply(engine, amendment.id, { type: 'cancel', seen: amendment.status });
-  if (data?.merged)
-    await tryGit(
-      root,
-      [
-        'push',
-        '--quiet',
-        `--force-with-lease=refs/heads/${pullBranch(id)}:${data.head.sha}`,
-        '--',
-        config.land.remote,
-        `:refs/heads/${pullBranch(id)}`,
-      ],
-      NETWORK,
-    );
+  if (data?.merged) {
+    const ref = `refs/heads/${pullBranch(id)}`;
+    const ifUnchanged = `--force-with-lease=${ref}:${data.head.sha}`;
+    await tryGit(root, ['push', '--quiet', ifUnchanged, '--', config.land.remote, `:${ref}`], NETWORK);
+  }
   removePull(root, id);
   return true;
 }
@@ -104,19 +88,12 @@ async function recordMerge(engine: Engine, id: string, landed: string, lastBase:
   if (!(await resolveCommit(root, landed)) || !(await isAncestor(root, landed, tip)))
     throw new Unavailable(`the merge of ${id} is not on ${config.target} yet`);
 
-  // It may have been merged while it was back with its agent. What that has done since goes to a rescue ref.
+  // The pull request may have been merged while its agent was reworking it. The newer work goes to a rescue ref.
   const work = readWork(root, id);
   const run = readRun(root, work?.run);
   const { commit = landed } = readPull(root, id) ?? {};
-  const entry = {
-    task: id,
-    agent: work?.agent ?? DROVER,
-    branch: work?.branch ?? '',
-    paths: [],
-    submitted: isoTime(),
-    ...readEntry(root, id),
-    commit,
-  };
+  const defaults = { task: id, agent: work?.agent ?? DROVER, branch: work?.branch ?? '', paths: [] };
+  const entry = { ...defaults, submitted: isoTime(), ...readEntry(root, id), commit };
   const base = (await resolveCommit(root, `${landed}^`)) ?? lastBase;
   await closeTask(engine, { entry, layer: { base, landed }, target: target.branch });
   if (run) await endRun(root, run, 'its pull request was merged');

@@ -1,17 +1,12 @@
 import type { Engine } from '../../engine/engine.js';
-import type { Landing } from '../../engine/queue/landing.js';
-import { checkPush } from '../../engine/queue/landing.js';
-import type { Action } from '../../engine/rules/actions.js';
-import { QUEUE } from '../../engine/rules/actions.js';
+import { checkPush, type Landing } from '../../engine/queue/landing.js';
+import { type Action, QUEUE } from '../../engine/rules/actions.js';
 import type { FeatureView, Reconciler, Service } from '../../engine/rules/feature.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
-import type { Target } from '../../engine/worktrees/target.js';
-import { freshTip } from '../../engine/worktrees/target.js';
+import { freshTip, type Target } from '../../engine/worktrees/target.js';
 import type { Config } from '../../records/config/schema.js';
-import type { Pull } from '../../records/work/pulls.js';
-import { pollSoon, readPoll, readPulls } from '../../records/work/pulls.js';
-import type { GitHubJob } from './rules.js';
-import { nextForIssue, nextPulls } from './rules.js';
+import { type Pull, pollSoon, readPoll, readPulls } from '../../records/work/pulls.js';
+import { type GitHubJob, nextForIssue, nextPulls } from './rules.js';
 
 /** Pull requests, issues and webhooks. The client is loaded only when GitHub has to be asked. */
 export const github = {
@@ -52,14 +47,8 @@ function toAction(task: string, job: GitHubJob | undefined): Action | undefined 
   if (!job) return undefined;
   const perform = async (engine: Engine): Promise<void> =>
     (await import('./act.js')).actOnGitHub(engine, pullRequestLanding, task, job);
-  return {
-    kind: 'feature',
-    name: 'github',
-    task,
-    reach: 'commands',
-    perform,
-    ...(job.kind === 'pulls' && { polls: true, batch: job.batch }),
-  };
+  const action = { kind: 'feature', name: 'github', task, reach: 'commands', perform } as const;
+  return job.kind === 'pulls' ? { ...action, polls: true, batch: job.batch } : action;
 }
 
 function serveWebhooks({ root, wake, isWatching }: Reconciler): Service {

@@ -11,8 +11,7 @@ import { commitTree, mergeTrees, treeOf } from '../../platform/git/trees.js';
 import { listSome, toSafeName } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
-import type { Pull } from '../../records/work/pulls.js';
-import { readPull, writePull } from '../../records/work/pulls.js';
+import { type Pull, readPull, writePull } from '../../records/work/pulls.js';
 
 export function pullBranch(task: string): string {
   return `drover/pr/${toSafeName(task)}`;
@@ -41,15 +40,8 @@ export async function bringUpToDate(
   if (!pull || !isSameWork || pull.base !== tip) {
     const head = await buildHead(round, candidate, theirs, remote);
     if (head === undefined) return undefined;
-    pull = {
-      ...known,
-      task: task.id,
-      commit: entry.commit,
-      heads: [...(isSameWork ? known.heads : []), head],
-      base: tip,
-      theirs,
-      pushed: isoTime(),
-    };
+    const heads = [...(isSameWork ? known.heads : []), head];
+    pull = { ...known, task: task.id, commit: entry.commit, heads, base: tip, theirs, pushed: isoTime() };
   }
 
   // New work is tested before anybody sees it, and each head before it is merged.
@@ -78,12 +70,8 @@ async function buildHead(
   if (theirs !== undefined && !(await isAncestor(root, theirs, commit))) {
     const { tree, conflicts } = await mergeTrees(root, commit, theirs);
     const summary = `conflicts with what was pushed to its pull request, in ${listSome([...conflicts.keys()])}`;
-    if (conflicts.size > 0)
-      return void (await reject(round, entry, {
-        kind: 'rejected',
-        summary,
-        output: `Run \`git merge ${theirs}\`, and keep both changes.`,
-      }));
+    const output = `Run \`git merge ${theirs}\`, and keep both changes.`;
+    if (conflicts.size > 0) return void (await reject(round, entry, { kind: 'rejected', summary, output }));
     commit = await commitTree(root, tree, [commit, theirs], `Merge what was pushed to ${pullBranch(task.id)}`);
   }
 
@@ -95,21 +83,14 @@ async function buildHead(
   if (head === undefined || head === tip) return undefined;
 
   if (remote === undefined || (await isAncestor(root, remote, head))) return head;
-  return commitTree(
-    root,
-    await treeOf(root, head),
-    [remote, head],
-    `Bring ${task.id} up to date with ${target.branch}`,
-  );
+  const message = `Bring ${task.id} up to date with ${target.branch}`;
+  return commitTree(root, await treeOf(root, head), [remote, head], message);
 }
 
 async function fetchBranch(root: string, { land }: Config, branch: string): Promise<string | undefined> {
-  const [commit] = (await git(root, ['ls-remote', '--', land.remote, `refs/heads/${branch}`], NETWORK)).split('\t');
+  const source = ['--', land.remote, `refs/heads/${branch}`];
+  const [commit] = (await git(root, ['ls-remote', ...source], NETWORK)).split('\t');
   if (commit && !(await resolveCommit(root, commit)))
-    await git(
-      root,
-      ['fetch', '--quiet', '--no-tags', '--no-write-fetch-head', '--', land.remote, `refs/heads/${branch}`],
-      NETWORK,
-    );
+    await git(root, ['fetch', '--quiet', '--no-tags', '--no-write-fetch-head', ...source], NETWORK);
   return commit || undefined;
 }

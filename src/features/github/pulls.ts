@@ -1,9 +1,7 @@
-/** One look at every pull request. Each step first asks what is so already, and so is safe to repeat after a crash. */
+/** One poll of every pull request. Each step first checks what is already done, so it can be repeated after a crash. */
 
-import type { Greenness } from '../../bridges/github/checks.js';
-import { greennessOf, requiredChecks } from '../../bridges/github/checks.js';
-import type { GitHub } from '../../bridges/github/client.js';
-import { connect, inert, Unavailable } from '../../bridges/github/client.js';
+import { type Greenness, greennessOf, requiredChecks } from '../../bridges/github/checks.js';
+import { connect, type GitHub, inert, Unavailable } from '../../bridges/github/client.js';
 import { reviewsOf } from '../../bridges/github/reviews.js';
 import type { Engine } from '../../engine/engine.js';
 import { admit } from '../../engine/queue/admit.js';
@@ -11,8 +9,7 @@ import { repin } from '../../engine/queue/approval.js';
 import { holdBack, reject } from '../../engine/queue/blame.js';
 import { mayStillLand } from '../../engine/queue/land.js';
 import type { Landing, Round } from '../../engine/queue/landing.js';
-import type { Turn } from '../../engine/queue/order.js';
-import { claimsAtLanding, claimsInTheWay } from '../../engine/queue/order.js';
+import { claimsAtLanding, claimsInTheWay, type Turn } from '../../engine/queue/order.js';
 import { projectTarget } from '../../engine/worktrees/target.js';
 import { hasCode, toDroverError } from '../../platform/errors.js';
 import { resolveCommit } from '../../platform/git/git.js';
@@ -26,24 +23,25 @@ import { openGraph, readTask } from '../../records/tasks/backlog.js';
 import { lastNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
-import type { Pull } from '../../records/work/pulls.js';
-import { readPoll, readPull, readPulls, writePoll, writePull } from '../../records/work/pulls.js';
+import { type Pull, readPoll, readPull, readPulls, writePoll, writePull } from '../../records/work/pulls.js';
 import { readEntry } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
 import { amendmentsOf, followRequests, isPending } from './amend.js';
 import { followEnding } from './endings.js';
 import { bringUpToDate, pullBranch } from './head.js';
 
-/** `run` gives up on a GitHub that is away after this many looks. A watcher goes on. */
+/** `run` gives up on an unreachable GitHub after this many polls. A watcher keeps trying. */
 const MOST_FAILURES = 5;
 /** For how many polls a check that nobody requires may yet turn up. */
 const QUIET_POLLS = 2;
+
+type Reviews = Awaited<ReturnType<typeof reviewsOf>>;
 
 interface Delay {
   reason: string;
   /** Nothing more will happen unless a person acts. */
   isIdle?: boolean;
-  /** That person has to act on this very pull request. */
+  /** A person has to act on this very pull request. */
   needsYou?: boolean;
 }
 
@@ -52,13 +50,8 @@ export async function followPulls(engine: Engine, landing: Landing, batch: Turn[
   const pollMs = parseDuration(config.github.poll) ?? 0;
   try {
     const waits = await lookAtAll(engine, landing, await connect(root, config), batch);
-    const hasMoved = waits.includes(undefined);
-    writePoll(root, {
-      next: isoTime(Date.now() + (hasMoved ? 0 : pollMs)),
-      isIdle: waits.every((wait) => wait?.isIdle),
-      seen,
-      failures: 0,
-    });
+    const next = isoTime(Date.now() + (waits.includes(undefined) ? 0 : pollMs));
+    writePoll(root, { next, isIdle: waits.every((wait) => wait?.isIdle), seen, failures: 0 });
   } catch (error) {
     if (!(error instanceof Unavailable) && !hasCode(error, 'git_failed')) throw error;
 
@@ -66,14 +59,12 @@ export async function followPulls(engine: Engine, landing: Landing, batch: Turn[
     const failures = (readPoll(root)?.failures ?? 0) + 1;
     const next = isoTime(until ?? Date.now() + pollMs * 2 ** Math.min(failures - 1, MOST_FAILURES));
     writePoll(root, { next, isIdle: failures >= MOST_FAILURES, seen, failures, trouble });
-    record(engine, {
-      type: failures === MOST_FAILURES ? 'needs_you' : 'github.failed',
-      text: `looks at GitHub again at ${next}: ${trouble}`,
-    });
+    const type = failures === MOST_FAILURES ? 'needs_you' : 'github.failed';
+    record(engine, { type, text: `looks at GitHub again at ${next}: ${trouble}` });
   }
 }
 
-/** Gives what each waits for, or nothing for one that has moved on. */
+/** Returns what each pull request waits for, or undefined for one that has made progress. */
 async function lookAtAll(
   engine: Engine,
   landing: Landing,
@@ -104,7 +95,7 @@ async function lookAtAll(
   return waits;
 }
 
-/** What GitHub refuses of one pull request is no outage, and holds back only that. */
+/** When GitHub refuses one pull request, that is not an outage, so only that pull request is held back. */
 function holdIfRefused(round: Round, { entry }: Turn, error: unknown): undefined {
   const { code, reason } = toDroverError(error);
   if (code !== 'usage' && !(code === 'git_failed' && reason.includes('[remote rejected]'))) throw error;
@@ -123,8 +114,8 @@ async function lookAtOne(
   const amendments = amendmentsOf(root, entry.task);
   const branchTip = amendments.some(({ landed }) => landed) ? await resolveCommit(root, entry.branch) : undefined;
   if (branchTip && branchTip !== entry.commit) return void (await repin(round, entry, branchTip));
-  if (amendments.some(isPending))
-    return { reason: `waits for ${listSome(amendments.filter(isPending).map(({ id }) => id))}`, isIdle: true };
+  const unfinished = amendments.filter(isPending).map(({ id }) => id);
+  if (unfinished.length > 0) return { reason: `waits for ${listSome(unfinished)}`, isIdle: true };
 
   const ahead = aheadOf(round, entry.task);
   const [candidate] = await admit(round, [turn]);
@@ -134,28 +125,24 @@ async function lookAtOne(
   const pull = pushed.number === undefined ? await openPull(round, github, candidate.task, pushed) : pushed;
   const { number: pull_number = 0, heads } = pull;
   const sha = heads.at(-1) ?? '';
-  const { approvers, objectors, requests } = await reviewsOf(github, pull_number, heads);
-  const pending = await followRequests(round, github, entry, pull, requests);
+  const reviews = await reviewsOf(github, pull_number, heads);
+  const pending = await followRequests(round, github, entry, pull, reviews.requests);
   if (pending.length > 0) return { reason: `waits for ${listSome(pending)}`, isIdle: true };
 
   const green = await greennessOf(github, sha, required);
-  if (green.state === 'failed')
-    return void (await reject(round, entry, {
-      kind: 'gate',
-      outcome: 'failed',
-      summary: `the check ${listSome(green.names)} failed on ${pull.url}`,
-      output: green.output,
-    }));
+  if (green.state === 'failed') {
+    const summary = `the check ${listSome(green.names)} failed on ${pull.url}`;
+    return void (await reject(round, entry, { kind: 'gate', outcome: 'failed', summary, output: green.output }));
+  }
 
-  const wait = waitForChecks(config, pull, green) ?? waitForPeople(config, approvers, objectors, ahead);
+  const wait = waitForChecks(config, pull, green) ?? waitForPeople(config, reviews, ahead);
   if (wait || pull.gated !== sha) return wait;
   if (!(await mayStillLand(round, [candidate]))) return undefined;
 
-  const result = await landing.advance(round, [
-    { task: entry.task, commit: entry.commit, base: round.tip, landed: sha },
-  ]);
+  const layer = { task: entry.task, commit: entry.commit, base: round.tip, landed: sha };
+  const result = await landing.advance(round, [layer]);
   if (result.kind === 'moved') return undefined;
-  if (result.kind === 'refused') return { reason: result.reason, isIdle: true, needsYou: true };
+  if (result.kind === 'refused') return needsPerson(result.reason);
   return (await followEnding(round, github, pull)) ? undefined : { reason: 'is being merged' };
 }
 
@@ -164,24 +151,21 @@ function waitForChecks({ land, github }: Config, { pushed }: Pull, green: Greenn
   const isOverdue = age > (parseDuration(land.timeout) ?? 0);
   if (green.state === 'running') return { reason: `waits for ${listSome(green.names)}`, isIdle: isOverdue };
   if (green.state === 'missing') return { reason: `has no result from ${listSome(green.names)}`, isIdle: isOverdue };
-  if (green.state === 'unusable')
-    return { reason: `is not passed by ${listSome(green.names)}`, isIdle: true, needsYou: true };
-  return green.state === 'none' && age < QUIET_POLLS * (parseDuration(github.poll) ?? 0)
-    ? { reason: 'waits for any checks to begin' }
-    : undefined;
+  if (green.state === 'unusable') return needsPerson(`is not passed by ${listSome(green.names)}`);
+
+  const mayYetBegin = green.state === 'none' && age < QUIET_POLLS * (parseDuration(github.poll) ?? 0);
+  return mayYetBegin ? { reason: 'waits for any checks to begin' } : undefined;
 }
 
-function waitForPeople(
-  { github }: Config,
-  approvers: string[],
-  objectors: string[],
-  ahead: Pull | undefined,
-): Delay | undefined {
-  if (objectors.length > 0)
-    return { reason: `has changes requested by ${listSome(objectors)}`, isIdle: true, needsYou: true };
-  if (approvers.length < github.approvals)
-    return { reason: `needs ${plural(github.approvals - approvers.length, 'approval')}`, isIdle: true, needsYou: true };
+function waitForPeople({ github }: Config, { approvers, objectors }: Reviews, ahead?: Pull): Delay | undefined {
+  const missing = github.approvals - approvers.length;
+  if (objectors.length > 0) return needsPerson(`has changes requested by ${listSome(objectors)}`);
+  if (missing > 0) return needsPerson(`needs ${plural(missing, 'approval')}`);
   return ahead && { reason: `is behind #${ahead.number}`, isIdle: true };
+}
+
+function needsPerson(reason: string): Delay {
+  return { reason, isIdle: true, needsYou: true };
 }
 
 /** An earlier pull request keeps its place while it is being fixed, unless it may be waiting for our files. */
@@ -204,31 +188,16 @@ function aheadOf({ root, config }: Engine, id: string): Pull | undefined {
 async function openPull(engine: Engine, { api, where }: GitHub, task: Task, pull: Pull): Promise<Pull> {
   const { root, config } = engine;
   const [head, base] = [pullBranch(task.id), config.target];
-  const { data: known } = await api.request('GET /repos/{owner}/{repo}/pulls', {
-    ...where,
-    head: `${where.owner}:${head}`,
-    base,
-    state: 'all',
-  });
+  const route = '/repos/{owner}/{repo}/pulls';
+  const known = await api.request(`GET ${route}`, { ...where, head: `${where.owner}:${head}`, base, state: 'all' });
+  const existing = known.data.find((each) => each.state === 'open' || each.head.sha === pull.heads.at(-1));
 
-  const body = [
-    readTaskFile(root, task.id)?.body,
-    lastNote(root, task.id),
-    task.github_issue && `See ${task.github_issue}.`,
-  ]
-    .filter(Boolean)
-    .join('\n\n');
+  const seeIssue = task.github_issue && `See ${task.github_issue}.`;
+  const paragraphs = [readTaskFile(root, task.id)?.body, lastNote(root, task.id), seeIssue].filter(Boolean);
+  const title = inert(printable(oneLine(task.title)), 250);
+  const body = inert(printable(paragraphs.join('\n\n')), 60_000);
   const { number, html_url: url } =
-    known.find((each) => each.state === 'open' || each.head.sha === pull.heads.at(-1)) ??
-    (
-      await api.request('POST /repos/{owner}/{repo}/pulls', {
-        ...where,
-        head,
-        base,
-        title: inert(printable(oneLine(task.title)), 250),
-        body: inert(printable(body), 60_000),
-      })
-    ).data;
+    existing ?? (await api.request(`POST ${route}`, { ...where, head, base, title, body })).data;
 
   const opened = writePull(root, { ...pull, number, url, pushed: isoTime() });
   record(engine, { type: 'pull.opened', task: task.id, text: `opened ${url} for ${task.id}` });

@@ -1,3 +1,5 @@
+/** When GitHub has to be asked. Nothing here reads the disk, or loads the client. */
+
 import type { Turn } from '../../engine/queue/order.js';
 import type { Moment } from '../../engine/rules/feature.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
@@ -7,11 +9,9 @@ import { collectorOf, isFinished, isReady } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Poll } from '../../records/work/pulls.js';
 
-/** When GitHub has to be asked. Nothing here reads the disk, or loads the client. */
-
 export type GitHubJob = { kind: 'pulls'; batch: Turn[]; seen: string } | { kind: 'issue' } | { kind: 'patrol' };
 
-/** At once when the queue has changed, and otherwise at the next poll. `run` does not stay just to poll for people. */
+/** Due at once if the queue has changed, and otherwise at the next poll. `run` does not stay to wait for people. */
 export function nextPulls(
   { snapshot, clock, now, isWatching }: Moment,
   batch: Turn[],

@@ -5,6 +5,7 @@ import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { ensureTarget } from '../../engine/worktrees/target.js';
 import { DroverError } from '../../platform/errors.js';
 import { splitLines } from '../../platform/text/encoding.js';
+import { unique } from '../../platform/text/lists.js';
 import { plural } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
@@ -15,8 +16,7 @@ import { readArtifact, sourcesOf } from '../../records/tasks/artifacts.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
 import { appendNote, lastNote } from '../../records/tasks/notes.js';
-import type { Fields, Task } from '../../records/tasks/stored/schema.js';
-import { TASK_KEYS } from '../../records/tasks/stored/schema.js';
+import { type Fields, TASK_KEYS, type Task } from '../../records/tasks/stored/schema.js';
 import { parseItemSource } from '../../records/tasks/stored/step-keys.js';
 import { createTask, updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { readTaskFile, taskFileName } from '../../records/tasks/stored/task-file.js';
@@ -25,8 +25,10 @@ import { recur, reland, skip } from './reopen.js';
 import type { StepAction } from './rules.js';
 import { dropLocked, squashLocked } from './squash.js';
 
+const LIST_MARKER = /^\s*([-*+]|\d+\.)\s+/;
+
 export async function actOnStep(engine: Engine, id: string, action: StepAction): Promise<void> {
-  // This one goes to the network, which no lock of ours may wait for.
+  // Submitting evidence uses the network, so it must not run under a lock.
   if (action.kind === 'evidence')
     return (await import('../commons/tasks.js')).submitLanding(engine, requireTask(openGraph(engine.root), id));
 
@@ -72,31 +74,27 @@ async function expand(engine: Engine, graph: Graph, task: Task): Promise<void> {
       createTask(root, id, { status: 'open', created: isoTime(now + index), created_by: actor, ...fields }, body);
     else refuseMisfit(task, existing, fields);
   }
-  const formerly = graph
-    .children(task.id)
-    .filter((child) => child.status === 'open' && child.id.startsWith(`${task.id}.`) && task.each);
-  for (const { id } of formerly)
-    if (!children.some((child) => child.id === id)) await skip(engine, id, 'its item is gone');
+  for (const { id, status } of task.each ? graph.children(task.id) : []) {
+    const isItem = status === 'open' && id.startsWith(`${task.id}.`);
+    if (isItem && !children.some((child) => child.id === id)) await skip(engine, id, 'its item is gone');
+  }
   if (items) updateTask(root, task.id, { expanded: items });
-  record(engine, {
-    type: 'plan.applied',
-    task: task.id,
-    text: `expanded ${task.id} into ${plural(children.length, 'task')}`,
-  });
+  const text = `expanded ${task.id} into ${plural(children.length, 'task')}`;
+  record(engine, { type: 'plan.applied', task: task.id, text });
 }
 
 /** A task that has the id of a wanted child, and is not that child, would leave its parent to be expanded for ever. */
 function refuseMisfit(parent: Task, { id, archived, problem, ...keys }: Task, wanted: Fields): void {
   const key = (['parent', 'branch'] as const).find((each) => wanted[each] !== undefined && keys[each] !== wanted[each]);
-  if (problem || (!archived && key === undefined)) return;
+  const refusal = (reason: string, hint: string): DroverError =>
+    new DroverError('exists', `${parent.id} cannot be expanded: its step ${id} ${reason}`, hint);
 
-  const reason =
-    key === undefined || archived ? 'is archived' : `has ${key} ${keys[key] ?? 'unset'}, not ${wanted[key]}`;
-  const hint =
-    key === undefined || archived
-      ? `Move its folder back to .plans/tasks.`
-      : `Change one of them, as with \`drover task set ${id} ${key}=${wanted[key]}\`.`;
-  throw new DroverError('exists', `${parent.id} cannot be expanded: its step ${id} ${reason}`, hint);
+  if (problem) return;
+  if (archived) throw refusal('is archived', 'Move its folder back to .plans/tasks.');
+  if (key === undefined) return;
+
+  const hint = `Change one of them, as with \`drover task set ${id} ${key}=${wanted[key]}\`.`;
+  throw refusal(`has ${key} ${keys[key] ?? 'unset'}, not ${wanted[key]}`, hint);
 }
 
 async function itemsNow({ root, config }: Engine, graph: Graph, task: Task): Promise<string[]> {
@@ -104,26 +102,16 @@ async function itemsNow({ root, config }: Engine, graph: Graph, task: Task): Pro
   const place = { file: taskFileName(task.id) };
   const source = parseItemSource(each);
   if (each === undefined) return race;
-  if (!source)
-    return itemsOf(
-      each,
-      each.some(isPattern) ? await filesOf(root, await ensureTarget(root, config, graph, task)) : [],
-      place,
-    );
+  if (!source) {
+    const files = each.some(isPattern) ? await filesOf(root, await ensureTarget(root, config, graph, task)) : [];
+    return itemsOf(each, files, place);
+  }
 
-  const [author = requireTask(graph, source.step)] = sourcesOf(graph, {
-    ...task,
-    parent: undefined,
-    needs: [source.step],
-  });
+  const needingSource = { ...task, parent: undefined, needs: [source.step] };
+  const [author = requireTask(graph, source.step)] = sourcesOf(graph, needingSource);
   const lines = author.skipped ? [] : splitLines(readArtifact(root, author.id, source.file));
-  const items = lines.map((line) =>
-    line
-      .replace(/^\s*([-*+]|\d+\.)\s+/, '')
-      .replaceAll('`', '')
-      .trim(),
-  );
-  return withinLimit([...new Set(items.filter((item) => item !== '' && !item.startsWith('#')))], place);
+  const items = lines.map((line) => line.replace(LIST_MARKER, '').replaceAll('`', '').trim());
+  return withinLimit(unique(items.filter((item) => item !== '' && !item.startsWith('#'))), place);
 }
 
 function asStep(root: string, task: Task): Step {
@@ -134,7 +122,7 @@ function asStep(root: string, task: Task): Step {
   return { id: task.id, fields: Object.fromEntries(keys), body, placeOf: () => ({ file: taskFileName(task.id) }) };
 }
 
-/** The step comes to need the chosen task, and is done with it. What the step before left is handed on as a note. */
+/** Makes the step need the chosen task, and finish with it. The previous step's result is passed on as a note. */
 async function adopt(engine: Engine, graph: Graph, step: Task, chosen: string | undefined): Promise<void> {
   const { root } = engine;
   if (chosen === undefined) {
@@ -145,7 +133,7 @@ async function adopt(engine: Engine, graph: Graph, step: Task, chosen: string | 
     );
     const note = [readTaskFile(root, step.id)?.body, ...before].filter(Boolean).join('\n\n');
     if (note) appendNote(engine, chosen, note);
-    updateTask(root, step.id, { adopted: chosen, needs: [...new Set([...step.needs, chosen])] });
+    updateTask(root, step.id, { adopted: chosen, needs: unique([...step.needs, chosen]) });
     record(engine, { type: 'task.changed', task: step.id, text: `chose ${chosen} for ${step.id}` });
   } else {
     await applyLocked(engine, step.id, { type: 'complete', reason: `${chosen} is done` });

@@ -8,8 +8,7 @@ import { isoTime } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
 import { notify, sendMail } from '../../records/mail/send.js';
 import { HUMAN } from '../../records/project.js';
-import type { Graph } from '../../records/tasks/graph.js';
-import { descendantsOf, isFinalStep } from '../../records/tasks/graph.js';
+import { descendantsOf, type Graph, isFinalStep } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask } from '../../records/tasks/stored/store.js';
 import { reland } from './reopen.js';
@@ -22,7 +21,7 @@ export async function conclude(engine: Engine, graph: Graph, task: Task): Promis
 
   const final = graph.children(id).find((child) => isFinalStep(graph, child));
   const tip = final && (await resolveCommit(root, `refs/heads/${branch}`));
-  if (tip && final?.landed && !(await holds(root, final.landed, tip))) return reland(engine, final);
+  if (tip && final?.landed && !(await includesCommit(root, final.landed, tip))) return reland(engine, final);
 
   if (tag !== undefined) {
     const commit = await ensureTarget(root, config, graph, task);
@@ -50,8 +49,8 @@ export async function conclude(engine: Engine, graph: Graph, task: Task): Promis
   record(engine, { type: 'task.concluded', task: id, text: `concluded ${id}` });
 }
 
-async function holds(root: string, landed: string, commit: string): Promise<boolean> {
-  return (
-    (await isAncestor(root, commit, landed)) || (await git(root, ['log', '-1', '--format=%B', landed])).includes(commit)
-  );
+/** Whether a landing contains a commit, as an ancestor or as named in the message of a squash. */
+async function includesCommit(root: string, landed: string, commit: string): Promise<boolean> {
+  if (await isAncestor(root, commit, landed)) return true;
+  return (await git(root, ['log', '-1', '--format=%B', landed])).includes(commit);
 }

@@ -1,4 +1,7 @@
-import type { Feature } from '../../engine/rules/feature.js';
+import type { Engine } from '../../engine/engine.js';
+import type { Action } from '../../engine/rules/actions.js';
+import type { Feature, Moment } from '../../engine/rules/feature.js';
+import type { Task } from '../../records/tasks/stored/schema.js';
 import { actOnStep } from './act.js';
 import { dueAt, nextForStep } from './rules.js';
 import { rejectSteps, stepsToReopen } from './verdict.js';
@@ -8,23 +11,20 @@ export const steps: Feature = {
   stepsToReopen,
   rejectSteps,
   observe: (_, { backlog }) => ({
-    dueAt: backlog.tasks.reduce<number | undefined>((first, task) => {
-      const time = dueAt(task) ?? 0;
-      return time > Date.now() ? Math.min(first ?? time, time) : first;
-    }, undefined),
-    rules: (moment) => ({
-      forTask: (task) => {
-        const step = nextForStep(moment, task);
-        return (
-          step && {
-            kind: 'feature',
-            name: step.kind,
-            task: task.id,
-            reach: 'commands',
-            perform: (engine) => actOnStep(engine, task.id, step),
-          }
-        );
-      },
-    }),
+    dueAt: nextRecurrence(backlog.tasks),
+    rules: (moment) => ({ forTask: (task) => actionFor(moment, task) }),
   }),
 };
+
+function nextRecurrence(tasks: Task[]): number | undefined {
+  const times = tasks.map((task) => dueAt(task) ?? 0).filter((time) => time > Date.now());
+  return times.length > 0 ? Math.min(...times) : undefined;
+}
+
+function actionFor(moment: Moment, task: Task): Action | undefined {
+  const step = nextForStep(moment, task);
+  if (!step) return undefined;
+
+  const perform = (engine: Engine): Promise<void> => actOnStep(engine, task.id, step);
+  return { kind: 'feature', name: step.kind, task: task.id, reach: 'commands', perform };
+}

@@ -1,4 +1,4 @@
-/** Moving a step on without work, and back for more. The caller holds the tasks lock. */
+/** Skipping and reopening steps. The caller holds the tasks lock. */
 
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,8 +7,7 @@ import { removeFile } from '../../platform/disk/files.js';
 import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { artifactsOf, isAmongArtifacts } from '../../records/tasks/artifacts.js';
-import type { Graph } from '../../records/tasks/graph.js';
-import { descendantsOf } from '../../records/tasks/graph.js';
+import { descendantsOf, type Graph } from '../../records/tasks/graph.js';
 import { REJECTIONS_FILE } from '../../records/tasks/notes.js';
 import type { PlainFields, Task } from '../../records/tasks/stored/schema.js';
 import { taskFolder } from '../../records/tasks/stored/task-file.js';
@@ -40,19 +39,13 @@ export async function recur(context: Context, graph: Graph, task: Task): Promise
     const needs = member.adopted ? { needs: member.needs.filter((id) => id !== member.adopted) } : {};
     await reopen(context, member, { ...needs, adopted: undefined, expanded: undefined });
   }
-  record(context, {
-    type: 'task.retried',
-    task: task.id,
-    text: `reopened ${task.id}, which recurs every ${task.every}`,
-  });
+  const text = `reopened ${task.id}, which recurs every ${task.every}`;
+  record(context, { type: 'task.retried', task: task.id, text });
 }
 
-/** A plan's branch has more on it than has landed, or soon will. */
+/** Reopens a plan's final step, because the plan's branch has, or soon will have, commits that have not landed. */
 export async function reland(context: Context, final: Task): Promise<void> {
   await reopen(context, final);
-  record(context, {
-    type: 'task.retried',
-    task: final.id,
-    text: `reopened ${final.id}, since its plan has more to land`,
-  });
+  const text = `reopened ${final.id}, since its plan has more to land`;
+  record(context, { type: 'task.retried', task: final.id, text });
 }

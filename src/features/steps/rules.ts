@@ -19,14 +19,8 @@ import { reasonToSkip } from '../../records/tasks/suitability.js';
 
 export type StepAction =
   | { kind: 'skip'; reason: string }
-  | { kind: 'expand' }
   | { kind: 'adopt'; chosen?: string }
-  | { kind: 'conclude' }
-  | { kind: 'evidence' }
-  | { kind: 'squash' }
-  | { kind: 'recur' }
-  | { kind: 'reland' }
-  | { kind: 'unconclude' };
+  | { kind: 'expand' | 'conclude' | 'evidence' | 'squash' | 'recur' | 'reland' | 'unconclude' };
 
 export function nextForStep({ snapshot, isWatching, now }: Moment, task: Task): StepAction | undefined {
   if (task.awaits_consent) return undefined;
@@ -48,10 +42,8 @@ function beforeStart(snapshot: Snapshot, task: Task): StepAction | undefined {
     return { kind: 'expand' };
 
   const isUnexpanded = isGroup(task) && (task.expanded === undefined || children.length === 0);
-  const reason =
-    children.length === 0 && !backlog.work.has(task.id) && !isFinalStep(backlog, task)
-      ? reasonToSkip(backlog, task)
-      : undefined;
+  const canSkip = children.length === 0 && !backlog.work.has(task.id) && !isFinalStep(backlog, task);
+  const reason = canSkip ? reasonToSkip(backlog, task) : undefined;
   if (!(isUnexpanded || task.adopt || reason) || blockersOf(backlog, task).length > 0) return undefined;
 
   if (reason) return { kind: 'skip', reason };
@@ -64,11 +56,8 @@ function afterDone({ backlog }: Snapshot, task: Task, isWatching: boolean, now: 
     return { kind: 'evidence' };
   if (!(task.notify || task.tag_as || task.every || task.ephemeral || task.squashed || task.branch)) return undefined;
 
-  if (
-    isFinalStep(backlog, task) &&
-    backlog.children(task.parent ?? '').some((other) => !isFinished(statusOf(backlog, other)))
-  )
-    return { kind: 'reland' };
+  const siblings = isFinalStep(backlog, task) ? backlog.children(task.parent ?? '') : [];
+  if (siblings.some((other) => !isFinished(statusOf(backlog, other)))) return { kind: 'reland' };
 
   const family = descendantsOf(backlog, task);
   if (statusOf(backlog, task) !== 'done') return undefined;

@@ -1,17 +1,17 @@
-/** The two ends of an ephemeral plan: one note in place of its steps, or nothing at all. */
+/** The two ways to end an ephemeral plan: one note in place of its steps, or nothing at all. */
 
 import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { removeFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
 import { worktreeOn } from '../../platform/git/worktrees.js';
+import { unique } from '../../platform/text/lists.js';
 import { plural, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import { PLAN_BRANCHES } from '../../records/plans/fan-out.js';
 import type { Context } from '../../records/project.js';
-import type { Backlog } from '../../records/tasks/backlog.js';
-import { readBacklog, requireTask } from '../../records/tasks/backlog.js';
+import { type Backlog, readBacklog, requireTask } from '../../records/tasks/backlog.js';
 import { descendantsOf, isFinished, statusOf } from '../../records/tasks/graph.js';
 import { appendNote, lastNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
@@ -53,7 +53,7 @@ export async function squashLocked(context: Context, id: string, summary?: strin
 export async function dropLocked(context: Context, id: string): Promise<string[]> {
   const { root } = context;
   const { backlog, plan, steps } = requireEphemeral(root, id);
-  // Until it is gone, it must neither start nor look like work of its own.
+  // Until the plan is gone, it must neither start nor look like work of its own.
   if (!isFinished(plan.status)) await applyLocked(context, id, { type: 'cancel' });
   await retireBranch(root, plan, 'rescue');
   remove(root, backlog, [plan, ...steps], undefined);
@@ -62,11 +62,11 @@ export async function dropLocked(context: Context, id: string): Promise<string[]
 }
 
 /** A branch that drover named becomes a ref under `refs/drover/`, since after a squash its commits are nowhere else. */
-export async function retireBranch(root: string, { id, branch }: Task, shelf: 'plans' | 'rescue'): Promise<void> {
+export async function retireBranch(root: string, { id, branch }: Task, folder: 'plans' | 'rescue'): Promise<void> {
   const tip = branch?.startsWith(PLAN_BRANCHES) ? await resolveCommit(root, `refs/heads/${branch}`) : undefined;
   if (!tip || !branch || (await worktreeOn(root, branch))) return;
 
-  await git(root, ['update-ref', `refs/drover/${shelf}/${toSafeName(id)}/${tip.slice(0, 12)}`, tip]);
+  await git(root, ['update-ref', `refs/drover/${folder}/${toSafeName(id)}/${tip.slice(0, 12)}`, tip]);
   await git(root, ['update-ref', '-d', `refs/heads/${branch}`, tip]);
 }
 
@@ -74,25 +74,20 @@ function requireEphemeral(root: string, id: string): { backlog: Backlog; plan: T
   const backlog = readBacklog(root);
   const plan = requireTask(backlog, id);
   refuseInvalid(plan);
-  if (!plan.ephemeral && !plan.squashed)
-    throw new DroverError(
-      'usage',
-      `${id} is not ephemeral`,
-      `\`drover task archive ${id}\` moves it out of the way, and keeps it.`,
-    );
+  const hint = `\`drover task archive ${id}\` moves it out of the way, and keeps it.`;
+  if (!plan.ephemeral && !plan.squashed) throw new DroverError('usage', `${id} is not ephemeral`, hint);
   return { backlog, plan, steps: descendantsOf(backlog, plan) };
 }
 
-/** What needed one of them comes to need `heir`. Work that one of them has is rescued by the reconciler. */
-function remove(root: string, backlog: Backlog, tasks: Task[], heir: string | undefined): void {
+/** Removes tasks. A task that needed one of them needs `replacement` instead. The reconciler rescues their work. */
+function remove(root: string, backlog: Backlog, tasks: Task[], replacement: string | undefined): void {
   const gone = new Set(tasks.map(({ id }) => id));
   for (const { id, needs, problem } of backlog.tasks) {
     if (gone.has(id) || problem || !needs.some((need) => gone.has(need))) continue;
-    const isMet = (need: string): boolean => heir !== undefined || backlog.get(need)?.status === 'done';
+    const isMet = (need: string): boolean => replacement !== undefined || backlog.get(need)?.status === 'done';
     // A need that was never met stays, and is reported, so that nothing starts without it.
-    updateTask(root, id, {
-      needs: [...new Set(needs.flatMap((need) => (gone.has(need) && isMet(need) ? (heir ?? []) : need)))],
-    });
+    const remaining = needs.flatMap((need) => (gone.has(need) && isMet(need) ? (replacement ?? []) : need));
+    updateTask(root, id, { needs: unique(remaining) });
   }
   for (const { id } of tasks.toReversed()) removeFolder(taskFolder(root, id));
 }

@@ -7,14 +7,13 @@ import { ask } from '../../engine/lifecycle/questions.js';
 import { removeFile } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { DroverError } from '../../platform/errors.js';
+import { unique } from '../../platform/text/lists.js';
 import { listSome, plural } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
-import type { Context } from '../../records/project.js';
-import { HUMAN } from '../../records/project.js';
+import { type Context, HUMAN } from '../../records/project.js';
 import { readBacklog, requireTask } from '../../records/tasks/backlog.js';
-import type { Graph } from '../../records/tasks/graph.js';
-import { closureOf, descendantsOf, waitsFor } from '../../records/tasks/graph.js';
+import { closureOf, descendantsOf, type Graph, waitsFor } from '../../records/tasks/graph.js';
 import { RECHECK, REJECTIONS_FILE } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
@@ -37,7 +36,7 @@ export function stepsToReopen(
   { reviews }: Terms,
   named: string[] = [],
 ): string[] {
-  const choices = reviews ?? [...closureOf(graph, [task.id])].filter((id) => id !== task.id);
+  const choices = reviews ?? upstreamOf(graph, task);
   const offer = `Give --reopen with one of ${listSome(choices, 10)}.`;
   const steps = named.map((name) => {
     const id = choices.find((each) => each === name) ?? choices.find((each) => each.endsWith(`.${name}`));
@@ -48,11 +47,9 @@ export function stepsToReopen(
 
   const usual = reviews ?? task.needs;
   if (usual.length === 1) return usual;
-  throw new DroverError(
-    'usage',
-    'a rejection must name the step to do again',
-    choices.length > 0 ? offer : `${task.id} needs no step.`,
-  );
+
+  const hint = choices.length > 0 ? offer : `${task.id} needs no step.`;
+  throw new DroverError('usage', 'a rejection must name the step to do again', hint);
 }
 
 /** Leaves the reviewer's task in progress, or held if its rounds are used up. The caller gives it back. */
@@ -64,7 +61,7 @@ export async function rejectSteps(
 ): Promise<'reopened' | 'held'> {
   const { root, actor } = reviewer;
   const path = join(taskFolder(root, task.id), REJECTIONS_FILE);
-  const rejections = [...new Set([...(readJson(path, RejectionsSchema) ?? []), of])];
+  const rejections = unique([...(readJson(path, RejectionsSchema) ?? []), of]);
   const rounds = terms.rounds ?? DEFAULT_ROUNDS;
 
   if (rejections.length > rounds && actor !== HUMAN) {
@@ -84,8 +81,7 @@ export async function rejectSteps(
     );
 
     // Later steps first: after a crash, none of them is left done on top of one that is open.
-    const upstream = [...closureOf(graph, [task.id])].filter((id) => id !== task.id);
-    const needs = new Map(upstream.map((id) => [id, waitsFor(graph, id)]));
+    const needs = new Map(upstreamOf(graph, task).map((id) => [id, waitsFor(graph, id)]));
     const stale = new Set<string>();
     for (const id of needsFirst(needs))
       if (rejected.has(id) || needs.get(id)?.some((need) => stale.has(need))) stale.add(id);
@@ -110,4 +106,9 @@ export async function rejectSteps(
     });
   });
   return 'reopened';
+}
+
+/** The ids that a task waits for, directly or through other tasks. */
+function upstreamOf(graph: Graph, task: Task): string[] {
+  return [...closureOf(graph, [task.id])].filter((id) => id !== task.id);
 }
