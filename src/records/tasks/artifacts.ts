@@ -9,8 +9,7 @@ import { NO_DISK, patternCovers } from '../../platform/globs/overlap.js';
 import { listSome } from '../../platform/text/names.js';
 import type { Context } from '../project.js';
 import { openGraph } from './backlog.js';
-import type { Graph } from './graph.js';
-import { ancestorsOf, descendantsOf } from './graph.js';
+import { ancestorsOf, descendantsOf, type Graph } from './graph.js';
 import { OWN_FILES } from './notes.js';
 import type { Task } from './stored/schema.js';
 import { findFolder, taskFolder } from './stored/task-file.js';
@@ -41,7 +40,7 @@ export function isAmongArtifacts(patterns: string[], name: string): boolean {
   return patterns.some((pattern) => patternCovers(pattern, name, NO_DISK));
 }
 
-/** Those of `produces` that no file with content answers to. */
+/** The patterns in `produces` that match no non-empty file. */
 export function missingArtifacts(root: string, task: string, produces: string[] = []): string[] {
   const present = produces.length > 0 ? artifactsOf(root, task).filter(({ path }) => statOf(path)?.size) : [];
   return produces.filter((pattern) => !present.some(({ name }) => isAmongArtifacts([pattern], name)));
@@ -58,13 +57,11 @@ export function isHidden(hides: string[] | undefined, task: string, name: string
 
 /** Whose results a task is given: what it and its ancestors need, with a parent standing for its finished children. */
 export function sourcesOf(graph: Graph, task: Task): Task[] {
-  const needs = [task, ...ancestorsOf(graph, task)].flatMap((member) =>
-    member.needs.flatMap((id) => graph.get(id) ?? []),
-  );
+  const ids = [task, ...ancestorsOf(graph, task)].flatMap((member) => member.needs);
+  const needs = ids.flatMap((id) => graph.get(id) ?? []);
+  const isDoneLeaf = ({ id, status }: Task): boolean => status === 'done' && graph.children(id).length === 0;
   const sources = needs.flatMap((need) => {
-    const parts = descendantsOf(graph, need).filter(
-      ({ id, status }) => status === 'done' && graph.children(id).length === 0,
-    );
+    const parts = descendantsOf(graph, need).filter(isDoneLeaf);
     return parts.length > 0 ? parts : [need];
   });
   return [...new Map(sources.map((source) => [source.id, source])).values()];
@@ -76,13 +73,8 @@ export function readArtifact(root: string, task: string, name: string): string {
   if (artifact && !lstatSync(artifact.path).isSymbolicLink())
     return inFile(artifact.path, () => readText(artifact.path))?.text ?? '';
 
-  const hint =
-    known.length > 0
-      ? `It has ${listSome(
-          known.map((each) => each.name),
-          10,
-        )}.`
-      : 'It has produced nothing.';
+  const names = known.map((each) => each.name);
+  const hint = names.length > 0 ? `It has ${listSome(names, 10)}.` : 'It has produced nothing.';
   throw new DroverError('not_found', `${task} has no artifact ${name}`, hint);
 }
 

@@ -2,6 +2,7 @@
 
 import { listFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
+import { unique } from '../../platform/text/lists.js';
 import { listSome } from '../../platform/text/names.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { belongsTo, readAllWork, readWork, type Work } from '../work/work.js';
@@ -44,22 +45,15 @@ export function openGraph(root: string): Graph {
 
   const everything = (): Backlog => (whole ??= readBacklog(root, false));
   const get = (id: string): Task | undefined => {
-    if (!read.has(id))
-      read.set(
-        id,
-        (whole || read.size > MAX_SINGLE_READS ? everything().get(id) : undefined) ??
-          readTask(root, id) ??
-          readTaskInOtherRepo(root, id),
-      );
+    if (!read.has(id)) {
+      const scanned = whole || read.size > MAX_SINGLE_READS ? everything().get(id) : undefined;
+      read.set(id, scanned ?? readTask(root, id) ?? readTaskInOtherRepo(root, id));
+    }
     return read.get(id);
   };
+  const scannedChildren = (id: string): string[] => Array.from(everything().children(id), (child) => child.id);
   const children = (id: string): Task[] => {
-    candidates ??=
-      childCandidates(root) ??
-      ((parent) =>
-        everything()
-          .children(parent)
-          .map((child) => child.id));
+    candidates ??= childCandidates(root) ?? scannedChildren;
     return candidates(id).flatMap((candidate) => {
       const task = get(candidate);
       return task?.parent === id && task.lands_on === undefined ? [task] : [];
@@ -73,7 +67,7 @@ export function readTask(root: string, id: string): Task | undefined {
   return task && withWork(task, readWork(root, id));
 }
 
-/** `REPO:ID`, as far as it matters to a task that needs it. It is as little ours to change as an archived one. */
+/** Reads the fields of `REPO:ID` that matter to a task that needs it. It is marked archived, so nothing changes it. */
 export function readTaskInOtherRepo(root: string, id: string): Task | undefined {
   const there = id.includes(':') ? locate(root, id) : undefined;
   const graph = there && openGraph(there.root);
@@ -85,16 +79,8 @@ export function readTaskInOtherRepo(root: string, id: string): Task | undefined 
     (plan) => plan.branch !== undefined && statusOf(graph, plan) !== 'done',
   );
   const { title, priority, landed } = task;
-  return {
-    id,
-    title,
-    priority,
-    landed,
-    status: own === 'done' && isOnBranch ? 'landing' : own,
-    needs: [],
-    files: [],
-    archived: true,
-  };
+  const status = own === 'done' && isOnBranch ? 'landing' : own;
+  return { id, title, priority, landed, status, needs: [], files: [], archived: true };
 }
 
 /** A task with a run is in progress, and one with unlanded work is not done, whatever was typed into its file. */
@@ -109,7 +95,7 @@ export function withWork(stored: Task, work: Work | undefined): Task {
 
 /** Gates can be added to work that is under way. Only a person's command takes one away. */
 function withGates(kept: NonNullable<Task['gates']>, typed: Task['gates']): Task['gates'] {
-  if (Array.isArray(kept)) return Array.isArray(typed) ? [...new Set([...kept, ...typed])] : kept;
+  if (Array.isArray(kept)) return Array.isArray(typed) ? unique([...kept, ...typed]) : kept;
   return Array.isArray(typed) ? kept : { ...typed, ...kept };
 }
 

@@ -1,41 +1,26 @@
 /** A command that has come from outside runs only once a person has read and approved it. */
 
 import { record } from '../events/events.js';
-import type { Context } from '../project.js';
-import { requirePerson } from '../project.js';
+import { type Context, requirePerson } from '../project.js';
 import { openGraph, requireTask } from './backlog.js';
-import type { Graph } from './graph.js';
-import { ancestorsOf, descendantsOf } from './graph.js';
+import { ancestorsOf, descendantsOf, type Graph } from './graph.js';
 import type { Fields, Task } from './stored/schema.js';
 import { parseCondition } from './stored/step-keys.js';
 import { updateTask, withTasksLock } from './stored/store.js';
 
-/** The keys through which a task makes drover itself act. */
-export function hasCommands({
-  run,
-  gates,
-  when,
-  branch,
-  tag_as,
-  lands_on,
-  patrols,
-  github_issue,
-  commons_item,
-}: Fields): boolean {
-  return (
-    [run, gates, branch, tag_as, lands_on, patrols, github_issue, commons_item].some((value) => value !== undefined) ||
-    parseCondition(when ?? '')?.kind === 'command'
-  );
+/** The keys through which a task makes drover itself act. `when` can hold a command too. */
+const COMMAND_KEYS = ['run', 'gates', 'branch', 'tag_as', 'lands_on', 'patrols', 'github_issue', 'commons_item'];
+
+export function hasCommands(fields: Fields): boolean {
+  return COMMAND_KEYS.some((key) => fields[key] !== undefined) || parseCondition(fields.when ?? '')?.kind === 'command';
 }
 
 export function awaitsConsent(graph: Graph, task: Task): boolean {
-  return (
-    task.awaits_consent === true ||
-    (task.parent !== undefined && ancestorsOf(graph, task).some((each) => each.awaits_consent))
-  );
+  if (task.awaits_consent) return true;
+  return task.parent !== undefined && ancestorsOf(graph, task).some((each) => each.awaits_consent);
 }
 
-/** For a task and all under it. False if none of them was waiting for that. */
+/** Approves the commands of a task and of its descendants. False if none of them was waiting for approval. */
 export function giveConsent(context: Context, id: string): Promise<boolean> {
   const { root } = context;
   return withTasksLock(root, () => {

@@ -1,6 +1,7 @@
 /** Adding tasks and checking typed keys, with the checks that a hand edit gets only afterwards. */
 
 import { DroverError } from '../../platform/errors.js';
+import { unique } from '../../platform/text/lists.js';
 import { isSafeName, randomSuffix, SAFE_NAME_RULE, slugify } from '../../platform/text/names.js';
 import { nearest } from '../../platform/text/suggest.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -18,7 +19,7 @@ import { createTask, withTasksLock } from './stored/store.js';
 import { taskExists, toTask } from './stored/task-file.js';
 
 const SLUG_LENGTH = 28;
-/** Too many words of people's own lie one letter from the step keys for a near miss to be refused. */
+/** Step keys are not checked for typos, since many of the user's own keys are one letter away from one. */
 const PLAIN_KEYS = TASK_KEYS.filter((key) => !Object.hasOwn(STEP_ENTRIES, key));
 const DERIVED_KEYS = ['id', 'ready', 'blocked_by', 'children', 'problem'];
 
@@ -33,16 +34,14 @@ export async function addTask(context: Context, { id: wanted, fields: typed, bod
   const given = check(FieldsSchema, typed);
   const title = oneLine(given.title ?? '');
   if (!title) throw new DroverError('usage', 'a task needs a title', 'Try `drover task add "Add the login page"`.');
-  if (wanted !== undefined) checkTaskId(wanted);
+  if (wanted !== undefined && !isSafeName(wanted))
+    throw new DroverError('usage', `${JSON.stringify(wanted)} cannot be a task's id`, `Use ${SAFE_NAME_RULE}.`);
 
   return withTasksLock(root, () => {
     const id = wanted ?? unusedId(root, title);
     if (taskExists(root, id)) {
-      throw new DroverError(
-        'exists',
-        `the task ${id} exists already`,
-        `Choose another id, or use \`drover task set ${id}\`.`,
-      );
+      const hint = `Choose another id, or use \`drover task set ${id}\`.`;
+      throw new DroverError('exists', `the task ${id} exists already`, hint);
     }
 
     const fields = {
@@ -64,32 +63,22 @@ export async function addTask(context: Context, { id: wanted, fields: typed, bod
   });
 }
 
-function checkTaskId(id: string): void {
-  if (!isSafeName(id))
-    throw new DroverError('usage', `${JSON.stringify(id)} cannot be a task's id`, `Use ${SAFE_NAME_RULE}.`);
-}
-
-/** The task key that an unknown one is probably a slip for. */
+/** The task key that an unknown one is probably a typo for. */
 export function mistypedKey(key: string): string | undefined {
   if (/^(depends(_on)?|dependencies|deps|blocked_by|after)$/.test(key)) return 'needs';
-  return /^[a-z_]{4,}$/.test(key) && !TASK_KEYS.includes(key)
-    ? nearest(key, PLAIN_KEYS, key.length > 6 ? 2 : 1)
-    : undefined;
+  if (!/^[a-z_]{4,}$/.test(key) || TASK_KEYS.includes(key)) return undefined;
+  return nearest(key, PLAIN_KEYS, key.length > 6 ? 2 : 1);
 }
 
-/** In a plan, a step key counts too. A short one must have the very same letters: `then` is no slip for `when`. */
+/** In a plan, a step key counts too. A short one must have the very same letters: `then` is no typo for `when`. */
 export function mistypedStepKey(key: string): string | undefined {
   const letters = (word: string): string => [...word].sort().join('');
   const near = TASK_KEYS.includes(key) ? undefined : nearest(key, [...STEP_KEYS, 'creates', 'deletes'], 1);
-  return (
-    mistypedKey(key) ??
-    (near && near !== key && (near.length > 5 || letters(near) === letters(key) || near === `${key}s`)
-      ? near
-      : undefined)
-  );
+  const isTypo = near && near !== key && (near.length > 5 || letters(near) === letters(key) || near === `${key}s`);
+  return mistypedKey(key) ?? (isTypo ? near : undefined);
 }
 
-/** Keys of the user's own are welcome, but not one that looks like a slip for ours. */
+/** Keys of the user's own are welcome, but not one that looks like a typo for ours. */
 export function checkKey(typed: string): string {
   const key = normalizeKey(typed);
   if (TASK_KEYS.includes(key)) return key;
@@ -97,11 +86,8 @@ export function checkKey(typed: string): string {
   const meant = mistypedKey(key);
   if (meant) throw new DroverError('usage', `unknown key ${typed}`, `Did you mean ${meant}?`);
   if (DERIVED_KEYS.includes(key) || !/^[A-Za-z][\w-]*$/.test(typed)) {
-    throw new DroverError(
-      'usage',
-      `${typed} cannot be set`,
-      `The keys are ${TASK_KEYS.join(', ')}, body, or a word of your own.`,
-    );
+    const hint = `The keys are ${TASK_KEYS.join(', ')}, body, or a word of your own.`;
+    throw new DroverError('usage', `${typed} cannot be set`, hint);
   }
   return typed;
 }
@@ -120,7 +106,7 @@ export function resolveLinks(root: string, id: string, fields: Fields): Fields {
   };
 
   const linked = { ...fields };
-  if (fields.needs) linked.needs = [...new Set(fields.needs.map((name) => resolve(name, 'needs')))];
+  if (fields.needs) linked.needs = unique(fields.needs.map((name) => resolve(name, 'needs')));
   if (fields.reviews) linked.reviews = fields.reviews.map((name) => resolve(name, 'reviews'));
   if (fields.parent !== undefined) linked.parent = resolve(fields.parent, 'has the parent');
   return linked;

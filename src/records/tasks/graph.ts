@@ -1,5 +1,6 @@
 /** The rules that relate tasks to each other. Nothing here reads the disk. */
 
+import { append } from '../../platform/text/lists.js';
 import { compareText } from '../../platform/text/names.js';
 import { isoTime, parseTime } from '../../platform/time.js';
 import type { Fields, Task } from './stored/schema.js';
@@ -14,7 +15,7 @@ export interface Graph {
   waived?: ReadonlySet<string>;
 }
 
-/** A parent in one of these holds back everything under it. */
+/** A parent with one of these statuses holds back everything under it. */
 const HOLDING: readonly Task['status'][] = ['draft', 'held', 'cancelled', 'invalid'];
 
 export function graphOf(tasks: Task[]): Graph {
@@ -22,11 +23,7 @@ export function graphOf(tasks: Task[]): Graph {
   const children = new Map<string, Task[]>();
   for (const task of tasks) {
     byId.set(task.id, task);
-    if (task.parent !== undefined && task.lands_on === undefined)
-      children
-        .set(task.parent, children.get(task.parent) ?? [])
-        .get(task.parent)
-        ?.push(task);
+    if (task.parent !== undefined && task.lands_on === undefined) append(children, task.parent, task);
   }
   return { get: (id) => byId.get(id), children: (id) => children.get(id) ?? [], statuses: new Map() };
 }
@@ -99,7 +96,7 @@ export function blockersOf(graph: Graph, task: Task): string[] {
   return [...blockers];
 }
 
-/** A parent is done without, once all that is left of it is. */
+/** A parent counts as waived once all of its unfinished tasks are waived. */
 function isWaived(graph: Graph, task: Task): boolean {
   const left = [task, ...descendantsOf(graph, task)].filter(
     ({ id, status }) => graph.children(id).length === 0 && !isFinished(status),
@@ -113,15 +110,14 @@ export function collectorOf(graph: Graph, task: Task): Task | undefined {
   return ancestorsOf(graph, task).find(({ branch }) => branch !== undefined && branch !== task.branch);
 }
 
-/** Whether it is the task that takes its parent's branch onward. */
+/** Whether a task is the step that lands its parent's branch. */
 export function isFinalStep(graph: Graph, { branch, parent }: Task): boolean {
   return branch !== undefined && parent !== undefined && graph.get(parent)?.branch === branch;
 }
 
 function precedingFinal(graph: Graph, task: Task): Task[] {
-  return isFinalStep(graph, task)
-    ? graph.children(task.parent ?? '').filter((other) => !isFinalStep(graph, other))
-    : [];
+  if (!isFinalStep(graph, task)) return [];
+  return graph.children(task.parent ?? '').filter((other) => !isFinalStep(graph, other));
 }
 
 /** A need that is done on a plan's branch is of no use outside that plan until the plan has landed. */
@@ -162,12 +158,8 @@ export function waitsFor(graph: Graph, id: string): string[] {
   const line = task.parent === undefined ? [task] : lineOf(graph, task);
   const needs = line.flatMap((member) => member.needs).filter((need) => !graph.waived?.has(need));
   const plans = needs.flatMap((need) => graph.get(need) ?? []).flatMap((need) => plansToLand(graph, need, line));
-  return [
-    ...needs,
-    ...[...plans, ...precedingFinal(graph, task), ...graph.children(id)].flatMap((other) =>
-      graph.waived?.has(other.id) ? [] : other.id,
-    ),
-  ];
+  const others = [...plans, ...precedingFinal(graph, task), ...graph.children(id)].map((other) => other.id);
+  return [...needs, ...others.filter((other) => !graph.waived?.has(other))];
 }
 
 /** Some tasks and all that they wait for. */
@@ -215,13 +207,10 @@ export function findCycles(graph: Graph, starts: Iterable<string>): string[][] {
 export function cyclesAmong(graph: Graph, tasks: Task[]): string[][] {
   const linked = tasks.filter(({ needs, parent }) => needs.length > 0 || parent !== undefined);
   const needed = new Set(linked.flatMap(({ needs }) => needs));
-  const suspects = linked.filter(
-    ({ id, parent, status }) => !isFinished(status) && (parent !== undefined || needed.has(id)),
-  );
-  return findCycles(
-    graph,
-    suspects.map(({ id }) => id),
-  );
+  const suspects = linked
+    .filter(({ id, parent, status }) => !isFinished(status) && (parent !== undefined || needed.has(id)))
+    .map(({ id }) => id);
+  return findCycles(graph, suspects);
 }
 
 /** Best first: by priority, then age, then id. */
@@ -229,7 +218,7 @@ export function compareTasks(a: Task, b: Task): number {
   return a.priority - b.priority || compareText(sortable(a.created), sortable(b.created)) || compareText(a.id, b.id);
 }
 
-/** Our own times compare as text. One that was typed is brought into their form. */
+/** Our own times compare as text. A time that a person typed is first converted to the same form. */
 function sortable(created = ''): string {
   const time = created === '' || (created.length === 24 && created.endsWith('Z')) ? Number.NaN : parseTime(created);
   return Number.isNaN(time) ? created : isoTime(time);

@@ -12,7 +12,7 @@ import { findFolder, PROGRESS_FILE, TASK_FILE, taskFolder } from './stored/task-
 
 export const FINDINGS_FILE = 'findings.md';
 export const HANDOFF_FILE = 'handoff.md';
-/** Why a reviewer has reopened the task. It goes when the task is done again. */
+/** Why a reviewer has reopened the task. The file is removed when the task is done again. */
 export const REOPENED_FILE = 'reopened.md';
 /** Begins the note for a step that was not rejected itself, but stands on one that was. */
 export const RECHECK = 'What this builds on';
@@ -51,7 +51,7 @@ export function appendNote({ root, actor }: Context, id: string, text: string): 
   return note;
 }
 
-/** A text file in the task's folder, or nothing. One that cannot be read says so, and stops no one. */
+/** A text file in the task's folder, or nothing. An unreadable file gives a short notice instead of an error. */
 export function readTaskText(root: string, id: string, name: string = PROGRESS_FILE): string {
   try {
     return withLineEnds(readText(join(findFolder(root, id) ?? taskFolder(root, id), name))?.text ?? '', '\n').trim();
@@ -61,11 +61,8 @@ export function readTaskText(root: string, id: string, name: string = PROGRESS_F
   }
 }
 
-/** With its author in front: "ada: Added the table". */
+/** A task's last note, with its author in front: "ada: Added the table". */
 export function lastNote(root: string, id: string): string {
-  return (
-    readTaskText(root, id)
-      .split(/^- \d{4}-\S+ /m)
-      .at(-1) ?? ''
-  ).trim();
+  const notes = readTaskText(root, id).split(/^- \d{4}-\S+ /m);
+  return notes.at(-1)?.trim() ?? '';
 }

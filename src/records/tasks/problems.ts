@@ -36,10 +36,8 @@ export function problemOf(root: string, graph: Graph, task: Task): Problem | und
   if (task.problem || isFinished(task.status)) return task.problem;
 
   const cycle = findCycles(graph, [task.id]).find((ids) => ids.includes(task.id));
-  return (
-    danglingLink(root, graph, task, () => []) ??
-    (cycle && locate(root, task.id, 'needs', describeCycle(cycle), CYCLE_HINT))
-  );
+  const dangling = danglingLink(root, graph, task, () => []);
+  return dangling ?? (cycle && locate(root, task.id, 'needs', describeCycle(cycle), CYCLE_HINT));
 }
 
 /** Refuses a change that would put one of `ids` in a cycle. */

@@ -1,21 +1,19 @@
 /** Who should do what. Nothing here reads the disk. */
 
+import { unique } from '../../platform/text/lists.js';
 import type { Agent } from '../agents/agents.js';
 import type { Backlog } from './backlog.js';
 import { awaitsConsent } from './consent.js';
-import type { Graph } from './graph.js';
-import { ancestorsOf, descendantsOf, isFinalStep } from './graph.js';
+import { ancestorsOf, descendantsOf, type Graph, isFinalStep } from './graph.js';
 import type { Task } from './stored/schema.js';
-import type { Condition } from './stored/step-keys.js';
-import { parseCondition } from './stored/step-keys.js';
+import { type Condition, parseCondition } from './stored/step-keys.js';
 
 /** The conditions on a task: its own and its ancestors'. A group has handed its command on to each child. */
 export function conditionsOn(graph: Graph, task: Task): Condition[] {
   return [task, ...(task.parent === undefined ? [] : ancestorsOf(graph, task))].flatMap((member) => {
     const condition = member.when === undefined ? undefined : parseCondition(member.when);
-    return condition && !(condition.kind === 'command' && member !== task && (member.each || member.race))
-      ? [condition]
-      : [];
+    const isHandedOn = condition?.kind === 'command' && member !== task && (member.each || member.race);
+    return condition && !isHandedOn ? [condition] : [];
   });
 }
 
@@ -29,7 +27,7 @@ export function reasonToSkip(graph: Graph, task: Task): string | undefined {
   return undefined;
 }
 
-/** A group approves only if all of it does, and no verdict is no approval. One that was skipped says neither. */
+/** A group approves only if all of it does, and no verdict is no approval. A skipped step gives no verdict. */
 function verdictOf(graph: Graph, id: string): Task['verdict'] {
   const step = graph.get(id);
   const family = step ? [step, ...descendantsOf(graph, step)] : [];
@@ -40,7 +38,7 @@ function verdictOf(graph: Graph, id: string): Task['verdict'] {
   return judges.every((judge) => judge.verdict === 'approved') ? 'approved' : 'rejected';
 }
 
-/** Whether it is work for an agent, and not something that the reconciler expands, skips or closes. */
+/** Whether a task is work for an agent, and not something that the reconciler expands, skips or closes. */
 export function needsAgent(graph: Graph, task: Task): boolean {
   if (task.each || task.race || task.adopt || task.patrols || awaitsConsent(graph, task)) return false;
 
@@ -56,11 +54,8 @@ export function sharedLabels({ labels = [] }: Task, can: string[] = []): number 
 export function suitedFirst({ tasks }: Backlog, agent: Agent | undefined, open: Task[]): Task[] {
   if (!agent || !open.some((task) => task.labels)) return open;
 
-  const known = [
-    ...new Set(
-      tasks.flatMap(({ status, owner, labels = [] }) => (status === 'done' && owner === agent.name ? labels : [])),
-    ),
-  ];
+  const finished = tasks.filter(({ status, owner }) => status === 'done' && owner === agent.name);
+  const known = unique(finished.flatMap(({ labels = [] }) => labels));
   const scores = new Map(
     open.map((task) => [task, sharedLabels(task, agent.can) + Number(sharedLabels(task, known) > 0) / 2]),
   );

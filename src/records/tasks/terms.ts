@@ -1,18 +1,13 @@
 /** What a task's agent may touch and must deliver, from the task's keys and its role. */
 
 import { patternCovers } from '../../platform/globs/overlap.js';
-import type { Limits } from '../agents/agents.js';
-import { readAgent } from '../agents/agents.js';
+import { type Limits, readAgent } from '../agents/agents.js';
 import { diskOf, tidyPath } from '../claims/paths.js';
-import type { Role } from '../library/roles.js';
-import { findRole } from '../library/roles.js';
-import type { Context } from '../project.js';
-import { isCoordinationFile } from '../project.js';
-import type { Terms } from '../work/work.js';
-import { readWork } from '../work/work.js';
+import { findRole, type Role } from '../library/roles.js';
+import { type Context, isCoordinationFile } from '../project.js';
+import { readWork, type Terms } from '../work/work.js';
 import { readBacklog, readTask } from './backlog.js';
-import type { Graph } from './graph.js';
-import { ancestorsOf } from './graph.js';
+import { ancestorsOf, type Graph } from './graph.js';
 import type { Task } from './stored/schema.js';
 import { parseCondition } from './stored/step-keys.js';
 
@@ -29,7 +24,7 @@ export function termsOf(task: Task, role: Role | undefined): Terms {
   return { writes: isReadOnly ? [] : scope && [...scope, ...task.files], hides, produces, reviews, rounds };
 }
 
-/** The terms that its work began under, which its agent cannot loosen by editing the task. */
+/** The terms that a task's work began under, which its agent cannot loosen by editing the task. */
 export function currentTerms(root: string, graph: Graph, task: Task): Terms {
   return readWork(root, task.id)?.terms ?? termsOf(task, roleOf(root, graph, task));
 }

@@ -27,7 +27,7 @@ function refuseDeadEnd(graph: Graph, ids: string[]): void {
     if (status === 'failed' || status === 'cancelled')
       throw new DroverError('failed', `${id} is ${status}`, `\`drover task show ${id}\` says more.`);
 
-    // A parent does without a child that is cancelled.
+    // A parent does not wait for a cancelled child.
     const isSpared = (next: string): boolean =>
       graph.get(next)?.status === 'cancelled' &&
       [id, task && isFinalStep(graph, task) ? task.parent : id].includes(graph.get(next)?.parent);

@@ -1,4 +1,6 @@
 /** The order that needs impose: which tasks can run side by side, and the longest chain that is left. */
+
+import { unique } from '../../platform/text/lists.js';
 import { closureOf, type Graph, isFinished, isReady, statusOf, waitsFor } from './graph.js';
 import type { Task } from './stored/schema.js';
 
@@ -8,7 +10,7 @@ export interface GraphNode {
   status: Task['status'] | 'ready' | 'blocked';
   /** From 1. A task waits only for earlier waves. */
   wave: number;
-  /** What it waits for. A parent is listed only if something needs it, and waits for its children. */
+  /** What the task waits for. A parent is listed only if something needs it, and waits for its children. */
   needs: string[];
 }
 
@@ -29,7 +31,7 @@ interface Depth {
 export function wavesOf(graph: Graph, ids: string[]): Waves {
   const needs = new Map<string, string[]>();
   for (const id of closureOf(graph, ids))
-    if (graph.get(id)) needs.set(id, [...new Set(waitsFor(graph, id))].filter(graph.get));
+    if (graph.get(id)) needs.set(id, unique(waitsFor(graph, id)).filter(graph.get));
 
   const isWork = (id: string): boolean => graph.children(id).length === 0;
   const isLeft = (id: string): boolean => isWork(id) && !isFinished(graph.get(id)?.status ?? 'done');
@@ -58,13 +60,13 @@ export function wavesOf(graph: Graph, ids: string[]): Waves {
   return { tasks: tasks.sort((a, b) => a.wave - b.wave), critical_path: path.reverse() };
 }
 
-/** Its status, with `open` told apart. */
+/** A task's status, with `open` split into `ready` and `blocked`. */
 export function standingOf(graph: Graph, task: Task): GraphNode['status'] {
   const status = statusOf(graph, task);
   return status !== 'open' ? status : isReady(graph, task) ? 'ready' : 'blocked';
 }
 
-/** Without recursion, since a chain can be thousands long. A cycle is cut where it is met. */
+/** Sorts ids so that needs come first. There is no recursion, since a chain can be thousands long. Cycles are cut. */
 export function needsFirst(needs: Map<string, string[]>): string[] {
   const [seen, ordered] = [new Set<string>(), new Set<string>()];
   const stack = [...needs.keys()].reverse().map((id) => ({ id, isLeaving: false }));

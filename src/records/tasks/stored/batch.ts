@@ -1,3 +1,5 @@
+/** Many writes to task files as one: all of them, or on any error none. The caller holds the tasks lock. */
+
 import { copyFileSync, mkdirSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { flush } from '../../../platform/disk/files.js';
@@ -8,7 +10,6 @@ import { livePath } from '../../project.js';
 import type { Fields, PlainFields } from './schema.js';
 import { updateTask } from './store.js';
 import { PROGRESS_FILE, parseTask, renderTask, TASK_FILE, taskFileName, taskFolder, tasksFolder } from './task-file.js';
-/** Many writes to task files as one: all of them, or on any error none. The caller holds the tasks lock. */
 
 export interface Batch {
   /** In the order in which they are to appear. */

@@ -113,7 +113,7 @@ export type Fields = v.InferOutput<typeof FieldsSchema>;
 /** Keys that move no task, and so may be written without the table of transitions. */
 export type PlainFields = Fields & { status?: never };
 
-/** Why a file cannot be used, where, and how to mend it. */
+/** Why a file cannot be used, where, and how to fix it. */
 export interface Problem {
   file: string;
   line?: number;

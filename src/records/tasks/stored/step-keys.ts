@@ -77,13 +77,13 @@ export const STEP_ENTRIES = {
   notify: v.optional(list),
   tag_as: v.optional(branchName),
   digest: v.optional(flag),
-  /** Its agent need not explain that it changed nothing. */
+  /** The task's agent need not explain that it changed nothing. */
   allow_empty: v.optional(flag),
-  /** It has commands from outside that no person has approved. */
+  /** The task has commands from outside that no person has approved. */
   awaits_consent: v.optional(flag),
-  /** A stranger wrote it. */
+  /** A stranger wrote the task. */
   untrusted: v.optional(flag),
-  /** It amends its parent's submitted work, on this branch, and is no part of what that parent waits for. */
+  /** The task amends its parent's submitted work, on this branch, and is no part of what that parent waits for. */
   lands_on: v.optional(branchName),
   github_issue: v.optional(v.pipe(text, v.regex(/^[\w.-]+\/[\w.-]+#\d+$/, 'OWNER/REPO#NUMBER'))),
   issue_state: v.optional(text),
@@ -100,7 +100,7 @@ export const STEP_ENTRIES = {
   adopted: v.optional(text),
   skipped: v.optional(flag),
   squashed: v.optional(flag),
-  /** When all that follows from its being done had been done. */
+  /** When the finished task's milestone and notices were completed. */
   concluded: v.optional(time),
 };
 
@@ -114,16 +114,10 @@ export function readsAsOurs(key: (typeof STEP_KEYS)[number], value: unknown): bo
   return v.is(STEP_ENTRIES[key], value);
 }
 
-/** The steps that a task's keys speak of, all of which it needs. */
-export function stepsNamedBy({
-  reviews = [],
-  when,
-  each,
-}: {
-  reviews?: string[];
-  when?: string;
-  each?: string[];
-}): string[] {
+type KeysNamingSteps = { reviews?: string[]; when?: string; each?: string[] };
+
+/** The steps that a task's keys name, all of which it needs. */
+export function stepsNamedBy({ reviews = [], when, each }: KeysNamingSteps): string[] {
   const condition = when === undefined ? undefined : parseCondition(when);
   const source = each && parseItemSource(each);
   return [...reviews, ...(condition?.kind === 'verdict' ? [condition.step] : []), ...(source ? [source.step] : [])];

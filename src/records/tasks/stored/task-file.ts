@@ -6,6 +6,7 @@ import { statOf } from '../../../platform/disk/files.js';
 import { readText } from '../../../platform/disk/text-file.js';
 import { DroverError, hasCode, toDroverError } from '../../../platform/errors.js';
 import { parseMarkdown, renderMarkdown } from '../../../platform/text/front-matter.js';
+import { unique } from '../../../platform/text/lists.js';
 import { check } from '../../../platform/text/values.js';
 import { plansPath } from '../../project.js';
 import { DEFAULT_PRIORITY, type Fields, FieldsSchema, TASK_KEYS, type Task } from './schema.js';
@@ -92,23 +93,15 @@ function parseAfresh(id: string, text: string | undefined): TaskFile {
     : null;
   if (marker) {
     const line = bodyLine + body.slice(0, marker.index).split('\n').length - 1;
-    task.warning = {
-      file: taskFileName(id),
-      line,
-      message: 'its text has git conflict markers',
-      hint: 'Keep one side and delete the marker lines.',
-    };
+    const hint = 'Keep one side and delete the marker lines.';
+    task.warning = { file: taskFileName(id), line, message: 'its text has git conflict markers', hint };
   }
   for (const key of foreign) {
     const expected = v.safeParse(FieldsSchema.entries[key], data[key]).issues?.[0].message;
     const hint = `Change it to ${expected}, or rename the key.`;
+    const message = `${key} is ignored, since it is not ${expected}`;
     task.extra = { ...task.extra, [key]: data[key] };
-    task.warning ??= {
-      file: taskFileName(id),
-      line: lineOf([key]),
-      message: `${key} is ignored, since it is not ${expected}`,
-      hint,
-    };
+    task.warning ??= { file: taskFileName(id), line: lineOf([key]), message, hint };
   }
   return { task, body: body.replace(/^\n+/, '').trimEnd() };
 }
@@ -131,13 +124,13 @@ export function toTask(id: string, fields: Fields, body: string): Task {
     needs: [],
     files: [],
     ...Object.fromEntries(entries.filter(([key]) => TASK_KEYS.includes(key))),
-    ...(named.length > 0 ? { needs: [...new Set([...(fields.needs ?? []), ...named])] } : {}),
+    ...(named.length > 0 ? { needs: unique([...(fields.needs ?? []), ...named]) } : {}),
     ...(fields.owner === undefined ? {} : { owner: fields.owner.replace(/^@/, '') }),
     ...(extra.length > 0 ? { extra: Object.fromEntries(extra) } : {}),
   };
 }
 
-/** Its parent is salvaged, or a broken child would leave the parent looking finished, or like work of its own. */
+/** The parent is salvaged, or a broken child would leave the parent looking finished, or like work of its own. */
 function invalidTask(id: string, error: DroverError, text: string): Task {
   const salvage = (key: string): string | undefined =>
     new RegExp(`^${key}:[ \\t]*["']?([^\\r\\n"'#]+)`, 'im').exec(text)?.[1]?.trim();
@@ -152,12 +145,8 @@ function invalidTask(id: string, error: DroverError, text: string): Task {
 
 /** For commands that would have to write the file, or rely on what it says. */
 export function refuseInvalid({ id, problem, archived }: Task): void {
-  if (archived)
-    throw new DroverError(
-      'not_ready',
-      `${id} is archived`,
-      'To change it, move its folder from .plans/archive to .plans/tasks.',
-    );
+  const hint = 'To change it, move its folder from .plans/archive to .plans/tasks.';
+  if (archived) throw new DroverError('not_ready', `${id} is archived`, hint);
   if (problem)
     throw new DroverError('invalid', problem.message, problem.hint, { file: problem.file, line: problem.line });
 }

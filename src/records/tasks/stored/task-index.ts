@@ -7,6 +7,7 @@
  */
 import { utimesSync } from 'node:fs';
 import { listFolder, readCache, stampOf, statOf, writeCache } from '../../../platform/disk/files.js';
+import { append, unique } from '../../../platform/text/lists.js';
 import { livePath } from '../../project.js';
 import type { Task } from './schema.js';
 import { readTaskFile, TASK_FILE, tasksFolder } from './task-file.js';
@@ -75,7 +76,7 @@ export function childCandidates(root: string): ((id: string) => string[]) | unde
   if (!family || family.count <= SMALL_BACKLOG) return undefined;
 
   const children = new Map(family.children);
-  return (id) => [...new Set([...(children.get(id) ?? []), ...family.unread])];
+  return (id) => unique([...(children.get(id) ?? []), ...family.unread]);
 }
 
 /** Wraps the creation of a task's folder, so that the family file stays valid. The caller holds the tasks lock. */
@@ -95,7 +96,7 @@ export function outdateFamily(root: string): void {
   utimesSync(tasksFolder(root), now, now);
 }
 
-/** All is 0 for a file that is not there. */
+/** All values are 0 for a file that is not there. */
 function statEach(folder: string, ids: string[]): Record<'changed' | 'size' | 'inode', Float64Array> {
   const changed = new Float64Array(ids.length);
   const size = new Float64Array(ids.length);
@@ -117,13 +118,7 @@ function isSettled(changed: number, now: number): boolean {
 
 function toFamily(tasks: Task[], stamp: string): Family {
   const children = new Map<string, string[]>();
-  for (const { id, parent } of tasks) {
-    if (parent !== undefined)
-      children
-        .set(parent, children.get(parent) ?? [])
-        .get(parent)
-        ?.push(id);
-  }
+  for (const { id, parent } of tasks) if (parent !== undefined) append(children, parent, id);
 
   const unread = tasks.filter((task) => task.problem).map((task) => task.id);
   return { version: INDEX_VERSION, stamp, count: tasks.length, children: [...children], unread };
