@@ -2,6 +2,7 @@
 
 import { lockOwner } from '../../platform/disk/lock.js';
 import { timeAsleep } from '../../platform/process/sleeps.js';
+import { unique } from '../../platform/text/lists.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
 import { findConflicts, isRemote } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
@@ -12,15 +13,8 @@ import { keepsClaim, keepsClaims } from '../../records/tasks/holding.js';
 import type { Host } from '../rules/feature.js';
 import type { Attention, Snapshot } from '../rules/snapshot.js';
 import { allowedSilence } from '../rules/supervise.js';
-import {
-  attentionOf,
-  type Counts,
-  countTasks,
-  type PlanProgress,
-  progressOfPlans,
-  type Worker,
-  workersOf,
-} from './report.js';
+import type { Counts, PlanProgress, Worker } from './report.js';
+import { attentionOf, countTasks, progressOfPlans, workersOf } from './report.js';
 
 interface Issues {
   conflicts: { file: string; agents: string[]; severity: 'critical' | 'warning' }[];
@@ -60,12 +54,10 @@ export interface Report extends Health {
 }
 
 export function reportOn(root: string, snapshot: Snapshot): Report {
-  const [counts, agents, attention, now] = [
-    countTasks(snapshot),
-    workersOf(snapshot),
-    attentionOf(root, snapshot),
-    Date.now(),
-  ];
+  const counts = countTasks(snapshot);
+  const agents = workersOf(snapshot);
+  const attention = attentionOf(root, snapshot);
+  const now = Date.now();
   const paused = Object.entries(snapshot.stalls).flatMap(([key, stall]) =>
     key.startsWith('runtime:') && stall?.until && Date.parse(stall.until) > now
       ? [{ runtime: key.slice('runtime:'.length), until: stall.until, reason: stall.reason }]
@@ -73,7 +65,7 @@ export function reportOn(root: string, snapshot: Snapshot): Report {
   );
 
   return {
-    ...healthOf(snapshot, counts, agents, attention, paused.length > 0, now),
+    ...healthOf(snapshot, { counts, agents, attention, paused }, now),
     root,
     target: snapshot.config.target,
     reconciler: lockOwner(lockPath(root, 'reconciler'))?.pid ?? null,
@@ -87,17 +79,12 @@ export function reportOn(root: string, snapshot: Snapshot): Report {
   };
 }
 
-function healthOf(
-  snapshot: Snapshot,
-  counts: Counts,
-  workers: Worker[],
-  attention: Attention[],
-  isPaused: boolean,
-  now: number,
-): Health {
+type Summary = Pick<Report, 'counts' | 'agents' | 'attention' | 'paused'>;
+
+function healthOf(snapshot: Snapshot, { counts, agents: workers, attention, paused }: Summary, now: number): Health {
   const issues = issuesOf(snapshot, workers, now);
   const isCritical = issues.deadlocks.length > 0 || issues.conflicts.some(({ severity }) => severity === 'critical');
-  const hasWarning = attention.length > 0 || Object.values(issues).some((list) => list.length > 0) || isPaused;
+  const hasWarning = attention.length > 0 || paused.length > 0 || Object.values(issues).some((list) => list.length > 0);
 
   const wanted = counts.total - counts.cancelled;
   const { tasks } = snapshot.backlog;
@@ -116,52 +103,38 @@ function healthOf(
       status: state,
       last_update,
     })),
-    completed_agents: [...new Set(finishers)].sort(),
+    completed_agents: unique(finishers).sort(),
     issues,
-    recommendations: [
-      ...issues.conflicts.map(({ file, agents: [first, second = ''] }) => ({
-        action: 'pause',
-        target: second,
-        reason: `its claim on ${file} conflicts with ${first}'s`,
-      })),
-      ...issues.deadlocks.map(({ members }) => ({
-        action: 'break_deadlock',
-        target: members[0] ?? '',
-        reason: `${members.join(', ')} wait for each other`,
-      })),
-      ...issues.stuck_agents.map(({ id, task, duration_seconds }) => ({
-        action: 'reassign',
-        target: id,
-        reason: `no sign of life on ${task} for ${duration_seconds} s`,
-      })),
-      ...issues.stale_claims.map(({ file, agent, reason }) => ({
-        action: 'release',
-        target: agent,
-        reason: `it holds ${file}, but ${reason}`,
-      })),
-      ...attention
-        .filter(({ kind }) => kind !== 'conflict')
-        .map(({ kind, task = 'drover', reason, hint }) => ({
-          action: kind === 'failed' ? 'retry' : 'attend',
-          target: task,
-          reason: `${reason}. ${hint}`,
-        })),
-    ],
+    recommendations: recommendationsFor(issues, attention),
   };
 }
 
-export function staleClaimsOf({ claims = [], backlog, runs }: Snapshot): Issues['stale_claims'] {
-  return claims
-    .filter((claim) => !isRemote(claim))
-    .flatMap((claim) => {
-      const { path: file, agent, task } = claim;
-      const state = task === undefined ? undefined : runs.get(task);
-      if (state?.progress.state === 'vanished') return [{ file, agent, reason: 'its run has died' }];
+function recommendationsFor(issues: Issues, attention: Attention[]): Health['recommendations'] {
+  const all: Health['recommendations'] = [];
+  const recommend = (action: string, target: string, reason: string) => all.push({ action, target, reason });
 
-      const work = task === undefined ? undefined : backlog.work.get(task);
-      const isOver = task !== undefined && !keepsClaim(backlog.get(task), work, claim);
-      return isOver ? [{ file, agent, reason: `the task ${task} is ${backlog.get(task)?.status ?? 'gone'}` }] : [];
-    });
+  for (const { file, agents } of issues.conflicts)
+    recommend('pause', agents[1] ?? '', `its claim on ${file} conflicts with ${agents[0]}'s`);
+  for (const { members } of issues.deadlocks)
+    recommend('break_deadlock', members[0] ?? '', `${members.join(', ')} wait for each other`);
+  for (const { id, task, duration_seconds } of issues.stuck_agents)
+    recommend('reassign', id, `no sign of life on ${task} for ${duration_seconds} s`);
+  for (const { file, agent, reason } of issues.stale_claims)
+    recommend('release', agent, `it holds ${file}, but ${reason}`);
+  for (const { kind, task = 'drover', reason, hint } of attention)
+    if (kind !== 'conflict') recommend(kind === 'failed' ? 'retry' : 'attend', task, `${reason}. ${hint}`);
+  return all;
+}
+
+export function staleClaimsOf({ claims = [], backlog, runs }: Snapshot): Issues['stale_claims'] {
+  return claims.flatMap((claim) => {
+    const { path: file, agent, task } = claim;
+    if (isRemote(claim) || task === undefined) return [];
+    if (runs.get(task)?.progress.state === 'vanished') return [{ file, agent, reason: 'its run has died' }];
+
+    if (keepsClaim(backlog.get(task), backlog.work.get(task), claim)) return [];
+    return [{ file, agent, reason: `the task ${task} is ${backlog.get(task)?.status ?? 'gone'}` }];
+  });
 }
 
 /** Somebody who took a task by hand may still be at work on its files after their lease has run out. */

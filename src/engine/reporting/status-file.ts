@@ -4,6 +4,7 @@
  */
 import { basename, join } from 'node:path';
 import { readCache, writeCache } from '../../platform/disk/files.js';
+import { groupBy, unique } from '../../platform/text/lists.js';
 import { isRecord } from '../../platform/text/values.js';
 import { isoTime } from '../../platform/time.js';
 import { STATUS_FILE } from '../../records/project.js';
@@ -12,6 +13,7 @@ import type { Snapshot } from '../rules/snapshot.js';
 import { countTasks, workersOf } from './report.js';
 
 type PhaseStatus = 'pending' | 'running' | 'completed' | 'failed';
+type Phase = { id: string; name: string; status: PhaseStatus; agents: object[] };
 
 /** The file is rewritten often, so a large backlog shows its most pressing tasks only. */
 const MOST_TASKS = 200;
@@ -38,10 +40,8 @@ export function refreshStatusFile(root: string, snapshot: Snapshot): void {
 
   const resting = [...snapshot.agents.values()].map(({ name, task = '', joined }) => {
     const status = snapshot.backlog.get(task)?.status;
-    return [
-      name,
-      { status: status === 'done' ? 'completed' : status === 'failed' ? status : 'idle', last_update: joined },
-    ];
+    const shown = status === 'done' ? 'completed' : status === 'failed' ? status : 'idle';
+    return [name, { status: shown, last_update: joined }];
   });
   // To the minute, or every heartbeat would rewrite the file.
   const working = workersOf(snapshot).map(({ agent, task, last_update }) => [
@@ -66,20 +66,13 @@ export function refreshStatusFile(root: string, snapshot: Snapshot): void {
   writeCache(path, { ...status, updatedAt: isoTime() }, 2);
 }
 
-function phasesOf({
-  backlog,
-  config,
-}: Snapshot): { id: string; name: string; status: PhaseStatus; agents: object[] }[] {
+function phasesOf({ backlog, config }: Snapshot): Phase[] {
   const phaseOf = (task: Task): PhaseStatus => PHASE_STATUS[task.status] ?? 'pending';
   const leaves = backlog.tasks.filter((task) => task.status !== 'cancelled' && backlog.children(task.id).length === 0);
-  const shown = new Set(
-    PRESSING.flatMap((status) => leaves.filter((task) => phaseOf(task) === status).slice(0, MOST_TASKS)).slice(
-      0,
-      MOST_TASKS,
-    ),
-  );
+  const byPhase = groupBy(leaves, phaseOf);
+  const shown = new Set(PRESSING.flatMap((status) => byPhase.get(status) ?? []).slice(0, MOST_TASKS));
 
-  return [...new Set(leaves.filter((task) => shown.has(task)).map(({ parent }) => parent))].map((parent) => {
+  return unique(leaves.filter((task) => shown.has(task)).map(({ parent }) => parent)).map((parent) => {
     const members = leaves.filter((task) => task.parent === parent);
     return {
       id: parent ?? 'tasks',

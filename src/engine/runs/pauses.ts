@@ -11,7 +11,7 @@ import type { Trouble } from '../runtimes/runtime.js';
 /** Pauses in a row, after which a limit that never clears goes to a person. */
 const MOST_PAUSES = 8;
 const LONGEST_PAUSE_MS = 2 * 3_600_000;
-/** Launches in a row, of more than one task, that may die this young before the breaker opens. */
+/** After this many launches in a row crash within `YOUNG_MS`, on more than one task, the runtime is stopped. */
 const MOST_CRASHES = 6;
 const YOUNG_MS = 60_000;
 
@@ -32,13 +32,8 @@ export function noteTrouble(engine: Engine, { runtime }: Run, { kind, summary: r
   const { pauses: count } = changeStreak(engine, runtime, (streak) => ({ ...streak, pauses: streak.pauses + 1 }));
   const backoff = Math.min((parseDuration(engine.config.pause) ?? 0) * 2 ** (count - 1), LONGEST_PAUSE_MS);
   const until = reset !== undefined && Date.parse(reset) > Date.now() ? reset : isoTime(Date.now() + backoff);
-  setStall(
-    engine,
-    key,
-    count > MOST_PAUSES
-      ? { reason: `${reason} (after ${MOST_PAUSES} pauses)`, hint, count }
-      : { reason, hint, count, until },
-  );
+  if (count > MOST_PAUSES) setStall(engine, key, { reason: `${reason} (after ${MOST_PAUSES} pauses)`, hint, count });
+  else setStall(engine, key, { reason, hint, count, until });
 }
 
 export function noteCrash(engine: Engine, { runtime, task, started }: Run, summary: string): void {
@@ -50,11 +45,8 @@ export function noteCrash(engine: Engine, { runtime, task, started }: Run, summa
   if (crashes.length < MOST_CRASHES || new Set(crashes).size === 1) return;
 
   const reason = `${MOST_CRASHES} launches of ${runtime} in a row failed at once, so no more are made; the last ${summary}`;
-  setStall(engine, `runtime:${runtime}`, {
-    reason,
-    hint: `Read \`drover task show ${task}\`, and fix the runtime.`,
-    count: 1,
-  });
+  const hint = `Read \`drover task show ${task}\`, and fix the runtime.`;
+  setStall(engine, `runtime:${runtime}`, { reason, hint, count: 1 });
 }
 
 export function noteSuccess(engine: Engine, { runtime }: Run): void {

@@ -3,8 +3,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { readFrom, statOf } from '../../platform/disk/files.js';
-import type { Sleep } from '../../platform/process/sleeps.js';
-import { sleepsOf, timeAsleep } from '../../platform/process/sleeps.js';
+import { type Sleep, sleepsOf, timeAsleep } from '../../platform/process/sleeps.js';
 import { type Progress, progressOf } from '../../platform/process/supervised.js';
 import { capturePane } from '../../platform/process/tmux.js';
 import { readHeartbeat } from '../../records/agents/activity.js';
@@ -16,7 +15,7 @@ import type { Trouble } from '../runtimes/runtime.js';
 
 /** A runtime's last word is one line of its log, which can hold a whole answer. */
 const VERDICT_BYTES = 1024 * 1024;
-const FORESIGHT_BYTES = 16_384;
+const EARLY_ERROR_BYTES = 16_384;
 const USAGE_BYTES = 256 * 1024 * 1024;
 
 export interface RunState extends Signals {
@@ -53,20 +52,13 @@ export function observeRun(root: string, id: string): RunState | undefined {
   const { explain, foresee, waking } = runtimeNamed(run.runtime);
   const screen = run.pane && waking ? (capturePane(run.pane)?.screen ?? '') : undefined;
   const trouble =
-    (signals.error && explain?.(signals.error.text)) || foresee?.(screen ?? readLog(root, id, FORESIGHT_BYTES));
+    (signals.error && explain?.(signals.error.text)) || foresee?.(screen ?? readLog(root, id, EARLY_ERROR_BYTES));
 
   const asAgent = { root, actor: run.agent };
   const mail =
     screen !== undefined && waking?.by !== 'hook' ? pushableMail(asAgent).map(({ message }) => message.id) : [];
-  return {
-    ...state,
-    trouble,
-    dialog: screen && dialogOn(screen),
-    undelivered: mail
-      .filter((each) => !isDelivered(asAgent, each))
-      .sort()
-      .at(-1),
-  };
+  const undelivered = mail.filter((each) => !isDelivered(asAgent, each)).sort();
+  return { ...state, trouble, dialog: screen && dialogOn(screen), undelivered: undelivered.at(-1) };
 }
 
 export function hasEnded({ progress }: RunState): boolean {
@@ -84,7 +76,7 @@ export function readLog(root: string, id: string, bytes: number = VERDICT_BYTES)
   return readFrom(join(runFolder(root, id), 'log'), -bytes).toString();
 }
 
-/** What the run has used so far, by its runtime's own account. An interface keeps that in its transcript. */
+/** What the run has used so far, as its runtime reports it. An interface keeps that in its transcript. */
 export function usageOf(root: string, { run, session }: RunState): Usage {
   const { usage, waking } = runtimeNamed(run.runtime);
   const isTranscript = run.pane !== undefined && waking !== undefined;

@@ -11,7 +11,7 @@ import type { RunState } from './state.js';
 
 const WAKE_TEXT = 'You have mail from drover. If it is not shown here, run `drover mail read`.';
 
-/** False if it cannot be done safely now. */
+/** False if the agent cannot be woken safely now. */
 export async function wakeForMail(
   root: string,
   config: Config,
@@ -26,13 +26,8 @@ export async function wakeForMail(
 
     writeSignal(root, run.id, 'woken', { id: undelivered });
     const [program = '', ...args] = programOf(config.runtimes[run.runtime] ?? {}, run.runtime);
-    const options = {
-      env: neutralEnvironment(),
-      extendEnv: false,
-      reject: false,
-      timeout: 30_000,
-      stdin: 'ignore',
-    } as const;
+    const env = neutralEnvironment();
+    const options = { env, extendEnv: false, reject: false, timeout: 30_000, stdin: 'ignore' } as const;
     return !(await execa(program, [...args, ...waking.args(session.id, WAKE_TEXT)], options)).failed;
   }
 

@@ -4,13 +4,13 @@ import { readSpending } from '../../engine/reconciler/spending.js';
 import { type Report, reportOn } from '../../engine/reporting/health.js';
 import { viewQueue } from '../../engine/reporting/queue-view.js';
 import type { Amounts, Attention, Snapshot } from '../../engine/rules/snapshot.js';
-import { listSome } from '../../platform/text/names.js';
+import { compareText, listSome } from '../../platform/text/names.js';
 import type { Budget } from '../../records/config/schema.js';
 import type { Event } from '../../records/events/events.js';
 import { blockersOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { type GraphNode, standingOf } from '../../records/tasks/waves.js';
-import { withMember } from '../workspace/view.js';
+import { type Overview, withMember } from '../workspace/view.js';
 
 export interface Card {
   id: string;
@@ -18,12 +18,12 @@ export interface Card {
   status: GraphNode['status'];
   priority: number;
   agent?: string;
-  /** When something last happened to it. */
+  /** When something last happened to the task. */
   since?: string;
-  /** Its agent's latest `say`, or why it waits. */
+  /** The agent's latest `say`, or why the task waits. */
   note?: string;
   needs_you?: Attention['kind'];
-  /** What is in the queue for it. */
+  /** The task's commit in the queue. */
   commit?: string;
 }
 
@@ -32,12 +32,8 @@ export interface Column {
   cards: Card[];
 }
 
-export interface Board
-  extends Pick<
-    Report,
-    'root' | 'target' | 'reconciler' | 'overall_health' | 'counts' | 'plans' | 'agents' | 'attention' | 'hosts'
-  > {
-  /** Today's, in UTC. */
+export interface Board extends Overview, Pick<Report, 'root' | 'target' | 'reconciler' | 'hosts'> {
+  /** Today's spending. The day is in UTC. */
   spent: Amounts;
   budget: Budget;
   columns: Column[];
@@ -53,11 +49,8 @@ const COLUMNS: Record<string, Card['status'][]> = {
 };
 
 export function withBoard(home: Board, repo: string, member: Board): Board {
-  const qualify = (card: Card): Card => ({
-    ...card,
-    id: `${repo}:${card.id}`,
-    agent: card.agent && `${repo}:${card.agent}`,
-  });
+  const prefix = `${repo}:`;
+  const qualify = (card: Card): Card => ({ ...card, id: prefix + card.id, agent: card.agent && prefix + card.agent });
   const columns = home.columns.map(({ name, cards }, index) => ({
     name,
     cards: [...cards, ...(member.columns[index]?.cards ?? []).map(qualify)],
@@ -87,30 +80,14 @@ export function viewBoard(root: string, snapshot: Snapshot, latest: Map<string, 
     const { id, title, priority, owner: agent } = task;
     const status = standingOf(backlog, task);
     const since = runs.get(id)?.run.started ?? latest.get(id)?.at ?? task.created;
-    byStatus.get(status)?.push({
-      id,
-      title,
-      status,
-      priority,
-      agent,
-      since,
-      note: noteOn(task, status),
-      needs_you: kinds.get(id),
-      commit: entries.get(id)?.commit,
-    });
+    const card = { id, title, status, priority, agent, since, note: noteOn(task, status) };
+    byStatus.get(status)?.push({ ...card, needs_you: kinds.get(id), commit: entries.get(id)?.commit });
   }
-  byStatus.get('done')?.sort(({ since: a = '' }, { since: b = '' }) => Number(a < b) - Number(a > b));
+  byStatus.get('done')?.sort(({ since: a = '' }, { since: b = '' }) => compareText(b, a));
 
+  const overview = { root, target, reconciler, overall_health, counts, plans, agents, attention, hosts };
   return {
-    root,
-    target,
-    reconciler,
-    overall_health,
-    counts,
-    plans,
-    agents,
-    attention,
-    hosts,
+    ...overview,
     spent: (snapshot.spending ?? readSpending(root, backlog, [...runs.values(), ...standing])).today,
     budget: config.budget.day,
     columns: Object.entries(COLUMNS).map(([name, statuses]) => ({

@@ -13,9 +13,9 @@ import { type Board, viewBoard, withBoard } from './board.js';
 export interface Sight {
   board: Board;
   snapshot: Snapshot;
-  /** The newest, oldest first. */
+  /** The most recent events, oldest first. */
   events: Event[];
-  /** Why the last look failed. The rest is then from the look before. */
+  /** Why the last read failed. The other fields are then from the read before. */
   fault?: DroverError;
 }
 
@@ -36,40 +36,38 @@ export function openViewer(root: string, others: Repo[] = []): () => Sight {
     const fresh = readNewEvents(root, cursor);
     for (const event of fresh) if (event.task !== undefined) latest.set(event.task, event);
     events = [...events, ...fresh].slice(-KEPT_EVENTS);
-    const board = members.reduce(
-      (all, { name, look }) => withBoard(all, name, look().board),
-      viewBoard(root, snapshot, latest),
-    );
+    let board = viewBoard(root, snapshot, latest);
+    for (const { name, look } of members) board = withBoard(board, name, look().board);
     return { board, snapshot, events };
   };
 }
 
-/** The first sight comes before any file is watched, since that takes a while on a large backlog. */
+/** The first board comes before any file is watched, since that takes a while on a large backlog. */
 export async function* followBoard(root: string, signal: AbortSignal, others: Repo[] = []): AsyncGenerator<Sight> {
   const look = openViewer(root, others);
-  let sight = look();
-  yield sight;
+  let latestView = look();
+  yield latestView;
 
-  let nap = new AbortController();
-  const wake = (): void => nap.abort();
+  let pause = new AbortController();
+  const wake = (): void => pause.abort();
   const watcher = await watchProject(root, wake);
   signal.addEventListener('abort', wake);
 
   try {
     for (let lookMs = 0; !signal.aborted; ) {
-      watcher.follow(sight.snapshot);
-      await sleep(Math.max(RESCAN_MS, lookMs * RESCAN_FACTOR), nap.signal);
+      watcher.follow(latestView.snapshot);
+      await sleep(Math.max(RESCAN_MS, lookMs * RESCAN_FACTOR), pause.signal);
       if (signal.aborted) return;
 
-      nap = new AbortController();
+      pause = new AbortController();
       const began = Date.now();
       try {
-        sight = look();
+        latestView = look();
       } catch (error) {
-        sight = { ...sight, fault: toDroverError(error) };
+        latestView = { ...latestView, fault: toDroverError(error) };
       }
       lookMs = Date.now() - began;
-      yield sight;
+      yield latestView;
     }
   } finally {
     signal.removeEventListener('abort', wake);

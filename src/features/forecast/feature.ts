@@ -22,7 +22,7 @@ import { keepsClaims } from '../../records/tasks/holding.js';
 import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Work } from '../../records/work/work.js';
 
-/** Looks are at least this far apart, and take no more than a twentieth of the time. */
+/** Forecasts are at least this far apart, and take no more than a twentieth of the time. */
 const EVERY_MS = 3000;
 const REST_FACTOR = 20;
 
@@ -50,9 +50,8 @@ function nextForecast({ snapshot: { backlog, runs }, clock }: Moment, next: stri
   const isDue =
     works.length > 1 && live.some(({ run }) => clock.hasPassed(run.started, EVERY_MS)) && clock.hasPassed(next);
   const perform = (engine: Engine): Promise<void> => warnOfConflicts(engine, works);
-  return isDue
-    ? { kind: 'feature', name: 'forecast', task: 'forecast/', reach: 'local', polls: true, perform }
-    : undefined;
+  if (!isDue) return undefined;
+  return { kind: 'feature', name: 'forecast', task: 'forecast/', reach: 'local', polls: true, perform };
 }
 
 async function warnOfConflicts(engine: Engine, works: Work[]): Promise<void> {
@@ -71,12 +70,8 @@ async function warnOfConflicts(engine: Engine, works: Work[]): Promise<void> {
   for (const [index, a] of changes.entries()) {
     for (const b of changes.slice(index + 1)) {
       const isTold = told.some((pair) => pair.includes(a.work.task) && pair.includes(b.work.task));
-      if (
-        isTold ||
-        areOneHolder(a.work.agent, b.work.agent) ||
-        ![...a.paths].some((file) => b.paths.has(file) && !isShared(file, rules))
-      )
-        continue;
+      if (isTold || areOneHolder(a.work.agent, b.work.agent)) continue;
+      if (![...a.paths].some((file) => b.paths.has(file) && !isShared(file, rules))) continue;
 
       const conflicts = (await conflictsBetween(root, a, b).catch(() => [])).filter((file) => !isShared(file, rules));
       if (conflicts.length === 0) continue;
@@ -89,15 +84,10 @@ async function warnOfConflicts(engine: Engine, works: Work[]): Promise<void> {
 
 async function changesOf(work: Work, tip: string): Promise<Changes[]> {
   const checkout = work.worktree === undefined ? undefined : checkoutAt(work.worktree);
-  return checkout
-    ? [
-        {
-          work,
-          checkout,
-          paths: new Set([...(await uncommittedPaths(checkout)), ...(await changedPaths(checkout.top, tip, 'HEAD'))]),
-        },
-      ]
-    : [];
+  if (!checkout) return [];
+
+  const paths = new Set([...(await uncommittedPaths(checkout)), ...(await changedPaths(checkout.top, tip, 'HEAD'))]);
+  return [{ work, checkout, paths }];
 }
 
 async function conflictsBetween(root: string, a: Changes, b: Changes): Promise<string[]> {
@@ -107,10 +97,8 @@ async function conflictsBetween(root: string, a: Changes, b: Changes): Promise<s
 
 function warn(engine: Engine, a: Work, b: Work, paths: string[]): void {
   const subject = `${a.task} and ${b.task} are heading for a conflict in ${listSome(paths)}`;
-  for (const [own, other] of [
-    [a, b],
-    [b, a],
-  ] as const) {
+  for (const own of [a, b]) {
+    const other = own === a ? b : a;
     const body = `${other.agent}, on ${other.branch}, has changed the same lines. Agree who changes them: \`drover mail send ${other.agent}\`.`;
     notify(engine, own.agent, { task: own.task, subject, body });
   }

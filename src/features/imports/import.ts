@@ -1,34 +1,32 @@
-/** Applies what was read, as a plan with no parent. `imports/<name>.json` remembers what became of each record. */
+/** Applies imported records, as a plan with no parent. `imports/<name>.json` remembers what became of each record. */
 
 import { existsSync } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
-import type { Collection, Remark } from '../../bridges/importers/items/item.js';
-import { sectionsOf } from '../../bridges/importers/items/item.js';
+import { type Collection, type Remark, sectionsOf } from '../../bridges/importers/items/item.js';
 import { byOwnId, linkCollection } from '../../bridges/importers/link.js';
 import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { readIfPresent, removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { listJson, readJson } from '../../platform/disk/json.js';
 import { DroverError } from '../../platform/errors.js';
+import { groupBy, unique } from '../../platform/text/lists.js';
 import { plural, shortHash, slugify, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import type { Applied } from '../../records/plans/apply.js';
-import type { Comparing, Definitions } from '../../records/plans/compare.js';
-import { compareSteps } from '../../records/plans/compare.js';
+import { type Comparing, compareSteps, type Definitions } from '../../records/plans/compare.js';
 import { MAX_STEPS } from '../../records/plans/markdown.js';
 import type { Step } from '../../records/plans/plan.js';
-import type { Context } from '../../records/project.js';
-import { plansPath } from '../../records/project.js';
+import { type Context, plansPath } from '../../records/project.js';
 import { readArchive } from '../../records/tasks/archive.js';
-import type { Backlog } from '../../records/tasks/backlog.js';
-import { readBacklog } from '../../records/tasks/backlog.js';
+import { type Backlog, readBacklog } from '../../records/tasks/backlog.js';
 import { hasCommands } from '../../records/tasks/consent.js';
-import type { Batch, OnProgress } from '../../records/tasks/stored/batch.js';
-import { writeBatch } from '../../records/tasks/stored/batch.js';
+import { type Batch, type OnProgress, writeBatch } from '../../records/tasks/stored/batch.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { readTaskFile, taskFileName } from '../../records/tasks/stored/task-file.js';
 import { needsFirst } from '../../records/tasks/waves.js';
+
+const TOO_MANY_HINT = 'Import it in parts, or leave out what is closed.';
 
 const LedgerSchema = v.object({
   format: v.string(),
@@ -49,7 +47,7 @@ export interface Imported extends Omit<Applied, 'id' | 'notes'> {
 
 export interface Importing {
   isDryRun?: boolean;
-  /** A person vouches for any commands in it. */
+  /** A person vouches for any commands in the imported tasks. */
   isTrusted?: boolean;
   progress?: OnProgress;
 }
@@ -61,28 +59,18 @@ export function importCollections(
 ): Promise<Imported> {
   const { root } = context;
   if (collections.reduce((count, { items }) => count + items.length, 0) > MAX_STEPS)
-    throw new DroverError(
-      'invalid',
-      `more than ${MAX_STEPS} tasks`,
-      'Import it in parts, or leave out what is closed.',
-    );
+    throw new DroverError('invalid', `more than ${MAX_STEPS} tasks`, TOO_MANY_HINT);
 
   return withTasksLock(root, async () => {
     const backlog = withArchive(root, readBacklog(root));
     const stored = readLedgers(root);
-    const taken = new Set(
-      [...backlog.tasks.map(({ id }) => id), ...stored.flatMap(({ tasks }) => tasks.map(([, id]) => id))].map((id) =>
-        id.toLowerCase(),
-      ),
-    );
+    const importedIds = stored.flatMap(({ tasks }) => tasks.map(([, id]) => id));
+    const taken = new Set([...backlog.tasks.map(({ id }) => id), ...importedIds].map((id) => id.toLowerCase()));
 
     const unused = new Set(stored.filter((ledger) => !collections.some((each) => isSame(root, ledger, each))));
     // One brief can need another, by the name of its file.
-    const briefs = new Map(
-      collections
-        .filter(({ format }) => format === 'vBRIEF')
-        .map(({ qualifier }) => [qualifier, toSafeName(qualifier)]),
-    );
+    const briefNames = collections.filter(({ format }) => format === 'vBRIEF').map(({ qualifier }) => qualifier);
+    const briefs = new Map(briefNames.map((name) => [name, toSafeName(name)]));
     const linked = collections.map((collection) => {
       const ledger =
         stored.find((each) => isSame(root, each, collection)) ?? movedLedger(root, collection, backlog, unused);
@@ -101,18 +89,12 @@ export function importCollections(
     );
     const steps = childrenFirst(linked.flatMap((each) => [...each.steps.values()]));
     const { batch, moved, definitions, ...applied } = compareSteps(context, backlog, steps, before, FOLLOWING);
-    // A person has let a stranger's text through as it was then, and not as it may be edited afterwards.
-    batch.updated = batch.updated.filter(
-      ({ id }) =>
-        !backlog.get(id)?.untrusted || backlog.get(id)?.status === 'draft' || moved.get(id)?.status === 'cancelled',
-    );
+    // A person approved a stranger's text as it was then, so later edits to it are not imported.
+    const wasApproved = (id: string): boolean => !!backlog.get(id)?.untrusted && backlog.get(id)?.status !== 'draft';
+    batch.updated = batch.updated.filter(({ id }) => !wasApproved(id) || moved.get(id)?.status === 'cancelled');
     const clashes = keepLocalText(root, batch, before);
-    const awaiting = isTrusted
-      ? []
-      : [
-          ...batch.added.map(({ id, fields }) => ({ id, fields })),
-          ...batch.updated.map(({ id, changes }) => ({ id, fields: changes })),
-        ].filter(({ fields }) => hasCommands(fields));
+    const written = [...batch.added, ...batch.updated.map(({ id, changes }) => ({ id, fields: changes }))];
+    const awaiting = isTrusted ? [] : written.filter(({ fields }) => hasCommands(fields));
     for (const { fields } of awaiting) fields.awaits_consent = true;
 
     const save = (hashesOf: (id: string) => Definitions[string] | undefined): void => {
@@ -138,25 +120,23 @@ export function importCollections(
       save((id) => definitions[id]);
     }
 
-    const formats = [...new Set(collections.map(({ format }) => format))];
+    const formats = unique(collections.map(({ format }) => format));
     const text = `imported ${formats.join(' and ')}: ${plural(applied.added.length, 'task')} added, ${applied.updated.length} updated`;
     if (!isDryRun && applied.added.length + applied.updated.length > 0)
       record(context, { type: 'plan.imported', text });
 
-    const reasons = new Map<string, number>();
-    for (const { reason } of collections.flatMap(({ skipped = [] }) => skipped))
-      reasons.set(reason, (reasons.get(reason) ?? 0) + 1);
+    const reasons = collections.flatMap(({ skipped = [] }) => skipped).map(({ reason }) => reason);
     return {
       formats,
       ...applied,
-      left_out: Object.fromEntries(reasons),
+      left_out: Object.fromEntries([...groupBy(reasons, String)].map(([reason, all]) => [reason, all.length])),
       remarks: [...linked.flatMap(({ remarks }) => remarks), ...clashes],
       awaiting_consent: awaiting.map(({ id }) => id),
     };
   });
 }
 
-/** The source may move a task on, as long as nobody has here. */
+/** The source may change a task's status, as long as nobody has changed it here. */
 const FOLLOWING: Comparing = { fingerprint: (value) => shortHash(JSON.stringify(value)), followsProgress: true };
 
 function readLedgers(root: string): Ledger[] {
@@ -208,39 +188,24 @@ function keepLocalText(root: string, { updated }: Batch, before: Definitions): R
     if (local === '' || local === body || FOLLOWING.fingerprint(local) === before[id]?.body) return [];
 
     update.body = sectionsOf({ '': body, 'As it had been edited here': local });
-    return [
-      {
-        kind: 'changed',
-        task: id,
-        file: taskFileName(id),
-        message: `the text of ${id} has changed on both sides, and it now has both`,
-      },
-    ];
+    const message = `the text of ${id} has changed on both sides, and it now has both`;
+    return [{ kind: 'changed', task: id, file: taskFileName(id), message }];
   });
 }
 
 function withArchive(root: string, backlog: Backlog): Backlog {
   const archived = new Map(readArchive(root).map((task) => [task.id, task]));
-  return {
-    ...backlog,
-    get: (id) => backlog.get(id) ?? archived.get(id),
-    tasks: [...backlog.tasks, ...archived.values()],
-  };
+  const get = (id: string) => backlog.get(id) ?? archived.get(id);
+  return { ...backlog, get, tasks: [...backlog.tasks, ...archived.values()] };
 }
 
 /** Until a parent is there its children are blocked, whereas a parent without its children would look like work. */
 function childrenFirst(steps: Step[]): Step[] {
   const parents = new Set(steps.map(({ fields }) => fields.parent));
   const byId = new Map(steps.map((step) => [step.id, step]));
-  const above = new Map(
-    steps
-      .filter(({ id }) => parents.has(id))
-      .map(({ id, fields }) => [id, fields.parent === undefined ? [] : [fields.parent]]),
-  );
-  return [
-    ...steps.filter(({ id }) => !parents.has(id)),
-    ...needsFirst(above)
-      .reverse()
-      .flatMap((id) => byId.get(id) ?? []),
-  ];
+  const leaves = steps.filter(({ id }) => !parents.has(id));
+  const inner = steps.filter(({ id }) => parents.has(id));
+  const above = new Map(inner.map(({ id, fields: { parent } }) => [id, parent === undefined ? [] : [parent]]));
+  const innermostFirst = needsFirst(above).reverse();
+  return [...leaves, ...innermostFirst.flatMap((id) => byId.get(id) ?? [])];
 }

@@ -18,8 +18,7 @@ import { listAgents } from '../../records/agents/agents.js';
 import { readConfig } from '../../records/config/config.js';
 import type { Config } from '../../records/config/schema.js';
 import { livePath, lockPath } from '../../records/project.js';
-import type { Run } from '../../records/work/runs.js';
-import { readRun, runFolder } from '../../records/work/runs.js';
+import { type Run, readRun, runFolder } from '../../records/work/runs.js';
 
 /** A gateway that was started for an agent leaves once there has been no agent for this long. */
 const IDLE_MS = 10_000;
@@ -56,11 +55,8 @@ export async function serveProxy(
     throw new DroverError('held', `the proxy is running already, at ${addressOf(root)?.url}`, '`drover stop` ends it.');
 
   const { createGateway } = await import('../../bridges/proxy/gateway.js');
-  const server = createGateway({
-    root,
-    services: () => readConfig(root).proxy,
-    runOf: (token) => runWith(root, token),
-  });
+  const services = (): Config['proxy'] => readConfig(root).proxy;
+  const server = createGateway({ root, services, runOf: (token) => runWith(root, token) });
   try {
     const listen = (port: number): Promise<unknown> => once(server.listen(port, '127.0.0.1'), 'listening');
     await listen(Number(addressOf(root)?.url.split(':').at(-1) ?? 0)).catch(() => listen(0));
@@ -68,12 +64,10 @@ export async function serveProxy(
     writeJson(livePath(root, 'proxy.json'), { url, pid: process.pid });
     onListening(url);
 
-    for (
-      let busyAt = Date.now();
-      !signal.aborted && !(leavesWhenIdle && Date.now() - busyAt > IDLE_MS);
-      await sleep(1000, signal)
-    ) {
+    let busyAt = Date.now();
+    while (!signal.aborted && !(leavesWhenIdle && Date.now() - busyAt > IDLE_MS)) {
       if (listAgents(root).some(({ run }) => isLive(root, run))) busyAt = Date.now();
+      await sleep(1000, signal);
     }
   } finally {
     server.closeAllConnections();
@@ -88,9 +82,8 @@ function ensureProxy(root: string): Promise<string> {
       const address = addressOf(root);
       return address && address.pid === lockOwner(lockPath(root, 'proxy'))?.pid ? address.url : undefined;
     };
-    const child = running()
-      ? undefined
-      : startDetached(process.execPath, [binaryPath(), 'proxy', '--while-needed'], root);
+    const args = [binaryPath(), 'proxy', '--while-needed'];
+    const child = running() ? undefined : startDetached(process.execPath, args, root);
     while (!running() && child?.isAlive()) await sleep(20);
 
     const url = running();
@@ -104,7 +97,7 @@ export function stopProxy(root: string): void {
   if (owner && livenessOf(owner) === 'alive') process.kill(owner.pid, 'SIGTERM');
 }
 
-/** A run's way to the gateway. Only the hash of its token is stored. */
+/** The environment with which a run reaches the gateway. Only the hash of its token is stored. */
 async function grantProxy(root: string, { proxy }: Config, run: string): Promise<{ env: Environment; hash: string }> {
   const url = await ensureProxy(root);
   const token = `${run}.${randomBytes(24).toString('base64url')}`;

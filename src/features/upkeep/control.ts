@@ -27,70 +27,50 @@ export async function detachWatcher(root: string, args: string[]): Promise<{ pid
   const lock = lockPath(root, 'reconciler');
   const log = livePath(root, 'watch.log');
   const running = lockOwner(lock);
-  if (running)
-    throw new DroverError(
-      'held',
-      `drover is running here already, as process ${running.pid}`,
-      '`drover stop` ends it.',
-    );
+  if (running) {
+    const reason = `drover is running here already, as process ${running.pid}`;
+    throw new DroverError('held', reason, '`drover stop` ends it.');
+  }
 
   writeFileSync(log, '');
-  const child = startDetached(
-    '/bin/sh',
-    ['-c', 'exec "$@" >>"$0" 2>&1', log, process.execPath, binaryPath(), 'watch', ...args],
-    root,
-  );
+  const command = [process.execPath, binaryPath(), 'watch', ...args];
+  const child = startDetached('/bin/sh', ['-c', 'exec "$@" >>"$0" 2>&1', log, ...command], root);
 
   while (child.isAlive()) {
     const owner = lockOwner(lock);
-    // Another may have been quicker, and one is enough.
+    // Another watcher may have started first, and one is enough.
     if (owner && owner.pid !== child.pid) child.kill();
     if (owner) return { pid: owner.pid, log };
     await sleep(20);
   }
-  throw new DroverError(
-    'failed',
-    `the watcher did not start: ${readIfPresent(log)?.trim()}`,
-    'Run `drover watch` to see more.',
-  );
+  const reason = `the watcher did not start: ${readIfPresent(log)?.trim()}`;
+  throw new DroverError('failed', reason, 'Run `drover watch` to see more.');
 }
 
 /** Ends the reconciler, every agent and gate, and our tmux windows. All work is kept. */
 export async function stopEverything(context: Context): Promise<{ reconciler: number | null; agents: string[] }> {
   const { root } = context;
   const { runs, standing } = observe(root, []);
-  const reconciler = lockOwner(lockPath(root, 'reconciler'))?.pid ?? null;
+  const lock = lockPath(root, 'reconciler');
+  const reconciler = lockOwner(lock)?.pid ?? null;
 
   writeAtomic(stopMark(root), isoTime(), { durable: false });
-  for (let owner = lockOwner(lockPath(root, 'reconciler')); owner; owner = lockOwner(lockPath(root, 'reconciler'))) {
+  for (let owner = lockOwner(lock); owner; owner = lockOwner(lock)) {
     if (livenessOf(owner) === 'unknown') {
-      throw new DroverError(
-        'held',
-        `drover is running as process ${owner.pid} on ${owner.host}, out of reach from here`,
-        'Stop it there.',
-      );
+      const reason = `drover is running as process ${owner.pid} on ${owner.host}, out of reach from here`;
+      throw new DroverError('held', reason, 'Stop it there.');
     }
 
     process.kill(owner.pid, 'SIGTERM');
-    for (
-      const deadline = Date.now() + STOP_WAIT_MS;
-      lockOwner(lockPath(root, 'reconciler'))?.pid === owner.pid;
-      await sleep(50)
-    ) {
+    for (const deadline = Date.now() + STOP_WAIT_MS; lockOwner(lock)?.pid === owner.pid; await sleep(50))
       if (Date.now() > deadline) process.kill(owner.pid, 'SIGKILL');
-    }
   }
 
   endOrphanGate(root);
   stopProxy(root);
+  const silent = { onEvent: () => {}, onStart: () => {} };
   await Promise.all([
-    reconcile(root, {
-      mode: 'once',
-      features: FEATURES,
-      signal: AbortSignal.abort(),
-      onEvent: () => {},
-      onStart: () => {},
-    }),
+    reconcile(root, { mode: 'once', features: FEATURES, signal: AbortSignal.abort(), ...silent }),
     ...standing.map(({ run }) => endStanding(root, run, 'drover was stopped')),
   ]);
   for (const pane of await listPanes(tmuxServerOf(root))) await killPane(pane);

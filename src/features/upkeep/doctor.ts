@@ -19,6 +19,7 @@ import { git, resolveCommit } from '../../platform/git/git.js';
 import type { Place } from '../../platform/git/worktrees.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { killPane, listPanes } from '../../platform/process/tmux.js';
+import { unique } from '../../platform/text/lists.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { type Context, lockPath, worktreesFolder } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
@@ -36,7 +37,11 @@ interface Diagnosis extends Finding {
   fix?: () => Promise<unknown>;
 }
 
+/** Something wrong, before it is filed under the name of its check. */
+type Fault = Omit<Diagnosis, 'check'>;
+
 const OLDEST = { node: '20.19', git: '2.38', tmux: '3.1' };
+const NO_TARGET_HINT = 'Commit to it, or set another.';
 const FIX_HINT = '`drover doctor --fix` fixes this.';
 
 export async function examine(context: Context, env: Environment, shouldFix: boolean): Promise<Finding[]> {
@@ -44,7 +49,7 @@ export async function examine(context: Context, env: Environment, shouldFix: boo
   const snapshot = observe(root, FEATURES);
   const invalid = attentionOf(root, snapshot).filter(({ kind }) => kind === 'invalid' || kind === 'conflict');
 
-  const groups: Record<string, Omit<Diagnosis, 'check'>[]> = {
+  const groups: Record<string, Fault[]> = {
     files: invalid.map(({ reason, hint }) => ({ status: 'problem', detail: reason, hint })),
     locks: deadLocks(root),
     claims: staleClaims(context, snapshot),
@@ -78,28 +83,20 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
   };
   const [gitVersion = '', tmuxVersion] = await Promise.all([versionOf('git', '--version'), versionOf('tmux', '-V')]);
 
-  const names = new Set([
-    config.runtime,
-    ...backlog.tasks.flatMap(({ runtime, status }) => (status === 'open' && runtime) || []),
-  ]);
-  const runtimes = [...names]
-    .filter((name) => name !== SHELL)
-    .map(async (name): Promise<Diagnosis> => {
-      const settings = config.runtimes[name] ?? {};
-      const [program = ''] = programOf(settings, name).map((word) =>
-        typeof settings.command === 'string' ? (word.split(' ')[0] ?? '') : word,
-      );
-      // A custom command may not know --version, and might begin its work instead.
-      const found = settings.command ? findProgram(program, env, [root]) : await versionOf(program, '--version');
-      return found === undefined
-        ? {
-            check: name,
-            status: 'warning',
-            detail: `${program} is not found`,
-            hint: 'Install it, or choose another runtime.',
-          }
-        : { check: name, status: 'ok', detail: found };
-    });
+  const checkRuntime = async (name: string): Promise<Diagnosis> => {
+    const settings = config.runtimes[name] ?? {};
+    const [first = ''] = programOf(settings, name);
+    const program = typeof settings.command === 'string' ? (first.split(' ')[0] ?? '') : first;
+    // A custom command may not know --version, and might begin its work instead.
+    const found = settings.command ? findProgram(program, env, [root]) : await versionOf(program, '--version');
+    if (found !== undefined) return { check: name, status: 'ok', detail: found };
+
+    const hint = 'Install it, or choose another runtime.';
+    return { check: name, status: 'warning', detail: `${program} is not found`, hint };
+  };
+  const ofTasks = backlog.tasks.flatMap(({ runtime, status }) => (status === 'open' && runtime) || []);
+  const names = unique([config.runtime, ...ofTasks]).filter((name) => name !== SHELL);
+  const runtimes = names.map(checkRuntime);
 
   const hasTarget = (await resolveCommit(root, `refs/heads/${config.target}`)) !== undefined;
   const gates = Object.keys(config.gates);
@@ -111,18 +108,12 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
       ? checkVersion('tmux', tmuxVersion, withoutTmux)
       : { check: 'tmux', status: withoutTmux, detail: 'not found; only --tmux and agent spawn need it' },
     ...(await Promise.all(runtimes)),
-    {
-      check: 'target',
-      ...(hasTarget
-        ? { status: 'ok', detail: config.target }
-        : { status: 'problem', detail: `${config.target} has no commits`, hint: 'Commit to it, or set another.' }),
-    },
-    {
-      check: 'gates',
-      ...(gates.length > 0
-        ? { status: 'ok', detail: gates.join(', ') }
-        : { status: 'warning', detail: 'none, so work lands untested' }),
-    },
+    hasTarget
+      ? { check: 'target', status: 'ok', detail: config.target }
+      : { check: 'target', status: 'problem', detail: `${config.target} has no commits`, hint: NO_TARGET_HINT },
+    gates.length > 0
+      ? { check: 'gates', status: 'ok', detail: gates.join(', ') }
+      : { check: 'gates', status: 'warning', detail: 'none, so work lands untested' },
   ];
 }
 
@@ -135,18 +126,18 @@ function checkVersion(check: keyof typeof OLDEST, detail: string, ifTooOld: Find
     : { check, status: 'ok', detail };
 }
 
-function deadLocks(root: string): Omit<Diagnosis, 'check'>[] {
+function deadLocks(root: string): Fault[] {
   return listFolder(lockPath(root, ''))
     .filter((name) => listFolder(lockPath(root, name)).length > 0 && !lockOwner(lockPath(root, name)))
     .map((name) => ({
       status: 'problem',
       detail: `the owner of the lock ${name} is dead`,
-      // Taking it is the one safe way to break it.
+      // Taking the lock is the one safe way to break it.
       fix: async () => (await tryLock(lockPath(root, name)))?.(),
     }));
 }
 
-function staleClaims(context: Context, snapshot: Snapshot): Omit<Diagnosis, 'check'>[] {
+function staleClaims(context: Context, snapshot: Snapshot): Fault[] {
   return staleClaimsOf(snapshot).map(({ file, agent, reason }) => {
     const task = snapshot.claims?.find((claim) => claim.agent === agent && claim.path === file)?.task ?? '';
     const detail = `${agent} holds ${file}, but ${reason}`;
@@ -155,23 +146,20 @@ function staleClaims(context: Context, snapshot: Snapshot): Omit<Diagnosis, 'che
   });
 }
 
-async function orphans(context: Context, { config, agents }: Snapshot): Promise<Omit<Diagnosis, 'check'>[]> {
+async function orphans(context: Context, { config, agents }: Snapshot): Promise<Fault[]> {
   const { root } = context;
-  const isInUse = (name: string): boolean =>
-    [
-      '_gates',
-      '_trash',
-      ...[...readAllWork(root).keys()].map((task) => placeOf(task).name),
-      ...[...agents.keys()].map((agent) => standingPlace(agent).name),
-    ].includes(name);
+  const ofAgents = [...agents.keys()].map((agent) => standingPlace(agent).name);
+  const isInUse = (name: string): boolean => {
+    const ofTasks = [...readAllWork(root).keys()].map((task) => placeOf(task).name);
+    return ['_gates', '_trash', ...ofTasks, ...ofAgents].includes(name);
+  };
 
-  const branches = (await git(root, ['for-each-ref', '--format=%(refname:lstrip=4)', 'refs/heads/drover/task']))
-    .split('\n')
-    .filter(Boolean);
+  const refs = await git(root, ['for-each-ref', '--format=%(refname:lstrip=4)', 'refs/heads/drover/task']);
+  const branches = refs.split('\n').filter(Boolean);
   const folders = listFolder(worktreesFolder(root));
   const engine = engineFor({ root, actor: context.actor }, [], config);
 
-  return [...new Set([...folders, ...branches])]
+  return unique([...folders, ...branches])
     .filter((name) => !isInUse(name))
     .map((name) => {
       const place: Place = name.startsWith('_agent-')
@@ -187,17 +175,12 @@ async function orphans(context: Context, { config, agents }: Snapshot): Promise<
     });
 }
 
-async function orphanWindows(
-  root: string,
-  { runs, standing, starting }: Snapshot,
-): Promise<Omit<Diagnosis, 'check'>[]> {
+async function orphanWindows(root: string, { runs, standing, starting }: Snapshot): Promise<Fault[]> {
   const pids = [...runs.values(), ...standing].filter((state) => !hasEnded(state)).map(({ run }) => run.pane?.pid);
   const panes = starting.size > 0 ? [] : await listPanes(tmuxServerOf(root));
   return panes
     .filter(({ pid }) => !pids.includes(pid))
-    .map((pane) => ({
-      status: 'problem',
-      detail: `the tmux pane ${pane.id} belongs to no run`,
-      fix: () => killPane(pane),
-    }));
+    .map((pane): Fault => {
+      return { status: 'problem', detail: `the tmux pane ${pane.id} belongs to no run`, fix: () => killPane(pane) };
+    });
 }

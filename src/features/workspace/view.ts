@@ -4,7 +4,7 @@ import type { Report } from '../../engine/reporting/health.js';
 import type { Counts } from '../../engine/reporting/report.js';
 import type { Attention } from '../../engine/rules/snapshot.js';
 
-type Overview = Pick<Report, 'counts' | 'plans' | 'agents' | 'attention' | 'overall_health'>;
+export type Overview = Pick<Report, 'counts' | 'plans' | 'agents' | 'attention' | 'overall_health'>;
 
 const WORST_FIRST = ['critical', 'warning', 'healthy'] as const;
 

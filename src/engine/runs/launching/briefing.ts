@@ -71,13 +71,10 @@ export function brief(
     memories: bullets(memories.map(({ kind, paths: about, text }) => `${kind} (${about.join(', ')}): ${text}`)),
   };
 
-  const share = fairShare(
-    Object.values(sections).map((text) => text.length),
-    budget,
-  );
-  return Object.fromEntries(
-    Object.entries(sections).map(([name, text]) => [name, clip(text, share, name === 'notes')]),
-  );
+  const lengths = Object.values(sections).map((text) => text.length);
+  const share = fairShare(lengths, budget);
+  const clipped = Object.entries(sections).map(([name, text]) => [name, clip(text, share, name === 'notes')]);
+  return Object.fromEntries(clipped);
 }
 
 /** The greatest length such that cutting every text to it meets the budget. Short texts stay whole. */
@@ -91,12 +88,8 @@ function fairShare(lengths: number[], budget: number): number {
   return budget;
 }
 
-function describeNeed(
-  root: string,
-  { id, title, landed, produces = [], verdict }: Task,
-  hides: string[],
-  length: number,
-): string {
+function describeNeed(root: string, need: Task, hides: string[], length: number): string {
+  const { id, title, landed, produces = [], verdict } = need;
   const artifacts = artifactsOf(root, id).filter(({ name }) => !isHidden(hides, id, name));
   const shown = artifacts.filter(
     ({ name, path }) => isAmongArtifacts([...produces, FINDINGS_FILE], name) && !lstatSync(path).isSymbolicLink(),
@@ -118,13 +111,12 @@ function describeNeed(
 /** Where a step stands in its plan: the steps around it, in the order in which they can be done. */
 function outlineAround(graph: Graph, task: Task): string {
   const plan = ancestorsOf(graph, task).at(-1);
-  const steps = plan
-    ? descendantsOf(graph, plan).filter(({ id, status }) => status !== 'cancelled' && graph.children(id).length === 0)
-    : [];
+  if (!plan) return '';
+
+  const family = descendantsOf(graph, plan).sort(compareTasks);
+  const steps = family.filter(({ id, status }) => status !== 'cancelled' && graph.children(id).length === 0);
   const ids = new Set(steps.map(({ id }) => id));
-  const needs = new Map(
-    (plan ? descendantsOf(graph, plan).sort(compareTasks) : []).map(({ id }) => [id, waitsFor(graph, id)]),
-  );
+  const needs = new Map(family.map(({ id }) => [id, waitsFor(graph, id)]));
   const ordered = needsFirst(needs).flatMap((id) => (ids.has(id) && graph.get(id)) || []);
   const here = ordered.findIndex(({ id }) => id === task.id);
   if (here < 0 || ordered.length < 2) return '';
@@ -134,20 +126,17 @@ function outlineAround(graph: Graph, task: Task): string {
       `- [${status === 'done' ? 'x' : ' '}] ${id}: ${oneLine(title, 80)}${id === task.id ? '  ← you are here' : ''}`,
   );
   const done = ordered.filter(({ status }) => status === 'done').length;
-  return [
-    `Step ${here + 1} of ${ordered.length}; ${done} done.`,
-    '',
-    ...rows.slice(Math.max(0, here - OUTLINE_REACH), here + OUTLINE_REACH + 1),
-  ].join('\n');
+  const nearby = rows.slice(Math.max(0, here - OUTLINE_REACH), here + OUTLINE_REACH + 1);
+  return [`Step ${here + 1} of ${ordered.length}; ${done} done.`, '', ...nearby].join('\n');
 }
 
 /** Others' claims, those that share the most folders with the agent's own paths first. */
 function nearbyClaims(rows: Claim[], actor: string, paths: string[]): Claim[] {
   const sharedFolders = (a: string, b: string): number => {
     const theirs = b.split('/');
-    return [...a.split('/').slice(0, -1), undefined].findIndex(
-      (name, index) => name !== theirs[index] || name === undefined,
-    );
+    const folders = a.split('/').slice(0, -1);
+    const firstDifferent = folders.findIndex((name, index) => name !== theirs[index]);
+    return firstDifferent < 0 ? folders.length : firstDifferent;
   };
   const closeness = ({ path }: Claim): number => Math.max(0, ...paths.map((own) => sharedFolders(own, path)));
 
@@ -161,9 +150,6 @@ function bullets(items: string[]): string {
 
 /** Every line is quoted, so that nothing in it can pass for the end of the quotation. */
 export function asUntrusted(text: string): string {
-  return renderTemplate('untrusted.md', {
-    text: splitLines(text)
-      .map((line) => `> ${line}`)
-      .join('\n'),
-  });
+  const quoted = splitLines(text).map((line) => `> ${line}`);
+  return renderTemplate('untrusted.md', { text: quoted.join('\n') });
 }

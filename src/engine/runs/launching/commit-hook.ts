@@ -20,7 +20,7 @@ export async function installCommitHook({ root, actor }: Context, checkout: Chec
   const { top, gitFolder, commonFolder } = checkout;
   const shared = readIfPresent(join(commonFolder, 'config')) ?? '';
   const isEnabled = /^\s*worktreeConfig\s*=\s*true/im.test(shared);
-  // With the extension on, these two would begin to apply to every worktree.
+  // With the extension on, `core.bare` and `core.worktree` would begin to apply to every worktree.
   if (gitFolder === commonFolder || (!isEnabled && /^\s*(bare\s*=\s*true|worktree\s*=)/im.test(shared))) return false;
   if (!isEnabled)
     await withLock(lockPath(root, 'git-config'), () => git(top, ['config', 'extensions.worktreeConfig', 'true']));
@@ -28,9 +28,8 @@ export async function installCommitHook({ root, actor }: Context, checkout: Chec
   const ours = join(gitFolder, 'drover-hooks');
   const query = ['--type=path', '--get-all', 'core.hooksPath'];
   const isFresh = !existsSync(join(gitFolder, 'config.worktree'));
-  const configured = (isFresh ? await gitSetting(top, query) : (await tryGit(top, ['config', ...query])).output).split(
-    '\n',
-  );
+  const setting = isFresh ? await gitSetting(top, query) : (await tryGit(top, ['config', ...query])).output;
+  const configured = setting.split('\n');
   const theirs =
     configured.findLast((path) => path !== '' && !path.endsWith('/drover-hooks')) ?? join(commonFolder, 'hooks');
   const present = [top, primaryOf(checkout)]
@@ -41,11 +40,8 @@ export async function installCommitHook({ root, actor }: Context, checkout: Chec
   for (const name of new Set([...USUAL_HOOKS, ...present])) {
     const guard =
       name === 'pre-commit' ? { binary: quote(binaryPath()), node: quote(process.execPath), agent: quote(actor) } : {};
-    writeFileSync(
-      join(ours, name),
-      `${renderTemplate('git-hook.sh', { ...guard, theirs: quote(join(theirs, name)) })}\n`,
-      { mode: 0o755 },
-    );
+    const script = renderTemplate('git-hook.sh', { ...guard, theirs: quote(join(theirs, name)) });
+    writeFileSync(join(ours, name), `${script}\n`, { mode: 0o755 });
   }
 
   if (isFresh) writeFileSync(join(gitFolder, 'config.worktree'), `[core]\n\thooksPath = ${JSON.stringify(ours)}\n`);
