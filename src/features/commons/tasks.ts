@@ -90,12 +90,18 @@ export async function submitLanding(context: Context, task: Task): Promise<void>
   );
 }
 
-/** Our task for it is cancelled, or it would land and take the item back. */
+/**
+ * Our task for it is cancelled, or it would land and take the item back. The push is the commit point: where we have a
+ * task but no longer the item, as after a kill, only the task is cancelled.
+ */
 export async function withdrawItem(context: Context, membership: Membership, id: string): Promise<Row<'wanted'>> {
   const { root } = context;
-  const item = await changeBoard(root, membership, `withdrew ${id}`, ({ rows }, put) =>
-    withdraw({ rows, put, handle: membership.handle }, id),
-  );
+  const { handle } = membership;
+  const item = await changeBoard(root, membership, `withdrew ${id}`, ({ rows }, put) => {
+    const known = rows.wanted.get(id);
+    const isGivenBack = known && known.claimed_by !== handle && unsubmitted(root, membership, id).length > 0;
+    return isGivenBack ? known : withdraw({ rows, put, handle }, id);
+  });
   for (const task of unsubmitted(root, membership, id))
     await setTask(context, task.id, {
       commons_state: 'withdrawn',
