@@ -35,6 +35,8 @@ async function withEveryKindOfRecord() {
   project.task('t', { run: 'echo 1 > c', approve: true });
   await reconcile(project);
 
+  project.write('.plans/tasks/t/spec.md', 'Text\n');
+
   await backlog(project);
   await ownCommons(project);
   await drover.postWanted({ title: 'Port' }, at);

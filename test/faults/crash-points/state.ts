@@ -35,7 +35,7 @@ const MADE_UP = [
 /** A sorted list of facts, each a line or a file with its content. */
 export function readState(project, withHistory = false) {
   const files = takeSnapshot(project.outside, (path) => NOT_COMPARED.some((pattern) => pattern.test(path)));
-  for (const path of files.keys()) if (isMarkOfReadMail(path, files)) files.delete(path);
+  for (const path of files.keys()) if (isOutdated(path, files)) files.delete(path);
   const gitFolders = [...files.keys()].filter((path) => path.endsWith('.git'));
   const git = (path, ...args) =>
     execFileSync('git', ['--no-optional-locks', ...args], { cwd: join(project.outside, path), encoding: 'utf8' })
@@ -85,8 +85,10 @@ export function differences(wanted, found) {
   return [...describe('-', missing, extra), ...describe('+', extra, missing)];
 }
 
-/** That a message was delivered matters only while it is unread. */
-function isMarkOfReadMail(path, files) {
+/** The last stack matters only while something is in the queue, and a mark of delivery while its message is unread. */
+function isOutdated(path, files) {
+  if (path.endsWith('/live/queue.json')) return ![...files.keys()].some((each) => /\.plans\/queue\/.*json$/.test(each));
+
   const read = path.replace(/live\/delivered\/([^/]+)\/(.+)/, 'inboxes/$1/cur/$2.md');
   return read !== path && files.has(read);
 }

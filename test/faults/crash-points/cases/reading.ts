@@ -12,7 +12,7 @@ export const READING_LINES = [
   'task list --all',
   'task show t',
   'task graph',
-  'task read t progress.md',
+  'task read t spec.md',
   'claim list --all',
   'claim check b --as ada',
   'mail inbox --as ada',
