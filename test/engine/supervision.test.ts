@@ -64,7 +64,7 @@ describe('silence', () => {
   test('alive, dead and unknown are three answers', () => {
     const self = identify(process.pid);
     const stateOf = (changes) => progressOf(scratch(), { ...self, ...changes }).state;
-    expect([stateOf({}), stateOf({ start: '1' }), stateOf({ host: 'elsewhere' })]).toEqual([
+    expect([stateOf({}), stateOf({ start: '1' }), stateOf({ host: 'elsewhere', boot: 'other' })]).toEqual([
       'alive',
       'vanished',
       'unknown',

@@ -44,7 +44,11 @@ export const TABLE = {
   enqueue: { from: ['open', ...ANY], to: ['landing'], writes: queueing.enqueue },
   await_approval: { from: ['landing'], to: ['review'], writes: queueing.awaitApproval },
   approve: { from: ['review', 'landing'], to: ['landing'], writes: queueing.approve },
-  send_back: { from: ['landing', 'in_progress', 'review'], to: ['open', 'failed', 'in_progress'], writes: queueing.sendBack },
+  send_back: {
+    from: ['landing', 'in_progress', 'review'],
+    to: ['open', 'failed', 'in_progress'],
+    writes: queueing.sendBack,
+  },
   land: { from: ['landing', ...ANY], to: ['done'], always: true, writes: queueing.land },
   drop: { from: ['landing', ...ANY], to: ['held', 'cancelled'], always: true, writes: queueing.drop },
 

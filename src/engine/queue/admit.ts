@@ -9,7 +9,6 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Layer } from '../../records/work/queue.js';
 import { type Entry, readProgress } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
-import { formerTips } from '../worktrees/pin.js';
 import { placeOf, worktreesOf } from '../worktrees/worktree-paths.js';
 import { needsApproval, newestCommit, repin, unapprovedHeads } from './approval.js';
 import { holdBack, reject, waitForFiles } from './blame.js';
@@ -72,13 +71,8 @@ export async function admit(round: Round, batch: Turn[]): Promise<Candidate[]> {
 }
 
 /** After a crash between the fast-forward and the records, git knows what the files do not. */
-async function hasLanded({ root, target, tip }: Round, { base, landed }: Layer): Promise<boolean> {
-  if (landed === base) return false;
-  if (await isAncestor(root, landed, tip)) return true;
-  // The user may have taken it off the target since, and it must not land again.
-  for (const former of (await formerTips(root, target)).slice(1, 10))
-    if (await isAncestor(root, landed, former)) return true;
-  return false;
+async function hasLanded({ root, tip }: Round, { base, landed }: Layer): Promise<boolean> {
+  return landed !== base && (await isAncestor(root, landed, tip));
 }
 
 function pathsLanding({ paths, agent }: Entry): string[] {

@@ -73,7 +73,7 @@ export async function findBases(
   return (await basesAmong(tips)) ?? (await basesAmong([])) ?? [];
 }
 
-export async function formerTips(root: string, { ref }: Target): Promise<string[]> {
+async function formerTips(root: string, { ref }: Target): Promise<string[]> {
   const { output } = await tryGit(root, ['rev-list', '--walk-reflogs', `--max-count=${REFLOG_ENTRIES}`, ref, '--']);
   return output.split('\n').filter(Boolean);
 }

@@ -1,3 +1,4 @@
+import { CHANGED_NOTE } from '../../records/claims/rules.js';
 /** Which coordination files have a history, and what of each goes into it. */
 
 import { lstatSync, readFileSync, type Stats } from 'node:fs';
@@ -44,7 +45,9 @@ export function contentFor(root: string, path: string): Buffer | undefined {
   const [, folder, name = '', inner] = path.split('/');
 
   if (path === CLAIMS_FILE) {
-    const isKept = (line: string): boolean => !isEphemeralTask(root, line.split('|')[5]?.trim() || undefined);
+    // Claims on what a branch has changed only repeat what git knows.
+    const isKept = (line: string): boolean =>
+      !line.endsWith(`| ${CHANGED_NOTE} |`) && !isEphemeralTask(root, line.split('|')[5]?.trim() || undefined);
     return Buffer.from(content.toString('latin1').split('\n').filter(isKept).join('\n'), 'latin1');
   }
 

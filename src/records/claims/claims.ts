@@ -8,7 +8,16 @@ import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { diskOf, storedPath, tidyPath } from './paths.js';
 import { changeRegistry, mentions, readRows } from './registry.js';
-import { collisions, describeClaim, holdersOf, isBinding, isRemote, type Rules, WAITING } from './rules.js';
+import {
+  CHANGED_NOTE,
+  collisions,
+  describeClaim,
+  holdersOf,
+  isBinding,
+  isRemote,
+  type Rules,
+  WAITING,
+} from './rules.js';
 import type { Claim } from './table.js';
 
 export interface Request {
@@ -86,7 +95,7 @@ export async function acquireClaims(context: Context, request: Request, config?:
   const despite =
     granted.overlaps.length > 0 ? `, although ${granted.overlaps.slice(0, 3).map(describeClaim).join('; ')}` : '';
   const paths = granted.claims.map(({ path }) => path);
-  if (paths.length > 0)
+  if (paths.length > 0 && note !== CHANGED_NOTE)
     record(context, { type: 'claim.added', task, text: `claimed ${listSome(paths)}${despite}`, paths });
   return granted;
 }
@@ -102,7 +111,7 @@ export async function releaseClaims(context: Context, matches: (claim: Claim) =>
     return { each: (claim) => (matches(claim) ? undefined : claim) };
   });
 
-  const paths = released.filter(isBinding).map((claim) => claim.path);
+  const paths = released.filter((claim) => isBinding(claim) && claim.note !== CHANGED_NOTE).map((claim) => claim.path);
   if (paths.length > 0)
     record(context, { type: 'claim.released', task: released[0]?.task, text: `released ${listSome(paths)}`, paths });
   return released;
