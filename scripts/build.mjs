@@ -72,9 +72,11 @@ const only = (name) => ({
         });`,
       resolveDir: '.',
     }));
-    bundler.onResolve({ filter: /^\.\// }, ({ importer, kind, path }) => {
-      const isOther = importer.endsWith('catalog.ts') && kind === 'dynamic-import' && !path.endsWith(`/${name}.js`);
-      return isOther ? { path, external: true } : undefined;
+    bundler.onResolve({ filter: /^\./ }, ({ importer, kind, path }) => {
+      const isOther = importer.endsWith('catalog.ts') && !path.endsWith(`/${name}.js`);
+      // What a feature loads on demand, it needs only to act, which `status` never does.
+      const isUnused = isOther || (name === 'status' && importer.includes('/features/'));
+      return isUnused && kind === 'dynamic-import' ? { path, external: true } : undefined;
     });
   },
 });

@@ -97,7 +97,7 @@ export async function fetchTips(root: string, remote: string, target?: string): 
 }
 
 export async function fetchFrom(root: string, remote: string, refspecs: string[]): Promise<void> {
-  const options = ['--progress', '--prune', '--no-tags', '--no-write-fetch-head', '--no-recurse-submodules'];
+  const options = ['--progress', '--prune', '--no-tags', '--no-write-fetch-head'];
   // Asking whether to repack is a process of its own, which a watcher need not start at each poll.
   if (fetches++ % 100 > 0) options.push('--no-auto-maintenance');
   const { status, errors } = await tryGit(root, ['fetch', ...options, '--', remote, ...refspecs], NETWORK).catch(
@@ -113,7 +113,7 @@ export async function pushAtomically(
   refspecs: string[],
   runsHooks = false,
 ): Promise<string | undefined> {
-  const options = ['--atomic', '--progress', '--no-follow-tags', ...(runsHooks ? [] : ['--no-verify'])];
+  const options = ['--atomic', '--progress', ...(runsHooks ? [] : ['--no-verify'])];
   const network = runsHooks ? { silenceMs: 5 * NETWORK.silenceMs } : NETWORK;
   const { status, errors } = await tryGit(root, ['push', ...options, '--', remote, ...refspecs], network).catch(
     asFailed,

@@ -49,18 +49,8 @@ export async function runChecks(
 
 async function addedLines(root: string, range: string): Promise<{ place: string; text: string }[]> {
   // `--text`, or a branch could hide a file by calling it binary in .gitattributes.
-  const options = [
-    '--patch',
-    '--unified=0',
-    '--format=',
-    '--text',
-    '--no-color',
-    '--no-ext-diff',
-    '--no-textconv',
-    '--no-prefix',
-    '--no-show-signature',
-  ];
-  const patch = await git(root, ['log', ...options, range], { config: { 'core.quotePath': 'false' } });
+  const options = ['--patch', '--unified=0', '--format=', '--text', '--no-ext-diff', '--no-textconv', '--no-prefix'];
+  const patch = await git(root, ['log', ...options, range]);
   const added: { place: string; text: string }[] = [];
   let [file, line, left] = ['', 0, 0];
 

@@ -101,16 +101,7 @@ export async function filesInTheWay(
 
   // Past what fits on a command line, git's own refusal to fast-forward still protects the rest.
   const literals = present.slice(0, 1000).map((path) => `:(literal)${path}`);
-  const status = await gitList(top, [
-    'status',
-    '--porcelain',
-    '-z',
-    '--no-renames',
-    '--ignore-submodules',
-    '--untracked-files=all',
-    '--ignored',
-    '--',
-    ...literals,
-  ]);
+  const options = ['--porcelain', '-z', '--no-renames', '--ignore-submodules', '--untracked-files=all', '--ignored'];
+  const status = await gitList(top, ['status', ...options, '--', ...literals]);
   return { top, files: new Set(status.map((line) => line.slice(3))) };
 }

@@ -149,14 +149,7 @@ async function refuseMissingSteps(root: string, graph: Graph, plan: Task, commit
     if ((await resolveCommit(root, landed)) && (await isAncestor(root, landed, commit))) continue;
 
     // After a rebase the step's commits have other ids, and still have their trailers.
-    const trailers = await git(root, [
-      'log',
-      '--no-show-signature',
-      '-n',
-      '5000',
-      '--format=%(trailers:key=Drover-Task,valueonly)',
-      commit,
-    ]);
+    const trailers = await git(root, ['log', '-n', '5000', '--format=%(trailers:key=Drover-Task,valueonly)', commit]);
     if (trailers.split('\n').includes(id)) continue;
     const hint = `Merge ${landed} into ${plan.branch}, or do without it: \`drover task set ${id} status=cancelled\`.`;
     throw new DroverError('not_ready', `the branch ${plan.branch} of ${plan.id} lacks the work of ${id}`, hint);

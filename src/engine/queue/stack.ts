@@ -99,14 +99,7 @@ async function stackEntry(round: Round, onto: string, entry: Entry, task: Task):
   if (target.squash || isRebuilt || (await runChecks(round, onto, entry.commit, 'history'))) {
     const subjects = isRebuilt
       ? ''
-      : await git(root, [
-          'log',
-          '--reverse',
-          '--no-merges',
-          '--no-show-signature',
-          '--format=- %s',
-          `${onto}..${entry.commit}`,
-        ]);
+      : await git(root, ['log', '--reverse', '--no-merges', '--format=- %s', `${onto}..${entry.commit}`]);
     const message = subjects.includes('\n') ? `${title}\n\n${subjects}` : title;
     const text = `${withTrailers(message, entry)}\n${SQUASHED_TRAILER}: ${entry.commit}`;
     return { kind: 'stacked', commit: await commitTree(root, tree, [onto], text) };
@@ -131,15 +124,7 @@ async function conflictFailure(
   paths: string[],
 ): Promise<Omit<Failure, 'of'>> {
   const literals = paths.slice(0, 50).map((path) => `:(literal)${path}`);
-  const since = await git(root, [
-    'log',
-    '--no-show-signature',
-    '--format=%h %s',
-    '-10',
-    `${entry.commit}..${tip}`,
-    '--',
-    ...literals,
-  ]);
+  const since = await git(root, ['log', '--format=%h %s', '-10', `${entry.commit}..${tip}`, '--', ...literals]);
   const summary = `conflicts with ${target.branch} in ${listSome(paths)}`;
   return { kind: 'conflict', summary, output: `Conflicts:\n${paths.join('\n')}\n\nLanded there since:\n${since}` };
 }
@@ -147,7 +132,7 @@ async function conflictFailure(
 /** The newest of a branch's commits that has landed as a squash. git does not know that, and would add it again. */
 async function squashedPartOf(root: string, onto: string, head: string): Promise<string | undefined> {
   const format = `--format=%(trailers:key=${SQUASHED_TRAILER},valueonly)`;
-  const landed = await git(root, ['log', '--no-show-signature', format, `${head}..${onto}`]);
+  const landed = await git(root, ['log', format, `${head}..${onto}`]);
   const own = await git(root, ['rev-list', '--topo-order', `${onto}..${head}`]);
   return own.split('\n').find((commit) => commit !== '' && landed.includes(commit));
 }

@@ -78,27 +78,14 @@ export function workersOf(snapshot: Snapshot): Worker[] {
       const state = runs.get(task);
       const agent = state?.run.agent ?? owner;
       const say = agents.get(agent)?.say;
-      if (!state)
-        return {
-          agent,
-          task,
-          say,
-          state: 'working',
-          last_update: heartbeats.get(agent),
-          host: snapshot.sharing?.hostOf(task),
-        };
+      if (!state) {
+        const host = snapshot.sharing?.hostOf(task);
+        return { agent, task, say, state: 'working', last_update: heartbeats.get(agent), host };
+      }
 
       const { runtime, attempt, started } = state.run;
-      return {
-        agent,
-        task,
-        say,
-        state: workerStateOf(state),
-        last_update: isoTime(state.lastSign),
-        runtime,
-        attempt,
-        started,
-      };
+      const last_update = isoTime(state.lastSign);
+      return { agent, task, say, state: workerStateOf(state), last_update, runtime, attempt, started };
     });
 }
 
@@ -127,13 +114,9 @@ export function attentionOf(root: string, snapshot: Snapshot): Attention[] {
       ? { kind: 'invalid' as const, reason: describeProblem(problem), hint: problem.hint }
       : (questionOf(root, task) ?? stoppedAt(snapshot, task));
     const host = item?.kind === 'review' && task.status === 'review' ? snapshot.sharing?.hostOf(task.id) : undefined;
-    const there =
-      host === undefined
-        ? {}
-        : {
-            hint: `Its work is on ${host}. There: \`drover task approve ${task.id}\` or \`drover task reject ${task.id} REASON\`.`,
-          };
-    if (item) attention.push({ task: task.id, ...item, ...there });
+    if (item && host !== undefined)
+      item.hint = `Its work is on ${host}. There: \`drover task approve ${task.id}\` or \`drover task reject ${task.id} REASON\`.`;
+    if (item) attention.push({ task: task.id, ...item });
   }
   return attention;
 }

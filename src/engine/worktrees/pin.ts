@@ -68,7 +68,7 @@ export async function findBases(
   if (logged?.length === 1 && (await isAncestor(root, logged[0] ?? '', tip))) return logged;
   // A user who merged this very work to try it, and then reset the target, has not refused it.
   const format = '--format=%(trailers:key=Drover-Task,valueonly)';
-  const authors = logged?.length ? await git(root, ['log', '--no-walk', '--no-show-signature', format, ...logged]) : '';
+  const authors = logged?.length ? await git(root, ['log', '--no-walk', format, ...logged]) : '';
   if (logged && !authors.split('\n').some((id) => id === author || id.startsWith(`${author}.`))) return logged;
   return (await basesAmong(tips)) ?? (await basesAmong([])) ?? [];
 }

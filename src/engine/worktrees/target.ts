@@ -52,7 +52,7 @@ export async function targetTip(root: string, target: Target): Promise<string> {
 export async function freshTip(root: string, { branch, ref, mode, remote }: Target): Promise<string> {
   if (mode === 'local') return branchTip(root, branch);
 
-  const options = ['--quiet', '--no-tags', '--no-write-fetch-head', '--no-recurse-submodules'];
+  const options = ['--quiet', '--no-tags', '--no-write-fetch-head'];
   const { status, errors } = await tryGit(
     root,
     ['fetch', ...options, '--', remote, `+refs/heads/${branch}:${ref}`],

@@ -23,7 +23,7 @@ export interface Diff {
   patch: string;
 }
 
-const PLAIN = ['--no-color', '--no-ext-diff', '--no-textconv'];
+const PLAIN = ['--no-ext-diff', '--no-textconv'];
 
 /** The code of a task, or of each task of a plan: what landed, what is in the queue, or its worktree as it stands. */
 export async function diffOfTask(root: string, id: string): Promise<Diff> {
@@ -62,7 +62,7 @@ export async function pointInHistory(root: string, when: string): Promise<string
       throw new DroverError('not_found', `${when} is no task, time or commit`, hint);
     }
 
-    const summary = await git(root, ['log', '-1', '--no-show-signature', '--format=%ct %ce', commit]);
+    const summary = await git(root, ['log', '-1', '--format=%ct %ce', commit]);
     const [seconds, committer] = summary.split(' ');
     if (committer === 'drover@drover') return commit;
     time = Number(seconds) * 1000;

@@ -25,7 +25,7 @@ const NOT_TEMPLATES = /^(readme|changelog|contributing|licen[cs]e|security|claud
 export function fetchTemplates(cwd: string, url: string): Promise<Fetched> {
   return withScratchFolder(async (folder) => {
     const [source = '', ref] = url.split('#');
-    const options = ['--quiet', '--depth=1', '--no-recurse-submodules', ...(ref ? [`--branch=${ref}`] : [])];
+    const options = ['--quiet', '--depth=1', ...(ref ? [`--branch=${ref}`] : [])];
     await git(cwd, ['clone', ...options, '--', source, folder], { silenceMs: 5 * 60_000 });
 
     const tracked = (await gitList(folder, ['ls-files', '--stage', '-z'])).flatMap(

@@ -128,7 +128,7 @@ export async function cloneInto(folder: string, url: string): Promise<string> {
   if (!statOf(folder)) {
     const temporary = join(dirname(folder), `.${basename(folder)}-${randomSuffix()}`);
     mkdirSync(dirname(folder), { recursive: true });
-    await git(dirname(folder), ['clone', '--progress', '--no-recurse-submodules', '--', url, temporary], NETWORK);
+    await git(dirname(folder), ['clone', '--progress', '--', url, temporary], NETWORK);
     renameSync(temporary, folder);
   }
   const isSame =

@@ -28,7 +28,7 @@ export async function catchUpWith(checkout: Checkout, tip: string, merges = fals
   const arriving = new Set(await pathsBetween(top, head, result));
   if (edited.some((line) => arriving.has(line.slice(3)))) return;
 
-  const options = ['--quiet', '--no-edit', '--no-autostash', isBehind ? '--ff-only' : '--ff'];
+  const options = ['--quiet', '--no-edit', '--no-squash', '--commit', isBehind ? '--ff-only' : '--ff'];
   const env = await identityEnvironment(top);
   writeFileSync(join(gitFolder, MARK), `${head} ${result}`);
   await tryGit(top, [...WITHOUT_HOOKS, 'merge', ...options, tip], { env });

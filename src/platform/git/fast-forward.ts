@@ -7,7 +7,7 @@ import { readIfPresent, removeFile } from '../disk/files.js';
 import { readJson, writeJson } from '../disk/json.js';
 import { DroverError } from '../errors.js';
 import { neutralEnvironment } from '../process/shell.js';
-import { branchTip, git, tryGit } from './git.js';
+import { branchTip, git, pinnedVariables, tryGit } from './git.js';
 import { clearIfAbandoned } from './stale-locks.js';
 import { differences } from './trees.js';
 import { gitFoldersOf, type Worktrees, withWorktreeLock, worktreeOn } from './worktrees.js';
@@ -98,10 +98,10 @@ async function mergeDetached(
   // A disk's clock can be a tick behind ours.
   writeJson(markOf(worktrees), { began: Date.now() - 50, ...forward });
 
-  const options = ['--quiet', '--ff-only', '--no-autostash', '--no-overwrite-ignore', '--no-squash'];
-  const result = await execa('git', ['-c', 'core.quotePath=false', 'merge', ...options, commit], {
+  const options = ['--quiet', '--ff-only', '--no-overwrite-ignore', '--no-squash'];
+  const result = await execa('git', ['merge', ...options, commit], {
     cwd,
-    env: { ...neutralEnvironment(), GIT_REFLOG_ACTION: 'drover: land' },
+    env: { ...neutralEnvironment(), ...pinnedVariables(), GIT_REFLOG_ACTION: 'drover: land' },
     extendEnv: false,
     detached: true,
     cleanup: false,

@@ -3,6 +3,7 @@ import { simpleGit } from 'simple-git';
 import { branchOf, checkoutAt, commonFolderOf } from '../disk/checkout.js';
 import { readIfPresent, stampOf, statOf } from '../disk/files.js';
 import { DroverError } from '../errors.js';
+import { packagePath } from '../package.js';
 import { runResident } from '../process/resident.js';
 import { type Environment, neutralEnvironment } from '../process/shell.js';
 import { sleep } from '../time.js';
@@ -24,8 +25,8 @@ export interface GitOptions {
 }
 
 /** simple-git refuses, or warns of, any setting that it has not been told to expect. */
-const OWN_CONFIG_KEYS = ['commit.gpgsign', 'core.hooksPath', 'maintenance.auto', 'extensions.worktreeConfig'];
-export const WITHOUT_HOOKS = ['-c', 'core.hooksPath=/dev/null', '-c', 'maintenance.auto=false'];
+const OWN_CONFIG_KEYS = ['commit.gpgsign', 'core.hooksPath', 'extensions.worktreeConfig'];
+export const WITHOUT_HOOKS = ['-c', 'core.hooksPath=/dev/null'];
 const FALLBACK_IDENTITY = { name: 'drover', email: 'drover@localhost' };
 
 /** Above this, and but for 255, a status stands for a signal. */
@@ -39,6 +40,20 @@ const COMMIT_ID = /^[0-9a-f]{40}([0-9a-f]{24})?$/;
 const ancestry = new Map<string, string[]>();
 const settings = new Map<string, { stamp: string; value: Promise<string> }>();
 const withIdentity = new Set<string>();
+
+let pinned: Environment | undefined;
+
+/** The variables for every git that drover starts, with which the user's settings do not change what it means. */
+export function pinnedVariables(): Environment {
+  pinned ??= {
+    GIT_CONFIG_PARAMETERS: `'include.path=${packagePath('templates', 'git.config').replaceAll("'", `'\\''`)}'`,
+    GIT_TERMINAL_PROMPT: '0',
+    GIT_OPTIONAL_LOCKS: '0',
+    // Some of git's messages are read by drover.
+    LANGUAGE: 'en',
+  };
+  return pinned;
+}
 
 /** Runs git and gives its output without the last line end. Any exit but 0 is an error. */
 export async function git(cwd: string, args: string[], options: GitOptions = {}): Promise<string> {
@@ -62,7 +77,7 @@ export async function tryGit(cwd: string, args: string[], options: GitOptions = 
 
 async function startGit(cwd: string, args: string[], options: GitOptions): Promise<GitResult> {
   const { input, silenceMs, config = {} } = options;
-  const own = { GIT_TERMINAL_PROMPT: '0', GIT_OPTIONAL_LOCKS: '0', ...options.env };
+  const own = { ...pinnedVariables(), ...options.env };
   const command = ['git', ...Object.entries(config).flatMap(([key, value]) => ['-c', `${key}=${value}`]), ...args];
   const quick =
     silenceMs === undefined && !Buffer.isBuffer(input)
@@ -77,6 +92,7 @@ async function startGit(cwd: string, args: string[], options: GitOptions): Promi
   const client = simpleGit({
     baseDir: cwd,
     allowEnvironment: Object.keys(env),
+    unsafe: { allowUnsafeConfigEnvCount: true },
     config: Object.entries(options.config ?? {}).map(([key, value]) => `${key}=${value}`),
     allowConfig: [...OWN_CONFIG_KEYS, ...Object.keys(options.config ?? {}), ...configKeysIn(env)],
     completion: { onClose: true, onExit: 1000 },

@@ -80,7 +80,6 @@ async function rescueSubmodules(root: string, ref: string, outer: Checkout, chan
       '--quiet',
       '--no-tags',
       '--no-write-fetch-head',
-      '--no-recurse-submodules',
       inner.top,
       `refs/drover/saved:${innerRef}`,
     ]);

@@ -10,14 +10,8 @@ import { git, tryGit } from './git.js';
 export async function updateSubmodules(top: string, source: string, force: boolean): Promise<void> {
   if (!existsSync(join(top, '.gitmodules'))) return;
 
-  const { output } = await tryGit(top, [
-    'config',
-    '--file',
-    '.gitmodules',
-    '-z',
-    '--get-regexp',
-    '^submodule\\..*\\.path$',
-  ]);
+  const key = '^submodule\\..*\\.path$';
+  const { output } = await tryGit(top, ['config', '--file', '.gitmodules', '-z', '--get-regexp', key]);
   for (const [, name, path = ''] of output.matchAll(/submodule\.(.*)\.path\n([^\0]*)\0/g)) {
     // An agent's own changes in there are part of its work.
     if (!force && checkoutAt(join(top, path))) continue;

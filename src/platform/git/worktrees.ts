@@ -45,7 +45,7 @@ export async function ensureWorktree(worktrees: Worktrees, place: Place, start: 
   const hooks = (await gitSetting(worktrees.root, ['--get', 'core.hooksPath'])) || undefined;
   const isPlain = !hooks && !existsSync(join(commonFolderOf(worktrees.root), 'hooks', 'post-checkout'));
   const checkout = await withWorktreeLock(worktrees, () => addWorktree(worktrees, path, place.branch, start, isPlain));
-  if (isPlain) await git(path, ['reset', '--quiet', '--hard', '--no-recurse-submodules']);
+  if (isPlain) await git(path, ['reset', '--quiet', '--hard']);
   writeFileSync(join(checkout.gitFolder, WHOLE_MARK), '', { flush: true });
   return checkout;
 }

@@ -4,9 +4,9 @@ import { statOf } from '../disk/files.js';
 
 export type Environment = Record<string, string | undefined>;
 
-/** Variables that point git at one particular repository, as they are set inside a git hook. */
+/** Variables that a git hook is given, which point git at one repository or change how it reads its arguments. */
 const REPOSITORY_VARIABLES =
-  /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX|NAMESPACE|OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|CONFIG_PARAMETERS|QUARANTINE_PATH)$/;
+  /^GIT_(DIR|WORK_TREE|INDEX_FILE|COMMON_DIR|PREFIX|NAMESPACE|OBJECT_DIRECTORY|ALTERNATE_OBJECT_DIRECTORIES|CONFIG_PARAMETERS|QUARANTINE_PATH|DIFF_OPTS|\w+_PATHSPECS)$/;
 
 /** The environment for a process in another tree, without git's repository variables and drover's own. */
 export function neutralEnvironment(env: Environment = process.env): Environment {

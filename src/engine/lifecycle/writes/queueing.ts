@@ -56,6 +56,7 @@ export function enqueue(
 
   const { commit, paths } = pin;
   const queued_by = [HUMAN, DROVER, agent].includes(actor) ? undefined : actor;
+  const model = finished ? undefined : work?.model;
   const said = finished ? { text: `submitted ${id}` } : { text: `queued ${branch} at ${commit.slice(0, 7)}`, paths };
   const changes = {
     agent,
@@ -66,17 +67,7 @@ export function enqueue(
   };
   return [
     { work: { ...workFor(work, { task: id, agent, branch }), ...changes, ...(!finished && { failure: undefined }) } },
-    {
-      entry: {
-        task: id,
-        agent,
-        model: finished ? undefined : work?.model,
-        branch,
-        ...pin,
-        submitted: isoTime(now),
-        queued_by,
-      },
-    },
+    { entry: { task: id, agent, model, branch, ...pin, submitted: isoTime(now), queued_by } },
     { task: { status: 'landing', owner: agent, ...(finished && { ...finished, question: undefined }) } },
     { log: { type: 'task.submitted', task: id, ...said, commit } },
   ];

@@ -115,22 +115,10 @@ export async function launchRun(
     env: { ...env, ...launch.env },
     inputFile: isInteractive ? undefined : promptFile(root, run.id),
     record: (leader, pane) => {
-      writeRun(root, {
-        ...run,
-        dollars_left: dollarsLeft,
-        setup_mark: mark,
-        proxy_hash: extra?.hash,
-        process: leader,
-        pane,
-      });
-      record(asAgent, {
-        type: 'run.started',
-        task: task?.id,
-        run: run.id,
-        text,
-        runtime: run.runtime,
-        attempt: run.attempt,
-      });
+      const details = { dollars_left: dollarsLeft, setup_mark: mark, proxy_hash: extra?.hash };
+      writeRun(root, { ...run, ...details, process: leader, pane });
+      const { id, runtime, attempt } = run;
+      record(asAgent, { type: 'run.started', task: task?.id, run: id, text, runtime, attempt });
     },
   };
 

@@ -19,19 +19,9 @@ export function withTrailers(message: string, { task, agent, model }: Credit): s
 /** Writes an agent's own commits again with their attribution, and gives the new head. No tree changes. */
 export async function attribute(root: string, head: string, notOurs: string[], credit: Credit): Promise<string> {
   const format = '--format=%H%x00%T%x00%P%x00%aI%x00%an <%ae>%x00%B';
-  const fields = (
-    await git(root, [
-      'log',
-      '-z',
-      '--reverse',
-      '--topo-order',
-      '--no-show-signature',
-      format,
-      head,
-      '--not',
-      ...notOurs,
-    ])
-  ).split('\0');
+  const fields = (await git(root, ['log', '-z', '--reverse', '--topo-order', format, head, '--not', ...notOurs])).split(
+    '\0',
+  );
   const rewritten = new Map<string, string>();
   let person: string | undefined;
 

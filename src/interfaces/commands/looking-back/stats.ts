@@ -20,18 +20,9 @@ export const stats = defineCommand({
 
 export const commands: Command[] = [stats];
 
-function toRow({
-  name,
-  runs,
-  done,
-  failed,
-  cost_usd,
-  unknown_cost_runs,
-  tokens,
-  minutes,
-  cycle_seconds,
-  first_pass_rate,
-}: Stats): string[] {
+function toRow(stats: Stats): string[] {
+  const { name, runs, done, failed, cost_usd, unknown_cost_runs, tokens, minutes, cycle_seconds, first_pass_rate } =
+    stats;
   return [
     ...[name, runs, done, failed].map(String),
     cost_usd === null ? 'unknown' : `$${cost_usd.toFixed(2)}${unknown_cost_runs > 0 ? ' + unknown' : ''}`,
