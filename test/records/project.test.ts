@@ -1,6 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { detectGates } from '../../src/records/config/detect.js';
+import { detectGates } from '../../src/records/config/detect/projects.js';
 import { findRoot } from '../../src/records/project.js';
 import { makeProject, makeRepository, scratch } from '../support/project.js';
 
@@ -45,13 +45,13 @@ describe('init', () => {
     [{ Makefile: 'all:\n' }, undefined],
     [{ DESCRIPTION: 'Package: x\n', 'tests/testthat/a.R': '' }, "Rscript -e 'testthat::test_local()'"],
     [{ 'Project.toml': '' }, "julia --project -e 'using Pkg; Pkg.test()'"],
-  ])('finds the gate of %j', (files, gate) => {
-    expect(detectGates(makeRepository(files).root).gates.test).toBe(gate);
+  ])('finds the gate of %j', async (files, gate) => {
+    expect((await detectGates(makeRepository(files).root)).gates.test).toBe(gate);
   });
 
-  test('sets worktrees up to install dependencies', () => {
+  test('sets worktrees up to install dependencies', async () => {
     const project = makeRepository({ 'package.json': '{"devDependencies":{"mocha":"1"}}', 'package-lock.json': '{}' });
-    expect(detectGates(project.root).setup).toBe('npm ci');
+    expect((await detectGates(project.root)).setup).toBe('npm ci');
   });
 });
 

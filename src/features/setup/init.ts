@@ -9,13 +9,14 @@ import { withLock } from '../../platform/disk/lock.js';
 import { rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit, tryGit } from '../../platform/git/git.js';
-import { type Environment, findProgram } from '../../platform/process/shell.js';
+import { type Environment, findProgram, quote } from '../../platform/process/shell.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { renderLines } from '../../platform/text/yaml-edit.js';
 import { EMPTY_REGISTRY } from '../../records/claims/table.js';
 import { checkedOutBranch, readCurrentConfig } from '../../records/config/config.js';
 import { requireConsentFrom } from '../../records/config/consent.js';
-import { detectGates } from '../../records/config/detect.js';
+import { ignoredFilesToCopy } from '../../records/config/detect/ignored-files.js';
+import { type Detected, detectGates } from '../../records/config/detect/projects.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
 import {
@@ -43,6 +44,14 @@ export interface Initialized {
   gates: Record<string, string>;
   setup?: string;
   warnings: string[];
+  suggestions: Suggestion[];
+}
+
+/** A setting that the project probably wants, and the command that sets it. */
+interface Suggestion {
+  key: string;
+  value: string | string[];
+  command: string;
 }
 
 export const NO_GATE_WARNING =
@@ -53,7 +62,8 @@ export async function initProject(context: Context, env: Environment, isAsked = 
   const { root } = context;
   const wasInitialized = isInitialized(root);
   const restored = wasInitialized ? undefined : await restore(root, isAsked);
-  const fresh = isInitialized(root) ? undefined : chooseConfig(root, env);
+  const detected = await detectGates(root);
+  const fresh = isInitialized(root) ? undefined : chooseConfig(root, detected, env);
   await hideFromGit(root, !wasInitialized);
 
   const created = await withLock(lockPath(root, 'config'), () => {
@@ -78,6 +88,7 @@ export async function initProject(context: Context, env: Environment, isAsked = 
     gates,
     setup: worktree.setup,
     warnings: await warningsFor(root, config, env),
+    suggestions: config.unapproved ? [] : await suggestionsFor(root, config, detected),
   };
 }
 
@@ -105,8 +116,7 @@ async function restore(root: string, isAsked: boolean): Promise<string | undefin
   return ref;
 }
 
-function chooseConfig(root: string, env: Environment): string {
-  const { gates, setup } = detectGates(root);
+function chooseConfig(root: string, { gates, setup }: Detected, env: Environment): string {
   const lines = renderLines({
     version: FORMAT_VERSION,
     target: checkedOutBranch(root),
@@ -133,6 +143,22 @@ async function hideFromGit(root: string, isNew: boolean): Promise<void> {
       ? text
       : `${text}${text === '' || text.endsWith('\n') ? '' : '\n'}${missing.join('\n')}\n`;
   });
+}
+
+async function suggestionsFor(root: string, { gates, worktree }: Config, { checks }: Detected): Promise<Suggestion[]> {
+  const suggest = (key: string, value: string | string[]): Suggestion => {
+    const typed = typeof value === 'string' ? value : JSON.stringify(value);
+    return { key, value, command: `drover config set ${key} ${quote(typed)}` };
+  };
+  const isCopied = (file: string): boolean => worktree.copy.some((path) => `${file}/`.startsWith(join(path, '/')));
+  const isRun = (command: string): boolean => Object.values(gates).some((gate) => `${gate} `.includes(`${command} `));
+
+  const files = (await ignoredFilesToCopy(root)).filter((file) => !isCopied(file));
+  const newChecks = Object.entries(checks).filter(([name, command]) => !(name in gates) && !isRun(command));
+  return [
+    ...(files.length > 0 ? [suggest('worktree.copy', [...worktree.copy, ...files])] : []),
+    ...newChecks.map(([name, command]) => suggest(`gates.${name}`, command)),
+  ];
 }
 
 async function warningsFor(

@@ -1,7 +1,7 @@
 import { addClaudeFiles, type Merged, removeClaudeFiles } from '../../../features/setup/claude-files.js';
 import { type Initialized, initProject } from '../../../features/setup/init.js';
 import { findProgram } from '../../../platform/process/shell.js';
-import { indent, table } from '../../../platform/text/terminal.js';
+import { indent, printable, table } from '../../../platform/text/terminal.js';
 import { CONFIG_FILE, requireRepository } from '../../../records/project.js';
 import { type Command, defineCommand } from '../../definition/define.js';
 import { flag } from '../../definition/options.js';
@@ -46,7 +46,8 @@ export const init = defineCommand<typeof options, Partial<Initialized> & { claud
 
 export const commands: Command[] = [init];
 
-export function renderChoices({ root, created, restored, target, runtime, gates, setup }: Initialized): string {
+export function renderChoices(initialized: Initialized): string {
+  const { root, created, restored, target, runtime, gates, setup, suggestions } = initialized;
   const gateRows = Object.entries(gates).map(([name, command]) => [`gate ${name}`, command]);
   const rows = [
     ['target', target],
@@ -57,5 +58,14 @@ export function renderChoices({ root, created, restored, target, runtime, gates,
   const how = restored
     ? `restored from ${restored}, as the last \`run\` or \`watch\` left it,`
     : `${created ? 'now' : 'already'} set up`;
-  return `drover is ${how} in ${root}. From ${CONFIG_FILE}:\n${indent(table(rows))}`;
+  const suggest = (prefix: string, heading: string): string[] => {
+    const lines = suggestions.filter(({ key }) => key.startsWith(prefix)).map(({ command }) => printable(command));
+    return lines.length > 0 ? [heading, indent(lines.join('\n'))] : [];
+  };
+  return [
+    `drover is ${how} in ${root}. From ${CONFIG_FILE}:`,
+    indent(table(rows)),
+    ...suggest('worktree.', 'Worktrees lack the files that git ignores. If the tests need these, have them copied:'),
+    ...suggest('gates.', 'To require these checks too before work lands:'),
+  ].join('\n');
 }
