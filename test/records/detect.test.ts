@@ -45,6 +45,12 @@ describe('projects in subfolders', () => {
     expect(Object.keys(gates)).toEqual(['api', 'b-api']);
   });
 
+  test('get no gate from a test runner that has no tests to find', async () => {
+    const manifest = { scripts: { test: 'vitest run' } };
+    const { gates } = await detect({ 'a/package.json': manifest, 'b/package.json': manifest, 'b/src/b.test.ts': '' });
+    expect(Object.keys(gates)).toEqual(['b']);
+  });
+
   test('leave out examples, deep folders and untracked folders', async () => {
     const folders = ['examples/a', 'test/fixtures', 'docs', 'vendor/a', 'a/b/c'];
     const tracked = Object.fromEntries(folders.map((folder) => [`${folder}/package.json`, tested]));

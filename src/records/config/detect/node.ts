@@ -43,7 +43,12 @@ export function detectNode(folder: Folder): Project | undefined {
   const build = ['build', 'compile', 'prepare'].find((name) =>
     owners(name).some(({ scripts }) => !/^husky( install)?$/.test(scripts[name] ?? '')),
   );
-  const test = run('test');
+  // Starter kits ship a `test` script with no tests, and these runners fail when they find none.
+  const isEmpty =
+    folder.path !== '.' &&
+    /\b(jest|vitest|react-scripts)\b/.test(script) &&
+    !folder.tracked.some((file) => /(^|[/._-])(test|spec)s?[/._-]/.test(file));
+  const test = isEmpty ? undefined : run('test');
   const isNewCheck = (name: string): boolean =>
     CHECK_NAME.test(name) && owners(name).every((own) => isReadOnly(own, name)) && !testRuns(root, name);
   const checks = [root, ...members].flatMap(({ scripts }) => Object.keys(scripts)).filter(isNewCheck);
