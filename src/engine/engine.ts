@@ -24,6 +24,12 @@ export interface RunHooks {
   equip?: (root: string, config: Config, run: string) => Promise<{ env: Environment; hash: string }> | undefined;
   /** What is wrong with a task's result, other than its code. */
   faultIn?: (root: string, task: Task, terms: Terms) => Promise<Shortfall | undefined>;
+  /** Each way in which a commit's changes to `paths` make the gates easier to pass, such as "deletes the test file X". */
+  findWeakening?: (
+    root: string,
+    change: { base: string; commit: string; paths: string[] },
+    gates: string[],
+  ) => Promise<string[]>;
   /** The tasks that a reviewer's rejection sends back. */
   stepsToReopen?: (root: string, graph: Graph, task: Task, terms: Terms, named?: string[]) => string[];
   /** Sends them back, and leaves the reviewer's task in progress, or held if its rounds are used up. */

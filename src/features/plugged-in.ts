@@ -10,6 +10,7 @@ import { notifications } from './notifications/feature.js';
 import { planning } from './planning/feature.js';
 import { proxy } from './proxy/proxy.js';
 import { steps } from './steps/feature.js';
+import { testGuard } from './test-guard/feature.js';
 
 /** The one list of what is plugged into the engine. Deleting a feature's folder and its lines here removes it. */
 export const FEATURES: (Feature & Partial<Operations>)[] = [
@@ -19,6 +20,7 @@ export const FEATURES: (Feature & Partial<Operations>)[] = [
   github,
   steps,
   planning,
+  testGuard,
   notifications,
   proxy,
 ];

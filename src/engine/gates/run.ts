@@ -1,25 +1,31 @@
-/** Runs gates in the one worktree that is kept for them, so that dependencies are not installed every time. */
-
-import { existsSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import * as v from 'valibot';
 import type { Checkout } from '../../platform/disk/checkout.js';
-import { listFolder } from '../../platform/disk/files.js';
+import { stampOf, statOf } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
-import { git, gitList } from '../../platform/git/git.js';
-import { updateSubmodules } from '../../platform/git/submodules.js';
-import { ensureWorktree } from '../../platform/git/worktrees.js';
+import { withLock } from '../../platform/disk/lock.js';
+import { git, tryGit } from '../../platform/git/git.js';
+import { treeOf } from '../../platform/git/trees.js';
 import { readExit, readLogTail, signalFamily } from '../../platform/process/supervised.js';
-import { runSupervised, type Supervision } from '../../platform/process/supervisor.js';
-import { slugify } from '../../platform/text/names.js';
+import type { Supervision } from '../../platform/process/supervisor.js';
+import { runSupervised } from '../../platform/process/supervisor.js';
+import { shortHash, slugify } from '../../platform/text/names.js';
+import { failingTests } from '../../platform/text/test-output.js';
 import { parseDuration } from '../../platform/time.js';
-import { livePath } from '../../records/project.js';
+import type { Config } from '../../records/config/schema.js';
+import { livePath, lockPath } from '../../records/project.js';
+import type { GateResult } from '../../records/work/gate-results.js';
+import { readGateMemory, rememberResult } from '../../records/work/gate-results.js';
 import { IdentitySchema, newRunId } from '../../records/work/runs.js';
 import type { Engine } from '../engine.js';
+import { isolate, relinkPackages } from '../worktrees/isolation.js';
 import { reservePorts } from '../worktrees/ports.js';
 import { withoutOurCredentials } from '../worktrees/variables.js';
-import { copyInto, setupMark, worktreesOf } from '../worktrees/worktree-paths.js';
 import type { Gate } from './list.js';
+import { setUp } from './setup.js';
+import type { GateTree } from './tree.js';
+import { checkOut, packageFolders } from './tree.js';
+/** Runs gates on a commit as a fresh clone would, and remembers what they said. */
 
 export interface GateFault {
   outcome: 'failed' | 'timed_out' | 'could_not_run';
@@ -29,24 +35,84 @@ export interface GateFault {
   log: string;
 }
 
+export interface GateRun {
+  commit: string;
+  gates: Gate[];
+  /** The task on whose account they run, with which a flake is counted. */
+  task?: string;
+  /** Throws the dependency caches away first. */
+  isFresh?: boolean;
+  /** Only the last gate counts. Those before it run for what they build. */
+  isAboutLast?: boolean;
+}
+
 const ProcessSchema = v.object({ ...IdentitySchema.entries, folder: v.string(), name: v.optional(v.string()) });
 
 export const SETUP_GATE = 'worktree.setup';
-/** A task's id cannot begin with an underscore. */
-const GATES_WORKTREE = '_gates';
 /** The shell's own statuses for "cannot execute" and "not found". */
 const COULD_NOT_RUN = [126, 127];
-/** A change to one of these makes `worktree.setup` run again. */
-const MANIFEST =
-  /^(package\.json|.*[.-]lock(\.json|\.yaml|b)?|npm-shrinkwrap\.json|requirements.*\.txt|go\.(mod|sum)|(pyproject|Cargo|Project|Manifest)\.toml|Gemfile|DESCRIPTION)$/;
+/** Enough of a log to hold a runner's list of failed tests. */
+const SEARCHED_BYTES = 200_000;
 
-/** The gates' worktree, holding exactly `commit` beside whatever git ignores. */
-export async function checkOutForGates({ root }: Engine, commit: string): Promise<Checkout> {
+/** Sets the commit up, runs the gates in order, and gives the first that does not pass. */
+export function runGates(engine: Engine, run: GateRun): Promise<GateFault | undefined> {
+  return withLock(lockPath(engine.root, 'gates'), () => runLocked(engine, run), Number.POSITIVE_INFINITY);
+}
+
+async function runLocked(engine: Engine, run: GateRun): Promise<GateFault | undefined> {
+  const { root, config } = engine;
+  const { commit, gates, isFresh = false, isAboutLast } = run;
   endOrphanGate(root);
-  const checkout = await ensureWorktree(worktreesOf(root), { name: GATES_WORKTREE }, commit);
-  await git(checkout.top, ['checkout', '--quiet', '--force', '--detach', commit]);
-  await git(checkout.top, ['clean', '--quiet', '--force', '--force', '-d']);
-  return checkout;
+  const tree = await checkOut(engine, commit);
+  const setupFault = await setUp(
+    engine,
+    tree,
+    (command) => runGate(engine, tree, { name: SETUP_GATE, command }),
+    isFresh,
+  );
+  if (setupFault)
+    return {
+      ...setupFault,
+      gate: { name: SETUP_GATE, command: config.worktree.setup ?? '' },
+      outcome: 'could_not_run',
+    };
+
+  for (const folder of packageFolders(tree)) relinkPackages(root, tree.top, folder);
+  const keys = await resultKeys(engine, commit, gates);
+  for (const [index, gate] of gates.entries()) {
+    // Each gate must see the files that will land, not what setup or a formatter made of them.
+    if (index > 0 || config.worktree.setup) await restore(tree);
+
+    const fault = await runGate(engine, tree, gate);
+    const tests = fault && failingTests(readLogTail(dirname(fault.log), SEARCHED_BYTES));
+    if (fault?.outcome !== 'could_not_run')
+      rememberResult(
+        engine,
+        keys[index] ?? '',
+        { gate: gate.name, task: run.task },
+        { passed: !fault, fresh: isFresh, tests },
+      );
+    if (fault && (!isAboutLast || index === gates.length - 1)) return fault;
+  }
+  return undefined;
+}
+
+/** What each gate said last of the commit's files, with the same setup and the same gates before it. */
+export async function lastResults(engine: Engine, commit: string, gates: Gate[]): Promise<(GateResult | undefined)[]> {
+  const { results } = readGateMemory(engine.root);
+  return (await resultKeys(engine, commit, gates)).map((key) => results[key]);
+}
+
+async function resultKeys({ root, config: { worktree } }: Engine, commit: string, gates: Gate[]): Promise<string[]> {
+  const copies = worktree.copy.map((path) => stampOf(statOf(join(root, path))));
+  const setting = [await treeOf(root, commit), worktree, copies];
+  return gates.map((_, index) => shortHash(JSON.stringify([setting, gates.slice(0, index + 1)])));
+}
+
+/** Refreshing first keeps git from writing files again that were only touched, which would look newer than their build. */
+async function restore({ top, commit }: GateTree): Promise<void> {
+  await tryGit(top, ['update-index', '-q', '--refresh']);
+  await git(top, ['reset', '--quiet', '--hard', commit]);
 }
 
 /** A reconciler that was killed leaves its gate running. */
@@ -61,49 +127,10 @@ export function latestGate(root: string): { name?: string; output: string } | un
   return gate && { name: gate.name, output: readLogTail(gate.folder) };
 }
 
-/** Runs the gates in order on the worktree's HEAD, and gives the first that does not pass. */
-export async function runGates(engine: Engine, checkout: Checkout, gates: Gate[]): Promise<GateFault | undefined> {
-  if (gates.length === 0) return undefined;
-
-  const commit = await git(checkout.top, ['rev-parse', 'HEAD']);
-  await updateSubmodules(checkout.top, engine.root, true);
-  const setupFault = await setUp(engine, checkout);
-  if (setupFault) return setupFault;
-
-  for (const [index, gate] of gates.entries()) {
-    // Each gate must see the tree that will land, not what setup or a formatter made of it.
-    if (index > 0 || engine.config.worktree.setup) await git(checkout.top, ['reset', '--quiet', '--hard', commit]);
-
-    const fault = await runGate(engine, checkout, gate);
-    if (fault) return fault;
-  }
-  return undefined;
-}
-
-async function setUp(engine: Engine, checkout: Checkout): Promise<GateFault | undefined> {
-  const { root, config } = engine;
-  const { setup, copy } = config.worktree;
-  const { top, gitFolder } = checkout;
-
-  // The user's copy may have changed since the last landing.
-  if (copy.length > 0) await git(top, ['clean', '--quiet', '--force', '-d', '-x', '--', ...copy]);
-  copyInto(root, config, checkout);
-  if (setup === undefined) return undefined;
-
-  const tracked = await gitList(top, ['ls-files', '--stage', '-z']);
-  const manifests = tracked.filter((entry) => MANIFEST.test(basename(entry.slice(entry.indexOf('\t') + 1))));
-  const mark = setupMark(checkout, [setup, ...manifests].join('\n'));
-  if (existsSync(mark)) return undefined;
-
-  for (const old of listFolder(gitFolder).filter((name) => name.startsWith('drover-setup-')))
-    rmSync(join(gitFolder, old));
-  const fault = await runGate(engine, checkout, { name: SETUP_GATE, command: setup });
-  if (fault) return { ...fault, outcome: 'could_not_run' };
-
-  // What git does not ignore is cleaned away before the next landing, and then setup has to run again.
-  const untracked = await gitList(top, ['ls-files', '--others', '--exclude-standard', '--directory', '-z']);
-  if (untracked.every((path) => copy.includes(path))) writeFileSync(mark, '');
-  return undefined;
+export function describeFault({ outcome, gate, exit }: GateFault, config: Config): string {
+  const name = gate.name === gate.command ? `\`${gate.command}\`` : `${gate.name} (\`${gate.command}\`)`;
+  if (outcome === 'timed_out') return `the gate ${name} timed out after ${config.land.timeout}`;
+  return outcome === 'failed' ? `the gate ${name} failed with status ${exit}` : `the gate ${name} could not run`;
 }
 
 async function runGate(
@@ -112,23 +139,20 @@ async function runGate(
   gate: Gate,
 ): Promise<GateFault | undefined> {
   const folder = livePath(root, 'gates', `${newRunId()}-${slugify(gate.name, 30)}`);
+  const env = isolate(root, config, checkout, withoutOurCredentials(config));
   const supervision: Supervision = {
     folder,
     command: ['/bin/sh', '-c', gate.command],
     cwd: checkout.top,
-    env: { ...withoutOurCredentials(config), DROVER_PORT: await reservePorts(root, checkout) },
+    env: { ...env, DROVER_PORT: await reservePorts(root, checkout) },
     record: (identity) => writeJson(processFile(root), { ...identity, folder, name: gate.name }),
   };
 
   const { exit, timedOut } = await runSupervised(supervision, parseDuration(config.land.timeout) ?? 0, signal);
   if (exit === 0) return undefined;
 
-  const outcome =
-    exit === undefined && timedOut
-      ? 'timed_out'
-      : exit === undefined || COULD_NOT_RUN.includes(exit)
-        ? 'could_not_run'
-        : 'failed';
+  const hasRun = exit !== undefined && !COULD_NOT_RUN.includes(exit);
+  const outcome = hasRun ? 'failed' : exit === undefined && timedOut ? 'timed_out' : 'could_not_run';
   return { outcome, gate, exit, output: readLogTail(folder), log: join(folder, 'log') };
 }
 

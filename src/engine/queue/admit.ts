@@ -60,7 +60,7 @@ export async function admit(round: Round, batch: Turn[]): Promise<Candidate[]> {
       await repin(round, entry, head);
     } else if (carried !== undefined) {
       const hint = `Land ${carried} first, or rebase ${entry.branch} without it and \`drover queue add\` it again.`;
-      holdBack(round, entry, `it contains the work of ${carried}, which is not approved`, hint);
+      holdBack(round, entry, { reason: `it contains the work of ${carried}, which is not approved`, hint });
     } else if (blocked.length > 0) {
       waitForFiles(round, entry, top, blocked);
     } else {

@@ -22,7 +22,9 @@ import type { Round } from './landing.js';
  * checkpoint, and always asks. The work record remembers it from the start, since an agent can edit its own task.
  */
 export function needsApproval(target: Target, task: Task, work: Work | undefined, entry: Entry): boolean {
-  return (target.approve && entry.paths.length > 0) || task.approve === true || work?.approve === true;
+  return (
+    (target.approve && entry.paths.length > 0) || [task.approve, work?.approve, entry.needs_approval].includes(true)
+  );
 }
 
 export function awaitsApproval(target: Target, task: Task, work: Work | undefined, entry: Entry): boolean {

@@ -13,6 +13,7 @@ import { writeSignal } from '../../records/work/runs.js';
 import { nextRetry, readStalls, setStall, stampsOf } from '../../records/work/stalls.js';
 import { workPath } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
+import { checkTarget } from '../gates/preflight.js';
 import { apply } from '../lifecycle/apply.js';
 import { settleClaims } from '../lifecycle/claims.js';
 import type { Transition } from '../lifecycle/table.js';
@@ -124,6 +125,8 @@ async function perform(engine: Reconciler, action: Action): Promise<unknown> {
       return submitBranch(engine, action.seen);
     case 'land':
       return landBatch(engine, landingFor(features, config, action.target), action.target, action.batch);
+    case 'check':
+      return checkTarget(engine);
     case 'close':
       return closeTask(engine, action.landed);
     case 'clean':

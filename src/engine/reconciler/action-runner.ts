@@ -10,6 +10,8 @@ import { act, stallRepeat } from './act.js';
 
 export interface ActionRunner {
   busy: Map<string, Action>;
+  /** Whether an action for this task or key has ended. */
+  hasActedOn: (task: string) => boolean;
   /** Resolves once these actions have ended. */
   start: (reconciler: Reconciler, snapshot: Snapshot, actions: Action[]) => Promise<unknown>;
   /** An action throws only when not even its failure could be written down. */
@@ -53,5 +55,5 @@ export function createActionRunner(): ActionRunner {
   const rethrow = (): void => {
     if (crashes.length > 0) throw crashes[0];
   };
-  return { busy, start, rethrow, finish: () => Promise.all(underWay) };
+  return { busy, hasActedOn: (task) => last.has(task), start, rethrow, finish: () => Promise.all(underWay) };
 }

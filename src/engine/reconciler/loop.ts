@@ -1,3 +1,4 @@
+import { CHECK } from '../rules/actions.js';
 /** Observe, decide, act. One process does this; any other follows it. */
 
 import { readIfPresent } from '../../platform/disk/files.js';
@@ -33,6 +34,8 @@ export interface Reconciling extends RunScope {
   mode: 'run' | 'once' | 'watch';
   /** Reopens recurring tasks when they are due. */
   recurs?: boolean;
+  /** The caller has tried the gates on the target already. */
+  isTargetChecked?: boolean;
   /** Stops the agents, keeps their work, and returns. */
   signal: AbortSignal;
   onEvent: (event: Event) => void;
@@ -68,6 +71,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
     isStopping: signal.aborted,
     isWatching: options.recurs === true,
     startedAt,
+    mustCheckTarget: !options.isTargetChecked && !runner.hasActedOn(CHECK),
   });
   const base = { root, actor: DROVER, features, signal, wake, isWatching: mode === 'watch', observe: look, activity };
 

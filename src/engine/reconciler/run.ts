@@ -1,3 +1,8 @@
+import { needsAgent } from '../../records/tasks/suitability.js';
+import type { Findings } from '../../records/work/queue.js';
+import { runtimeOf } from '../rules/matching.js';
+import { SHELL } from '../runtimes/registry.js';
+import type { RunScope } from './observe.js';
 /** One `drover run` or `watch`, from its checks to its summary. */
 
 import { DroverError } from '../../platform/errors.js';
@@ -20,7 +25,12 @@ export interface Summary {
   target: string;
   interrupted: boolean;
   /** What was finished during this run, in order. A task that changed nothing has no commit. */
-  landed: { id: string; title: string; commit?: string /** A plan's branch, if that is where. */; branch?: string }[];
+  landed: ({
+    id: string;
+    title: string;
+    commit?: string /** A plan's branch, if that is where. */;
+    branch?: string;
+  } & Findings)[];
   attention: Attention[];
   waiting: Waiting[];
   counts: Counts;
@@ -52,7 +62,8 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
   return {
     target: snapshot.config.target,
     interrupted: options.signal.aborted,
-    landed: finished.map(({ task: id = '', commit, target }) => ({
+    landed: finished.map(({ task: id = '', commit, target, outside, weakens }) => ({
+      ...({ outside, weakens } as Findings),
       branch: typeof target === 'string' && target !== snapshot.config.target ? target : undefined,
       id,
       title: snapshot.backlog.get(id)?.title ?? id,
@@ -62,6 +73,14 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
     waiting: waitingOf(snapshot, attention),
     counts: countTasks(snapshot),
   };
+}
+
+/** Whether a run would come to start a model, as far as can be told before it begins. */
+export function hasModelWork(root: string, scope: RunScope): boolean {
+  const snapshot = observe(root, [], scope);
+  const { backlog } = snapshot;
+  const open = backlog.tasks.filter(({ id, status }) => status === 'open' && (snapshot.scope?.has(id) ?? true));
+  return open.some((task) => needsAgent(backlog, task) && runtimeOf(snapshot, task) !== SHELL);
 }
 
 /** The summary of a run that did not begin. */

@@ -1,3 +1,5 @@
+import type { Flake } from '../../records/work/gate-results.js';
+import { flakyGates } from '../../records/work/gate-results.js';
 /** What `status` gives: how things stand, one verdict, what is wrong, and what to do about it. */
 
 import { lockOwner } from '../../platform/disk/lock.js';
@@ -51,6 +53,8 @@ export interface Report extends Health {
   /** Runtimes that wait for a limit to reset. */
   paused: { runtime: string; until: string; reason: string }[];
   attention: Attention[];
+  /** The gates that have failed and then passed on the same files. */
+  flaky: Flake[];
 }
 
 export function reportOn(root: string, snapshot: Snapshot): Report {
@@ -76,6 +80,7 @@ export function reportOn(root: string, snapshot: Snapshot): Report {
     hosts: snapshot.sharing?.hosts,
     paused,
     attention,
+    flaky: flakyGates(root),
   };
 }
 

@@ -29,6 +29,8 @@ export type Action = { task: string } & (
   | { kind: 'submit'; work: Work }
   | { kind: 'enqueue'; seen: Task }
   | { kind: 'land'; batch: Turn[]; target: Target }
+  /** Tries the gates on the target, before the first model starts. */
+  | { kind: 'check' }
   | { kind: 'close'; landed: Landed }
   | { kind: 'clean'; work: Work }
   /** One row of the table of transitions, with nothing else to do. */
@@ -46,10 +48,11 @@ export type Action = { task: string } & (
 export type Reach = 'local' | 'task' | 'commands';
 
 export const QUEUE = 'queue/';
+export const CHECK = 'check/';
 
 export function reachOf(action: Action): Reach {
   if (action.kind === 'feature') return action.reach;
-  if (action.kind === 'start' || action.kind === 'land') return 'commands';
+  if (['start', 'land', 'check'].includes(action.kind)) return 'commands';
   return ['move', 'submit', 'enqueue', 'close'].includes(action.kind) ? 'task' : 'local';
 }
 

@@ -1,3 +1,4 @@
+import { listSome } from '../../platform/text/names.js';
 /** What a person who has left the swarm alone must be told. Nothing here reads the disk. */
 
 import { shortHash } from '../../platform/text/names.js';
@@ -27,6 +28,7 @@ export function alertsOf(snapshot: Snapshot): Alert[] {
         kind: 'stalled',
         task,
         reason: stall.reason,
+        output: stall.output,
         hint: `${stall.hint} Then \`drover run\`.`,
       });
   }
@@ -42,10 +44,10 @@ export function alertsOf(snapshot: Snapshot): Alert[] {
       });
   }
 
-  for (const { task, commit } of snapshot.queue) {
+  for (const { task, commit, weakens, needs_approval } of snapshot.queue) {
+    const reason = `${task} waits for approval${needs_approval ? `, since outside its \`files\` it ${listSome(weakens ?? [], 3)}` : ''}`;
     const hint = `See \`drover diff ${task}\`, then \`drover task approve ${task}\` or \`drover task reject ${task} REASON\`, then \`drover run\`.`;
-    if (backlog.get(task)?.status === 'review')
-      alerts.set(task + commit, { kind: 'review', task, reason: `${task} waits for approval`, hint });
+    if (backlog.get(task)?.status === 'review') alerts.set(task + commit, { kind: 'review', task, reason, hint });
   }
 
   for (const task of spending ? backlog.tasks : []) {

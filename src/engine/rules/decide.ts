@@ -1,6 +1,7 @@
 import { hasEnded } from '../runs/state.js';
+import { SHELL } from '../runtimes/registry.js';
 import type { Action } from './actions.js';
-import { batchOf, move, nameOf, QUEUE, reachOf, stallKeyOf } from './actions.js';
+import { batchOf, CHECK, move, nameOf, QUEUE, reachOf, stallKeyOf } from './actions.js';
 import { alertsOf } from './alerts.js';
 import { crossingsToTell, nextForStatus, nextForWork, tasksWithStaleClaims } from './between-runs.js';
 import { clockAt } from './clock.js';
@@ -63,7 +64,9 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
     if (turns)
       propose(nextLanding(snapshot, turns) ?? askFeatures(({ forQueue }) => forQueue?.(oneRound(snapshot, turns))));
     const isBackedUp = (busy.get(QUEUE) ?? actions.get(QUEUE))?.kind === 'land' && isQueueFull(snapshot, clock);
-    for (const start of dispatch(snapshot, activity, isFree, clock, isBackedUp)) propose(start);
+    const mustCheck = activity.mustCheckTarget && Object.keys(config.gates).length > 0;
+    for (const start of dispatch(snapshot, activity, isFree, clock, isBackedUp))
+      propose(mustCheck && start.runtime !== SHELL ? { kind: 'check', task: CHECK } : start);
 
     const alerts = alertsOf(snapshot);
     for (const alert of alerts)

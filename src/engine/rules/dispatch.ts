@@ -13,6 +13,8 @@ import type { Activity } from './feature.js';
 import { runtimeOf, startable } from './matching.js';
 import type { Snapshot } from './snapshot.js';
 
+type Start = Extract<Action, { kind: 'start' }>;
+
 /** While the queue `isBackedUp`, only work that has begun goes on. */
 export function dispatch(
   snapshot: Snapshot,
@@ -20,7 +22,7 @@ export function dispatch(
   isFree: (task: string) => boolean,
   clock: Clock,
   isBackedUp: boolean,
-): Action[] {
+): Start[] {
   const { backlog, config, claims, rules } = snapshot;
   const starting = [...busy.values()].filter((action) => action.kind === 'start');
   // A run keeps its slot until its end is understood, since that may show that no other should start.
@@ -43,7 +45,7 @@ export function dispatch(
     ...underWay.flatMap(({ task, paths }) => paths.map((path) => ({ task, path }))),
   ];
   const names = starting.map((action) => action.agent);
-  const starts: Action[] = [];
+  const starts: Start[] = [];
 
   for (const task of startable(snapshot)) {
     const { id } = task;

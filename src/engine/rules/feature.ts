@@ -97,6 +97,8 @@ export interface Activity {
   /** Only a watcher reopens recurring tasks. */
   isWatching: boolean;
   startedAt?: number;
+  /** No model starts until the gates have been tried on the target. */
+  mustCheckTarget?: boolean;
 }
 
 export interface Moment extends Activity {

@@ -1,12 +1,7 @@
-/** Where a project's worktrees and branches are, and what each is given before work starts. */
-
-import { cpSync, existsSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
-import { recordCopied } from '../../platform/git/provided-files.js';
 import type { Place, Worktrees } from '../../platform/git/worktrees.js';
 import { shortHash, toSafeName } from '../../platform/text/names.js';
-import type { Config } from '../../records/config/schema.js';
 import { lockPath, worktreesFolder } from '../../records/project.js';
 
 export const UNDO_BRANCHES = 'drover/undo/';
@@ -22,22 +17,6 @@ export function placeOf(task: string): Required<Place> {
 
 export function worktreePath(root: string, task: string): string {
   return join(worktreesFolder(root), placeOf(task).name);
-}
-
-/** Copies `worktree.copy` from the primary checkout. A file that the worktree has already is never replaced. */
-export function copyInto(root: string, config: Config, checkout: Checkout): void {
-  const copied: string[] = [];
-  const filter = (source: string, target: string): boolean => {
-    if (!existsSync(target)) copied.push(relative(root, source));
-    return true;
-  };
-
-  for (const path of config.worktree.copy) {
-    const source = join(root, path);
-    if (relative(root, source).startsWith('..') || !existsSync(source)) continue;
-    cpSync(source, join(checkout.top, path), { recursive: true, force: false, verbatimSymlinks: true, filter });
-  }
-  recordCopied(checkout, copied);
 }
 
 /** The file that says `worktree.setup` has passed here. It is in the git folder, so it goes with the worktree. */

@@ -1,3 +1,4 @@
+import type { Findings } from '../../records/work/queue.js';
 /** Everything about one task, for when its card is opened. */
 
 import { latestGate } from '../../engine/gates/run.js';
@@ -12,7 +13,7 @@ import { readEntry, readProgress } from '../../records/work/queue.js';
 import { locate } from '../../records/workspace/repos.js';
 import { diffOfTask } from '../history/diff.js';
 
-export interface OpenCard {
+export interface OpenCard extends Findings {
   task: TaskDetail;
   checklist: { done: number; total: number };
   question?: { id: string; from: string; text: string };
@@ -48,6 +49,8 @@ export async function openCard(root: string, id: string): Promise<OpenCard> {
   const boxes = [...task.body.matchAll(/^\s*[-*+] \[([ xX])\]/gm)].map(([, mark]) => mark !== ' ');
   const events: Charge[] = readEvents(root, 1000, ({ task: of, type }) => of === id && ATTEMPT_EVENTS.includes(type));
   const costs = events.flatMap(({ cost_usd }) => cost_usd ?? []);
+  const entry = readEntry(root, id);
+  const { outside, weakens } = (entry ?? events.findLast(({ type }) => type === 'task.landed') ?? {}) as Findings;
   const isAtGates = task.status === 'landing' && readProgress(root).stack.some((layer) => layer.task === id);
 
   return {
@@ -58,7 +61,9 @@ export async function openCard(root: string, id: string): Promise<OpenCard> {
     cost_usd: costs.length > 0 ? costs.reduce((sum, cost) => sum + cost) : undefined,
     tokens: events.reduce((sum, { input_tokens = 0, output_tokens = 0 }) => sum + input_tokens + output_tokens, 0),
     gate_log: isAtGates ? latestGate(root)?.output : task.failure?.kind === 'gate' ? task.failure.output : undefined,
-    commit: readEntry(root, id)?.commit,
+    commit: entry?.commit,
+    outside,
+    weakens,
     patch: await patchOf(root, id),
   };
 }

@@ -99,7 +99,10 @@ async function lookAtAll(
 function holdIfRefused(round: Round, { entry }: Turn, error: unknown): undefined {
   const { code, reason } = toDroverError(error);
   if (code !== 'usage' && !(code === 'git_failed' && reason.includes('[remote rejected]'))) throw error;
-  holdBack(round, entry, oneLine(reason, 600), `Fix what GitHub refuses, and \`drover queue retry ${entry.task}\`.`);
+  holdBack(round, entry, {
+    reason: oneLine(reason, 600),
+    hint: `Fix what GitHub refuses, and \`drover queue retry ${entry.task}\`.`,
+  });
 }
 
 async function lookAtOne(

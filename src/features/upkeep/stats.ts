@@ -1,3 +1,4 @@
+import { unique } from '../../platform/text/lists.js';
 /** Cost, cycle time and first-pass rate, from the event log. */
 
 import { basename } from 'node:path';
@@ -28,6 +29,9 @@ export interface Stats {
   cycle_seconds: number | null;
   /** The share of tasks that ended without ever being sent back. */
   first_pass_rate: number | null;
+  /** How often a gate failed and then passed on this work, and the tests that did so, where they were named. */
+  flakes: number;
+  flaky_tests: string[];
 }
 
 interface TaskHistory {
@@ -36,6 +40,7 @@ interface TaskHistory {
   /** The last `run.ended` or `task.taken` event. The task's outcome is credited to it. */
   last?: Charge;
   wasReturned?: boolean;
+  flakes: Event[];
 }
 
 const NONE = '(none)';
@@ -93,7 +98,8 @@ function historiesIn(events: Charge[]): TaskHistory[] {
   const histories = new Map<string | undefined, TaskHistory>();
   for (const event of events) {
     const { type, task, at } = event;
-    const history = histories.get(task) ?? {};
+    const history = histories.get(task) ?? { flakes: [] };
+    if (type === 'gate.flaky') history.flakes.push(event);
     if (type === 'run.started' || type === 'task.taken') history.began ??= at;
     if (type === 'run.ended' || type === 'task.taken') history.last = event;
     if (type === 'task.returned' || type === 'task.failed') history.wasReturned = true;
@@ -111,6 +117,8 @@ function summarize(name: string, charges: Charge[], histories: TaskHistory[]): S
     .flatMap(({ began, ended }) => (began && ended ? [(Date.parse(ended.at) - Date.parse(began)) / 1000] : []))
     .sort((a, b) => a - b);
 
+  const flakes = histories.flatMap((history) => history.flakes);
+
   return {
     name,
     runs: charges.length,
@@ -123,5 +131,7 @@ function summarize(name: string, charges: Charge[], histories: TaskHistory[]): S
     cycle_seconds: cycles[Math.floor(cycles.length / 2)] ?? null,
     first_pass_rate:
       histories.length > 0 ? histories.filter(({ wasReturned }) => !wasReturned).length / histories.length : null,
+    flakes: flakes.length,
+    flaky_tests: unique(flakes.flatMap(({ tests }) => (Array.isArray(tests) ? tests : []))),
   };
 }

@@ -1,3 +1,4 @@
+import { renderFindings } from './report.js';
 /** The board's wording, and the whole of it as plain text. */
 
 import type { Board, Card } from '../../features/board/board.js';
@@ -52,12 +53,14 @@ export function renderFacts({ task, checklist, cost_usd, tokens }: OpenCard): st
 }
 
 /** Headings and texts, without those that are empty. The diff is left to the caller, who colours it. */
-export function renderSections({ task, question, attempts, gate_log }: OpenCard): [string, string][] {
+export function renderSections(card: OpenCard): [string, string][] {
+  const { task, question, attempts, gate_log } = card;
   const { problem, failure } = task;
   const sections: [string, string | undefined][] = [
     ['Cannot be read', problem && `${problem.file}:${problem.line ?? 1}: ${problem.message}\n${problem.hint}`],
     [`Question from ${question?.from}`, question?.text],
     ['Task', paragraphs(task.body.trim(), task.run && `$ ${task.run}`)],
+    ['Worth a look', renderFindings(card).join('\n')],
     ['Notes', task.notes],
     ['Attempts', attempts.map(({ at, text }) => `${renderAge(at)} ago: ${text}`).join('\n')],
     ['Gate log', gate_log],

@@ -5,6 +5,8 @@ import type { Attention } from '../../engine/rules/snapshot.js';
 import { listSome, plural } from '../../platform/text/names.js';
 import { indent, oneLine, paragraphs, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
+import type { Flake } from '../../records/work/gate-results.js';
+import type { Findings } from '../../records/work/queue.js';
 
 const MOST_ROWS = 20;
 const OUTPUT_LINES = 12;
@@ -41,6 +43,7 @@ export function renderReport(report: Report): string {
     ]),
     section('Waiting to land', queue, (task) => [task]),
     section('Paused', paused, ({ runtime, until, reason }) => [runtime, `until ${until}`, reason]),
+    renderFlakes(report.flaky),
     renderAttention(attention),
     section('Worth a look', advice, ({ target: who, reason }) => [who, reason]),
   );
@@ -59,7 +62,27 @@ export function renderSummary(summary: Summary): string {
     ]);
   });
   const unfinished = section('Not finished', waiting, ({ task, reason }) => [task, reason]);
-  return paragraphs(...landings, renderAttention(attention), unfinished, closingLine(summary));
+  const findings = landed.flatMap((task) => renderFindings(task).map((line) => [task.id, line]));
+  return paragraphs(
+    ...landings,
+    section('Worth a look', findings, (row) => row),
+    renderAttention(attention),
+    unfinished,
+    closingLine(summary),
+  );
+}
+
+export function renderFindings({ outside, weakens = [] }: Findings): string[] {
+  const changed = outside ? [`changes outside its files: ${listSome(outside, 10)}`] : [];
+  return [...weakens, ...changed].map((line) => oneLine(line));
+}
+
+function renderFlakes(flaky: Flake[]): string {
+  return section('Flaky gates, in the last week', flaky, ({ gate, count, tests }) => [
+    gate,
+    plural(count, 'time'),
+    oneLine(listSome(tests, 3)),
+  ]);
 }
 
 function closingLine({ target, interrupted, landed, attention, waiting, counts }: Summary): string {
@@ -92,11 +115,12 @@ export function renderNeed({ kind, task, reason }: Attention): string {
 }
 
 export function renderAttention(attention: Attention[]): string {
-  const items = attention.slice(0, MOST_ROWS).map((need) => {
-    const { output = '', hint } = need;
-    return [renderNeed(need), ...excerptOf(output).map((line) => `  | ${line.slice(0, 200)}`), indent(hint)].join('\n');
-  });
+  const items = attention.slice(0, MOST_ROWS).map((need) => `${renderNeed(need)}\n${renderEvidence(need)}`);
   return items.length > 0 ? `Needs you:\n${indent([...items, ...overflow(attention.length)].join('\n'))}` : '';
+}
+
+export function renderEvidence({ output = '', hint }: Pick<Attention, 'output' | 'hint'>): string {
+  return [...excerptOf(output).map((line) => `  | ${line.slice(0, 200)}`), indent(hint)].join('\n');
 }
 
 /** A test runner ends with its totals, so the first error is shown too. */

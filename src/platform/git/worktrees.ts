@@ -25,6 +25,8 @@ export interface Place {
 
 /** Written to a worktree's git folder once it is whole. Until then nobody has worked in it. */
 const WHOLE_MARK = 'drover-whole';
+/** A new worktree would be as sparse as the user's checkout. */
+const NOT_SPARSE = { 'core.sparseCheckout': 'false' };
 const emptying = new Set<string>();
 const LOCK_WAIT_MS = 30 * 60_000;
 
@@ -166,7 +168,7 @@ async function addWorktree(
   const fresh =
     branch === undefined ? [...add, '--detach', path, start] : [...add, '--no-track', '-b', branch, path, start];
   const attempt = (args: string[]): Promise<GitResult> =>
-    tryGit(worktrees.root, args).catch((error: unknown) => {
+    tryGit(worktrees.root, args, { config: NOT_SPARSE }).catch((error: unknown) => {
       forgetHalfMade(worktrees);
       throw error;
     });
@@ -230,6 +232,10 @@ function isVacant(path: string): boolean {
   const stats = lstatSync(path, { throwIfNoEntry: false });
   const entries = stats?.isDirectory() ? readdirSync(path, { withFileTypes: true }) : undefined;
   return !stats || (entries?.every((entry) => entry.name === '.git' && entry.isFile()) ?? false);
+}
+
+export function isSparse({ gitFolder }: Checkout): boolean {
+  return existsSync(join(gitFolder, 'info', 'sparse-checkout'));
 }
 
 export function isWhole(checkout: Checkout): boolean {

@@ -100,7 +100,12 @@ export const ConfigSchema = v.strictObject({
   ),
   prime: v.optional(v.strictObject({ budget: v.optional(wholeNumber(500, 1_000_000), 8000) }), {}),
   worktree: v.optional(
-    v.strictObject({ copy: v.optional(list, []), setup: v.optional(shellCommand), teardown: v.optional(shellCommand) }),
+    v.strictObject({
+      copy: v.optional(list, []),
+      keep: v.optional(list, []),
+      setup: v.optional(shellCommand),
+      teardown: v.optional(shellCommand),
+    }),
     {},
   ),
   /** The git remote through which several machines share this backlog. */
@@ -126,6 +131,8 @@ export const ConfigSchema = v.strictObject({
       /** The most entries that one run of the gates may cover. */
       batch: v.optional(wholeNumber(1, 1000), 8),
       approve: v.optional(flag, false),
+      retries: v.optional(wholeNumber(0, 10), 2),
+      guard_tests: v.optional(flag, true),
       timeout: v.optional(duration, '30m'),
     }),
     {},

@@ -20,6 +20,11 @@ const EntrySchema = v.object({
   /** More such commits, where the target was rewritten and the work has merged both versions. */
   other_bases: v.optional(v.array(commitId)),
   paths: v.array(v.string()),
+  /** The changed paths that the task's `files` do not cover, if it has any `files`. */
+  outside: v.optional(v.array(v.string())),
+  /** How the changes outside `files` make the gates easier to pass. A model's work then needs approval. */
+  weakens: v.optional(v.array(v.string())),
+  needs_approval: v.optional(v.boolean()),
   submitted: v.string(),
   /** An agent other than its author that put it here, and so cannot approve it either. */
   queued_by: v.optional(v.string()),
@@ -43,7 +48,9 @@ const ProgressSchema = v.object({
 
 export type Entry = v.InferOutput<typeof EntrySchema>;
 /** What is submitted: one commit, and how it stands to the target. */
-export type Pin = Pick<Entry, 'commit' | 'base' | 'other_bases' | 'paths'>;
+export type Pin = Pick<Entry, 'commit' | 'base' | 'other_bases' | 'paths' | 'needs_approval'> & Findings;
+/** What a person should know of a change, beyond that it passed the gates. */
+export type Findings = Pick<Entry, 'outside' | 'weakens'>;
 export type Layer = v.InferOutput<typeof LayerSchema>;
 export type QueueProgress = v.InferOutput<typeof ProgressSchema>;
 

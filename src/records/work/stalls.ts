@@ -13,6 +13,8 @@ import { type Context, livePath } from '../project.js';
 const StallSchema = v.object({
   reason: v.string(),
   hint: v.string(),
+  /** The end of the log that shows the trouble. */
+  output: v.optional(v.string()),
   /** For a task, the one kind of action that is held back. */
   action: v.optional(v.string()),
   /** How many times in a row. */

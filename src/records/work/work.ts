@@ -47,6 +47,8 @@ export const WorkSchema = v.object({
   /** The task's `files` as claimed, and its `needs` at the start, to tell when either is edited. */
   files: v.optional(v.array(v.string())),
   needs: v.optional(v.array(v.string())),
+  /** The task's `files` at its first start, which its agent cannot then widen. */
+  declared: names,
   /** The conversation that the next run goes on with. */
   session: v.optional(SessionSchema),
   /** It keeps its agent and its claims until the next run. */

@@ -168,7 +168,7 @@ export function land(
   { id, task, work, entry: stored, wasReopened }: Situation,
   { entry, target, layer }: Landed,
 ): Planned {
-  const { agent, paths, commit } = entry;
+  const { agent, paths, commit, outside, weakens } = entry;
   const { base, landed } = (layer?.base !== layer?.landed && layer) || {};
   if (!landed && stored?.commit !== commit && stored?.submitted !== entry.submitted) return RESUBMITTED;
 
@@ -177,7 +177,15 @@ export function land(
   // A step that was looked at again and needed no change is still the author of what it landed before.
   const landing = landed || !wasReopened ? { landed, landed_on: base } : {};
   const log = landed
-    ? { type: 'task.landed', text: `landed ${id} on ${target} at ${landed.slice(0, 7)}`, commit: landed, target, paths }
+    ? {
+        type: 'task.landed',
+        text: `landed ${id} on ${target} at ${landed.slice(0, 7)}`,
+        commit: landed,
+        target,
+        paths,
+        outside,
+        weakens,
+      }
     : { type: 'task.done', text: `closed ${id}: nothing to land` };
   return [
     closing,

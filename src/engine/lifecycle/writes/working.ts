@@ -50,6 +50,7 @@ export function start({ id, task, work: before }: Situation, event: Start): Plan
     created: task.created,
     command: task.run,
     files: task.files,
+    declared: (hasFailed ? undefined : before?.declared) ?? task.files,
     needs: task.needs,
     approve: before?.approve || task.approve,
     gates: task.gates,

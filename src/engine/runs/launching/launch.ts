@@ -1,3 +1,4 @@
+import { copyInto, isolate } from '../../worktrees/isolation.js';
 /** Starts a runtime in a worktree that is ready for it. */
 
 import { existsSync, mkdirSync } from 'node:fs';
@@ -28,7 +29,7 @@ import { hookOf } from '../../engine.js';
 import { gatesFor } from '../../gates/list.js';
 import { runtimeNamed } from '../../runtimes/registry.js';
 import { reservePorts } from '../../worktrees/ports.js';
-import { copyInto, setupMark } from '../../worktrees/worktree-paths.js';
+import { setupMark } from '../../worktrees/worktree-paths.js';
 import { installCommitHook } from './commit-hook.js';
 import { agentEnvironment, promptFile } from './environment.js';
 import { buildPrompt } from './prompt.js';
@@ -62,12 +63,13 @@ export async function launchRun(
   const asAgent = { root, actor: run.agent };
   const folder = runFolder(root, run.id);
 
-  copyInto(root, config, checkout);
+  await copyInto(root, config, checkout);
   await updateSubmodules(checkout.top, root, false);
   await installCommitHook(asAgent, checkout);
   const extra = await hookOf(engine, 'equip')?.(root, config, run.id);
+  const inherited = agentEnvironment(root, config, run);
   const env = {
-    ...agentEnvironment(root, config, run),
+    ...isolate(root, config, checkout, inherited),
     ...extra?.env,
     ...(await identityEnvironment(root)),
     DROVER_PORT: await reservePorts(root, checkout),
@@ -98,7 +100,7 @@ export async function launchRun(
     firstMessage: isInteractive ? message : undefined,
   });
   const [program = '', ...args] = launch.command;
-  const found = findProgram(program, env, [checkout.top, root]);
+  const found = findProgram(program, env, [checkout.top, root]) ?? findProgram(program, inherited);
   if (!found) throw missingProgram(run.runtime, program);
 
   const { setup } = config.worktree;

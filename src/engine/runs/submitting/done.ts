@@ -30,6 +30,7 @@ import { ensureTarget, readTarget, targetTip } from '../../worktrees/target.js';
 import { placeOf, worktreePath } from '../../worktrees/worktree-paths.js';
 import { commitWork } from './commit-work.js';
 import { mayChangeNothing, missingDelivery, strayChanges } from './delivery.js';
+import { withFindings } from './scope.js';
 
 export interface Completion {
   task: string;
@@ -179,6 +180,10 @@ async function finishByHand(engine: Engine, completion: Checked): Promise<Comple
   }
   if (isEmpty) throw nothingChanged();
   if (actor !== HUMAN) refuseStray(root, terms, committed);
+  const judged = await withFindings(engine, task, pin, {
+    isModel: actor !== HUMAN,
+    declared: readWork(root, id)?.declared,
+  });
 
   return withTasksLock(root, async () => {
     requireFinishable(engine, id);
@@ -188,7 +193,11 @@ async function finishByHand(engine: Engine, completion: Checked): Promise<Comple
     }
 
     retireNotices(engine, id);
-    const submitted = { agent: actor, branch: checkout === kept ? placeOf(id).branch : (branch ?? pin.commit), pin };
+    const submitted = {
+      agent: actor,
+      branch: checkout === kept ? placeOf(id).branch : (branch ?? pin.commit),
+      pin: judged,
+    };
     requireChange(await applyLocked(engine, id, { type: 'enqueue', ...submitted, finished: { verdict } }));
     return 'submitted';
   });

@@ -1,5 +1,5 @@
 import { resolveCommit } from '../../../platform/git/git.js';
-import { isCoordinationFile } from '../../../records/project.js';
+import { HUMAN, isCoordinationFile } from '../../../records/project.js';
 import { openGraph } from '../../../records/tasks/backlog.js';
 import { FINDINGS_FILE, lastNote, readTaskText } from '../../../records/tasks/notes.js';
 import { describeProblem } from '../../../records/tasks/problems.js';
@@ -18,6 +18,7 @@ import { placeOf } from '../../worktrees/worktree-paths.js';
 import type { Committed } from './commit-work.js';
 import { commitWork } from './commit-work.js';
 import { mayChangeNothing, missingDelivery, strayChanges } from './delivery.js';
+import { withFindings } from './scope.js';
 import type { WorkEnd } from './unfinished.js';
 import { failWork, keepWork } from './unfinished.js';
 
@@ -70,7 +71,9 @@ export async function submitWork(engine: Engine, end: WorkEnd, submission: Submi
   if (pin.paths.every(isCoordinationFile) && mustChange && !verdict && !mayChangeNothing(root, graph, task, terms))
     return fail('empty', { summary: 'changed nothing, and did not say why', output: remark });
 
-  return apply(engine, task.id, { type: 'submit', run: work.run, changes: end.changes, pin, verdict });
+  const isModel = work.command === undefined && work.agent !== HUMAN;
+  const judged = await withFindings(engine, task, pin, { isModel, declared: work.declared });
+  return apply(engine, task.id, { type: 'submit', run: work.run, changes: end.changes, pin: judged, verdict });
 }
 
 async function commitToSubmit(

@@ -1,5 +1,6 @@
 import { GROUPINGS, type Stats, statsBy } from '../../../features/upkeep/stats.js';
-import { table } from '../../../platform/text/terminal.js';
+import { listSome, plural } from '../../../platform/text/names.js';
+import { indent, oneLine, paragraphs, table } from '../../../platform/text/terminal.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { formatDuration } from '../../../platform/time.js';
 import { type Command, defineCommand, othersFor } from '../../definition/define.js';
@@ -15,10 +16,21 @@ export const stats = defineCommand({
   isPassive: true,
   options: { by: typed(oneOf(GROUPINGS), `${GROUPINGS.join(', ')}; agent by default`) },
   run: ({ by = 'agent' }, call) => statsBy(call.root, by, othersFor(call)),
-  render: (rows) => (rows.length > 0 ? table([HEADINGS, ...rows.map(toRow)]) : 'No runs yet.'),
+  render: (rows) =>
+    rows.length > 0 ? paragraphs(table([HEADINGS, ...rows.map(toRow)]), renderFlaky(rows)) : 'No runs yet.',
 });
 
 export const commands: Command[] = [stats];
+
+function renderFlaky(rows: Stats[]): string {
+  const flaky = rows.filter(({ flakes }) => flakes > 0);
+  const cells = flaky.map(({ name, flakes, flaky_tests }) => [
+    name,
+    plural(flakes, 'flake'),
+    oneLine(listSome(flaky_tests)),
+  ]);
+  return flaky.length > 0 ? `Flaky gates:\n${indent(table(cells))}` : '';
+}
 
 function toRow(stats: Stats): string[] {
   const { name, runs, done, failed, cost_usd, unknown_cost_runs, tokens, minutes, cycle_seconds, first_pass_rate } =

@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import type { Reconciling } from '../../../engine/reconciler/loop.js';
-import { nothingRun, refuseNestedRun, type Summary } from '../../../engine/reconciler/run.js';
+import { hasModelWork, nothingRun, refuseNestedRun, type Summary } from '../../../engine/reconciler/run.js';
 import type { PlanCheck } from '../../../features/planning/check.js';
 import { chooseFile, choosePlan, previewChoice, refuseFaults, runScopeOf } from '../../../features/planning/choice.js';
 import { draftPlan } from '../../../features/planning/draft.js';
@@ -20,9 +20,10 @@ import { type Call, type Command, defineCommand } from '../../definition/define.
 import { count, flag, list, positional, prose, word } from '../../definition/options.js';
 import { renderLiveEvent } from '../../render/events.js';
 import { renderPlanCheck } from '../../render/plan.js';
-import { renderSummary } from '../../render/report.js';
+import { renderEvidence, renderSummary } from '../../render/report.js';
 import { planId, renderApplied, variables } from '../records/plan.js';
 import { renderChoices } from './init.js';
+import { askIfRed, declined } from './preflight.js';
 import { steer } from './steer.js';
 
 const NEEDS_A_PERSON = 4;
@@ -54,7 +55,7 @@ export const run = defineCommand({
     goal: prose(
       'Have a planner draft the plan for this, and ask before running it; with a template, its variable goal',
     ),
-    yes: { ...flag('Run a drafted plan without asking'), short: 'y' },
+    yes: { ...flag('Ask nothing: run a drafted plan, and go on if the gates fail on the target'), short: 'y' },
     dry_run: flag('Show the waves and any faults, and run nothing'),
     only: list('Just these steps of the plan, and what they need'),
     from: word('This step of the plan and those after it, doing without the ones before'),
@@ -72,7 +73,10 @@ export const run = defineCommand({
     const isDrafted = name === undefined && goal !== undefined;
 
     if (isDrafted) await prepare(call, input.trust);
-    const draft = isDrafted ? await draftPlan(call, goal, { overrides, ...reconcilerOptions(call) }) : undefined;
+    let check = isDrafted ? await askIfRed(call, () => !input.yes) : 'unchecked';
+    if (check === 'declined') return declined(root);
+    const drafting = { overrides, isTargetChecked: check === 'checked', ...reconcilerOptions(call) };
+    const draft = isDrafted ? await draftPlan(call, goal, drafting) : undefined;
     const file = draft && { path: draft.path, file: relative(call.cwd, draft.path) };
     const values = goal === undefined ? input.var : { ...input.var, goal };
     const choice = file
@@ -92,10 +96,13 @@ export const run = defineCommand({
     if (!isDrafted) await prepare(call, input.trust);
     if (choice.plan) call.narrate(renderApplied(await applyEverywhere(call, choice.plan)));
     const outlook = { ...runScopeOf(root, choice), overrides };
+    if (check === 'unchecked') check = await askIfRed(call, () => !input.yes && hasModelWork(root, outlook));
+    if (check === 'declined') return declined(root);
+
     const go = (narrate: Call['narrate']): Promise<Summary> =>
       runEverywhere(
         call.root,
-        { mode: 'run', ...outlook, ...reconcilerOptions({ ...call, narrate }) },
+        { mode: 'run', isTargetChecked: check === 'checked', ...outlook, ...reconcilerOptions({ ...call, narrate }) },
         call.isNarrowed,
       );
     return !plain && !call.env.CI && call.hasTerminal?.() ? withLiveBoard(call, steer, go) : go(call.narrate);
@@ -118,7 +125,11 @@ export function reconcilerOptions(
   return {
     features: FEATURES,
     signal,
-    onEvent: (event) => QUIET_EVENTS.includes(event.type) || narrate(renderLiveEvent(event)),
+    onEvent: (event) => {
+      if (!QUIET_EVENTS.includes(event.type)) narrate(renderLiveEvent(event));
+      if (event.type === 'gate.red')
+        narrate(renderEvidence({ output: String(event.output), hint: String(event.hint) }));
+    },
     onStart: (isFollowing) => {
       const line = isFollowing ? 'Another drover is running here already. Following it, with its settings.' : greeting;
       if (line) narrate(line);

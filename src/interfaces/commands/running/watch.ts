@@ -1,4 +1,5 @@
 import type { Summary } from '../../../engine/reconciler/run.js';
+import { hasModelWork } from '../../../engine/reconciler/run.js';
 import { detachWatcher } from '../../../features/upkeep/control.js';
 import { runEverywhere } from '../../../features/workspace/run.js';
 import { DroverError } from '../../../platform/errors.js';
@@ -7,6 +8,7 @@ import { trust } from '../../definition/consent.js';
 import { type Command, defineCommand } from '../../definition/define.js';
 import { flag } from '../../definition/options.js';
 import { renderSummary } from '../../render/report.js';
+import { askIfRed, declined } from './preflight.js';
 import { engineOptions, prepare, reconcilerOptions } from './run.js';
 
 const options = {
@@ -34,11 +36,15 @@ export const watch = defineCommand<typeof options, Summary | { pid: number; log:
           ([name, value]) => `--${name}=${value}`,
         ),
       );
+
+    const check = await askIfRed(call, () => hasModelWork(call.root, { overrides }));
+    if (check === 'declined') return declined(call.root);
     return runEverywhere(
       call.root,
       {
         mode: once ? 'once' : 'watch',
         recurs: true,
+        isTargetChecked: check === 'checked',
         overrides,
         ...reconcilerOptions(call, once ? undefined : 'Watching. Ctrl-C stops the agents and keeps their work.'),
       },

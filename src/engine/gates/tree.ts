@@ -1,0 +1,92 @@
+import { existsSync, lstatSync } from 'node:fs';
+import { basename, join, relative } from 'node:path';
+import type { Checkout } from '../../platform/disk/checkout.js';
+import { removeFolder } from '../../platform/disk/files.js';
+import { git, gitList, WITHOUT_HOOKS } from '../../platform/git/git.js';
+import { updateSubmodules } from '../../platform/git/submodules.js';
+import { ensureWorktree, isSparse, ownCheckout, removeWorktree } from '../../platform/git/worktrees.js';
+import { unique } from '../../platform/text/lists.js';
+import type { Engine } from '../engine.js';
+import { copyInto } from '../worktrees/isolation.js';
+import { isVenv, lentVenvs, spareVenvOf } from '../worktrees/python.js';
+import { worktreesOf } from '../worktrees/worktree-paths.js';
+/** The one worktree that is kept for the gates. Between two commits, nothing stays in it but dependency caches. */
+
+/** A task's id cannot begin with an underscore. */
+export const GATES_WORKTREE = '_gates';
+
+/** Folders and files that hold installed dependencies, as lines of a .gitignore. */
+const CACHES =
+  `node_modules .venv venv .tox .nox .pixi __pypackages__ *.egg-info .eggs bower_components .pnpm-store .pnp.*
+  **/.yarn/cache **/.yarn/unplugged **/.yarn/install-state.gz .bundle **/vendor/bundle .gradle Pods .terraform .dart_tool
+  **/renv/library`.split(/\s+/);
+/** Folders with everyday names, which are caches only beside these manifests. Cargo rebuilds by itself what has changed. */
+const CACHE_BESIDE: Record<string, string> = { 'Cargo.toml': 'target', 'composer.json': 'vendor', 'mix.exs': 'deps' };
+/** What build tools keep of the project's own code in `node_modules`. */
+const BUILD_CACHES = ['.cache', '.tmp', '.vite', '.vite-temp', '.vitest'];
+
+export interface GateTree extends Checkout {
+  commit: string;
+  /** Each tracked path, with its mode and object id. */
+  files: Map<string, string>;
+}
+
+/** The gates' worktree, with the whole of `commit` checked out. Call `clean` before using it. */
+export async function checkOut({ root }: Engine, commit: string): Promise<GateTree> {
+  const [worktrees, place] = [worktreesOf(root), { name: GATES_WORKTREE }];
+  const old = ownCheckout(worktrees, join(worktrees.folder, place.name));
+  if (old && isSparse(old)) await removeWorktree(worktrees, place, 'HEAD');
+
+  const checkout = await ensureWorktree(worktrees, place, commit);
+  await git(checkout.top, [...WITHOUT_HOOKS, 'checkout', '--quiet', '--force', '--detach', commit]);
+  await updateSubmodules(checkout.top, root, true);
+  const entries = await gitList(checkout.top, ['ls-files', '--stage', '-z']);
+  const files = new Map(entries.map((entry) => [entry.slice(entry.indexOf('\t') + 1), entry]));
+  return { ...checkout, commit, files };
+}
+
+/** Removes all that the commit does not have, or all but the caches, and then adds `worktree.copy`. */
+export async function clean(engine: Engine, tree: GateTree, keeps: 'caches' | 'nothing'): Promise<void> {
+  const { root, config } = engine;
+  const { top, files } = tree;
+  const args = ['clean', '--quiet', '--force', '--force', '-d', '-x'];
+  const kept = keeps === 'caches' ? cacheOptions(engine, tree) : [];
+  await git(top, [...args, ...kept]);
+  if (files.has('.gitmodules'))
+    await git(top, ['submodule', '--quiet', 'foreach', '--recursive', 'git', ...args, ...kept]);
+
+  if (keeps === 'nothing') removeFolder(spareVenvOf(tree));
+  for (const folder of packageFolders(tree).filter((each) => lstatSync(each).isDirectory()))
+    for (const name of BUILD_CACHES.filter((each) => !tracksUnder(tree, join(folder, each))))
+      removeFolder(join(folder, name));
+
+  // The user's copy may have changed since the last landing. A copied environment is lent instead, and stays.
+  const copies = config.worktree.copy.filter((path) => !isVenv(join(top, path)));
+  if (copies.length > 0) await git(top, [...args, '--', ...copies]);
+  await copyInto(root, config, tree);
+}
+
+/** What `clean` would remove, with a folder as one path. */
+export function leftovers(engine: Engine, tree: GateTree): Promise<string[]> {
+  return gitList(tree.top, ['ls-files', '--others', '--directory', '-z', ...cacheOptions(engine, tree)]);
+}
+
+/** The `node_modules` folders that are there, at the top and beside each package.json. */
+export function packageFolders({ top, files }: GateTree): string[] {
+  const manifests = unique(['package.json', ...[...files.keys()].filter((path) => basename(path) === 'package.json')]);
+  return manifests.map((path) => join(top, path, '..', 'node_modules')).filter(existsSync);
+}
+
+function cacheOptions({ root, config }: Engine, { files }: GateTree): string[] {
+  const beside = [...files.keys()].flatMap((path) =>
+    Object.hasOwn(CACHE_BESIDE, basename(path)) ? join('/', path, '..', CACHE_BESIDE[basename(path)] ?? '') : [],
+  );
+  const lent = lentVenvs(root, config).map((path) => `/${path}`);
+  const own = config.worktree.keep.map((pattern) => pattern.replace(/^\.\//, '/'));
+  return [...CACHES, ...beside, ...lent, ...own].map((pattern) => `--exclude=${pattern}`);
+}
+
+function tracksUnder({ top, files }: GateTree, folder: string): boolean {
+  const prefix = `${relative(top, folder)}/`;
+  return existsSync(folder) && [...files.keys()].some((path) => path.startsWith(prefix));
+}
