@@ -1,10 +1,10 @@
-# Usage: sh setup.sh SETUP MARK LIST COMMAND...
-# Runs the shell command SETUP. If it passes, creates MARK and becomes COMMAND.
+# Usage: sh setup.sh SETUP MARK LIST FIX COMMAND...
+# Runs the shell commands SETUP and FIX. If they pass, creates MARK and becomes COMMAND.
 # LIST.before and LIST get the untracked files from before and after SETUP, each name ended by a NUL.
 rm -f "$3"
 git ls-files --others --exclude-standard -z >"$3.before" || exit
-/bin/sh -c "$1" </dev/null || exit
+/bin/sh -c "$1" </dev/null && /bin/sh -c "$4" </dev/null || exit
 git ls-files --others --exclude-standard -z >"$3" || exit
 : >"$2"
-shift 3
+shift 4
 exec "$@"

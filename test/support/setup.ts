@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { afterAll } from 'vitest';
 
 const TOOLS =
-  `awk basename bash cat chmod cp cut dirname env git grep head ln ls mkdir mv npm ps rm sed setsid sh sleep sort tail
-  tmux touch tr uname wc`.split(/\s+/);
+  `awk basename bash cat chmod cp cut dirname env git grep head ln ls mkdir mv npm ps rm script sed setsid sh sleep sort
+  tail tmux touch tr uname wc`.split(/\s+/);
 
 // Codex will not keep its helpers under the system's temporary folder, and its sandbox lets commands write there.
 const home = realpathSync(mkdtempSync(join(process.env.AGENTS_FOLDER ?? tmpdir(), 'test-')));
@@ -31,6 +31,8 @@ const optional = {
   BROWSER_PATH: find('chromium', 'chromium-browser', 'google-chrome'),
   MARIADB_SERVER: find('mariadbd'),
   MARIADB_CLIENT: find('mariadb'),
+  // A version manager's shim would need more than these tests' PATH.
+  PYTHON_PROGRAM: existsSync('/usr/bin/python3') ? '/usr/bin/python3' : find('python3'),
   ZSH_PATH: find('zsh'),
   FISH_PATH: find('fish'),
 };

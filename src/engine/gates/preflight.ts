@@ -31,7 +31,10 @@ export async function checkTarget(
     commit,
   });
   const fault = await faultOnTarget(engine, { commit, gates });
-  if (!fault || readBacklog(root).tasks.some((task) => !isFinished(task.status) && isOwnGate(task, fault.gate)))
+  if (
+    typeof fault === 'string' ||
+    readBacklog(root).tasks.some((task) => !isFinished(task.status) && isOwnGate(task, fault.gate))
+  )
     return undefined;
 
   const text = `found that ${describeFault(fault, config)} on ${target.branch} itself, in a clean tree`;

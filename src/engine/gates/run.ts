@@ -18,13 +18,14 @@ import type { GateResult } from '../../records/work/gate-results.js';
 import { readGateMemory, rememberResult } from '../../records/work/gate-results.js';
 import { IdentitySchema, newRunId } from '../../records/work/runs.js';
 import type { Engine } from '../engine.js';
-import { isolate, relinkPackages } from '../worktrees/isolation.js';
+import { isolate } from '../worktrees/isolation.js';
+import { relinkPackages } from '../worktrees/linked-packages.js';
 import { reservePorts } from '../worktrees/ports.js';
 import { withoutOurCredentials } from '../worktrees/variables.js';
 import type { Gate } from './list.js';
-import { setUp } from './setup.js';
+import { forgetSetup, setUp } from './setup.js';
 import type { GateTree } from './tree.js';
-import { checkOut, packageFolders } from './tree.js';
+import { checkOut, werePackagesChanged } from './tree.js';
 /** Runs gates on a commit as a fresh clone would, and remembers what they said. */
 
 export interface GateFault {
@@ -77,7 +78,8 @@ async function runLocked(engine: Engine, run: GateRun): Promise<GateFault | unde
       outcome: 'could_not_run',
     };
 
-  for (const folder of packageFolders(tree)) relinkPackages(root, tree.top, folder);
+  relinkPackages(root, tree.top);
+  const setUpAt = Date.now();
   const keys = await resultKeys(engine, commit, gates);
   for (const [index, gate] of gates.entries()) {
     // Each gate must see the files that will land, not what setup or a formatter made of them.
@@ -92,6 +94,8 @@ async function runLocked(engine: Engine, run: GateRun): Promise<GateFault | unde
         { gate: gate.name, task: run.task },
         { passed: !fault, fresh: isFresh, tests },
       );
+    // What a failed tree has put among the packages must not fail the next tree.
+    if (fault && werePackagesChanged(tree, setUpAt)) forgetSetup(tree);
     if (fault && (!isAboutLast || index === gates.length - 1)) return fault;
   }
   return undefined;

@@ -35,14 +35,14 @@ const NPM_CI = /\bnpm ci\b((?: +--[\w=-]+)*)(?=\s*($|[;&|)]))/gm;
 const INSTALL_SCRIPTS = ['preinstall', 'install', 'postinstall', 'prepublish', 'preprepare', 'prepare', 'postprepare'];
 
 /** `run` runs one command as the setup, and gives its fault. `isFresh` throws the caches away whatever has changed. */
-export async function setUp<Fault>(
+export async function setUp<Fault extends { outcome: string }>(
   engine: Engine,
   tree: GateTree,
   run: (command: string) => Promise<Fault | undefined>,
   isFresh: boolean,
 ): Promise<Fault | undefined> {
   const { setup } = engine.config.worktree;
-  const stateFile = join(tree.gitFolder, 'drover-setup.json');
+  const stateFile = stateFileOf(tree);
   const known = isFresh ? undefined : v.safeParse(StateSchema, readCache(stateFile));
 
   if (known?.success && known.output.key === keyOf(engine, tree, known.output.inputs)) {
@@ -52,8 +52,12 @@ export async function setUp<Fault>(
 
     // A setup that is cut short may leave the caches half made.
     removeFile(stateFile);
-    const isBuilt = !(await run(withoutInstall(setup))) && outputs.every((path) => existsSync(join(tree.top, path)));
-    if (isBuilt) return void writeCache(stateFile, known.output);
+    const fault = await run(withoutInstall(setup));
+    // Code that does not build is no reason to install again.
+    if (fault?.outcome === 'failed' || (!fault && outputs.every((path) => existsSync(join(tree.top, path))))) {
+      writeCache(stateFile, known.output);
+      return fault;
+    }
   }
 
   removeFile(stateFile);
@@ -73,6 +77,15 @@ export async function setUp<Fault>(
   }
   writeCache(stateFile, { ...made, key: keyOf(engine, tree, made.inputs) });
   return undefined;
+}
+
+/** The next `setUp` then starts without caches. */
+export function forgetSetup(tree: GateTree): void {
+  removeFile(stateFileOf(tree));
+}
+
+function stateFileOf({ gitFolder }: GateTree): string {
+  return join(gitFolder, 'drover-setup.json');
 }
 
 /** A new file beside an input changes the key too, since setup may take a whole folder. */
@@ -107,7 +120,7 @@ function watchReads({ top, files }: GateTree, command: string): () => string[] {
 }
 
 function withoutInstall(setup: string): string {
-  const inWorkspaces = `$(grep -q '"workspaces"' package.json && echo --workspaces --include-workspace-root)`;
+  const inWorkspaces = `$(git grep -q '"workspaces"' -- package.json && echo --workspaces --include-workspace-root)`;
   const scripts = `for script in ${INSTALL_SCRIPTS.join(' ')}; do
     git grep -q "\\"$script\\" *:" -- '*package.json' || continue
     npm run "$script" --if-present --ignore-scripts ${inWorkspaces} || exit

@@ -1,13 +1,13 @@
-import { existsSync, lstatSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { removeFolder } from '../../platform/disk/files.js';
 import { git, gitList, WITHOUT_HOOKS } from '../../platform/git/git.js';
 import { updateSubmodules } from '../../platform/git/submodules.js';
 import { ensureWorktree, isSparse, ownCheckout, removeWorktree } from '../../platform/git/worktrees.js';
-import { unique } from '../../platform/text/lists.js';
 import type { Engine } from '../engine.js';
-import { copyInto } from '../worktrees/isolation.js';
+import { copyInto } from '../worktrees/copies.js';
+import { packageFolders } from '../worktrees/linked-packages.js';
 import { isVenv, lentVenvs, spareVenvOf } from '../worktrees/python.js';
 import { worktreesOf } from '../worktrees/worktree-paths.js';
 /** The one worktree that is kept for the gates. Between two commits, nothing stays in it but dependency caches. */
@@ -56,7 +56,7 @@ export async function clean(engine: Engine, tree: GateTree, keeps: 'caches' | 'n
     await git(top, ['submodule', '--quiet', 'foreach', '--recursive', 'git', ...args, ...kept]);
 
   if (keeps === 'nothing') removeFolder(spareVenvOf(tree));
-  for (const folder of packageFolders(tree).filter((each) => lstatSync(each).isDirectory()))
+  for (const folder of packageFolders(top).filter((each) => lstatSync(each).isDirectory()))
     for (const name of BUILD_CACHES.filter((each) => !tracksUnder(tree, join(folder, each))))
       removeFolder(join(folder, name));
 
@@ -71,10 +71,15 @@ export function leftovers(engine: Engine, tree: GateTree): Promise<string[]> {
   return gitList(tree.top, ['ls-files', '--others', '--directory', '-z', ...cacheOptions(engine, tree)]);
 }
 
-/** The `node_modules` folders that are there, at the top and beside each package.json. */
-export function packageFolders({ top, files }: GateTree): string[] {
-  const manifests = unique(['package.json', ...[...files.keys()].filter((path) => basename(path) === 'package.json')]);
-  return manifests.map((path) => join(top, path, '..', 'node_modules')).filter(existsSync);
+/** Whether something has written into `node_modules` since a time, other than into the caches of build tools. */
+export function werePackagesChanged({ top }: GateTree, since: number): boolean {
+  const isChanged = (path: string, depth: number): boolean => {
+    const stats = lstatSync(path);
+    if (!stats.isDirectory()) return stats.ctimeMs > since;
+    const names = depth > 0 ? readdirSync(path).filter((name) => !BUILD_CACHES.includes(name)) : [];
+    return names.some((name) => isChanged(join(path, name), depth - 1));
+  };
+  return packageFolders(top).some((folder) => isChanged(folder, 3));
 }
 
 function cacheOptions({ root, config }: Engine, { files }: GateTree): string[] {

@@ -26,7 +26,7 @@ export async function runWithRetries(engine: Engine, run: GateRun): Promise<Gate
   }
 }
 
-export function retriesFor({ root, config }: Engine, { outcome, gate, exit }: GateFault): number {
+function retriesFor({ root, config }: Engine, { outcome, gate, exit }: GateFault): number {
   const { retries } = config.land;
   if (outcome === 'timed_out') return Math.min(retries, 1);
   // An install may fail for the network's sake. A gate that is not found will not be found next time either.
@@ -39,18 +39,21 @@ export async function hasJustPassed(engine: Engine, commit: string, gates: Gate[
   return last?.passed === true && Date.now() - Date.parse(last.at) < PASS_HOLDS_MS;
 }
 
-/** How the gates fail on a target's tip. It is never called red for a flake, nor for what is in a cache. */
-export async function faultOnTarget(engine: Engine, run: GateRun): Promise<GateFault | undefined> {
+/**
+ * How the gates fail on a target's tip, which is never called red for a flake or for what is in a cache.
+ * `wavered` means that they failed there and then passed.
+ */
+export async function faultOnTarget(engine: Engine, run: GateRun): Promise<GateFault | 'passed' | 'wavered'> {
   const results = await lastResults(engine, run.commit, run.gates);
   const isKnownRed = results.slice(run.isAboutLast ? -1 : 0).some((result) => result?.fresh && !result.passed);
   const first = await runGates(engine, run);
-  if (!first || first.gate.name === SETUP_GATE) return first && runGates(engine, run);
-  if (isKnownRed) return first;
+  if (!first || isKnownRed || (first.outcome === 'could_not_run' && first.gate.name !== SETUP_GATE))
+    return first ?? 'passed';
 
   // The last of the retries is the one without caches.
   for (let retries = 1; retries < retriesFor(engine, first); retries++)
-    if (!(await runGates(engine, run))) return undefined;
-  return runGates(engine, { ...run, isFresh: true });
+    if (!(await runGates(engine, run))) return 'wavered';
+  return (await runGates(engine, { ...run, isFresh: true })) ?? 'wavered';
 }
 
 /** What is most likely to make a gate pass in a clean tree, where it may well pass in the user's own checkout. */

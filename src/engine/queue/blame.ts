@@ -1,10 +1,11 @@
 import { shortHash } from '../../platform/text/names.js';
+import type { Config } from '../../records/config/schema.js';
 import { readGateMemory, updateGateMemory } from '../../records/work/gate-results.js';
 import type { Stall } from '../../records/work/stalls.js';
 import { gatesFor } from '../gates/list.js';
 import type { GateRun } from '../gates/run.js';
 import { describeFault } from '../gates/run.js';
-import { cureFor, faultOnTarget, hasJustPassed, retriesFor, runWithRetries } from '../gates/verdict.js';
+import { cureFor, faultOnTarget, hasJustPassed, runWithRetries } from '../gates/verdict.js';
 /** Whose fault it is when the gates do not pass: an entry's, the target's or this machine's. */
 
 import { join } from 'node:path';
@@ -34,61 +35,74 @@ export async function passesGates(
   members: { entry: Entry; task: Task }[],
   commit: string,
 ): Promise<boolean> {
-  const entries = members.map(({ entry }) => entry);
-  const { suspects, blame } = afterGates(
-    entries.map(({ task }) => task),
-    [],
-    false,
-  );
-  const gates = gatesOfAll(
-    round.config,
-    members.map(({ task }) => task),
-  );
+  const [entries, tasks] = [members.map(({ entry }) => entry), members.map(({ task }) => task)];
+  const ids = tasks.map(({ id }) => id);
+  const run = { commit, gates: gatesOfAll(round.config, tasks), task: ids.at(-1) };
+  if (run.gates.length === 0) return true;
+
   // A batch that fails is halved, which runs the gates again anyway.
-  const run = blame === undefined ? runGates : runWithRetries;
-  const fault = gates.length > 0 ? await run(round, { commit, gates, task: entries.at(-1)?.task }) : undefined;
+  const { suspects, blame } = afterGates(ids, [], false);
+  const alone = blame === undefined ? undefined : entries[0];
+  let fault = await (alone ? runWithRetries : runGates)(round, run);
+  const onTarget = fault && (await askTarget(round, fault, alone));
+  // A flake or a stale cache has failed the target too, so the entry's own failure proves nothing yet.
+  if (onTarget === 'wavered') fault = await runWithRetries(round, run);
   if (!fault) return true;
 
+  const { outcome, output, log } = fault;
+  const summary = describeFault(fault, round.config);
   updateProgress(round.root, { suspects, stack: [] });
-  await settleFault(round, fault, entries, blame !== undefined);
+  record(round, { type: 'queue.failed', text: `found that ${summary} on ${listSome(ids)}`, outcome, log });
+
+  if (typeof onTarget === 'object') await waitForTarget(round, onTarget, alone);
+  else if (alone) {
+    updateGateMemory(round.root, { blamed: { task: alone.task, output: shortHash(output) } });
+    await reject(round, alone, { kind: 'gate', outcome, summary, output, log });
+  }
   return false;
 }
 
-async function settleFault(round: Round, fault: GateFault, entries: Entry[], isAlone: boolean): Promise<void> {
-  const { root, config, target } = round;
-  const { gate, outcome, output, log } = fault;
-  const summary = describeFault(fault, config);
-  const isProjects = gate.name === SETUP_GATE || config.gates[gate.name] === gate.command;
-  const text = `found that ${summary} on ${listSome(entries.map(({ task }) => task))}`;
-  record(round, { type: 'queue.failed', text, outcome, log });
-
-  const [entry] = entries;
-  if (outcome === 'could_not_run' && (isProjects || isAlone) && (await cannotRunOnTarget(round, fault))) {
-    const reason = `${summary}: ${oneLine(output.slice(-200))}`;
-    const hint = `Install what it needs, or correct it with \`drover ${isProjects ? 'config' : 'task'} set\`. The log is ${log}.`;
-    updateProgress(root, { suspects: [] });
-    // One that was killed from outside is worth a few more tries.
-    if (isProjects || !entry) throw new DroverError(fault.exit === undefined ? 'failed' : 'not_ready', reason, hint);
-    return holdBack(round, entry, { reason, hint });
+/** Whether the target has the same fault, where that can matter. `alone` is the entry, if it was tested by itself. */
+async function askTarget(
+  round: Round,
+  fault: GateFault,
+  alone: Entry | undefined,
+): Promise<GateFault | 'passed' | 'wavered' | undefined> {
+  const { gate, outcome, exit } = fault;
+  const run = { ...runOnTarget(round, gate), task: alone?.task };
+  if (outcome === 'could_not_run') {
+    if (!alone && !isProjectGate(round.config, gate)) return undefined;
+    // A gate that was killed from outside says nothing about any tree.
+    const answer = exit === undefined ? fault : await faultOnTarget(round, run);
+    return typeof answer === 'object' && answer.outcome !== outcome ? undefined : answer;
   }
-  if (!isAlone || !entry) return;
 
   // A task's own gate is one that it is meant to turn green.
-  const mayBeRed = outcome !== 'could_not_run' && !isOwnGate(readTask(root, entry.task), gate);
-  const retries = retriesFor(round, fault);
-  const red =
-    mayBeRed &&
-    !(await isKnownGreen(round, fault, entry)) &&
-    (await faultOnTarget(round, { ...runOnTarget(round, gate), task: entry.task }));
-  if (red) {
-    const reason = `${target.branch} is already red: ${describeFault(red, config)} without this work too, so nobody is blamed`;
-    return holdBack(round, entry, { reason, hint: await cureFor(round, red, target.branch), output: red.output });
-  }
-  // The target has just shown the gate to be flaky, so the entry gets another round, with more retries.
-  if (retriesFor(round, fault) > retries) return;
+  if (!alone || isOwnGate(readTask(round.root, alone.task), gate)) return undefined;
+  return (await isKnownGreen(round, fault, alone)) ? 'passed' : faultOnTarget(round, run);
+}
 
-  updateGateMemory(root, { blamed: { task: entry.task, output: shortHash(output) } });
-  return reject(round, entry, { kind: 'gate', outcome, summary, output, log });
+/** Nobody is blamed for a fault that the target has without their work. */
+async function waitForTarget(round: Round, fault: GateFault, alone: Entry | undefined): Promise<void> {
+  const { root, config, target } = round;
+  const { gate, outcome, exit, output, log } = fault;
+  const summary = describeFault(fault, config);
+  if (alone && outcome !== 'could_not_run') {
+    const reason = `${target.branch} is already red: ${summary} without this work too, so nobody is blamed`;
+    return holdBack(round, alone, { reason, hint: await cureFor(round, fault, target.branch), output });
+  }
+
+  const isProjects = isProjectGate(config, gate);
+  const reason = `${summary}: ${oneLine(output.slice(-200))}`;
+  const hint = `Install what it needs, or correct it with \`drover ${isProjects ? 'config' : 'task'} set\`. The log is ${log}.`;
+  updateProgress(root, { suspects: [] });
+  // One that was killed from outside is worth a few more tries.
+  if (isProjects || !alone) throw new DroverError(exit === undefined ? 'failed' : 'not_ready', reason, hint);
+  holdBack(round, alone, { reason, hint });
+}
+
+function isProjectGate(config: Config, { name, command }: Gate): boolean {
+  return name === SETUP_GATE || config.gates[name] === command;
 }
 
 /** Two tasks that fail in the same words may have met an outage, which a remembered pass would hide. */
@@ -96,11 +110,6 @@ async function isKnownGreen(round: Round, { gate, output }: GateFault, { task }:
   const { blamed } = readGateMemory(round.root);
   const isRepeat = output !== '' && blamed?.output === shortHash(output) && blamed.task !== task;
   return !isRepeat && hasJustPassed(round, round.tip, runOnTarget(round, gate).gates);
-}
-
-async function cannotRunOnTarget(round: Round, { gate, exit }: GateFault): Promise<boolean> {
-  // A gate that was killed from outside says nothing about any tree.
-  return exit === undefined || (await runGates(round, runOnTarget(round, gate)))?.outcome === 'could_not_run';
 }
 
 /** One gate on the target's tip, after those of the project's gates that come before it. */

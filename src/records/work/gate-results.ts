@@ -12,7 +12,7 @@ import { livePath } from '../project.js';
 const ResultSchema = v.object({
   passed: v.boolean(),
   at: v.string(),
-  /** It ran with no cache from an earlier tree. */
+  /** It has given this answer with no cache from an earlier tree. */
   fresh: v.optional(v.boolean()),
   /** The tests that failed, where the output names them. */
   tests: v.optional(v.array(v.string())),
@@ -52,7 +52,7 @@ export function flakyGates(root: string): Flake[] {
   return readGateMemory(root).flaky.filter(({ at }) => Date.now() - Date.parse(at) < FLAKY_MS);
 }
 
-/** A pass where the last result was a failure is recorded as a flake, unless throwing the caches away explains it. */
+/** A pass where the last result was a failure is recorded as a flake, unless a stale cache or an outage explains it. */
 export function rememberResult(
   context: Context,
   key: string,
@@ -61,9 +61,10 @@ export function rememberResult(
 ): void {
   const { root } = context;
   const { [key]: before, ...others } = readGateMemory(root).results;
-  const newest = [...Object.entries(others), [key, { ...result, at: isoTime() }]].slice(-MOST_RESULTS);
+  const fresh = result.fresh || (before?.fresh && before.passed === result.passed);
+  const newest = [...Object.entries(others), [key, { ...result, fresh, at: isoTime() }]].slice(-MOST_RESULTS);
   updateGateMemory(root, { results: Object.fromEntries(newest) });
-  if (!result.passed || before?.passed !== false || (result.fresh && !before.fresh)) return;
+  if (!result.passed || before?.passed !== false || result.fresh || before.fresh) return;
 
   const { tests = [] } = before;
   const known = flakyGates(root).find((flake) => flake.gate === gate);

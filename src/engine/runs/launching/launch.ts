@@ -1,4 +1,6 @@
-import { copyInto, isolate } from '../../worktrees/isolation.js';
+import { quote } from '../../../platform/process/shell.js';
+import { copyInto } from '../../worktrees/copies.js';
+import { isolate } from '../../worktrees/isolation.js';
 /** Starts a runtime in a worktree that is ready for it. */
 
 import { existsSync, mkdirSync } from 'node:fs';
@@ -105,9 +107,10 @@ export async function launchRun(
 
   const { setup } = config.worktree;
   const mark = setup === undefined ? undefined : setupMark(checkout, setup);
+  const relink = [process.execPath, packagePath('dist', 'relink.cjs'), root].map(quote).join(' ');
   const setupFirst =
     setup && mark && !existsSync(mark)
-      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, setupListOf(checkout, setup)]
+      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, setupListOf(checkout, setup), relink]
       : [];
 
   const supervision: Supervision = {

@@ -35,7 +35,8 @@ export function detectPython(folder: Folder): Project | undefined {
   const builtIn =
     needsNoPytest && (/django/i.test(read('manage.py')) ? 'manage.py test' : unittestArguments(folder, tests));
   const command = builtIn ? `${python} ${builtIn}` : (run('pytest') ?? (venv ? `${python} -m pytest` : 'pytest'));
-  const importPath = manager || venv || /^\s*pythonpath\s*=/m.test(config) ? undefined : sourceFolder(folder, tests);
+  // An environment may lack the project, or hold a copy of it that is not the code under test.
+  const importPath = manager || /^\s*pythonpath\s*=/m.test(config) ? undefined : sourceFolder(folder, tests);
   const hasTests = tests.some((file) => builtIn || basename(file) !== 'tests.py') || (isRoot && usesPytest);
 
   const checks: Record<string, string> = {};
