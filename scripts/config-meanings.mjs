@@ -29,6 +29,7 @@ export const MEANINGS = {
   'prime.budget': 'Characters of context beside the task and rules',
   'worktree.copy':
     'Files and folders copied from your checkout into each worktree, such as `.env`. They are never committed for an agent',
+  'worktree.keep': "More dependency caches that stay in the gates' worktree between commits, as .gitignore patterns",
   'worktree.setup':
     'A command run once in each new worktree. Files that it makes are not committed unless the agent changes them',
   'worktree.teardown':
@@ -70,5 +71,7 @@ export const MEANINGS = {
   'land.checks.max_file_size': 'Refuse a larger file, such as `5MB`',
   'land.batch': 'Entries that one run of the gates may cover',
   'land.approve': 'Wait for `task approve`',
+  'land.retries': 'How often a failed gate is run again before anybody is blamed',
+  'land.guard_tests': "Hold a model's work for approval if it weakens the tests outside its `files`",
   'land.timeout': 'For each gate',
 };
