@@ -40,6 +40,8 @@ export async function applyLocked(
   for (const write of result.writes) {
     try {
       await perform(context, state, write);
+      // A repeat is refused once the status is written, so the changed paths are claimed before that.
+      if (event.type === 'enqueue' && 'work' in write) await settleClaims(context, id);
     } catch (error) {
       // A claim is always the first write, so nothing has changed when it is refused.
       if ('claim' in write && error instanceof DroverError && error.code === 'held') return { kind: 'refused', error };

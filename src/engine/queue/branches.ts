@@ -41,28 +41,15 @@ export async function addBranch(
 
   return withTasksLock(root, async () => {
     const known = workOnBranch();
+    const title = fields.title ?? `Land ${branch}`;
     // A crash between the two writes leaves an open task with the branch, which the reconciler or a repeat submits.
     const id =
       known?.task ??
-      readBacklog(root).tasks.find(
-        (task) => task.branch === branch && task.status === 'open' && task.title === (fields.title ?? `Land ${branch}`),
-      )?.id ??
+      readBacklog(root).tasks.find((task) => task.branch === branch && task.status === 'open' && task.title === title)
+        ?.id ??
       unusedId(root, branch);
-    if (!taskExists(root, id))
-      createTask(
-        root,
-        id,
-        {
-          title: `Land ${branch}`,
-          status: 'open',
-          branch,
-          attempts: 1,
-          created: isoTime(),
-          created_by: author,
-          ...fields,
-        },
-        '',
-      );
+    const usual: Fields = { title, status: 'open', branch, attempts: 1, created: isoTime(), created_by: author };
+    if (!taskExists(root, id)) createTask(root, id, { ...usual, ...fields }, '');
     setStall(engine, `task:${id}`, undefined);
     requireChange(await applyLocked(engine, id, { type: 'enqueue', agent: known?.agent ?? author, branch, pin }));
     return id;
@@ -98,9 +85,11 @@ export async function retryEntry(engine: Engine, name: string): Promise<string> 
   const [task, work] = [readTask(root, id), readWork(root, id)];
   const branch = work?.branch ?? task?.branch;
   for (const key of ['queue', `task:${id}`] as const) setStall(engine, key, undefined);
-  if (readEntry(root, id)) return id;
+  // A stopped task can have an entry, as after a crash before its status was written. It is queued again.
+  const isStopped = ['failed', 'held', 'cancelled'].includes(task?.status ?? '');
+  if (readEntry(root, id) && !isStopped) return id;
 
-  if (branch === undefined || work?.run || !['failed', 'held', 'cancelled'].includes(task?.status ?? '')) {
+  if (branch === undefined || work?.run || !isStopped) {
     throw new DroverError(
       'not_ready',
       `${id} has no stopped work to put in the queue`,

@@ -21,8 +21,8 @@ export const ANOTHER_RUN = 'its work record names another run';
 export function take({ id, task, actor }: Situation, { paths, terms }: { paths: string[]; terms: Terms }): Planned {
   return [
     { claim: paths, by: actor, lasting: false },
-    { task: { status: 'in_progress', owner: actor, ...(task?.verdict && { verdict: undefined }) } },
     actor !== HUMAN && { agent: { task: id, limits: limitsOf(id, terms) }, name: actor },
+    { task: { status: 'in_progress', owner: actor, ...(task?.verdict && { verdict: undefined }) } },
     { log: { type: 'task.taken', task: id, text: `took ${id}` } },
   ];
 }
@@ -68,9 +68,9 @@ export function start({ id, task, work: before }: Situation, event: Start): Plan
 
 export function ask({ id, work }: Situation, { question }: { question: Message }): Planned {
   return [
+    { note: `Asked: ${question.body || question.subject}` },
     { task: { status: 'held', question: question.id } },
     work?.run !== undefined && { question: question.id },
-    { note: `Asked: ${question.body || question.subject}` },
     { log: { type: 'task.held', task: id, text: `holds ${id} for an answer: ${question.subject}` } },
   ];
 }

@@ -1,4 +1,5 @@
 import { type Checkout, checkoutAt, findCheckout } from '../../../platform/disk/checkout.js';
+import { statOf } from '../../../platform/disk/files.js';
 import { DroverError } from '../../../platform/errors.js';
 import { leftoversIn } from '../../../platform/git/commit.js';
 import { changedPaths, git } from '../../../platform/git/git.js';
@@ -7,20 +8,16 @@ import { isoTime } from '../../../platform/time.js';
 import { retireNotices } from '../../../records/mail/inbox.js';
 import { type Context, HUMAN, isCoordinationFile } from '../../../records/project.js';
 import { openGraph, requireTask } from '../../../records/tasks/backlog.js';
-import type { Graph } from '../../../records/tasks/graph.js';
-import { isReady } from '../../../records/tasks/graph.js';
+import { type Graph, isReady } from '../../../records/tasks/graph.js';
 import { addNote } from '../../../records/tasks/notes.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import { withTasksLock } from '../../../records/tasks/stored/store.js';
-import { refuseInvalid } from '../../../records/tasks/stored/task-file.js';
+import { refuseInvalid, taskFileName } from '../../../records/tasks/stored/task-file.js';
 import { currentTerms, isReadOnly } from '../../../records/tasks/terms.js';
-import type { Pin } from '../../../records/work/queue.js';
-import { readEntry } from '../../../records/work/queue.js';
+import { type Pin, readEntry } from '../../../records/work/queue.js';
 import { readRun, writeSignal } from '../../../records/work/runs.js';
-import type { Terms } from '../../../records/work/work.js';
-import { readWork, type Work } from '../../../records/work/work.js';
-import type { Engine } from '../../engine.js';
-import { hookOf } from '../../engine.js';
+import { readWork, type Terms, type Work } from '../../../records/work/work.js';
+import { type Engine, hookOf } from '../../engine.js';
 import { apply, applyLocked, requireChange } from '../../lifecycle/apply.js';
 import { refuseIfReplaced } from '../../lifecycle/replaced.js';
 import { workFor } from '../../lifecycle/writes/situation.js';
@@ -63,13 +60,13 @@ export async function finishTask(engine: Engine, completion: Completion): Promis
   const checked = checkDelivery(engine, graph, task, completion);
 
   if (!work) await ensureTarget(root, config, graph, task);
-  const completed = work?.run
-    ? await finishRun(engine, work, work.run, checked)
-    : await (checked.reopen ? rejectByHand(engine, checked) : finishByHand(engine, checked));
+  if (work?.run) return finishRun(engine, work, work.run, checked);
+  return checked.reopen ? rejectByHand(engine, checked) : finishByHand(engine, checked);
+}
 
-  const { summary, unchanged } = completion;
-  if (summary || unchanged) await addNote(engine, completion.task, summary ?? `No change: ${unchanged}`);
-  return completed;
+/** Call this after the checks and before the task's status changes, since a repeat is refused after that. */
+async function noteSummary(engine: Engine, { task, summary, unchanged }: Completion): Promise<void> {
+  if (summary || unchanged) await addNote(engine, task, summary || `No change: ${unchanged}`);
 }
 
 /** What the reconciler would send back is refused now, while the agent can still fix it for nothing. */
@@ -100,17 +97,14 @@ function checkDelivery(engine: Engine, graph: Graph, task: Task, completion: Com
   };
 }
 
-async function rejectByHand(
-  engine: Engine,
-  { task: id, terms, reopen: steps = [], summary = '' }: Checked,
-): Promise<Completed> {
+async function rejectByHand(engine: Engine, completion: Checked): Promise<Completed> {
+  const { task: id, terms, reopen: steps = [], summary: findings = '' } = completion;
   const task = requireFinishable(engine, id);
+  await noteSummary(engine, completion);
   requireChange(await apply(engine, id, { type: 'take_again' }));
-  const outcome = await hookOf(engine, 'rejectSteps')?.(engine, task, terms, {
-    of: isoTime(),
-    steps,
-    findings: summary,
-  });
+  // The task's file is not written again until the rejection is complete, so a repeat counts as the same round.
+  const of = isoTime(statOf(`${engine.root}/${taskFileName(id)}`)?.mtimeMs);
+  const outcome = await hookOf(engine, 'rejectSteps')?.(engine, task, terms, { of, steps, findings });
   if (outcome === 'held') return outcome;
 
   await apply(engine, id, { type: 'reopen', changes: { owner: undefined } });
@@ -140,6 +134,7 @@ async function finishRun(engine: Engine, work: Work, run: string, completion: Ch
 
   const { summary, unchanged, verdict, reopen } = completion;
   writeSignal(root, run, 'finish', { summary, unchanged, verdict, reopen });
+  await noteSummary(engine, completion);
   return 'submitted';
 }
 
@@ -185,6 +180,7 @@ async function finishByHand(engine: Engine, completion: Checked): Promise<Comple
     declared: readWork(root, id)?.declared,
   });
 
+  await noteSummary(engine, completion);
   return withTasksLock(root, async () => {
     requireFinishable(engine, id);
     if (committed.length === 0 && !readWork(root, id)) {
