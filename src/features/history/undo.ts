@@ -10,7 +10,7 @@ import { DroverError } from '../../platform/errors.js';
 import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { commitTree, mergeTrees, scratchCommit } from '../../platform/git/trees.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
-import { listSome, randomSuffix } from '../../platform/text/names.js';
+import { listSome, shortHash } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import { DROVER, HUMAN } from '../../records/project.js';
@@ -94,8 +94,10 @@ async function revertLanding(engine: Engine, id: string): Promise<Undone> {
     head = await commitTree(root, tree, [head], withTrailers(message, { task: task.id, agent: actor }));
   }
 
-  const branch = `${UNDO_BRANCHES}${placeOf(id).name}-${randomSuffix()}`;
-  await git(root, ['update-ref', `refs/heads/${branch}`, head, '']);
+  // A repeat after a crash finds the same name, and so leaves no stray branch. Each queued undo changes the count.
+  const suffix = shortHash(`${tip} ${tasks.filter((task) => task.reverts).length}`).slice(-4);
+  const branch = `${UNDO_BRANCHES}${placeOf(id).name}-${suffix}`;
+  await git(root, ['update-ref', `refs/heads/${branch}`, head]);
   const queued = await addBranch(engine, branch, { title: `Undo ${id}`, reverts }, DROVER);
   return { undone: 'landing', task: id, reverts, queued };
 }
