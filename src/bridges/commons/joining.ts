@@ -6,12 +6,10 @@ import { listFolder, statOf } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { git } from '../../platform/git/git.js';
 import { slugify } from '../../platform/text/names.js';
-import type { Context } from '../../records/project.js';
-import { requirePerson } from '../../records/project.js';
+import { type Context, requirePerson } from '../../records/project.js';
 import { found, register } from './life-cycle.js';
-import type { Membership } from './membership.js';
-import { readMemberships, writeMembership } from './membership.js';
-import { changeBoard } from './store.js';
+import { type Membership, readMemberships, writeMembership } from './membership.js';
+import { changeBoard, lastArrival } from './store.js';
 
 export interface Joining {
   url: string;
@@ -46,9 +44,10 @@ export async function joinCommons(context: Context, joining: Joining): Promise<M
   const { url, handle } = membership;
   const isOurs = joining.mine || readMemberships(root).some((each) => each.url === url && each.handle === handle);
 
-  await changeBoard(root, membership, 'joined', ({ rows }, put) =>
-    register({ rows, put, handle }, { display_name: joining.display_name }, isOurs),
-  );
+  await changeBoard(root, membership, 'joined', async (board, put) => {
+    const wasInterrupted = (await lastArrival(board)) === `${handle} joined`;
+    register({ rows: board.rows, put, handle }, { display_name: joining.display_name }, isOurs || wasInterrupted);
+  });
   writeMembership(root, membership);
   return membership;
 }

@@ -66,12 +66,16 @@ export function changeBoard<T>(
     if (errors === undefined) return { result };
 
     // A push can succeed although its reply is lost.
-    const now = (await fetchBoard(root, membership)).tip;
-    const hasArrived =
-      now !== undefined && (await tryGit(mirror, ['merge-base', '--is-ancestor', NEXT, now])).status === 0;
+    const hasArrived = (await lastArrival(await fetchBoard(root, membership))) !== undefined;
     return hasArrived ? { result } : { seen: `${tip}`, errors };
   };
   return withLock(lockPath(root, 'commons'), () => untilPushed(membership.url, attempt), LOCK_WAIT_MS);
+}
+
+/** The subject of the last commit that this machine made, if the board has that commit. */
+export async function lastArrival({ mirror, tip }: Board): Promise<string | undefined> {
+  const hasArrived = tip && (await tryGit(mirror, ['merge-base', '--is-ancestor', NEXT, tip])).status === 0;
+  return hasArrived ? git(mirror, ['log', '-1', '--format=%s', NEXT]) : undefined;
 }
 
 /** The stamps that are no longer as they were first pushed, in any history that this machine has ever fetched. */

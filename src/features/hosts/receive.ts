@@ -16,9 +16,9 @@ import { readBlobs, readTree } from '../../platform/git/trees.js';
 import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import { agreeToConfig, requireConsentFrom } from '../../records/config/consent.js';
 import { record } from '../../records/events/events.js';
-import { describeConflict, writeConflict } from '../../records/hosts/conflicts.js';
+import { type Conflict, describeConflict, writeConflict } from '../../records/hosts/conflicts.js';
 import { CONFIG_FILE, type Context } from '../../records/project.js';
-import { appendNote } from '../../records/tasks/notes.js';
+import { appendNote, readTaskText } from '../../records/tasks/notes.js';
 import { noteOutcome } from '../../records/tasks/stored/outcome.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { archiveFolder, readTaskFile, TASK_FILE, taskFolder } from '../../records/tasks/stored/task-file.js';
@@ -100,6 +100,8 @@ async function receiveFile(context: Context, change: Change, blobs: Map<string, 
   const { root } = context;
   const { path, before, after } = change;
   const file = join(root, path);
+  const id = taskOf(path);
+  const isTaskFile = id !== undefined && path.endsWith(`/${TASK_FILE}`);
   const [base, theirs] = [blobs.get(before ?? ''), blobs.get(after ?? '')];
   if ((theirs?.length ?? 0) > MAX_BYTES || statOf(file)?.isDirectory()) return;
   if (path === CONFIG_FILE && !theirs) return;
@@ -113,20 +115,24 @@ async function receiveFile(context: Context, change: Change, blobs: Map<string, 
     const { content, clashes } = await mergeFile(path, { base, ours, theirs });
 
     const conflicts = clashes.map((clash) => writeConflict(root, path, clash));
+    if (stored && isTaskFile) for (const conflict of conflicts) noteConflict(context, id, conflict);
     const isSame = content === ours || (ours !== undefined && content?.equals(ours));
     if (!isSame && !replace(file, content, () => stampOf(statOf(file)) === stamp)) continue;
 
-    const id = taskOf(path);
-    const task = id !== undefined && path.endsWith(`/${TASK_FILE}`) ? readTaskFile(root, id)?.task : undefined;
+    const task = isTaskFile ? readTaskFile(root, id)?.task : undefined;
     if (task && !task.problem) noteOutcome(root, task);
-    for (const conflict of conflicts) {
-      if (task) appendNote(context, task.id, `Two machines changed it: ${describeConflict(conflict)}.`);
+    for (const conflict of conflicts)
       record(context, { type: 'sync.conflict', task: id, text: `found a conflict: ${describeConflict(conflict)}` });
-    }
     if (path === CONFIG_FILE && skipping(() => !readCurrentConfig(root).unapproved)) agreeToConfig(root);
     return;
   }
   throw new DroverError('locked', `${path} keeps changing`, 'Stop whatever is writing it, then try again.');
+}
+
+/** Call this before the file is replaced, since a repeat after that finds no conflict. It adds no note twice. */
+function noteConflict(context: Context, id: string, conflict: Conflict): void {
+  const note = `Two machines changed it: ${describeConflict(conflict)}.`;
+  if (!readTaskText(context.root, id).includes(note)) appendNote(context, id, note);
 }
 
 function replace(file: string, content: Buffer | undefined, onlyIf: () => boolean): boolean {

@@ -29,12 +29,16 @@ export const sync = defineCommand({
       if ((await fetchTips(root, named ?? 'origin')).plans) requireConsentFrom(root, undefined, true);
       await initProject({ root, actor: call.actor }, call.env);
     }
-    for (const id of [...keep, ...take]) await operation('settleConflict')(call, id, take.includes(id));
+    // An interrupted sync may have settled a conflict and not sent that, so an unknown id is refused only afterwards.
+    const unknown = [...keep, ...take].filter((id) => !readConflicts(root).some((each) => each.id === id));
+    const settle = (id: string): Promise<void> => operation('settleConflict')(call, id, take.includes(id));
+    for (const id of [...keep, ...take]) if (!unknown.includes(id)) await settle(id);
 
     // `--trust` approves the commands that were already here, not those that this sync fetches.
     if (isTrusted) await askForConsent(call, true);
     const remote = named ?? readConfig(call.root).land.remote;
     const { received, sent } = await operation('sync')(call, remote);
+    for (const id of unknown) await settle(id);
     return { remote, received, sent, conflicts: readConflicts(root), unapproved: readConfig(root).unapproved ?? [] };
   },
   render: ({ remote, received, sent, conflicts, unapproved }) =>
