@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { observe } from '../../engine/reconciler/observe.js';
 import { refreshStatusFile } from '../../engine/reporting/status-file.js';
 import { detectRuntime, SHELL } from '../../engine/runtimes/registry.js';
@@ -17,7 +18,7 @@ import { checkedOutBranch, readCurrentConfig } from '../../records/config/config
 import { requireConsentFrom } from '../../records/config/consent.js';
 import { ignoredFilesToCopy } from '../../records/config/detect/ignored-files.js';
 import { type Detected, detectGates } from '../../records/config/detect/projects.js';
-import type { Config } from '../../records/config/schema.js';
+import { type Config, ConfigSchema } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
 import {
   CLAIMS_FILE,
@@ -57,13 +58,18 @@ interface Suggestion {
 export const NO_GATE_WARNING =
   'There is no gate, so work will land untested. Add one: `drover config set gates.test "COMMAND"`.';
 
-/** Makes whatever is missing, and changes no tracked file. */
-export async function initProject(context: Context, env: Environment, isAsked = true): Promise<Initialized> {
+/** Makes whatever is missing, and changes no tracked file. `defaults` go only into a new config, and need consent. */
+export async function initProject(
+  context: Context,
+  env: Environment,
+  isAsked = true,
+  defaults: object = {},
+): Promise<Initialized> {
   const { root } = context;
   const wasInitialized = isInitialized(root);
   const restored = wasInitialized ? undefined : await restore(root, isAsked);
   const detected = await detectGates(root);
-  const fresh = isInitialized(root) ? undefined : chooseConfig(root, detected, env);
+  const fresh = isInitialized(root) ? undefined : chooseConfig(root, detected, env, defaults);
   await hideFromGit(root, !wasInitialized);
 
   const created = await withLock(lockPath(root, 'config'), () => {
@@ -116,8 +122,8 @@ async function restore(root: string, isAsked: boolean): Promise<string | undefin
   return ref;
 }
 
-function chooseConfig(root: string, { gates, setup }: Detected, env: Environment): string {
-  const lines = renderLines({
+function chooseConfig(root: string, { gates, setup }: Detected, env: Environment, defaults: object): string {
+  const chosen = {
     version: FORMAT_VERSION,
     target: checkedOutBranch(root),
     gates: Object.keys(gates).length > 0 ? gates : undefined,
@@ -125,8 +131,9 @@ function chooseConfig(root: string, { gates, setup }: Detected, env: Environment
     attempts: 3,
     runtime: detectRuntime(env),
     worktree: setup === undefined ? undefined : { setup },
-  });
-  return `${lines.join('\n')}\n`;
+  };
+  if (Object.keys(defaults).length > 0) requireConsentFrom(root, v.parse(ConfigSchema, chosen));
+  return `${renderLines({ ...chosen, ...defaults }).join('\n')}\n`;
 }
 
 /** Uses `.git/info/exclude`, which all worktrees share and nobody commits. A team's committed `.plans/` stays visible. */

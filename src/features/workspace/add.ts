@@ -7,20 +7,15 @@ import { type Manifest, readManifest } from '../../bridges/manifests/manifest.js
 import { NETWORK } from '../../engine/worktrees/target.js';
 import { statOf } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
-import { rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit, tryGit } from '../../platform/git/git.js';
 import type { Environment } from '../../platform/process/shell.js';
-import { lineEndOf } from '../../platform/text/encoding.js';
 import { listSome, randomSuffix, slugify } from '../../platform/text/names.js';
 import { check } from '../../platform/text/values.js';
-import { setYaml } from '../../platform/text/yaml-edit.js';
 import { agentExists, updateAgent } from '../../records/agents/agents.js';
-import { readConfig } from '../../records/config/config.js';
 import { requireConsentFrom } from '../../records/config/consent.js';
 import { record } from '../../records/events/events.js';
 import {
-  CONFIG_FILE,
   type Context,
   HUMAN,
   isInitialized,
@@ -149,17 +144,10 @@ export async function enlist(
   const isNew = homeOf(root) !== home && !existsSync(join(root, '.plans', 'live'));
   const bringsPlans = isInitialized(root) || (await findHistory(root)) !== undefined;
   if (isNew && bringsPlans && (isCloned || !isInitialized(root))) requireConsentFrom(root, undefined, true);
-  await initProject({ root, actor: HUMAN }, env);
 
-  const { target, ...defaults } = bringsPlans ? {} : (manifest?.defaults ?? {});
+  const { target, ...defaults } = manifest?.defaults ?? {};
   const hasTarget = target !== undefined && (await resolveCommit(root, `refs/heads/${target}`)) !== undefined;
-  const settings = Object.entries(hasTarget ? { target, ...defaults } : defaults);
-  if (settings.length > 0) {
-    requireConsentFrom(root, readConfig(root));
-    rewriteText(join(root, CONFIG_FILE), (text = '') =>
-      settings.reduce((source, [key, value]) => setYaml(source, [key], value, lineEndOf(text)), text),
-    );
-  }
+  await initProject({ root, actor: HUMAN }, env, true, hasTarget ? { target, ...defaults } : defaults);
 
   for (const [name, { role, ...spawn }] of Object.entries(manifest?.agents ?? {}))
     if (!agentExists(root, name)) await updateAgent(root, name, { role, spawn });

@@ -3,7 +3,7 @@
 import { join } from 'node:path';
 import { execa } from 'execa';
 import type { Manifest } from '../../bridges/manifests/manifest.js';
-import { readCache, writeCache } from '../../platform/disk/files.js';
+import { readCache, removeFile, statOf, writeCache } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { neutralEnvironment } from '../../platform/process/shell.js';
 import { isRecord } from '../../platform/text/values.js';
@@ -23,15 +23,21 @@ export async function setUpMember(
   manifest: Manifest | undefined,
   agreed: string[],
   { agrees, narrate }: Consenting,
-  hasMoved = false,
 ): Promise<string[]> {
   const unapproved = unapprovedIn(root, manifest);
   const isGiven = unapproved.every((line) => agreed.includes(line));
   if (unapproved.length > 0 && !(await agrees(unapproved, isGiven))) return unapproved;
 
   agreeToConfig(root);
-  if (manifest && (hasMoved || unapprovedIn(root, manifest).length > 0)) await runSetup(root, manifest, narrate);
+  const isDue = statOf(setupDuePath(root)) || unapprovedIn(root, manifest).length > 0;
+  if (manifest && isDue) await runSetup(root, manifest, narrate);
+  removeFile(setupDuePath(root));
   return [];
+}
+
+/** This file is there from just before an update moves a member's target until its setup has succeeded. */
+export function setupDuePath(root: string): string {
+  return livePath(root, 'setup-due');
 }
 
 /** The commands in a member's config, and its exact setup command, that are not yet approved on this machine. */

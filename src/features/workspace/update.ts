@@ -5,20 +5,18 @@ import { type Manifest, readManifest } from '../../bridges/manifests/manifest.js
 import { fetchFrom } from '../../bridges/remote/transport.js';
 import { type Counts, countTasks } from '../../engine/reporting/report.js';
 import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
-import { statOf } from '../../platform/disk/files.js';
+import { removeFile, statOf, writeAtomic } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
-import { fastForward } from '../../platform/git/fast-forward.js';
+import { fastForward, finishFastForward } from '../../platform/git/fast-forward.js';
 import { branchTip, git } from '../../platform/git/git.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { readConfig } from '../../records/config/config.js';
-import type { Context } from '../../records/project.js';
-import { requirePerson, requireRepository } from '../../records/project.js';
+import { type Context, requirePerson, requireRepository } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { homeOf, type Repo, readRepoList, reposAround, requireRepo } from '../../records/workspace/repos.js';
 import { cloneInto, enlist, remoteUrl } from './add.js';
-import type { Consenting } from './setup.js';
-import { setUpMember, unapprovedIn } from './setup.js';
+import { type Consenting, setUpMember, setupDuePath, unapprovedIn } from './setup.js';
 
 export interface Listed extends Repo {
   /** Absent for a repository that is listed, but not set up on this machine. */
@@ -89,7 +87,7 @@ export async function updateMembers(
     const agreed = isTrusted && isHere ? unapprovedIn(listed.root, manifestOf(listed.root)) : [];
     const { name, root } = isHere ? listed : await restoreMember(context.root, listed, env);
     const updated = await updateRepo({ name, root }, onlyChecks);
-    const unapproved = onlyChecks ? [] : await setUpMember(root, manifestOf(root), agreed, consenting, updated.moved);
+    const unapproved = onlyChecks ? [] : await setUpMember(root, manifestOf(root), agreed, consenting);
     results.push({ ...updated, unapproved });
   }
   return results;
@@ -124,6 +122,9 @@ async function updateRepo(repo: Repo, onlyChecks: boolean): Promise<Updated> {
   const from = (await remoteUrl(root, 'upstream')) ? 'upstream' : (await remoteUrl(root, 'origin')) && 'origin';
   if (!from) return { ...repo, ahead: 0, behind: 0, moved: false };
 
+  const wasInterrupted = !onlyChecks && statOf(setupDuePath(root));
+  if (wasInterrupted) await finishFastForward(worktreesOf(root));
+
   const theirs = `refs/remotes/${from}/${config.target}`;
   await fetchFrom(root, from, [`+refs/heads/${config.target}:${theirs}`]);
   const [ours, tip] = [await branchTip(root, config.target), await git(root, ['rev-parse', theirs])];
@@ -137,7 +138,9 @@ async function updateRepo(repo: Repo, onlyChecks: boolean): Promise<Updated> {
     return { ...comparison, note };
   }
 
+  writeAtomic(setupDuePath(root), '');
   const result = await fastForward(worktreesOf(root), config.target, ours, tip);
+  if (result.kind !== 'done' && !wasInterrupted) removeFile(setupDuePath(root));
   const note = result.kind === 'refused' ? oneLine(result.reason) : undefined;
   return { ...comparison, moved: result.kind === 'done', note };
 }

@@ -16,6 +16,8 @@ import { type Config, ConfigSchema } from './schema.js';
 const SECTIONS = ['gates', 'runtimes', 'worktree', 'notify', 'proxy', 'env', 'github'] as const;
 const HARMLESS = /^(runtimes\..*\.(model|can)|notify\..*\.on|github\.(?!api$).*)$/s;
 
+type Commands = Pick<Config, (typeof SECTIONS)[number]>;
+
 const StoredSchema = v.object({
   agreed: v.pick(ConfigSchema, SECTIONS),
   /** Nothing at all has been agreed to, and the tasks too have come from elsewhere. */
@@ -37,7 +39,7 @@ export function asAgreed(root: string, config: Config): Config {
 }
 
 /** `config` is the one in force, if there is one. */
-export function requireConsentFrom(root: string, config: Config | undefined, joining = false): void {
+export function requireConsentFrom(root: string, config: Commands | undefined, joining = false): void {
   if (statOf(consentPath(root)) && !joining) return;
 
   const source = config ?? v.parse(ConfigSchema, { version: FORMAT_VERSION });
@@ -57,7 +59,7 @@ export function agreeToConfig(root: string): void {
   removeFile(consentPath(root));
 }
 
-function commandsIn(config: Pick<Config, (typeof SECTIONS)[number]>): Map<string, string> {
+function commandsIn(config: Commands): Map<string, string> {
   const leaves = (key: string, value: unknown): [string, string][] => {
     if (isRecord(value)) return Object.entries(value).flatMap(([name, inner]) => leaves(`${key}.${name}`, inner));
     return value === undefined || HARMLESS.test(key) ? [] : [[key, renderValue(value)]];
