@@ -14,13 +14,18 @@ const DONE_ALREADY = ['exists', 'held', 'not_ready', 'empty', 'not_found'];
 const SLOW_SWEEP_MS = 20 * 60_000;
 
 export function defineSweeps(cases: Case[]) {
-  describe.each(['kill', 'ENOSPC', 'EROFS'])('%s at each write loses nothing, and a repeat completes it', (fault) => {
+  const faults = ['kill', 'ENOSPC', 'EROFS'].filter((fault) => IS_LONG || cases.some((each) => isDefault(each, fault)));
+  describe.each(faults)('%s at each write loses nothing, and a repeat completes it', (fault) => {
     for (const each of cases) {
-      const isDefault = fault === 'kill' ? !each.isSlow : fault === 'ENOSPC' && each.fillsDiskByDefault;
       const name = each.when ? `${each.line}, ${each.when}` : each.line;
-      if (isDefault || IS_LONG) test(name, () => sweep(each, fault), isDefault ? undefined : SLOW_SWEEP_MS);
+      if (isDefault(each, fault)) test(name, () => sweep(each, fault));
+      else if (IS_LONG) test(name, () => sweep(each, fault), SLOW_SWEEP_MS);
     }
   });
+}
+
+function isDefault({ isSlow, fillsDiskByDefault }: Case, fault) {
+  return fault === 'kill' ? !isSlow : fault === 'ENOSPC' && fillsDiskByDefault;
 }
 
 async function sweep(crashCase: Case, fault) {
@@ -57,7 +62,8 @@ async function sweep(crashCase: Case, fault) {
     )
       problems.push(`the error does not say what to do: ${cut.out}${cut.err}`);
 
-    if (cut.status !== status) problems.push(...(await repeat(crashCase, project, cut.call)));
+    const wouldReverse = crashCase.reversesItself && differences(wanted, readState(project)).length === 0;
+    if (cut.status !== status && !wouldReverse) problems.push(...(await repeat(crashCase, project, cut.call)));
     problems.push(...differences(wanted, await finalState(crashCase, project)));
     if (problems.length > 0) failures.push(`at write ${step}, ${cut.writes[step - 1]}:\n  ${problems.join('\n  ')}`);
   }

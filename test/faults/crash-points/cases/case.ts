@@ -34,6 +34,8 @@ export interface Case {
 
   /** Each run adds a message or a note, so after a repeat that may be there twice. */
   addsEachTime?: boolean;
+  /** A second run takes the first back, by design. So it is repeated only where the cut has left it incomplete. */
+  reversesItself?: boolean;
   /** The branch `drover/plans` is compared too. Other commands leave it to the next reconciler. */
   comparesHistory?: boolean;
   /** It is also killed after each write to a lock. */

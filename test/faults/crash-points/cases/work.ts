@@ -137,6 +137,7 @@ export const WORK_CASES: Case[] = [
     when: 'which was edited',
     given: editedTask,
     again: (at) => drover.undo({ id: 't', file: true }, at),
+    reversesItself: true,
   },
   {
     line: 'undo t --file',
