@@ -27,6 +27,9 @@ export const MEANINGS = {
   'mail.channels': '`name: [addresses]`; each member may read each message',
   'mail.keep': 'Messages that a channel retains',
   'prime.budget': 'Characters of context beside the task and rules',
+  branch_prefix:
+    "The start of the names of drover's branches: `drover/`, or `drover-work/` beside a branch named drover",
+  'worktree.folder': 'Where the folder `<repository>.drover` of worktrees is made; by default beside the repository',
   'worktree.copy':
     'Files and folders copied from your checkout into each worktree, such as `.env`. They are never committed for an agent',
   'worktree.keep': "More dependency caches that stay in the gates' worktree between commits, as .gitignore patterns",
@@ -66,6 +69,8 @@ export const MEANINGS = {
   'land.mode': "With `push` or `pr`, the target is the remote's branch",
   'land.remote': 'That remote',
   'land.squash': 'Make one commit of each entry',
+  'land.linear': 'Land with no merge commits',
+  'land.subject': "The subject of drover's own commits, with `{title}` and `{id}`, such as `chore: {title}`",
   'land.checks.secrets': 'Refuse a change that adds a private key or a token',
   'land.checks.conflict_markers': 'Refuse a change that adds conflict markers',
   'land.checks.max_file_size': 'Refuse a larger file, such as `5MB`',

@@ -39,11 +39,6 @@ export function lockPath(root: string, name: string): string {
   return livePath(root, 'locks', name);
 }
 
-/** The folder beside the repository that holds its worktrees. */
-export function worktreesFolder(root: string): string {
-  return `${root}.drover`;
-}
-
 export function isInitialized(root: string): boolean {
   return statOf(join(root, CONFIG_FILE)) !== undefined;
 }

@@ -1,31 +1,37 @@
 """Makes Python import a worktree's own code where an editable install names another checkout of the repository.
 
-drover puts this folder on PYTHONPATH for gates and agents. DROVER_CHECKOUT is the user's checkout, and DROVER_WORKTREE
-is the worktree that the process belongs to.
+drover puts this folder on PYTHONPATH for gates and agents. DROVER_WORKTREE is the worktree that the process belongs to,
+and DROVER_GIT_FOLDER is the git folder that all checkouts share.
 """
 import os
 import sys
 
 
-def _redirect(checkout, worktree):
+def _redirect(git_folder, worktree):
     import importlib.machinery
     import importlib.util
 
+    def checkout_of(folder):
+        dot_git = os.path.join(folder, ".git")
+        if os.path.isfile(dot_git):
+            with open(dot_git, "rb") as link:
+                target = os.path.realpath(os.path.join(folder, os.fsdecode(link.read()).partition(" ")[2].strip()))
+            if target == git_folder or os.path.dirname(target) == os.path.join(git_folder, "worktrees"):
+                return folder
+        elif dot_git == git_folder:
+            return folder
+        return None if folder == os.path.dirname(folder) else checkout_of(os.path.dirname(folder))
+
     def moved(path):
-        """The worktree's counterpart of a path in the checkout or in another worktree. Other paths stay."""
-        real = os.path.realpath(path) + os.sep
-        if not os.path.isabs(path) or real.startswith(worktree + os.sep) or "-packages" + os.sep in real:
-            return path
-        if real.startswith(os.path.realpath(sys.base_prefix) + os.sep) and sys.base_prefix.startswith(checkout):
+        """The worktree's counterpart of a path in another checkout. Other paths stay."""
+        real = os.path.realpath(path)
+        checkout = checkout_of(real) if os.path.isabs(path) and "-packages" not in real else None
+        # Python itself may be installed in a checkout.
+        is_python = sys.base_prefix.startswith(str(checkout)) and real.startswith(sys.base_prefix)
+        if checkout in (None, worktree) or is_python:
             return path
 
-        others = os.path.dirname(worktree) + os.sep
-        if real.startswith(others):
-            inner = real[len(others):].partition(os.sep)[2]
-        elif real.startswith(checkout + os.sep):
-            inner = real[len(checkout) + 1:]
-        else:
-            return path
+        inner = real[len(checkout) + 1:]
         # A hidden folder holds tools or installed packages, not the project's code.
         return path if inner.startswith(".") else os.path.normpath(os.path.join(worktree, inner))
 
@@ -73,6 +79,6 @@ def _run_hidden_sitecustomize():
 
 
 if sys.version_info >= (3, 6) and "DROVER_WORKTREE" in os.environ:
-    _redirect(os.environ["DROVER_CHECKOUT"], os.environ["DROVER_WORKTREE"])
+    _redirect(os.environ["DROVER_GIT_FOLDER"], os.environ["DROVER_WORKTREE"])
     if __name__ == "sitecustomize":
         _run_hidden_sitecustomize()

@@ -1,3 +1,4 @@
+import { historyBranch, historyRef } from '../../records/config/places.js';
 /** A git remote as the one place where machines meet: a fetch to read it, and an atomic push to swap it. */
 
 import { parseJson } from '../../platform/disk/json.js';
@@ -13,7 +14,6 @@ import { lockPath } from '../../records/project.js';
 
 /** It is no branch, so that clones leave it behind and its heartbeats start no CI. */
 export const LEASES_REF = 'refs/drover/leases';
-export const PLANS_REF = 'refs/heads/drover/plans';
 
 /** Each host has one of its own here while it keeps losing races. No other pushes to it, so that push never loses. */
 export const KNOCKS = 'refs/drover/knocks';
@@ -71,13 +71,13 @@ export async function untilPushed<T>(remote: string, attempt: (refusals: number)
 /** Without a target, only the plans are fetched. A ref that the remote lacks is absent. */
 export async function fetchTips(root: string, remote: string, target?: string): Promise<Tips> {
   const local = {
-    plans: `refs/remotes/${remote}/drover/plans`,
+    plans: `refs/remotes/${remote}/${historyBranch(root)}`,
     leases: `refs/drover/remotes/${remote}/leases`,
     target: `refs/remotes/${remote}/${target}`,
     knocks: `refs/drover/remotes/${remote}/knocks/`,
   };
   // A pattern may match nothing, where a plain name would fail the fetch.
-  const plans = `+${PLANS_REF}*:${local.plans}*`;
+  const plans = `+${historyRef(root)}*:${local.plans}*`;
   const rest = [
     `+${LEASES_REF}*:${local.leases}*`,
     `+${KNOCKS}/*:${local.knocks}*`,

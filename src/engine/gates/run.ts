@@ -6,6 +6,7 @@ import { readJson, writeJson } from '../../platform/disk/json.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { git, tryGit } from '../../platform/git/git.js';
 import { treeOf } from '../../platform/git/trees.js';
+import { userCheckouts } from '../../platform/git/worktree-list.js';
 import { readExit, readLogTail, signalFamily } from '../../platform/process/supervised.js';
 import type { Supervision } from '../../platform/process/supervisor.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
@@ -78,7 +79,7 @@ async function runLocked(engine: Engine, run: GateRun): Promise<GateFault | unde
       outcome: 'could_not_run',
     };
 
-  relinkPackages(root, tree.top);
+  relinkPackages(tree);
   const setUpAt = Date.now();
   const keys = await resultKeys(engine, commit, gates);
   for (const [index, gate] of gates.entries()) {
@@ -107,8 +108,14 @@ export async function lastResults(engine: Engine, commit: string, gates: Gate[])
   return (await resultKeys(engine, commit, gates)).map((key) => results[key]);
 }
 
-async function resultKeys({ root, config: { worktree } }: Engine, commit: string, gates: Gate[]): Promise<string[]> {
-  const copies = worktree.copy.map((path) => stampOf(statOf(join(root, path))));
+async function resultKeys(
+  { root, config: { target, worktree } }: Engine,
+  commit: string,
+  gates: Gate[],
+): Promise<string[]> {
+  const copies = userCheckouts(root, target).flatMap((top) =>
+    worktree.copy.map((path) => stampOf(statOf(join(top, path)))),
+  );
   const setting = [await treeOf(root, commit), worktree, copies];
   return gates.map((_, index) => shortHash(JSON.stringify([setting, gates.slice(0, index + 1)])));
 }

@@ -4,7 +4,8 @@ import type { Checkout } from '../../platform/disk/checkout.js';
 import { removeFolder } from '../../platform/disk/files.js';
 import { git, gitList, WITHOUT_HOOKS } from '../../platform/git/git.js';
 import { updateSubmodules } from '../../platform/git/submodules.js';
-import { ensureWorktree, isSparse, ownCheckout, removeWorktree } from '../../platform/git/worktrees.js';
+import { userCheckout } from '../../platform/git/worktree-list.js';
+import { ensureWorktree, isSparse, ownCheckout, pathOf, removeWorktree } from '../../platform/git/worktrees.js';
 import type { Engine } from '../engine.js';
 import { copyInto } from '../worktrees/copies.js';
 import { packageFolders } from '../worktrees/linked-packages.js';
@@ -32,14 +33,14 @@ export interface GateTree extends Checkout {
 }
 
 /** The gates' worktree, with the whole of `commit` checked out. Call `clean` before using it. */
-export async function checkOut({ root }: Engine, commit: string): Promise<GateTree> {
+export async function checkOut({ root, config }: Engine, commit: string): Promise<GateTree> {
   const [worktrees, place] = [worktreesOf(root), { name: GATES_WORKTREE }];
-  const old = ownCheckout(worktrees, join(worktrees.folder, place.name));
+  const old = ownCheckout(worktrees, pathOf(worktrees, place.name));
   if (old && isSparse(old)) await removeWorktree(worktrees, place, 'HEAD');
 
   const checkout = await ensureWorktree(worktrees, place, commit);
   await git(checkout.top, [...WITHOUT_HOOKS, 'checkout', '--quiet', '--force', '--detach', commit]);
-  await updateSubmodules(checkout.top, root, true);
+  await updateSubmodules(checkout.top, userCheckout(root, config.target), true);
   const entries = await gitList(checkout.top, ['ls-files', '--stage', '-z']);
   const files = new Map(entries.map((entry) => [entry.slice(entry.indexOf('\t') + 1), entry]));
   return { ...checkout, commit, files };
@@ -86,7 +87,7 @@ function cacheOptions({ root, config }: Engine, { files }: GateTree): string[] {
   const beside = [...files.keys()].flatMap((path) =>
     Object.hasOwn(CACHE_BESIDE, basename(path)) ? join('/', path, '..', CACHE_BESIDE[basename(path)] ?? '') : [],
   );
-  const lent = lentVenvs(root, config).map((path) => `/${path}`);
+  const lent = [...lentVenvs(root, config).keys()].map((path) => `/${path}`);
   const own = config.worktree.keep.map((pattern) => pattern.replace(/^\.\//, '/'));
   return [...CACHES, ...beside, ...lent, ...own].map((pattern) => `--exclude=${pattern}`);
 }

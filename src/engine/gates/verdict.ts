@@ -1,4 +1,5 @@
 import { basename } from 'node:path';
+import { userCheckout } from '../../platform/git/worktree-list.js';
 import { quote } from '../../platform/process/shell.js';
 import { listSome } from '../../platform/text/names.js';
 import { ignoredFilesToCopy } from '../../records/config/detect/ignored-files.js';
@@ -62,7 +63,9 @@ export async function cureFor(
   { gate, output, log }: GateFault,
   branch: string,
 ): Promise<string> {
-  const ignored = (await ignoredFilesToCopy(root)).filter((path) => !config.worktree.copy.includes(path));
+  const ignored = (await ignoredFilesToCopy(userCheckout(root, config.target))).filter(
+    (path) => !config.worktree.copy.includes(path),
+  );
   const named = ignored.filter((path) => output.includes(basename(path)));
   const copy = quote(JSON.stringify([...config.worktree.copy, ...(named.length > 0 ? named : ignored)]));
   const lacksPackage = /not found|cannot find (module|package)|no module named|could not resolve/i.test(output);

@@ -2,7 +2,8 @@ import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { unlessMissing } from '../../platform/disk/files.js';
 import { gitList, isAncestor, resolveCommit } from '../../platform/git/git.js';
-import { withWorktreeLock, worktreeOn } from '../../platform/git/worktrees.js';
+import { worktreeOn } from '../../platform/git/worktree-list.js';
+import { withWorktreeLock } from '../../platform/git/worktrees.js';
 import { CONFIG_FILE, HUMAN, isCoordinationFile } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
@@ -38,7 +39,7 @@ export async function admit(round: Round, batch: Turn[]): Promise<Candidate[]> {
 
     const layer = stack.find((each) => each.task === entry.task && each.commit === entry.commit);
     const blocked = pathsLanding(entry).filter((path) => files.has(path));
-    const isOurs = entry.branch === placeOf(task.id).branch;
+    const isOurs = entry.branch === placeOf(root, task.id).branch;
     const head = await newestCommit(root, entry);
     const carried = entry.approved_by === undefined ? await firstWithin(root, entry.commit, unapproved) : undefined;
 

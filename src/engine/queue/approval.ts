@@ -49,7 +49,7 @@ export async function unapprovedHeads({ root, config, tip }: Round): Promise<Map
 /** The head of an entry's branch, which may be newer than what was submitted. An entry that lands nothing stays so. */
 export async function newestCommit(root: string, { task, branch, commit, paths }: Entry): Promise<string | undefined> {
   if (paths.length === 0) return commit;
-  if (branch !== placeOf(task).branch) return resolveCommit(root, branch);
+  if (branch !== placeOf(root, task).branch) return resolveCommit(root, branch);
   // Where the worktree is not on its branch, the branch has an earlier try that the agent gave up.
   const checkout = checkoutAt(worktreePath(root, task));
   return checkout && branchOf(checkout.gitFolder) !== branch ? commit : resolveCommit(root, `refs/heads/${branch}`);

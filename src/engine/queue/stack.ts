@@ -1,10 +1,11 @@
+import { userCheckout } from '../../platform/git/worktree-list.js';
+import { commitLayer, SQUASHED_TRAILER } from './layer-commit.js';
 /** Puts entries on top of the target and of each other, as they would land. No worktree is touched. */
 
 import { DroverError } from '../../platform/errors.js';
-import { git, isAncestor } from '../../platform/git/git.js';
+import { git } from '../../platform/git/git.js';
 import {
   type Blob,
-  commitTree,
   differences,
   editTree,
   type Merge,
@@ -14,7 +15,6 @@ import {
   unionOf,
 } from '../../platform/git/trees.js';
 import { listSome } from '../../platform/text/names.js';
-import { oneLine } from '../../platform/text/terminal.js';
 import { rulesOf } from '../../records/claims/claims.js';
 import { isShared } from '../../records/claims/rules.js';
 import { COORDINATION_PATHS, HUMAN, isCoordinationFile } from '../../records/project.js';
@@ -23,9 +23,7 @@ import type { Entry, Layer } from '../../records/work/queue.js';
 import type { Failure } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { runChecks } from '../gates/checks.js';
-import { withTrailers } from '../runs/submitting/attribution.js';
 import { basesOf, withRemovedCommits } from '../worktrees/pin.js';
-import { placeOf } from '../worktrees/worktree-paths.js';
 import type { Candidate } from './admit.js';
 import { reject } from './blame.js';
 import { closeTask } from './close.js';
@@ -36,8 +34,6 @@ type Stacked =
   | { kind: 'stacked'; commit: string }
   | { kind: 'conflict'; paths: string[] }
   | { kind: 'refused'; failure: Omit<Failure, 'of'> };
-
-const SQUASHED_TRAILER = 'Drover-Squashed';
 
 /** An entry that cannot be stacked is sent back, and one with nothing to land or to test is closed. */
 export async function buildStack(
@@ -74,16 +70,18 @@ export async function buildStack(
 }
 
 async function stackEntry(round: Round, onto: string, entry: Entry, task: Task): Promise<Stacked> {
-  const { root, target, tip } = round;
+  const { root, config } = round;
   if (entry.paths.length === 0) return { kind: 'stacked', commit: onto };
 
   // Work on top of commits that the user has taken off the target is squashed, or they would be back in its history.
   const ours = await withRemovedCommits(root, onto, basesOf(entry));
   const isRebuilt = ours !== onto;
-  const plain = await mergeTrees(root, ours, entry.commit);
+  // A merge takes its drivers from the .gitattributes of the checkout in which it runs.
+  const top = userCheckout(root, config.target);
+  const plain = await mergeTrees(top, ours, entry.commit);
   const squashed = plain.conflicts.size > 0 ? await squashedPartOf(root, onto, entry.commit) : undefined;
   const merge = squashed
-    ? await mergeTrees(root, await scratchCommit(root, `${onto}^{tree}`, squashed), entry.commit)
+    ? await mergeTrees(top, await scratchCommit(root, `${onto}^{tree}`, squashed), entry.commit)
     : plain;
   const { changes, conflicts } = await resolve(round, onto, entry, merge);
   if (conflicts.length > 0) return { kind: 'conflict', paths: conflicts };
@@ -94,27 +92,9 @@ async function stackEntry(round: Round, onto: string, entry: Entry, task: Task):
   const failure = await runChecks(round, onto, tree);
   if (failure) return { kind: 'refused', failure };
 
-  // What was committed and then taken out again would still land in the history, unless that is left behind.
-  const title = oneLine(task.title);
-  if (target.squash || isRebuilt || (await runChecks(round, onto, entry.commit, 'history'))) {
-    const subjects = isRebuilt
-      ? ''
-      : await git(root, ['log', '--reverse', '--no-merges', '--format=- %s', `${onto}..${entry.commit}`]);
-    const message = subjects.includes('\n') ? `${title}\n\n${subjects}` : title;
-    const text = `${withTrailers(message, entry)}\n${SQUASHED_TRAILER}: ${entry.commit}`;
-    return { kind: 'stacked', commit: await commitTree(root, tree, [onto], text) };
-  }
-
-  // Our agents' commits have their trailers. Anybody else's are left as they are, under a merge that has them.
-  const canFastForward =
-    onto === tip &&
-    entry.branch === placeOf(task.id).branch &&
-    changes.size === 0 &&
-    (await isAncestor(root, onto, entry.commit));
-  const message = withTrailers(task.branch === undefined ? `Land ${task.id}: ${title}` : title, entry);
   return {
     kind: 'stacked',
-    commit: canFastForward ? entry.commit : await commitTree(root, tree, [onto, entry.commit], message),
+    commit: await commitLayer(round, { entry, task, onto, tree, isRebuilt, isEdited: changes.size > 0 }),
   };
 }
 

@@ -1,4 +1,9 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { commonFolderOf } from '../../platform/disk/checkout.js';
+import { DroverError } from '../../platform/errors.js';
 import { CHECK } from '../rules/actions.js';
+import { repairWorktrees } from '../worktrees/repair.js';
 /** Observe, decide, act. One process does this; any other follows it. */
 
 import { readIfPresent } from '../../platform/disk/files.js';
@@ -56,6 +61,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   const releaseShells = keepShells();
   const services: Service[] = [];
   const startedAt = Date.now();
+  const gitHead = join(commonFolderOf(root), 'HEAD');
   let release: Release | undefined;
   let settings: string | undefined;
   let reportedAt = 0;
@@ -78,9 +84,12 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   try {
     for (let isFirst = true; ; isFirst = false) {
       nap = new AbortController();
+      if (!existsSync(gitHead))
+        throw new DroverError('no_project', `${root} has been moved or deleted`, 'Type `drover run` in its new place.');
       if (!release && readIfPresent(stopMark(root)) !== lastStop) return look();
       if (!release) {
         release = await tryLock(lockPath(root, 'reconciler'));
+        if (release) await repairWorktrees(base);
         if (release) await clearHalfMade(worktreesOf(root));
         for (const { serve } of release ? features : [])
           if (serve) services.push(await serve({ ...base, config: readConfig(root) }));

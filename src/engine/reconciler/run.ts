@@ -1,5 +1,6 @@
 import { needsAgent } from '../../records/tasks/suitability.js';
 import type { Findings } from '../../records/work/queue.js';
+import { followUpFor } from '../reporting/follow-up.js';
 import { runtimeOf } from '../rules/matching.js';
 import { SHELL } from '../runtimes/registry.js';
 import type { RunScope } from './observe.js';
@@ -31,6 +32,8 @@ export interface Summary {
     commit?: string /** A plan's branch, if that is where. */;
     branch?: string;
   } & Findings)[];
+  /** What to run in the user's checkout, since a lock file or a submodule has changed. */
+  follow_up?: string[];
   attention: Attention[];
   waiting: Waiting[];
   counts: Counts;
@@ -59,6 +62,10 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
   });
 
   const attention = attentionOf(root, snapshot);
+  const paths = finished.flatMap(({ target, paths }) =>
+    target === config.target && Array.isArray(paths) ? paths : [],
+  );
+  const followUp = followUpFor(root, config, paths);
   return {
     target: snapshot.config.target,
     interrupted: options.signal.aborted,
@@ -69,6 +76,7 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
       title: snapshot.backlog.get(id)?.title ?? id,
       commit: typeof commit === 'string' ? commit : undefined,
     })),
+    follow_up: followUp.length > 0 ? followUp : undefined,
     attention,
     waiting: waitingOf(snapshot, attention),
     counts: countTasks(snapshot),

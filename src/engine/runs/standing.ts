@@ -1,9 +1,11 @@
+import { pathOf } from '../../platform/git/worktrees.js';
+import { branchPrefix } from '../../records/config/places.js';
+import { worktreesOf } from '../worktrees/worktree-paths.js';
 /** An agent that was spawned without a task: where it works, and how it ends. */
 
-import { join } from 'node:path';
 import type { Place } from '../../platform/git/worktrees.js';
 import { notify } from '../../records/mail/send.js';
-import { type Context, DROVER, HUMAN, worktreesFolder } from '../../records/project.js';
+import { type Context, DROVER, HUMAN } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import type { Run } from '../../records/work/runs.js';
@@ -12,8 +14,8 @@ import { recordEnd } from './settle.js';
 import { observeRun, type RunState } from './state.js';
 import { endRun } from './stop.js';
 
-export function standingPlace(name: string): Required<Place> {
-  return { name: `_agent-${name}`, branch: `drover/agent/${name}` };
+export function standingPlace(root: string, name: string): Required<Place> {
+  return { name: `_agent-${name}`, branch: `${branchPrefix(root)}agent/${name}` };
 }
 
 /** Its worktree stays, for when it is spawned again. */
@@ -32,7 +34,7 @@ export function retire(context: Context, state: RunState, text: string): Promise
     for (const { id, status, owner } of state.ended ? [] : readBacklog(root).tasks) {
       if (status !== 'in_progress' || owner !== agent) continue;
       const subject = `${agent} ended without finishing ${id}`;
-      const body = `Its work is in ${join(worktreesFolder(root), standingPlace(agent).name)}. Submit it from there with \`drover done ${id}\`, or \`drover task retry ${id}\`.`;
+      const body = `Its work is in ${pathOf(worktreesOf(root), standingPlace(root, agent).name)}. Submit it from there with \`drover done ${id}\`, or \`drover task retry ${id}\`.`;
       notify(context, HUMAN, { task: id, subject, body });
       await applyLocked(context, id, { type: 'hold', text: `holds ${id}: ${subject}` });
     }

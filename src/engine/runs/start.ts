@@ -102,7 +102,7 @@ function takeForRun(
     const before = readWork(root, id);
     const role = roleOf(root, graph, task);
     const run = newRunId();
-    const place = { branch: placeOf(id).branch, worktree: worktreePath(root, id) };
+    const place = { branch: placeOf(root, id).branch, worktree: worktreePath(root, id) };
     const details = { agent, runtime, paths, run, tip, terms: termsOf(task, role), starter: identify(process.pid) };
     const result = await applyLocked(engine, id, { type: 'start', ...place, ...details });
     if (result.kind === 'refused') return { kind: 'stale', reason: result.error.reason };
@@ -119,7 +119,7 @@ function takeForRun(
 
 async function prepareWorktree(engine: Engine, { work, begin }: Taken, tip: string): Promise<Checkout> {
   const amend = (changes: Partial<Work>): Promise<unknown> => apply(engine, work.task, { type: 'amend', changes });
-  const place = placeOf(work.task);
+  const place = placeOf(engine.root, work.task);
   if (begin === 'afresh') {
     await removeTaskWorktree(engine, place, work.task);
     await amend({ base: tip, tips: undefined });

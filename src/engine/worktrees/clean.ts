@@ -1,7 +1,7 @@
-import { join } from 'node:path';
 import { tryGit } from '../../platform/git/git.js';
-import { ownCheckout, type Place, removeWorktree } from '../../platform/git/worktrees.js';
+import { ownCheckout, type Place, pathOf, removeWorktree } from '../../platform/git/worktrees.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
+import { isNamedAs } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
 import { retireNotices } from '../../records/mail/inbox.js';
 import { livePath } from '../../records/project.js';
@@ -12,15 +12,15 @@ import { apply } from '../lifecycle/apply.js';
 import { reservePorts } from './ports.js';
 import { readTarget } from './target.js';
 import { withoutOurCredentials } from './variables.js';
-import { placeOf, UNDO_BRANCHES, worktreesOf } from './worktree-paths.js';
+import { placeOf, worktreesOf } from './worktree-paths.js';
 
 const TEARDOWN_MS = 5 * 60_000;
 
 /** Removes the worktree and branch of a task that has landed, been cancelled or been deleted. */
 export async function cleanUp(engine: Engine, { task, agent, worktree, branch, closed }: Work): Promise<void> {
   const { root } = engine;
-  if (worktree !== undefined) await removeTaskWorktree(engine, placeOf(task), task, closed?.commit);
-  if (closed && branch.startsWith(UNDO_BRANCHES)) await tryGit(root, ['update-ref', '-d', `refs/heads/${branch}`]);
+  if (worktree !== undefined) await removeTaskWorktree(engine, placeOf(root, task), task, closed?.commit);
+  if (closed && isNamedAs(root, 'undo', branch)) await tryGit(root, ['update-ref', '-d', `refs/heads/${branch}`]);
 
   // The agent's name will be used again, by one to whom these notices mean nothing.
   if (worktree !== undefined) retireNotices({ root, actor: agent }, task);
@@ -31,7 +31,7 @@ export async function cleanUp(engine: Engine, { task, agent, worktree, branch, c
 export async function removeTaskWorktree(engine: Engine, place: Place, task?: string, landed?: string): Promise<void> {
   const { root, config, signal } = engine;
   const worktrees = worktreesOf(root);
-  const checkout = ownCheckout(worktrees, join(worktrees.folder, place.name));
+  const checkout = ownCheckout(worktrees, pathOf(worktrees, place.name));
 
   if (checkout && config.worktree.teardown !== undefined) {
     const folder = livePath(root, 'gates', `${newRunId()}-teardown`);

@@ -3,6 +3,7 @@ import { dirname, join, relative, resolve } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { gitList } from '../../platform/git/git.js';
 import { recordCopied } from '../../platform/git/provided-files.js';
+import { userCheckouts } from '../../platform/git/worktree-list.js';
 import type { Config } from '../../records/config/schema.js';
 import { counterpartOf } from './isolation.js';
 import { isVenv } from './python.js';
@@ -12,7 +13,11 @@ import { projectTarget, targetTip } from './target.js';
  * tracks in the checkout is never copied, since it would stand in for a file that the worktree's commit has deleted.
  */
 export async function copyInto(root: string, config: Config, checkout: Checkout): Promise<void> {
-  const source = root;
+  if (config.worktree.copy.length === 0) return;
+  for (const source of userCheckouts(root, config.target)) await copyFrom(source, root, config, checkout);
+}
+
+async function copyFrom(source: string, root: string, config: Config, checkout: Checkout): Promise<void> {
   const paths = config.worktree.copy.filter(
     (path) => !relative(source, join(source, path)).startsWith('..') && existsSync(join(source, path)),
   );
@@ -28,8 +33,7 @@ export async function copyInto(root: string, config: Config, checkout: Checkout)
     if (tracked.has(relative(source, from)) || lstatSync(to, { throwIfNoEntry: false })) return false;
 
     copied.push(relative(source, from));
-    const own =
-      stats.isSymbolicLink() && counterpartOf(resolve(dirname(from), readlinkSync(from)), source, checkout.top);
+    const own = stats.isSymbolicLink() && counterpartOf(resolve(dirname(from), readlinkSync(from)), checkout);
     if (!own || !existsSync(own)) return true;
     mkdirSync(dirname(to), { recursive: true });
     symlinkSync(own, to);

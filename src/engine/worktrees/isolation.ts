@@ -1,6 +1,7 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { delimiter, isAbsolute, join, relative, sep } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
+import { isBare, realPathOf, worktreeHolding } from '../../platform/disk/checkout.js';
 import type { Environment } from '../../platform/process/shell.js';
 import type { Config } from '../../records/config/schema.js';
 import { isVenv, lendPython } from './python.js';
@@ -9,35 +10,30 @@ import { isVenv, lendPython } from './python.js';
 
 const SEARCH_PATH = /PATH$|^(PERL5|RUBY)LIB$/;
 
-/** `env` with each path into the user's checkout leading into the worktree instead. */
+/** `env` with each path into another checkout of the repository leading into the worktree instead. */
 export function isolate(root: string, config: Config, checkout: Checkout, env: Environment): Environment {
-  const source = root;
   const moved = Object.entries(env).map(([name, value]) => {
     if (value === undefined || name === 'HOME' || name.startsWith('DROVER_')) return [name, value];
     const entries = value.split(delimiter).map((entry) => {
-      const path = counterpartOf(entry, source, checkout.top);
+      const path = counterpartOf(entry, checkout);
       // A search path never falls back on the checkout. Other variables may name the user's data or keys there.
-      const isSearched = SEARCH_PATH.test(name) && source !== env.HOME;
+      const isSearched = SEARCH_PATH.test(name) && root !== env.HOME;
       return path !== undefined && (isSearched || existsSync(path)) ? path : entry;
     });
     return [name, entries.join(delimiter)];
   });
   const isolated = Object.fromEntries(moved);
-  return { ...isolated, ...lendPython(root, config, source, checkout, isolated) };
+  return { ...isolated, ...lendPython(root, config, checkout, isolated) };
 }
 
-/** Undefined for a path outside the checkout, and for tools that are installed in it: in a hidden folder or a Python's. */
-export function counterpartOf(path: string, source: string, top: string): string | undefined {
-  const inner = isAbsolute(path) ? relative(source, realPathOf(path)) : '..';
+/** Undefined for a path in no other checkout, and for tools that are installed in one: in a hidden folder or a Python's. */
+export function counterpartOf(path: string, { top, commonFolder }: Checkout): string | undefined {
+  const real = isAbsolute(path) ? realPathOf(path) : undefined;
+  const source = real && worktreeHolding(commonFolder, real)?.top;
+  if (!real || !source || source === top || isBare(source)) return undefined;
+
+  const inner = relative(source, real);
   const folders = inner.split(sep).map((_, index, parts) => join(source, ...parts.slice(0, index + 1)));
   const isTools = folders.some((folder) => isVenv(folder) || existsSync(join(folder, 'conda-meta')));
   return inner.startsWith('.') || isTools ? undefined : join(top, inner);
-}
-
-export function realPathOf(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return path;
-  }
 }

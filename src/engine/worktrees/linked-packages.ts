@@ -1,13 +1,15 @@
 import { existsSync, lstatSync, mkdirSync, readdirSync, realpathSync, symlinkSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
+import type { Checkout } from '../../platform/disk/checkout.js';
+import { realPathOf } from '../../platform/disk/checkout.js';
 import { listFolder, removeFile } from '../../platform/disk/files.js';
-import { counterpartOf, realPathOf } from './isolation.js';
+import { counterpartOf } from './isolation.js';
 /**
  * Makes packages that are linked to the user's checkout lead into the worktree. They come from `npm link`, or from a
  * setup that links the checkout's whole `node_modules`, which then becomes a folder of links.
  */
-export function relinkPackages(source: string, top: string): void {
-  for (const folder of packageFolders(top)) relinkIn(folder, source, top);
+export function relinkPackages(checkout: Checkout): void {
+  for (const folder of packageFolders(checkout.top)) relinkIn(folder, checkout);
 }
 
 /** The `node_modules` folders of a tree, down to `depth` folders below its top. */
@@ -20,10 +22,10 @@ export function packageFolders(top: string, depth = 2): string[] {
   });
 }
 
-function relinkIn(folder: string, source: string, top: string): void {
+function relinkIn(folder: string, checkout: Checkout): void {
   const wrong = packagesIn(folder).flatMap((name) => {
     const real = realPathOf(join(folder, name));
-    const own = real.split(sep).includes('node_modules') ? undefined : counterpartOf(real, source, top);
+    const own = real.split(sep).includes('node_modules') ? undefined : counterpartOf(real, checkout);
     return own === undefined ? [] : [{ name, own }];
   });
 

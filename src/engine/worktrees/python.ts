@@ -2,6 +2,7 @@ import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, realpathSy
 import { delimiter, dirname, join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { listFolder, readIfPresent, statOf, writeAtomic } from '../../platform/disk/files.js';
+import { userCheckouts } from '../../platform/git/worktree-list.js';
 import { packagePath } from '../../platform/package.js';
 import type { Environment } from '../../platform/process/shell.js';
 import type { Config } from '../../records/config/schema.js';
@@ -27,38 +28,33 @@ export function isVenv(folder: string): boolean {
   return existsSync(join(folder, 'pyvenv.cfg'));
 }
 
-/** The checkout's environments that a worktree gets at the same relative path. */
-export function lentVenvs(source: string, { worktree: { setup = '' } }: Config): string[] {
-  if (MAKES_VENV.test(setup)) return [];
-  const subfolders = readdirSync(source, { withFileTypes: true }).filter((entry) => entry.isDirectory());
-  return ['.', ...subfolders.map(({ name }) => name)]
-    .flatMap((folder) => VENV_NAMES.map((name) => join(folder, name)))
-    .filter((path) => isVenv(join(source, path)))
-    .filter((path) => !MANAGER_LOCKS.some((lock) => existsSync(join(source, path, '..', lock))));
+/** The user's environments that a worktree gets, by their path from the top of a checkout. */
+export function lentVenvs(root: string, { target, worktree: { setup = '' } }: Config): Map<string, string> {
+  const venvsIn = (top: string): [string, string][] => {
+    const subfolders = readdirSync(top, { withFileTypes: true }).filter((entry) => entry.isDirectory());
+    return ['.', ...subfolders.map(({ name }) => name)]
+      .flatMap((folder) => VENV_NAMES.map((name) => join(folder, name)))
+      .filter((path) => isVenv(join(top, path)))
+      .filter((path) => !MANAGER_LOCKS.some((lock) => existsSync(join(top, path, '..', lock))))
+      .map((path) => [path, realpathSync(join(top, path))]);
+  };
+  return new Map(MAKES_VENV.test(setup) ? [] : userCheckouts(root, target).flatMap(venvsIn));
 }
 
 /** Makes the worktree's environments, and gives the variables with which Python uses them and the worktree's code. */
-export function lendPython(
-  root: string,
-  config: Config,
-  source: string,
-  checkout: Checkout,
-  env: Environment,
-): Environment {
+export function lendPython(root: string, config: Config, checkout: Checkout, env: Environment): Environment {
   const hook = livePath(root, 'python', 'sitecustomize.py');
   const hookText = readFileSync(packagePath('templates', 'python', 'sitecustomize.py'), 'utf8');
   if (readIfPresent(hook) !== hookText) writeAtomic(hook, hookText, { durable: false });
 
-  const lent = new Map(
-    lentVenvs(source, config).map((path) => [realpathSync(join(source, path)), join(checkout.top, path)]),
-  );
+  const lent = new Map([...lentVenvs(root, config)].map(([path, venv]) => [venv, join(checkout.top, path)]));
   const active = env.VIRTUAL_ENV && isVenv(env.VIRTUAL_ENV) ? realpathSync(env.VIRTUAL_ENV) : undefined;
   if (active && !lent.has(active)) lent.set(active, spareVenvOf(checkout));
   for (const [venv, thin] of lent) makeThinVenv(venv, thin, hook);
 
   const thin = lent.get(active ?? '');
   return {
-    DROVER_CHECKOUT: source,
+    DROVER_GIT_FOLDER: checkout.commonFolder,
     DROVER_WORKTREE: checkout.top,
     PYTHONPATH: [dirname(hook), env.PYTHONPATH].filter(Boolean).join(delimiter),
     ...(thin && { VIRTUAL_ENV: thin, PATH: [join(thin, 'bin'), env.PATH].filter(Boolean).join(delimiter) }),
@@ -73,7 +69,7 @@ function makeThinVenv(venv: string, thin: string, hook: string): void {
   if (!existsSync(dirname(thin))) return;
 
   const createFile = (path: string, text: string, mode?: number): unknown =>
-    existsSync(path) || writeAtomic(path, text, { mode, durable: false });
+    readIfPresent(path) === text || writeAtomic(path, text, { mode, durable: false });
   createFile(join(thin, '.gitignore'), '*\n');
   createFile(mark, '');
   createFile(join(thin, 'pyvenv.cfg'), readFileSync(join(venv, 'pyvenv.cfg'), 'utf8'));

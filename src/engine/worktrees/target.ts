@@ -12,7 +12,7 @@ import type { Engine } from '../engine.js';
 
 /** The branch that work lands on, and where it stands. */
 
-export interface Target extends Pick<Config['land'], 'mode' | 'remote' | 'approve' | 'squash'> {
+export interface Target extends Pick<Config['land'], 'mode' | 'remote' | 'approve' | 'squash' | 'linear'> {
   branch: string;
   /** The local branch, or else the remote-tracking one. */
   ref: string;
@@ -20,9 +20,9 @@ export interface Target extends Pick<Config['land'], 'mode' | 'remote' | 'approv
 
 export const NETWORK = { silenceMs: 5 * 60_000 };
 
-export function projectTarget({ target: branch, land: { mode, remote, approve, squash } }: Config): Target {
+export function projectTarget({ target: branch, land: { mode, remote, approve, squash, linear } }: Config): Target {
   const ref = mode === 'local' ? `refs/heads/${branch}` : `refs/remotes/${remote}/${branch}`;
-  return { branch, ref, mode, remote, approve, squash };
+  return { branch, ref, mode, remote, approve, squash, linear };
 }
 
 /** The steps of a plan with a `branch` land there. The project's approval, squash and push apply once, to the whole plan. */
@@ -36,6 +36,7 @@ export function targetOf(config: Config, graph: Graph, task: Task | undefined): 
     remote: config.land.remote,
     approve: false,
     squash: false,
+    linear: config.land.linear,
   };
 }
 

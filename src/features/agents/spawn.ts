@@ -1,7 +1,7 @@
+import { pathOf } from '../../platform/git/worktrees.js';
 /** `agent spawn`: one agent in a tmux window, on a task or free to find its own. */
 
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { type Engine, engineFor } from '../../engine/engine.js';
 import { apply } from '../../engine/lifecycle/apply.js';
 import type { Transition } from '../../engine/lifecycle/table.js';
@@ -29,7 +29,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
 import { agentPath, checkAgentName, LEAD, readAgent, updateAgent } from '../../records/agents/agents.js';
 import { findRole } from '../../records/library/roles.js';
-import { type Context, DROVER, HUMAN, lockPath, worktreesFolder } from '../../records/project.js';
+import { type Context, DROVER, HUMAN, lockPath } from '../../records/project.js';
 import { requireTask } from '../../records/tasks/backlog.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { limitsOf } from '../../records/tasks/terms.js';
@@ -112,8 +112,8 @@ async function spawnStanding(
 ): Promise<Run> {
   const { root, config } = engine;
   const { name, runtime, model, role, prompt } = spawning;
-  const place = standingPlace(name);
-  const isNew = !existsSync(join(worktreesFolder(root), place.name));
+  const place = standingPlace(root, name);
+  const isNew = !existsSync(pathOf(worktreesOf(root), place.name));
   const id = newRunId();
 
   try {

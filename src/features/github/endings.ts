@@ -34,7 +34,7 @@ export async function mergePull({ root, config, target, tip }: Round, [layer]: L
       ...where,
       pull_number: readPull(root, layer.task)?.number ?? 0,
       sha: layer.landed,
-      merge_method: target.squash ? 'squash' : 'merge',
+      merge_method: target.squash || target.linear ? 'squash' : 'merge',
       commit_message: printable(withTrailers('', entry).trim()),
     });
     return { kind: 'done' };
@@ -73,7 +73,7 @@ export async function followEnding(
   for (const amendment of amendmentsOf(root, id))
     if (!isFinished(amendment.status)) await apply(engine, amendment.id, { type: 'cancel', seen: amendment.status });
   if (data?.merged) {
-    const ref = `refs/heads/${pullBranch(id)}`;
+    const ref = `refs/heads/${pullBranch(root, id)}`;
     const ifUnchanged = `--force-with-lease=${ref}:${data.head.sha}`;
     await tryGit(root, ['push', '--quiet', ifUnchanged, '--', config.land.remote, `:${ref}`], NETWORK);
   }

@@ -4,6 +4,7 @@ import { type Action, QUEUE } from '../../engine/rules/actions.js';
 import type { FeatureView, Reconciler, Service } from '../../engine/rules/feature.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { freshTip, type Target } from '../../engine/worktrees/target.js';
+import { branchPrefix } from '../../records/config/places.js';
 import type { Config } from '../../records/config/schema.js';
 import { type Pull, pollSoon, readPoll, readPulls } from '../../records/work/pulls.js';
 import { type GitHubJob, nextForIssue, nextPulls } from './rules.js';
@@ -19,7 +20,7 @@ export const github = {
 
 const pullRequestLanding: Landing = {
   checkAccess: async ({ root, config }, target) => {
-    await checkPush(root, target, 'drover/access');
+    await checkPush(root, target, `${branchPrefix(root)}access`);
     await (await import('../../bridges/github/client.js')).connect(root, config);
     pollSoon(root);
   },

@@ -1,3 +1,4 @@
+import { branchPrefix } from '../../records/config/places.js';
 /** A pull request's branch: the submitted work with the target merged in. It only ever moves forward. */
 
 import type { Candidate } from '../../engine/queue/admit.js';
@@ -13,8 +14,8 @@ import { isoTime } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
 import { type Pull, readPull, writePull } from '../../records/work/pulls.js';
 
-export function pullBranch(task: string): string {
-  return `drover/pr/${toSafeName(task)}`;
+export function pullBranch(root: string, task: string): string {
+  return `${branchPrefix(root)}pr/${toSafeName(task)}`;
 }
 
 /** Undefined if the work has been sent back, closed or held back instead. */
@@ -26,7 +27,7 @@ export async function bringUpToDate(
   const { root, config, tip } = round;
   const { entry, task } = candidate;
   const known = readPull(root, task.id);
-  const remote = await fetchBranch(root, config, pullBranch(task.id));
+  const remote = await fetchBranch(root, config, pullBranch(root, task.id));
   // With no record, as after the pull request was closed, whatever is on its branch may be somebody else's.
   const ours = known?.heads.at(-1) ?? entry.commit;
   const isForeign =
@@ -54,7 +55,11 @@ export async function bringUpToDate(
   writePull(root, pull);
   if (remote === head) return pull;
 
-  await git(root, ['push', '--quiet', '--', config.land.remote, `${head}:refs/heads/${pullBranch(task.id)}`], NETWORK);
+  await git(
+    root,
+    ['push', '--quiet', '--', config.land.remote, `${head}:refs/heads/${pullBranch(root, task.id)}`],
+    NETWORK,
+  );
   return writePull(root, { ...pull, pushed: isoTime() });
 }
 
@@ -72,11 +77,11 @@ async function buildHead(
     const summary = `conflicts with what was pushed to its pull request, in ${listSome([...conflicts.keys()])}`;
     const output = `Run \`git merge ${theirs}\`, and keep both changes.`;
     if (conflicts.size > 0) return void (await reject(round, entry, { kind: 'rejected', summary, output }));
-    commit = await commitTree(root, tree, [commit, theirs], `Merge what was pushed to ${pullBranch(task.id)}`);
+    commit = await commitTree(root, tree, [commit, theirs], `Merge what was pushed to ${pullBranch(root, task.id)}`);
   }
 
   // GitHub does any squashing, when it merges.
-  const unsquashed = { ...round, target: { ...target, squash: false } };
+  const unsquashed = { ...round, target: { ...target, squash: false, linear: false } };
   const head = (await buildStack(unsquashed, [{ ...candidate, entry: { ...entry, commit } }])).layers[0]?.landed;
   if (head === tip && (await passesGates(round, [candidate], tip)))
     await closeTask(round, { entry, target: target.branch });

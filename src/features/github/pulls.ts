@@ -190,7 +190,7 @@ function aheadOf({ root, config }: Engine, id: string): Pull | undefined {
 
 async function openPull(engine: Engine, { api, where }: GitHub, task: Task, pull: Pull): Promise<Pull> {
   const { root, config } = engine;
-  const [head, base] = [pullBranch(task.id), config.target];
+  const [head, base] = [pullBranch(root, task.id), config.target];
   const route = '/repos/{owner}/{repo}/pulls';
   const known = await api.request(`GET ${route}`, { ...where, head: `${where.owner}:${head}`, base, state: 'all' });
   const existing = known.data.find((each) => each.state === 'open' || each.head.sha === pull.heads.at(-1));

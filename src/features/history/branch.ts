@@ -1,4 +1,5 @@
-/** The branch `drover/plans`. */
+import { historyRef } from '../../records/config/places.js';
+/** The branch that holds the history of `.plans/`. */
 
 import { createHash } from 'node:crypto';
 import { importCommits } from '../../platform/git/fast-import.js';
@@ -7,9 +8,6 @@ import { readTree } from '../../platform/git/trees.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Commit } from './accounts.js';
 import { isExchanged } from './files.js';
-
-export const HISTORY_BRANCH = 'drover/plans';
-export const HISTORY_REF = `refs/heads/${HISTORY_BRANCH}`;
 
 /** A path whose blob differs between two commits. An absent id is a file that is not there. */
 export interface Change {
@@ -52,5 +50,5 @@ export function appendCommits(root: string, parent: string | undefined, commits:
     files: versions,
     merges,
   }));
-  return importCommits(root, HISTORY_REF, parent, imports);
+  return importCommits(root, historyRef(root), parent, imports);
 }

@@ -8,6 +8,7 @@ import { commitAsItStands } from '../../platform/git/provided-files.js';
 import { unique } from '../../platform/text/lists.js';
 import { isoTime, parseDuration, parseTime } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
+import { historyRef } from '../../records/config/places.js';
 import { familyOf } from '../../records/tasks/archive.js';
 import { openGraph, suggestTask } from '../../records/tasks/backlog.js';
 import { isFinalStep } from '../../records/tasks/graph.js';
@@ -15,7 +16,6 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { tasksFolder } from '../../records/tasks/stored/task-file.js';
 import { readEntry } from '../../records/work/queue.js';
 import { readWork } from '../../records/work/work.js';
-import { HISTORY_REF } from './branch.js';
 import { bringHistoryUpToDate } from './historian.js';
 
 export interface Diff {
@@ -47,7 +47,7 @@ export async function diffOfTask(root: string, id: string): Promise<Diff> {
 export async function diffSince(root: string, since: string): Promise<Diff> {
   await bringHistoryUpToDate(root);
   const from = (await pointInHistory(root, since)) || (await git(root, ['hash-object', '-t', 'tree', '/dev/null']));
-  return diffOf(root, [from, HISTORY_REF]);
+  return diffOf(root, [from, historyRef(root)]);
 }
 
 /** A commit of the history branch; empty for a time before it began. */
@@ -67,7 +67,7 @@ export async function pointInHistory(root: string, when: string): Promise<string
     if (committer === 'drover@drover') return commit;
     time = Number(seconds) * 1000;
   }
-  return git(root, ['rev-list', '-1', `--before=${isoTime(time).slice(0, 19)}Z`, HISTORY_REF]);
+  return git(root, ['rev-list', '-1', `--before=${isoTime(time).slice(0, 19)}Z`, historyRef(root)]);
 }
 
 async function rangeOf(root: string, task: Task): Promise<string[] | undefined> {

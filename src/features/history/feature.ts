@@ -1,3 +1,4 @@
+import { historyBranch } from '../../records/config/places.js';
 /** When the reconciler writes history: soon after a change, never in its way, and once more before it leaves. */
 
 import type { Feature, Service } from '../../engine/rules/feature.js';
@@ -36,7 +37,10 @@ async function keepHistory(root: string): Promise<Service> {
     } catch (error) {
       const { message } = toDroverError(error);
       if (message !== lastFault)
-        record({ root, actor: DROVER }, { type: 'history.failed', text: `could not write drover/plans: ${message}` });
+        record(
+          { root, actor: DROVER },
+          { type: 'history.failed', text: `could not write ${historyBranch(root)}: ${message}` },
+        );
       lastFault = message;
     }
     if (sweep) sweepAt = Date.now() + (Date.now() - began) / SWEEP_SHARE;

@@ -1,3 +1,4 @@
+import { historyRef } from '../../records/config/places.js';
 /**
  * Commits the coordination files. Versions are noted as they pass and written a batch at a time. If the process dies
  * in between, the next one finds the same events and the last version of each file, so only detail is lost.
@@ -15,7 +16,7 @@ import { CLAIMS_FILE, DROVER, lockPath } from '../../records/project.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
 import { commitsFor, pathsOfEvent, type Version } from './accounts.js';
-import { appendCommits, blobId, type Change, changesBetween, HISTORY_REF } from './branch.js';
+import { appendCommits, blobId, type Change, changesBetween } from './branch.js';
 import { contentFor, filesAt, isEphemeralTask, isExchanged } from './files.js';
 
 export interface HistoryWriter {
@@ -58,7 +59,8 @@ export async function openHistory(root: string): Promise<HistoryWriter> {
   };
 
   const write = async (sweep: boolean): Promise<string | undefined> => {
-    const hasMoved = (await resolveCommit(root, HISTORY_REF)) !== state.tip || hasRemote(root) !== state.isForOthers;
+    const hasMoved =
+      (await resolveCommit(root, historyRef(root))) !== state.tip || hasRemote(root) !== state.isForOthers;
     if (hasMoved) state = await readHistoryState(root);
     note(root, state, sweep || hasMoved ? ['.plans', CLAIMS_FILE] : []);
 
@@ -71,13 +73,13 @@ export async function openHistory(root: string): Promise<HistoryWriter> {
       state = await readHistoryState(root);
       throw error;
     }
-    if (commits.length > 0) state.tip = await resolveCommit(root, HISTORY_REF);
+    if (commits.length > 0) state.tip = await resolveCommit(root, historyRef(root));
     saveCursor(root, 'history', cursor);
     return state.tip;
   };
 
   const join: HistoryWriter['join'] = async (theirs, text, apply) => {
-    const tip = await resolveCommit(root, HISTORY_REF);
+    const tip = await resolveCommit(root, historyRef(root));
     if (tip && (await isAncestor(root, theirs, tip))) return;
 
     isJoining = true;
@@ -116,7 +118,7 @@ async function mergeHistory(
   for (const { path } of changes) state.stamps.delete(path);
 
   if (base === tip) {
-    await git(root, ['update-ref', HISTORY_REF, theirs, tip ?? '']);
+    await git(root, ['update-ref', historyRef(root), theirs, tip ?? '']);
     for (const { path, after } of changes) after === undefined ? state.ids.delete(path) : state.ids.set(path, after);
   } else {
     noteFiles(root, state, '.plans');
@@ -124,7 +126,7 @@ async function mergeHistory(
     state.versions = state.versions.filter(({ path }) => !merged.has(path));
     await appendCommits(root, tip, [{ actor: DROVER, text, at: isoTime(), versions, merges: theirs }]);
   }
-  state.tip = await resolveCommit(root, HISTORY_REF);
+  state.tip = await resolveCommit(root, historyRef(root));
 }
 
 function hasRemote(root: string): boolean {
@@ -141,7 +143,7 @@ export async function bringHistoryUpToDate(root: string): Promise<void> {
 }
 
 async function readHistoryState(root: string): Promise<HistoryState> {
-  const tip = await resolveCommit(root, HISTORY_REF);
+  const tip = await resolveCommit(root, historyRef(root));
 
   return {
     isForOthers: hasRemote(root),

@@ -1,3 +1,9 @@
+import { fitMessage } from '../../engine/worktrees/commit-message.js';
+import { userCheckout } from '../../platform/git/worktree-list.js';
+import { unique } from '../../platform/text/lists.js';
+import { toSafeName } from '../../platform/text/names.js';
+import { branchPrefix, historyBranch, historyRef } from '../../records/config/places.js';
+import { changesOnTarget } from './landed-commits.js';
 /** Three ways back: revert what landed, bring a removed worktree back, or restore an earlier task file. */
 
 import type { Engine } from '../../engine/engine.js';
@@ -5,9 +11,9 @@ import { apply, applyLocked } from '../../engine/lifecycle/apply.js';
 import { addBranch } from '../../engine/queue/branches.js';
 import { withTrailers } from '../../engine/runs/submitting/attribution.js';
 import { projectTarget, targetTip } from '../../engine/worktrees/target.js';
-import { placeOf, UNDO_BRANCHES, worktreePath, worktreesOf } from '../../engine/worktrees/worktree-paths.js';
+import { placeOf, worktreePath, worktreesOf } from '../../engine/worktrees/worktree-paths.js';
 import { DroverError } from '../../platform/errors.js';
-import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { git, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { commitTree, mergeTrees, scratchCommit } from '../../platform/git/trees.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { listSome, shortHash } from '../../platform/text/names.js';
@@ -17,11 +23,9 @@ import { DROVER, HUMAN } from '../../records/project.js';
 import { familyOf } from '../../records/tasks/archive.js';
 import { findId, openGraph, readBacklog, readTask, resolveId } from '../../records/tasks/backlog.js';
 import { collectorOf, isFinalStep, isFinished } from '../../records/tasks/graph.js';
-import type { Task } from '../../records/tasks/stored/schema.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { refuseInvalid, taskFileName } from '../../records/tasks/stored/task-file.js';
 import { readWork } from '../../records/work/work.js';
-import { HISTORY_REF } from './branch.js';
 import { pointInHistory } from './diff.js';
 import { bringHistoryUpToDate } from './historian.js';
 import { writeFilesFrom } from './restore.js';
@@ -53,11 +57,12 @@ async function revertLanding(engine: Engine, id: string): Promise<Undone> {
   const tip = await targetTip(root, projectTarget(config));
   const { tasks } = readBacklog(root);
   const undone = tasks.flatMap(({ status, reverts = [] }) => (status === 'done' ? reverts : []));
-  const landed = await newestFirst(
+  const changes = await changesOnTarget(
     root,
     tip,
-    family.filter((task) => task.landed && task.landed_on && (task.status === 'done' || !undone.includes(task.id))),
+    family.filter((task) => task.status === 'done' || !undone.includes(task.id)),
   );
+  const landed = unique(changes.map(({ task }) => task));
   if (landed.length === 0)
     throw new DroverError(
       'not_ready',
@@ -79,31 +84,39 @@ async function revertLanding(engine: Engine, id: string): Promise<Undone> {
   let head = tip;
   const graph = openGraph(root);
   const whole = landed.filter((task) => isFinalStep(graph, task)).map(({ parent }) => parent);
-  for (const task of landed.filter((step) => !whole.includes(collectorOf(graph, step)?.id ?? ''))) {
+  for (const { task, from, to } of changes.filter((each) => !whole.includes(collectorOf(graph, each.task)?.id ?? ''))) {
     // The old tree as a child of the new is the change in reverse.
     const { tree, conflicts } = await mergeTrees(
-      root,
+      userCheckout(root, config.target),
       head,
-      await scratchCommit(root, `${task.landed_on}^{tree}`, task.landed ?? ''),
+      await scratchCommit(root, `${from}^{tree}`, to),
     );
     if (conflicts.size > 0) {
       const reason = `${task.id} cannot be reverted, since later work has changed ${listSome([...conflicts.keys()])}`;
       throw new DroverError('not_ready', reason, 'Undo that work first, or add a task to take it out.');
     }
-    const message = `Revert "${oneLine(task.title)}"\n\nThis reverts ${task.landed_on}..${task.landed}.`;
-    head = await commitTree(root, tree, [head], withTrailers(message, { task: task.id, agent: actor }));
+    const compose = (subject: string): string =>
+      withTrailers(`${subject}\n\nThis reverts ${from}..${to}.`, { task: task.id, agent: actor });
+    const title = oneLine(task.title);
+    const message = await fitMessage(engine, {
+      task: task.id,
+      title: `revert ${title}`,
+      subject: `Revert "${title}"`,
+      compose,
+    });
+    head = await commitTree(root, tree, [head], message);
   }
 
   // A repeat after a crash finds the same name, and so leaves no stray branch. Each queued undo changes the count.
   const suffix = shortHash(`${tip} ${tasks.filter((task) => task.reverts).length}`).slice(-4);
-  const branch = `${UNDO_BRANCHES}${placeOf(id).name}-${suffix}`;
+  const branch = `${branchPrefix(root)}undo/${toSafeName(id)}-${suffix}`;
   await git(root, ['update-ref', `refs/heads/${branch}`, head]);
   const queued = await addBranch(engine, branch, { title: `Undo ${id}`, reverts }, DROVER);
   return { undone: 'landing', task: id, reverts, queued };
 }
 
 async function latestRescue(root: string, id: string): Promise<string | undefined> {
-  const refs = await git(root, ['for-each-ref', '--format=%(refname)', `refs/drover/rescue/${placeOf(id).name}/`]);
+  const refs = await git(root, ['for-each-ref', '--format=%(refname)', `refs/drover/rescue/${toSafeName(id)}/`]);
   return refs.split('\n').findLast((ref) => /\/\d+T\d+Z$/.test(ref));
 }
 
@@ -119,7 +132,7 @@ async function restoreWorktree(engine: Engine, id: string): Promise<Undone> {
       '`git for-each-ref refs/drover/rescue` lists those that have.',
     );
 
-  const place = placeOf(id);
+  const place = placeOf(root, id);
   const worktree = worktreePath(root, id);
   await withTasksLock(root, async () => {
     const task = readTask(root, id);
@@ -149,7 +162,7 @@ async function restoreFile(engine: Engine, id: string, when: string | undefined)
   const file = taskFileName(id);
   await bringHistoryUpToDate(root);
 
-  const changes = await git(root, ['rev-list', '-2', HISTORY_REF, '--', `:(literal)${file}`]);
+  const changes = await git(root, ['rev-list', '-2', historyRef(root), '--', `:(literal)${file}`]);
   // A name that the history has never had is a slip, and not a deleted task.
   if (changes === '') resolveId(root, id);
 
@@ -158,7 +171,7 @@ async function restoreFile(engine: Engine, id: string, when: string | undefined)
     throw new DroverError(
       'not_found',
       `the history has no such version of ${file}`,
-      `\`git log drover/plans -- ${file}\` lists them.`,
+      `\`git log ${historyBranch(root)} -- ${file}\` lists them.`,
     );
   }
 
@@ -179,16 +192,4 @@ async function restoreFile(engine: Engine, id: string, when: string | undefined)
   });
   record(engine, { type: 'task.restored', task: id, text: `restored ${id} as it was at ${from.slice(0, 7)}` });
   return { undone: 'file', task: id, from };
-}
-
-/** Those that are on the target, last to land first. */
-async function newestFirst(root: string, tip: string, tasks: Task[]): Promise<Task[]> {
-  const ranked: { task: Task; depth: number }[] = [];
-  for (const task of tasks) {
-    const commit = await resolveCommit(root, task.landed ?? '');
-    if (commit && /^[0-9a-f]+$/.test(task.landed_on ?? '') && (await isAncestor(root, commit, tip))) {
-      ranked.push({ task, depth: Number(await git(root, ['rev-list', '--count', `${commit}..${tip}`])) });
-    }
-  }
-  return ranked.sort((a, b) => a.depth - b.depth).map(({ task }) => task);
 }

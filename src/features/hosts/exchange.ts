@@ -1,3 +1,4 @@
+import { historyRef } from '../../records/config/places.js';
 /**
  * One exchange with the remote: fetch, merge the plans, revise the leases, and push both at once.
  *
@@ -13,7 +14,7 @@ import { isoTime } from '../../platform/time.js';
 import { logLength, record } from '../../records/events/events.js';
 import { type Ledger, leasedTo, leaseOn } from '../../records/hosts/ledger.js';
 import { readView, updateView, type View } from '../../records/hosts/view.js';
-import { HISTORY_REF, unsharedIn } from '../history/branch.js';
+import { unsharedIn } from '../history/branch.js';
 import type { HistoryWriter } from '../history/historian.js';
 import { revise } from './leases.js';
 import { mirrorClaims } from './mirror.js';
@@ -93,7 +94,7 @@ async function send(
     presence !== undefined &&
     (!(age >= 0 && age < beatMs(config)) || presence === 'away' || ledger.hosts[view.name]?.away === true);
 
-  const refspecs = sent.length > 0 ? [`${plans}:${HISTORY_REF}`] : [];
+  const refspecs = sent.length > 0 ? [`${plans}:${historyRef(root)}`] : [];
   for (const id of savesWork ? leasedTo(ledger, view.name) : []) {
     const lease = leaseOn(ledger, id);
     if (lease && view.held.includes(id)) lease.saved = await saveWork(engine, snapshot, id, lease, isBeatDue);

@@ -1,3 +1,4 @@
+import { isWhole } from '../../platform/git/worktree-list.js';
 /** Unlanded work on the remote, under `refs/drover/work/`, from which another machine can go on. */
 
 import { fetchFrom } from '../../bridges/remote/transport.js';
@@ -14,7 +15,7 @@ import { git, resolveCommit } from '../../platform/git/git.js';
 import { snapshot as treeOfFiles, uncommittedPaths } from '../../platform/git/provided-files.js';
 import { rescue } from '../../platform/git/rescue.js';
 import { commitTree, treeOf } from '../../platform/git/trees.js';
-import { isWhole, ownCheckout } from '../../platform/git/worktrees.js';
+import { ownCheckout } from '../../platform/git/worktrees.js';
 import { toSafeName } from '../../platform/text/names.js';
 import { acquireClaims } from '../../records/claims/claims.js';
 import { record } from '../../records/events/events.js';
@@ -96,7 +97,7 @@ export async function adoptWork(engine: Engine, remote: string, id: string, save
   if (saved.submitted && !isLanding && task.run !== undefined) return;
 
   const isPlan = task.branch !== undefined && graph.children(id).length > 0;
-  const place = placeOf(id);
+  const place = placeOf(root, id);
   const ref = `refs/heads/${isPlan ? task.branch : place.branch}`;
   await fetchFrom(root, remote, [`+${workRef(id)}*:refs/drover/remotes/${remote}/work/${place.name}*`]);
   if (!(await resolveCommit(root, saved.commit))) return;

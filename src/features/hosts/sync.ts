@@ -1,3 +1,4 @@
+import { historyRef } from '../../records/config/places.js';
 /** `drover sync`: one exchange by command, and a person's choice in a conflict. */
 
 import { join } from 'node:path';
@@ -12,7 +13,7 @@ import { record } from '../../records/events/events.js';
 import { otherVersion, readConflicts, removeConflict } from '../../records/hosts/conflicts.js';
 import { CONFIG_FILE, type Context, requirePerson } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
-import { HISTORY_REF, unsharedIn } from '../history/branch.js';
+import { unsharedIn } from '../history/branch.js';
 import { isExchanged } from '../history/files.js';
 import { openHistory } from '../history/historian.js';
 import type { Exchanged } from './exchange.js';
@@ -34,7 +35,7 @@ export function sync(context: Context, remote: string): Promise<Exchanged> {
 
       const ours = await history.commit(true);
       const sent = await unsharedIn(root, ours, theirs);
-      const errors = sent.length > 0 ? await pushAtomically(root, remote, [`${ours}:${HISTORY_REF}`]) : undefined;
+      const errors = sent.length > 0 ? await pushAtomically(root, remote, [`${ours}:${historyRef(root)}`]) : undefined;
       return errors === undefined ? { result: { received: [...received], sent } } : { seen: `${theirs}`, errors };
     });
   });

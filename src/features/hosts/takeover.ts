@@ -1,3 +1,4 @@
+import { historyRef } from '../../records/config/places.js';
 /** Handles expired leases: recording a dead machine's landing, and giving up tasks that this machine has lost. */
 
 import type { Engine } from '../../engine/engine.js';
@@ -22,7 +23,6 @@ import { taskFileName } from '../../records/tasks/stored/task-file.js';
 import { readQueue } from '../../records/work/queue.js';
 import { readRun } from '../../records/work/runs.js';
 import { readAllWork, readWork } from '../../records/work/work.js';
-import { HISTORY_REF } from '../history/branch.js';
 
 /** The keys that say how far the work is, of which a machine that has lost the task knows nothing. */
 const PROGRESS_KEYS = ['status', 'owner', 'question', 'verdict', 'landed', 'landed_on'];
@@ -46,7 +46,7 @@ export async function giveUp(engine: Engine, id: string, theirs: string | undefi
   const shared = await lastShared(root, id, theirs);
   const task = readTask(root, id);
   // A worktree that cannot be removed is left for `doctor`, and must not stop all exchange.
-  if (work?.worktree) await removeTaskWorktree(engine, placeOf(id), id).catch(() => {});
+  if (work?.worktree) await removeTaskWorktree(engine, placeOf(root, id), id).catch(() => {});
 
   await withTasksLock(root, async () => {
     const current = readTask(root, id);
@@ -78,8 +78,8 @@ export async function closeOrphans(engine: Engine, { ledger, gone }: View): Prom
 }
 
 /** The task's keys in the last commit that both histories share. */
-async function lastShared(root: string, id: string, theirs = HISTORY_REF): Promise<Fields | undefined> {
-  const base = await tryGit(root, ['merge-base', HISTORY_REF, theirs]);
+async function lastShared(root: string, id: string, theirs = historyRef(root)): Promise<Fields | undefined> {
+  const base = await tryGit(root, ['merge-base', historyRef(root), theirs]);
   const file = await tryGit(root, ['cat-file', 'blob', `${base.output || theirs}:${taskFileName(id)}`]);
   try {
     return file.status === 0 ? parseMarkdown(file.output, TASK_KEYS).data : undefined;

@@ -4,12 +4,13 @@ import * as v from 'valibot';
 import { observe } from '../../engine/reconciler/observe.js';
 import { refreshStatusFile } from '../../engine/reporting/status-file.js';
 import { detectRuntime, SHELL } from '../../engine/runtimes/registry.js';
-import { commonFolderOf } from '../../platform/disk/checkout.js';
+import { commonFolderOf, worktreeHolding } from '../../platform/disk/checkout.js';
 import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit, tryGit } from '../../platform/git/git.js';
+import { isWhole, userCheckout } from '../../platform/git/worktree-list.js';
 import { type Environment, findProgram, quote } from '../../platform/process/shell.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { renderLines } from '../../platform/text/yaml-edit.js';
@@ -31,8 +32,7 @@ import {
   STATUS_FILE,
 } from '../../records/project.js';
 import { tasksFolder } from '../../records/tasks/stored/task-file.js';
-import { HISTORY_REF } from '../history/branch.js';
-import { findHistory, restoreFrom } from '../history/restore.js';
+import { findHistory, isLocalRef, restoreFrom } from '../history/restore.js';
 
 export interface Initialized {
   root: string;
@@ -60,7 +60,7 @@ export const NO_GATE_WARNING =
 
 /** Makes whatever is missing, and changes no tracked file. `defaults` go only into a new config, and need consent. */
 export async function initProject(
-  context: Context,
+  context: Context & { cwd?: string },
   env: Environment,
   isAsked = true,
   defaults: object = {},
@@ -68,8 +68,9 @@ export async function initProject(
   const { root } = context;
   const wasInitialized = isInitialized(root);
   const restored = wasInitialized ? undefined : await restore(root, isAsked);
-  const detected = await detectGates(root);
-  const fresh = isInitialized(root) ? undefined : chooseConfig(root, detected, env, defaults);
+  const target = isInitialized(root) ? readCurrentConfig(root).target : branchAt(root, context.cwd);
+  const detected = await detectGates(userCheckout(root, target));
+  const fresh = isInitialized(root) ? undefined : chooseConfig(root, target, detected, env, defaults);
   await hideFromGit(root, !wasInitialized);
 
   const created = await withLock(lockPath(root, 'config'), () => {
@@ -84,12 +85,12 @@ export async function initProject(
   if (created) record(context, { type: 'project.created', text: `set drover up to land on ${config.target}` });
   refreshStatusFile(root, observe(root, []));
 
-  const { target, runtime, gates, worktree } = config;
+  const { runtime, gates, worktree } = config;
   return {
     root,
     created,
     restored,
-    target,
+    target: config.target,
     runtime,
     gates,
     setup: worktree.setup,
@@ -106,11 +107,10 @@ async function restore(root: string, isAsked: boolean): Promise<string | undefin
   const ref = await findHistory(root);
   if (ref === undefined) return undefined;
 
-  const settings =
-    ref === HISTORY_REF ? '' : (await tryGit(root, ['cat-file', 'blob', `${ref}:${CONFIG_FILE}`])).output;
+  const settings = isLocalRef(ref) ? '' : (await tryGit(root, ['cat-file', 'blob', `${ref}:${CONFIG_FILE}`])).output;
   if (/^["']?remote["']?\s*:/im.test(settings)) {
     requireConsentFrom(root, undefined, true);
-  } else if (ref !== HISTORY_REF && !isAsked) {
+  } else if (!isLocalRef(ref) && !isAsked) {
     throw new DroverError(
       'no_project',
       `${ref} has tasks and commands from elsewhere`,
@@ -122,10 +122,22 @@ async function restore(root: string, isAsked: boolean): Promise<string | undefin
   return ref;
 }
 
-function chooseConfig(root: string, { gates, setup }: Detected, env: Environment, defaults: object): string {
+/** The branch of the worktree in which the command was typed. */
+function branchAt(root: string, cwd = root): string {
+  const checkout = worktreeHolding(commonFolderOf(root), cwd);
+  return checkedOutBranch(checkout && !isWhole(checkout) ? checkout.top : root);
+}
+
+function chooseConfig(
+  root: string,
+  target: string,
+  { gates, setup }: Detected,
+  env: Environment,
+  defaults: object,
+): string {
   const chosen = {
     version: FORMAT_VERSION,
-    target: checkedOutBranch(root),
+    target,
     gates: Object.keys(gates).length > 0 ? gates : undefined,
     jobs: 4,
     attempts: 3,
@@ -152,7 +164,11 @@ async function hideFromGit(root: string, isNew: boolean): Promise<void> {
   });
 }
 
-async function suggestionsFor(root: string, { gates, worktree }: Config, { checks }: Detected): Promise<Suggestion[]> {
+async function suggestionsFor(
+  root: string,
+  { target, gates, worktree }: Config,
+  { checks }: Detected,
+): Promise<Suggestion[]> {
   const suggest = (key: string, value: string | string[]): Suggestion => {
     const typed = typeof value === 'string' ? value : JSON.stringify(value);
     return { key, value, command: `drover config set ${key} ${quote(typed)}` };
@@ -160,7 +176,7 @@ async function suggestionsFor(root: string, { gates, worktree }: Config, { check
   const isCopied = (file: string): boolean => worktree.copy.some((path) => `${file}/`.startsWith(join(path, '/')));
   const isRun = (command: string): boolean => Object.values(gates).some((gate) => `${gate} `.includes(`${command} `));
 
-  const files = (await ignoredFilesToCopy(root)).filter((file) => !isCopied(file));
+  const files = (await ignoredFilesToCopy(userCheckout(root, target))).filter((file) => !isCopied(file));
   const newChecks = Object.entries(checks).filter(([name, command]) => !(name in gates) && !isRun(command));
   return [
     ...(files.length > 0 ? [suggest('worktree.copy', [...worktree.copy, ...files])] : []),

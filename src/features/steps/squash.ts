@@ -1,15 +1,15 @@
+import { worktreeOn } from '../../platform/git/worktree-list.js';
+import { isNamedAs } from '../../records/config/places.js';
 /** The two ways to end an ephemeral plan: one note in place of its steps, or nothing at all. */
 
 import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { removeFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
-import { worktreeOn } from '../../platform/git/worktrees.js';
 import { unique } from '../../platform/text/lists.js';
 import { plural, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
-import { PLAN_BRANCHES } from '../../records/plans/fan-out.js';
 import type { Context } from '../../records/project.js';
 import { type Backlog, readBacklog, requireTask } from '../../records/tasks/backlog.js';
 import { descendantsOf, isFinished, statusOf } from '../../records/tasks/graph.js';
@@ -63,7 +63,7 @@ export async function dropLocked(context: Context, id: string): Promise<string[]
 
 /** A branch that drover named becomes a ref under `refs/drover/`, since after a squash its commits are nowhere else. */
 export async function retireBranch(root: string, { id, branch }: Task, folder: 'plans' | 'rescue'): Promise<void> {
-  const tip = branch?.startsWith(PLAN_BRANCHES) ? await resolveCommit(root, `refs/heads/${branch}`) : undefined;
+  const tip = branch && isNamedAs(root, 'plan', branch) ? await resolveCommit(root, `refs/heads/${branch}`) : undefined;
   if (!tip || !branch || (await worktreeOn(root, branch))) return;
 
   await git(root, ['update-ref', `refs/drover/${folder}/${toSafeName(id)}/${tip.slice(0, 12)}`, tip]);

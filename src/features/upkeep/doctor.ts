@@ -11,17 +11,22 @@ import { hasEnded } from '../../engine/runs/state.js';
 import { SHELL } from '../../engine/runtimes/registry.js';
 import { programOf } from '../../engine/runtimes/runtime.js';
 import { removeTaskWorktree } from '../../engine/worktrees/clean.js';
-import { placeOf } from '../../engine/worktrees/worktree-paths.js';
+import { repairWorktrees } from '../../engine/worktrees/repair.js';
+import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
 import { listFolder } from '../../platform/disk/files.js';
 import { lockOwner, tryLock } from '../../platform/disk/lock.js';
 import { toDroverError } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
+import { brokenLinks } from '../../platform/git/worktree-links.js';
 import type { Place } from '../../platform/git/worktrees.js';
+import { namesOf } from '../../platform/git/worktrees.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { killPane, listPanes } from '../../platform/process/tmux.js';
 import { unique } from '../../platform/text/lists.js';
+import { plural, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
-import { type Context, lockPath, worktreesFolder } from '../../records/project.js';
+import { branchPrefix } from '../../records/config/places.js';
+import { type Context, lockPath } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { readAllWork } from '../../records/work/work.js';
 import { FEATURES } from '../plugged-in.js';
@@ -53,7 +58,7 @@ export async function examine(context: Context, env: Environment, shouldFix: boo
     files: invalid.map(({ reason, hint }) => ({ status: 'problem', detail: reason, hint })),
     locks: deadLocks(root),
     claims: staleClaims(context, snapshot),
-    worktrees: await orphans(context, snapshot),
+    worktrees: [...movedWorktrees(context), ...(await orphans(context, snapshot))],
     windows: await orphanWindows(root, snapshot),
   };
   const diagnoses = [
@@ -146,25 +151,35 @@ function staleClaims(context: Context, snapshot: Snapshot): Fault[] {
   });
 }
 
+function movedWorktrees(context: Context): Fault[] {
+  const count = brokenLinks(worktreesOf(context.root)).length;
+  const detail = `a move has cut ${plural(count, 'worktree')} off from the repository`;
+  return count > 0 ? [{ status: 'problem', detail, fix: () => repairWorktrees(context) }] : [];
+}
+
 async function orphans(context: Context, { config, agents }: Snapshot): Promise<Fault[]> {
   const { root } = context;
-  const ofAgents = [...agents.keys()].map((agent) => standingPlace(agent).name);
+  const ofAgents = [...agents.keys()].map((agent) => standingPlace(root, agent).name);
   const isInUse = (name: string): boolean => {
-    const ofTasks = [...readAllWork(root).keys()].map((task) => placeOf(task).name);
-    return ['_gates', '_trash', ...ofTasks, ...ofAgents].includes(name);
+    const ofTasks = [...readAllWork(root).keys()].map((task) => toSafeName(task));
+    return ['_gates', '_trash', '.gitignore', ...ofTasks, ...ofAgents].includes(name);
   };
 
-  const refs = await git(root, ['for-each-ref', '--format=%(refname:lstrip=4)', 'refs/heads/drover/task']);
-  const branches = refs.split('\n').filter(Boolean);
-  const folders = listFolder(worktreesFolder(root));
+  const prefix = `${branchPrefix(root)}task/`;
+  const refs = await git(root, ['for-each-ref', '--format=%(refname:lstrip=2)', `refs/heads/${prefix}`]);
+  const branches = refs
+    .split('\n')
+    .filter(Boolean)
+    .map((branch) => branch.slice(prefix.length));
+  const folders = namesOf(worktreesOf(root));
   const engine = engineFor({ root, actor: context.actor }, [], config);
 
   return unique([...folders, ...branches])
     .filter((name) => !isInUse(name))
     .map((name) => {
       const place: Place = name.startsWith('_agent-')
-        ? standingPlace(name.slice('_agent-'.length))
-        : { name, branch: `drover/task/${name}` };
+        ? standingPlace(root, name.slice('_agent-'.length))
+        : { name, branch: prefix + name };
       const what = folders.includes(name) ? `the worktree ${name}` : `the branch ${place.branch}`;
       // Under the tasks lock, so that the task cannot be started in between.
       return {

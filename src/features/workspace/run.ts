@@ -1,3 +1,5 @@
+import { quote } from '../../platform/process/shell.js';
+import { unique } from '../../platform/text/lists.js';
 /** One `run` or `watch` over several repositories: a reconciler for each, in this process. */
 
 import type { Reconciling } from '../../engine/reconciler/loop.js';
@@ -25,6 +27,7 @@ export async function runEverywhere(root: string, options: Reconciling, isAlone:
   const [first] = stages;
   if (stages.length <= 1 && first?.name === undefined) return runToEnd(root, options);
 
+  const followUp: string[] = [];
   const failing = new AbortController();
   const signal = AbortSignal.any([options.signal, failing.signal]);
   const running = new Set<Stage>();
@@ -57,6 +60,7 @@ export async function runEverywhere(root: string, options: Reconciling, isAlone:
         running.delete(stage),
       );
       landed.push(...summary.landed);
+      followUp.push(...(summary.follow_up ?? []).map((command) => `cd ${quote(stage.root)} && ${command}`));
       // A task can also be skipped, or be done by a person or on another machine.
       if (summary.counts.done !== done) announce();
       done = summary.counts.done;
@@ -94,6 +98,7 @@ export async function runEverywhere(root: string, options: Reconciling, isAlone:
     target: readConfig(root).target,
     interrupted: options.signal.aborted,
     landed: summaries.flatMap(({ landed }) => landed),
+    follow_up: followUp.length > 0 ? unique(followUp) : undefined,
     attention: summaries.flatMap(({ attention }) => attention),
     waiting: summaries.flatMap(({ waiting }) => waiting),
     counts: summaries.map(({ counts }) => counts).reduce(addCounts),

@@ -1,4 +1,6 @@
-/** A program that runs in an agent's worktree after `worktree.setup`. Its argument is the user's checkout. */
+/** A program that runs in an agent's worktree after `worktree.setup`. */
 import { relinkPackages } from '../../engine/worktrees/linked-packages.js';
+import { checkoutAt } from '../../platform/disk/checkout.js';
 
-relinkPackages(process.argv[2] ?? '', process.cwd());
+const checkout = checkoutAt(process.cwd());
+if (checkout) relinkPackages(checkout);

@@ -66,6 +66,7 @@ export function renderSummary(summary: Summary): string {
   return paragraphs(
     ...landings,
     section('Worth a look', findings, (row) => row),
+    section('Dependencies have changed. In your checkout, run', summary.follow_up ?? [], (command) => [command]),
     renderAttention(attention),
     unfinished,
     closingLine(summary),

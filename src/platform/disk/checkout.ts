@@ -55,9 +55,12 @@ export function superprojectOf(top: string): Checkout | undefined {
   const outer = findCheckout(dirname(top));
   if (!outer) return undefined;
 
-  const modules = readIfPresent(join(outer.top, '.gitmodules')) ?? '';
-  const paths = [...modules.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)].map((match) => match[1]);
-  return paths.includes(relative(outer.top, top)) ? outer : undefined;
+  return submodulePaths(outer.top).includes(relative(outer.top, top)) ? outer : undefined;
+}
+
+export function submodulePaths(top: string): string[] {
+  const modules = readIfPresent(join(top, '.gitmodules')) ?? '';
+  return [...modules.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)].map(([, path = '']) => path);
 }
 
 /** The branch that is checked out in a git folder, if one is. */
@@ -66,9 +69,9 @@ export function branchOf(gitFolder: string): string | undefined {
 }
 
 /** A branch's commit, read without git. Only a hint: it finds nothing if the refs are kept in a reftable. */
-export function peekTip({ commonFolder }: Checkout, branch: string): string | undefined {
+export function peekTip({ commonFolder }: Pick<Checkout, 'commonFolder'>, branch: string): string | undefined {
   const ref = `refs/heads/${branch}`;
-  const loose = readIfPresent(join(commonFolder, ref));
+  const loose = statOf(join(commonFolder, ref))?.isFile() ? readIfPresent(join(commonFolder, ref)) : undefined;
   if (loose !== undefined) return loose.trim();
 
   const packed = (readIfPresent(join(commonFolder, 'packed-refs')) ?? '').split('\n');
@@ -77,4 +80,27 @@ export function peekTip({ commonFolder }: Checkout, branch: string): string | un
 
 export function isMerging({ gitFolder }: Checkout): boolean {
   return existsSync(join(gitFolder, 'MERGE_HEAD'));
+}
+
+/** Whether a folder is a bare repository, or holds only a `.git` that leads to one. It has no files of the project. */
+export function isBare(top: string): boolean {
+  const { gitFolder = top, commonFolder = top } = checkoutAt(top) ?? {};
+  const says = (name: string): boolean => /^\s*bare\s*=\s*true/im.test(readIfPresent(join(commonFolder, name)) ?? '');
+  return gitFolder === commonFolder && (says('config') || says('config.worktree'));
+}
+
+/** The worktree of one repository that holds a path. A submodule counts as part of its superproject. */
+export function worktreeHolding(commonFolder: string, path: string): Checkout | undefined {
+  let checkout = findCheckout(path);
+  while (checkout && checkout.commonFolder !== commonFolder) checkout = superprojectOf(checkout.top);
+  return checkout;
+}
+
+/** Like realpath, for a path whose end need not exist. */
+export function realPathOf(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return path === dirname(path) ? path : join(realPathOf(dirname(path)), basename(path));
+  }
 }

@@ -10,7 +10,8 @@ import { neutralEnvironment } from '../process/shell.js';
 import { branchTip, git, pinnedVariables, tryGit } from './git.js';
 import { clearIfAbandoned } from './stale-locks.js';
 import { differences } from './trees.js';
-import { gitFoldersOf, type Worktrees, withWorktreeLock, worktreeOn } from './worktrees.js';
+import { gitFoldersOf, worktreeOn } from './worktree-list.js';
+import { type Worktrees, withWorktreeLock } from './worktrees.js';
 
 const ForwardSchema = v.object({
   top: v.string(),

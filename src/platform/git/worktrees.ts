@@ -1,20 +1,35 @@
-import { existsSync, lstatSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname, join, resolve, sep } from 'node:path';
-import { branchOf, type Checkout, checkoutAt, commonFolderOf } from '../disk/checkout.js';
-import { listFolder, readIfPresent, removeFile, unlessMissing } from '../disk/files.js';
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import { type Checkout, checkoutAt, commonFolderOf, findCheckout, isBare } from '../disk/checkout.js';
+import { listFolder, removeFile, unlessMissing } from '../disk/files.js';
 import { withLock } from '../disk/lock.js';
 import { DroverError } from '../errors.js';
 import { runResident } from '../process/resident.js';
+import { unique } from '../text/lists.js';
 import { randomSuffix } from '../text/names.js';
-import { type GitResult, git, gitFailure, gitList, gitSetting, resolveCommit, tryGit } from './git.js';
+import { oneLine } from '../text/terminal.js';
+import { type GitResult, git, gitFailure, gitSetting, resolveCommit, tryGit } from './git.js';
 import { rescue } from './rescue.js';
+import { gitFoldersOf, isWhole, linkedWorktrees, topOf, WHOLE_MARK, worktreeOn } from './worktree-list.js';
 
-/** A repository and the one folder in which we make, and may remove, its worktrees. */
+/** A repository, and the folder in which new worktrees of ours are made. */
 export interface Worktrees {
   root: string;
   folder: string;
   /** git's own worktree commands trip over each other, so they take turns. */
   lock: string;
+  /** Hears of trouble that stops nothing. */
+  warn?: (text: string) => void;
 }
 
 export interface Place {
@@ -23,10 +38,10 @@ export interface Place {
   branch?: string;
 }
 
-/** Written to a worktree's git folder once it is whole. Until then nobody has worked in it. */
-const WHOLE_MARK = 'drover-whole';
 /** A new worktree would be as sparse as the user's checkout. */
 const NOT_SPARSE = { 'core.sparseCheckout': 'false' };
+/** git-crypt and its like look for their key in the git folder, of which each worktree has its own. */
+const KEY_NAME = /crypt|key|secret|vault/i;
 const emptying = new Set<string>();
 const LOCK_WAIT_MS = 30 * 60_000;
 
@@ -35,7 +50,7 @@ const LOCK_WAIT_MS = 30 * 60_000;
  * The caller must know that no process is at work in it.
  */
 export async function ensureWorktree(worktrees: Worktrees, place: Place, start: string): Promise<Checkout> {
-  const path = join(worktrees.folder, place.name);
+  const path = pathOf(worktrees, place.name);
   const existing = ownCheckout(worktrees, path);
   if (existing && isWhole(existing)) {
     clearStaleLocks(existing, place.branch);
@@ -43,13 +58,53 @@ export async function ensureWorktree(worktrees: Worktrees, place: Place, start: 
   }
 
   if (existing) await removeWorktree(worktrees, { name: place.name }, start);
-  // The files are written outside the lock, unless git has a hook to run once they are.
-  const hooks = (await gitSetting(worktrees.root, ['--get', 'core.hooksPath'])) || undefined;
-  const isPlain = !hooks && !existsSync(join(commonFolderOf(worktrees.root), 'hooks', 'post-checkout'));
-  const checkout = await withWorktreeLock(worktrees, () => addWorktree(worktrees, path, place.branch, start, isPlain));
-  if (isPlain) await git(path, ['reset', '--quiet', '--hard']);
+  const checkout = await withWorktreeLock(worktrees, () => addWorktree(worktrees, path, place.branch, start));
+  linkKeys(worktrees.root, checkout);
+  // The files are written outside the lock.
+  await git(path, ['reset', '--quiet', '--hard']);
+  await runPostCheckout(worktrees, checkout);
   writeFileSync(join(checkout.gitFolder, WHOLE_MARK), '', { flush: true });
   return checkout;
+}
+
+/** Where a worktree of ours is, or will be made. One that was made in another folder stays there. */
+export function pathOf({ root, folder }: Pick<Worktrees, 'root' | 'folder'>, name: string): string {
+  const path = join(folder, name);
+  const isIt = (checkout: Checkout): boolean => basename(checkout.top) === name && isWhole(checkout);
+  return existsSync(path) || !hasWorktreesElsewhere(root, folder)
+    ? path
+    : (linkedWorktrees(root).find(isIt)?.top ?? path);
+}
+
+/** The names of our worktrees, and of whatever else is in their folder. */
+export function namesOf({ root, folder }: Worktrees): string[] {
+  const whole = linkedWorktrees(root).filter(isWhole);
+  return unique([...listFolder(folder), ...whole.map(({ top }) => basename(top))]);
+}
+
+/** git names each record after its worktree, so this needs no look at the records themselves. */
+function hasWorktreesElsewhere(root: string, folder: string): boolean {
+  const here = listFolder(folder);
+  return listFolder(join(commonFolderOf(root), 'worktrees')).some((name) => !here.includes(name));
+}
+
+function linkKeys(root: string, { gitFolder, commonFolder }: Checkout): void {
+  // In a bare repository, the user has unlocked a linked worktree.
+  const sources = isBare(root) ? gitFoldersOf(root).filter((each) => !isWhole({ gitFolder: each })) : [commonFolder];
+  for (const source of sources)
+    for (const name of listFolder(source).filter((each) => KEY_NAME.test(each) && !existsSync(join(gitFolder, each))))
+      symlinkSync(relative(gitFolder, join(source, name)), join(gitFolder, name));
+}
+
+/** The hook often needs what `worktree.setup` has yet to install, so its failure is only a warning. */
+async function runPostCheckout({ root, warn }: Worktrees, { top, commonFolder }: Checkout): Promise<void> {
+  const hooks = (await gitSetting(root, ['--type=path', '--get', 'core.hooksPath'])) || join(commonFolder, 'hooks');
+  if (!existsSync(resolve(top, hooks, 'post-checkout'))) return;
+
+  const head = await git(top, ['rev-parse', 'HEAD']);
+  const args = ['hook', 'run', '--ignore-missing', 'post-checkout', '--', '0'.repeat(head.length), head, '1'];
+  const { status, errors } = await tryGit(top, args);
+  if (status !== 0) warn?.(`goes on, although the post-checkout hook failed in ${top}: ${oneLine(errors, 200)}`);
 }
 
 /**
@@ -61,7 +116,7 @@ export async function removeWorktree(
   { name, branch }: Place,
   safeRef: string,
 ): Promise<string | undefined> {
-  const path = join(worktrees.folder, name);
+  const path = pathOf(worktrees, name);
   const checkout = ownCheckout(worktrees, path);
   const tip = branch === undefined ? undefined : await resolveCommit(worktrees.root, `refs/heads/${branch}`);
   const rescued = await rescue(
@@ -70,7 +125,7 @@ export async function removeWorktree(
     checkout && isWhole(checkout) ? checkout : undefined,
     tip,
   );
-  const trash = join(worktrees.folder, '_trash');
+  const trash = join(dirname(path), '_trash');
 
   await withWorktreeLock(worktrees, async () => {
     // The rename is the commit point: a kill leaves the worktree whole or gone, never half deleted.
@@ -95,7 +150,7 @@ async function emptyTrash(worktrees: Worktrees, trash: string): Promise<void> {
     .filter((path) => !emptying.has(path));
   for (const path of paths) emptying.add(path);
   try {
-    const byShell = await runResident({ cwd: worktrees.folder, command: ['rm', '-rf', '--', ...paths], env: {} });
+    const byShell = await runResident({ cwd: dirname(trash), command: ['rm', '-rf', '--', ...paths], env: {} });
     if (byShell?.status !== 0) for (const path of paths) rmSync(path, { recursive: true, force: true });
   } finally {
     for (const path of paths) emptying.delete(path);
@@ -112,35 +167,14 @@ export function withWorktreeLock<T>(worktrees: Worktrees, work: () => T | Promis
   return withLock(worktrees.lock, work, LOCK_WAIT_MS);
 }
 
-/** The primary checkout's git folder, and then that of each linked worktree. */
-export function gitFoldersOf(root: string): string[] {
-  const common = commonFolderOf(root);
-  return [common, ...listFolder(join(common, 'worktrees')).map((name) => join(common, 'worktrees', name))];
-}
-
-/** The worktree that has a branch checked out. */
-export async function worktreeOn(root: string, branch: string): Promise<string | undefined> {
-  const heads = gitFoldersOf(root).map(branchOf);
-  // With a reftable, each HEAD names `.invalid`, and only git knows more.
-  if (!heads.includes(branch) && !heads.includes('.invalid')) return undefined;
-  if (heads[0] === branch && checkoutAt(root)?.gitFolder === commonFolderOf(root)) return root;
-
-  let path: string | undefined;
-  for (const field of await gitList(root, ['worktree', 'list', '--porcelain', '-z'])) {
-    if (field.startsWith('worktree ')) path = field.slice('worktree '.length);
-    if (field === `branch refs/heads/${branch}` && path && existsSync(path)) return path;
-  }
-  return undefined;
-}
-
-/** The worktree at a path in our folder; undefined if nothing is there. Anything else there is an error. */
+/** The worktree of ours at a path; undefined if nothing is there. Anything else there is an error. */
 export function ownCheckout(worktrees: Worktrees, path: string): Checkout | undefined {
   const checkout = checkoutAt(path);
   if (!checkout && listFolder(path).length === 0) return undefined;
 
   const commonFolder = commonFolderOf(worktrees.root);
   const isLinked = checkout?.commonFolder === commonFolder && checkout.gitFolder !== commonFolder;
-  if (isLinked && checkout.top.startsWith(worktrees.folder + sep)) return checkout;
+  if (isLinked && (checkout.top.startsWith(worktrees.folder + sep) || isWhole(checkout))) return checkout;
   if (halfMadeIn(worktrees).includes(path)) return undefined;
   throw new DroverError(
     'exists',
@@ -160,11 +194,12 @@ async function addWorktree(
   path: string,
   branch: string | undefined,
   start: string,
-  isBare: boolean,
 ): Promise<Checkout> {
   mkdirSync(dirname(path), { recursive: true });
+  // The folder may be inside a checkout, whose `git status` must not show it.
+  if (findCheckout(dirname(path))) writeFileSync(join(dirname(path), '.gitignore'), '*\n');
 
-  const add = ['worktree', 'add', '--quiet', ...(isBare ? ['--no-checkout'] : [])];
+  const add = ['worktree', 'add', '--quiet', '--no-checkout'];
   const fresh =
     branch === undefined ? [...add, '--detach', path, start] : [...add, '--no-track', '-b', branch, path, start];
   const attempt = (args: string[]): Promise<GitResult> =>
@@ -222,12 +257,6 @@ function forget(worktrees: Worktrees, path: string): void {
   }
 }
 
-/** Where git's record of a linked worktree says that it is. */
-function topOf(gitFolder: string): string | undefined {
-  const dotGit = readIfPresent(join(gitFolder, 'gitdir'))?.trim();
-  return dotGit ? dirname(resolve(gitFolder, dotGit)) : undefined;
-}
-
 function isVacant(path: string): boolean {
   const stats = lstatSync(path, { throwIfNoEntry: false });
   const entries = stats?.isDirectory() ? readdirSync(path, { withFileTypes: true }) : undefined;
@@ -236,8 +265,4 @@ function isVacant(path: string): boolean {
 
 export function isSparse({ gitFolder }: Checkout): boolean {
   return existsSync(join(gitFolder, 'info', 'sparse-checkout'));
-}
-
-export function isWhole(checkout: Checkout): boolean {
-  return existsSync(join(checkout.gitFolder, WHOLE_MARK));
 }

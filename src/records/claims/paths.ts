@@ -1,8 +1,9 @@
+import { worktreeHolding } from '../../platform/disk/checkout.js';
 /** Brings every spelling of a path to the one form that claims are compared in: from the top, with `/`. */
 
 import { existsSync, lstatSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, posix, relative, resolve } from 'node:path';
-import { commonFolderOf, findCheckout, superprojectOf } from '../../platform/disk/checkout.js';
+import { commonFolderOf } from '../../platform/disk/checkout.js';
 import { readIfPresent, statOf, unlessMissing } from '../../platform/disk/files.js';
 import { DroverError, hasCode } from '../../platform/errors.js';
 import type { Disk } from '../../platform/globs/overlap.js';
@@ -71,12 +72,8 @@ function toSlashes(typed: string): string {
   return unescaped.replaceAll('\\', '/');
 }
 
-/** The top of the project's worktree that holds a path. A submodule counts as part of its superproject. */
 function topOf(root: string, path: string): string | undefined {
-  const commonFolder = commonFolderOf(root);
-  let checkout = findCheckout(path);
-  while (checkout && checkout.commonFolder !== commonFolder) checkout = superprojectOf(checkout.top);
-  return checkout?.top;
+  return worktreeHolding(commonFolderOf(root), path)?.top;
 }
 
 /** Like realpath, for a path whose end, or whose link's target, need not exist. */

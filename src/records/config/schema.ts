@@ -48,6 +48,10 @@ const size = reading<string, string>('a size, such as 500KB or 5MB', (input) =>
   typeof input === 'string' && parseSize(input) ? input : undefined,
 );
 
+const branchPrefix = reading<string, string>('the start of a branch name, such as bots/', (input) =>
+  typeof input === 'string' && v.is(branchName, `${input}x`) ? input : undefined,
+);
+
 const namedLists = v.optional(v.record(v.string(), list), {});
 
 const RuntimeSchema = v.strictObject({
@@ -65,6 +69,7 @@ export const ConfigSchema = v.strictObject({
   version: wholeNumber(1, FORMAT_VERSION),
   /** `readConfig` fills in the branch that is checked out. */
   target: v.optional(branchName),
+  branch_prefix: v.optional(branchPrefix),
   gates: v.optional(namedCommands, {}),
   jobs: v.optional(wholeNumber(1, 1000), 4),
   attempts: v.optional(wholeNumber(1, 100), 3),
@@ -101,6 +106,7 @@ export const ConfigSchema = v.strictObject({
   prime: v.optional(v.strictObject({ budget: v.optional(wholeNumber(500, 1_000_000), 8000) }), {}),
   worktree: v.optional(
     v.strictObject({
+      folder: v.optional(text),
       copy: v.optional(list, []),
       keep: v.optional(list, []),
       setup: v.optional(shellCommand),
@@ -120,6 +126,8 @@ export const ConfigSchema = v.strictObject({
       mode: v.optional(oneOf(['local', 'push', 'pr']), 'local'),
       remote: v.optional(branchName, 'origin'),
       squash: v.optional(flag, false),
+      linear: v.optional(flag, false),
+      subject: v.optional(text),
       checks: v.optional(
         v.strictObject({
           secrets: v.optional(flag, false),

@@ -14,7 +14,6 @@ import type { Step } from './plan.js';
 import { fillKeys, fillText } from './variables.js';
 
 export const ITEM = 'item';
-export const PLAN_BRANCHES = 'drover/plan/';
 const MAX_ITEMS = 1000;
 
 /** Keys that describe the group as a whole. Its children do not inherit them. */

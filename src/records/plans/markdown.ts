@@ -1,3 +1,4 @@
+import { branchPrefix } from '../config/places.js';
 /** Turns the Markdown form of a plan into steps. */
 
 import { basename, extname, resolve } from 'node:path';
@@ -12,7 +13,7 @@ import { branchName, checkAt, flag, splitList, text } from '../../platform/text/
 import { findRole, unknownRole } from '../library/roles.js';
 import type { Fields } from '../tasks/stored/schema.js';
 import { FieldsSchema } from '../tasks/stored/schema.js';
-import { ITEM, PLAN_BRANCHES } from './fan-out.js';
+import { ITEM } from './fan-out.js';
 import type { Plan, PlanRequest, Step } from './plan.js';
 import { stepName } from './plan.js';
 import type { Section } from './sections.js';
@@ -71,7 +72,12 @@ export function toPlan(source: Source, name: string, request: PlanRequest): Plan
 
   const typed = { title: source.heading ?? planId, ...keys };
   const fields = checkAt(FieldsSchema, fillKeys(typed, values), placeOf);
-  if (fields.branch !== undefined) fields.branch = planBranch(fields.branch, planId, placeOf);
+  if (fields.branch !== undefined)
+    fields.branch = planBranch(
+      fields.branch,
+      `${root === undefined ? 'drover/' : branchPrefix(root)}plan/${planId}`,
+      placeOf,
+    );
   if (Object.keys(roles).length > 0) fields.own_roles = Object.keys(roles);
   requireRole(fields.role, { root, roles }, placeOf('role'));
   const body = fillText(source.intro, values);
@@ -141,9 +147,9 @@ function withPhases(plan: Step, steps: (Step & { phase?: string })[]): Step[] {
   return [...placed, ...phases.values()];
 }
 
-function planBranch(typed: string, planId: string, placeOf: Source['placeOf']): string | undefined {
+function planBranch(typed: string, usual: string, placeOf: Source['placeOf']): string | undefined {
   const asFlag = v.safeParse(flag, typed || 'false');
-  if (asFlag.success) return asFlag.output ? PLAN_BRANCHES + planId : undefined;
+  if (asFlag.success) return asFlag.output ? usual : undefined;
   return checkAt(v.object({ branch: branchName }), { branch: typed }, placeOf).branch;
 }
 

@@ -1,3 +1,4 @@
+import { userCheckout, userCheckouts } from '../../../platform/git/worktree-list.js';
 import { quote } from '../../../platform/process/shell.js';
 import { copyInto } from '../../worktrees/copies.js';
 import { isolate } from '../../worktrees/isolation.js';
@@ -66,7 +67,7 @@ export async function launchRun(
   const folder = runFolder(root, run.id);
 
   await copyInto(root, config, checkout);
-  await updateSubmodules(checkout.top, root, false);
+  await updateSubmodules(checkout.top, userCheckout(root, config.target), false);
   await installCommitHook(asAgent, checkout);
   const extra = await hookOf(engine, 'equip')?.(root, config, run.id);
   const inherited = agentEnvironment(root, config, run);
@@ -102,12 +103,13 @@ export async function launchRun(
     firstMessage: isInteractive ? message : undefined,
   });
   const [program = '', ...args] = launch.command;
-  const found = findProgram(program, env, [checkout.top, root]) ?? findProgram(program, inherited);
+  const found =
+    findProgram(program, env, [checkout.top, ...userCheckouts(root, config.target)]) ?? findProgram(program, inherited);
   if (!found) throw missingProgram(run.runtime, program);
 
   const { setup } = config.worktree;
   const mark = setup === undefined ? undefined : setupMark(checkout, setup);
-  const relink = [process.execPath, packagePath('dist', 'relink.cjs'), root].map(quote).join(' ');
+  const relink = [process.execPath, packagePath('dist', 'relink.cjs')].map(quote).join(' ');
   const setupFirst =
     setup && mark && !existsSync(mark)
       ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, setupListOf(checkout, setup), relink]

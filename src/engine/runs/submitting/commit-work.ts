@@ -7,6 +7,7 @@ import { oneLine } from '../../../platform/text/terminal.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import type { Work } from '../../../records/work/work.js';
 import type { Engine } from '../../engine.js';
+import { fitMessage, lastSubject } from '../../worktrees/commit-message.js';
 import { findBases, originOf } from '../../worktrees/pin.js';
 import { readTarget } from '../../worktrees/target.js';
 import { placeOf, worktreePath, worktreesOf } from '../../worktrees/worktree-paths.js';
@@ -27,12 +28,18 @@ export async function commitWork(engine: Engine, task: Task, work: Work, summary
   const checkout = ownCheckout(worktreesOf(root), worktreePath(root, task.id));
   if (!checkout) return {};
 
-  const { branch } = placeOf(task.id);
+  const { branch } = placeOf(root, task.id);
   clearStaleLocks(checkout, branch);
   const leftovers = await leftoversIn(checkout);
   if (leftovers.obstacle) return { obstacle: leftovers.obstacle };
 
-  const message = withTrailers(redact([oneLine(task.title), summary].filter(Boolean).join('\n\n')), work);
+  const compose = (subject: string): string =>
+    withTrailers(redact([subject, summary].filter(Boolean).join('\n\n')), work);
+  const borrowed = (): Promise<string> => lastSubject(checkout.top, 'HEAD', readTarget(engine, task.id).ref);
+  const hasChanges = leftovers.paths.length > 0 || isMerging(checkout);
+  const message = hasChanges
+    ? await fitMessage(engine, { task: task.id, title: oneLine(task.title), borrowed, compose })
+    : '';
   const isAtBase = (await resolveCommit(checkout.top, 'HEAD')) === work.base && !isMerging(checkout);
   const head = await commitAll(checkout, branch, leftovers, message);
   if (isAtBase && work.base) {

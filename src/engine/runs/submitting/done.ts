@@ -23,6 +23,7 @@ import { refuseIfReplaced } from '../../lifecycle/replaced.js';
 import { workFor } from '../../lifecycle/writes/situation.js';
 import { runtimeNamed } from '../../runtimes/registry.js';
 import { originOf, pinCommit } from '../../worktrees/pin.js';
+import { repairWorktrees } from '../../worktrees/repair.js';
 import { ensureTarget, readTarget, targetTip } from '../../worktrees/target.js';
 import { placeOf, worktreePath } from '../../worktrees/worktree-paths.js';
 import { commitWork } from './commit-work.js';
@@ -56,6 +57,7 @@ export async function finishTask(engine: Engine, completion: Completion): Promis
   const task = requireTask(graph, completion.task);
   const work = readWork(root, task.id);
   refuseIfReplaced(root, task.id, completion.run);
+  if (!work?.run) await repairWorktrees(engine);
 
   const checked = checkDelivery(engine, graph, task, completion);
 
@@ -158,7 +160,7 @@ async function finishByHand(engine: Engine, completion: Checked): Promise<Comple
   if (!checkout) throw new DroverError('usage', 'this is not a worktree', 'Run `drover done` where the work is.');
   const branch = (await git(checkout.top, ['branch', '--show-current'])) || undefined;
   if (checkout === kept && !isReadOnly(terms)) {
-    const work = workFor(readWork(root, id), { task: id, agent: actor, branch: placeOf(id).branch });
+    const work = workFor(readWork(root, id), { task: id, agent: actor, branch: placeOf(root, id).branch });
     await commitWork(engine, task, { ...work, agent: actor, model: undefined }, completion.summary);
   }
 
@@ -191,7 +193,7 @@ async function finishByHand(engine: Engine, completion: Checked): Promise<Comple
     retireNotices(engine, id);
     const submitted = {
       agent: actor,
-      branch: checkout === kept ? placeOf(id).branch : (branch ?? pin.commit),
+      branch: checkout === kept ? placeOf(root, id).branch : (branch ?? pin.commit),
       pin: judged,
     };
     requireChange(await applyLocked(engine, id, { type: 'enqueue', ...submitted, finished: { verdict } }));

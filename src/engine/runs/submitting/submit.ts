@@ -90,7 +90,7 @@ async function commitToSubmit(
     return { commit: tip, bases: [tip] };
   }
 
-  const isOurBranch = work.branch === placeOf(task.id).branch;
+  const isOurBranch = work.branch === placeOf(engine.root, task.id).branch;
   const committed = isOurBranch ? await commitWork(engine, task, work, summary) : {};
   if (committed.commit || committed.obstacle) return committed;
   return isOurBranch && work.run

@@ -26,7 +26,7 @@ export const init = defineCommand<typeof options, Partial<Initialized> & { claud
       return { root, claude: removeClaudeFiles(root) };
     }
 
-    const initialized = await initProject({ root, actor }, env);
+    const initialized = await initProject({ root, actor, cwd }, env);
     for (const warning of initialized.warnings) narrate(`warning: ${warning}`);
     if (claude && !findProgram('drover', env))
       narrate('warning: the hooks and the MCP server do nothing until `drover` is on PATH.');

@@ -7,7 +7,9 @@ import { draftPlan } from '../../../features/planning/draft.js';
 import { FEATURES } from '../../../features/plugged-in.js';
 import { initProject, NO_GATE_WARNING } from '../../../features/setup/init.js';
 import { runEverywhere } from '../../../features/workspace/run.js';
+import { branchOf, commonFolderOf, isBare, worktreeHolding } from '../../../platform/disk/checkout.js';
 import { DroverError } from '../../../platform/errors.js';
+import { isWhole } from '../../../platform/git/worktree-list.js';
 import { quote } from '../../../platform/process/shell.js';
 import { readConfig } from '../../../records/config/config.js';
 import { applyEverywhere } from '../../../records/plans/split.js';
@@ -143,13 +145,22 @@ export async function prepare(call: Call, isTrusted?: boolean): Promise<void> {
   refuseNestedRun(root, env);
 
   if (!isInitialized(root)) {
-    const initialized = await initProject({ root, actor }, env, false);
+    const initialized = await initProject({ root, actor, cwd }, env, false);
     narrate([renderChoices(initialized), ...initialized.warnings.map((warning) => `warning: ${warning}`)].join('\n'));
-    return askForConsent(call, isTrusted);
+  } else if (Object.keys(readConfig(root).gates).length === 0 && !readConfig(root).unapproved) {
+    narrate(`warning: ${NO_GATE_WARNING}`);
   }
-
   await askForConsent(call, isTrusted);
-  if (Object.keys(readConfig(call.root).gates).length === 0) narrate(`warning: ${NO_GATE_WARNING}`);
+  narrate(renderLandingPlace(call));
+}
+
+function renderLandingPlace({ root, cwd }: Call): string {
+  const { target, land } = readConfig(root);
+  const place = land.mode === 'local' ? target : `${target} of ${land.remote}`;
+  const own = worktreeHolding(commonFolderOf(root), cwd);
+  const branch = own && !isBare(own.top) && !isWhole(own) ? branchOf(own.gitFolder) : undefined;
+  if (branch === undefined || branch === target) return `Work will land on ${place}.`;
+  return `warning: work will land on ${place}, not on ${branch}, which you are on. To change that: \`drover config set target ${quote(branch)}\`.`;
 }
 
 function refuseMisfits(input: Record<string, unknown>): void {

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { isBare } from '../../../platform/disk/checkout.js';
 import { statOf } from '../../../platform/disk/files.js';
 import { gitList } from '../../../platform/git/git.js';
 
@@ -10,6 +11,7 @@ const NOT_FOR_TESTS =
 
 /** Small ignored files in the user's checkout that tests tend to need, and that a new worktree lacks. */
 export async function ignoredFilesToCopy(root: string): Promise<string[]> {
+  if (isBare(root)) return [];
   const ignored = await gitList(root, ['ls-files', '--others', '--ignored', '--exclude-standard', '--directory', '-z']);
   return ignored.filter((path) => {
     const stats = LOCAL_SETTINGS.test(path) && !NOT_FOR_TESTS.test(path) ? statOf(join(root, path)) : undefined;
