@@ -25,6 +25,7 @@ import { lockOwner, withLock } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { readLogTail } from '../../platform/process/supervised.js';
+import { requireSupportedSystem } from '../../platform/requirements.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
 import { agentPath, checkAgentName, LEAD, readAgent, updateAgent } from '../../records/agents/agents.js';
@@ -49,7 +50,8 @@ export interface Spawning {
 /** A program that exits with an error within this time never really started. */
 const START_UP_MS = 700;
 
-export function spawnAgent(context: Context, given: Spawning, signal: AbortSignal): Promise<Run> {
+export async function spawnAgent(context: Context, given: Spawning, signal: AbortSignal): Promise<Run> {
+  await requireSupportedSystem();
   const { root } = context;
   const usual = given.runtime === undefined ? readAgent(root, given.name ?? '')?.spawn : undefined;
   const spawning = { ...given, runtime: given.runtime ?? usual?.runtime, model: given.model ?? usual?.model };

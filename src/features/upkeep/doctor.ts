@@ -22,6 +22,7 @@ import type { Place } from '../../platform/git/worktrees.js';
 import { namesOf } from '../../platform/git/worktrees.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { killPane, listPanes } from '../../platform/process/tmux.js';
+import { isOutdated, OLDEST } from '../../platform/requirements.js';
 import { unique } from '../../platform/text/lists.js';
 import { plural, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -45,7 +46,6 @@ interface Diagnosis extends Finding {
 /** Something wrong, before it is filed under the name of its check. */
 type Fault = Omit<Diagnosis, 'check'>;
 
-const OLDEST = { node: '20.19', git: '2.38', tmux: '3.1' };
 const NO_TARGET_HINT = 'Commit to it, or set another.';
 const FIX_HINT = '`drover doctor --fix` fixes this.';
 
@@ -122,11 +122,8 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
   ];
 }
 
-/** A build that names no version, such as `tmux master`, is taken to be new. */
 function checkVersion(check: keyof typeof OLDEST, detail: string, ifTooOld: Finding['status']): Finding {
-  const version = /\d+\.\d+/.exec(detail)?.[0];
-  const isTooOld = detail === '' || (version?.localeCompare(OLDEST[check], 'en', { numeric: true }) ?? 0) < 0;
-  return isTooOld
+  return detail === '' || isOutdated(check, detail)
     ? { check, status: ifTooOld, detail, hint: `drover needs ${check} ${OLDEST[check]} or later.` }
     : { check, status: 'ok', detail };
 }

@@ -3,6 +3,7 @@ import type { Summary } from '../../../engine/reconciler/run.js';
 import { createDemo } from '../../../features/setup/demo.js';
 import { binaryPath, renderTemplate } from '../../../platform/package.js';
 import { findProgram, neutralEnvironment, quote } from '../../../platform/process/shell.js';
+import { requireSupportedSystem } from '../../../platform/requirements.js';
 import { type Command, defineCommand, invoke } from '../../definition/define.js';
 import { positional, word } from '../../definition/options.js';
 import { renderSummary } from '../../render/report.js';
@@ -18,6 +19,7 @@ export const demo = defineCommand<typeof options, Summary & { root: string }>({
   isInterruptible: () => true,
   options,
   run: async ({ folder }, { cwd, env, narrate, signal, hasTerminal }) => {
+    await requireSupportedSystem();
     const root = await createDemo(folder === undefined ? undefined : resolve(cwd, folder));
     narrate(`${renderTemplate('demo/opening.md', { root })}\n`);
 

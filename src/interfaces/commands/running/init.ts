@@ -1,6 +1,7 @@
 import { addClaudeFiles, type Merged, removeClaudeFiles } from '../../../features/setup/claude-files.js';
 import { type Initialized, initProject } from '../../../features/setup/init.js';
 import { findProgram } from '../../../platform/process/shell.js';
+import { requireSupportedSystem } from '../../../platform/requirements.js';
 import { indent, printable, table } from '../../../platform/text/terminal.js';
 import { CONFIG_FILE, requireRepository } from '../../../records/project.js';
 import { type Command, defineCommand } from '../../definition/define.js';
@@ -26,6 +27,7 @@ export const init = defineCommand<typeof options, Partial<Initialized> & { claud
       return { root, claude: removeClaudeFiles(root) };
     }
 
+    await requireSupportedSystem();
     const initialized = await initProject({ root, actor, cwd }, env);
     for (const warning of initialized.warnings) narrate(`warning: ${warning}`);
     if (claude && !findProgram('drover', env))

@@ -11,6 +11,7 @@ import { branchOf, commonFolderOf, isBare, worktreeHolding } from '../../../plat
 import { DroverError } from '../../../platform/errors.js';
 import { isWhole } from '../../../platform/git/worktree-list.js';
 import { quote } from '../../../platform/process/shell.js';
+import { requireSupportedSystem } from '../../../platform/requirements.js';
 import { readConfig } from '../../../records/config/config.js';
 import { applyEverywhere } from '../../../records/plans/split.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
@@ -140,6 +141,7 @@ export function reconcilerOptions(
 }
 
 export async function prepare(call: Call, isTrusted?: boolean): Promise<void> {
+  await requireSupportedSystem();
   const { cwd, env, actor, narrate } = call;
   const root = requireRepository(cwd, env);
   refuseNestedRun(root, env);
