@@ -18,6 +18,7 @@ const REPLACEMENTS = [
     name: 'simple-git',
     code: "let git; export const simpleGit = (options) => (git ??= require('bundle:_git')).simpleGit(options);",
   },
+  { importer: 'src/platform', name: 'undici', code: "module.exports = require('bundle:_undici');" },
   {
     importer: 'gray-matter',
     name: 'js-yaml',
@@ -112,6 +113,10 @@ await Promise.all([
   bundle('_git', {
     entryPoints: undefined,
     stdin: { contents: "export { simpleGit } from 'simple-git';", resolveDir: '.' },
+  }),
+  bundle('_undici', {
+    entryPoints: undefined,
+    stdin: { contents: "export { EnvHttpProxyAgent, fetch } from 'undici';", resolveDir: '.' },
   }),
   bundle('_yaml', { entryPoints: undefined, stdin: yaml }),
   // Ink awaits at its top level, which only an ES module can.

@@ -7,6 +7,7 @@ import { statOf } from '../../platform/disk/files.js';
 import { parseJson } from '../../platform/disk/json.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
+import { fetchWithProxy } from '../../platform/http.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { isRecord } from '../../platform/text/values.js';
 import { MAINTAINER, type Move } from './life-cycle.js';
@@ -67,7 +68,7 @@ export async function readDoltHub(api: string, source: string, token: string | u
     const url = `${api.replace(/\/$/, '')}/${database}/${encodeURIComponent(branch)}?q=${encodeURIComponent(sql)}`;
     const headers: Record<string, string> = token ? { authorization: `token ${token}` } : {};
     const signal = AbortSignal.timeout(REPLY_MS);
-    const response = await fetch(url, { headers, redirect: 'error', signal }).catch((error) => {
+    const response = await fetchWithProxy(url, { headers, redirect: 'error', signal }).catch((error) => {
       throw failure(database, error.cause?.message ?? error.message);
     });
     const reply = v.safeParse(ReplySchema, await response.json().catch(() => undefined));

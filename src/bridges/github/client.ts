@@ -5,6 +5,7 @@ import { paginateRest } from '@octokit/plugin-paginate-rest';
 import { execa } from 'execa';
 import { DroverError } from '../../platform/errors.js';
 import { gitSetting } from '../../platform/git/git.js';
+import { fetchWithProxy } from '../../platform/http.js';
 import { packageVersion } from '../../platform/package.js';
 import { GITHUB_TOKEN_VARIABLES, redact, rememberSecret } from '../../platform/text/secrets.js';
 import { clip, oneLine } from '../../platform/text/terminal.js';
@@ -115,7 +116,8 @@ async function tokenFromGh(host: string): Promise<string> {
 function open(baseUrl: string, auth: string, pauseMs: number): GitHub['api'] {
   const quiet = (): void => {};
   const log = { debug: quiet, info: quiet, warn: quiet, error: quiet };
-  const api = new Client({ baseUrl, auth, userAgent: `drover/${packageVersion()}`, log });
+  const userAgent = `drover/${packageVersion()}`;
+  const api = new Client({ baseUrl, auth, userAgent, log, request: { fetch: fetchWithProxy } });
   // An unchanged answer costs nothing against the rate limit.
   const cache = new Map<string, Reply>();
   let lastRequest: Promise<unknown> = Promise.resolve();

@@ -3,6 +3,7 @@
 import { basename } from 'node:path';
 import { execa } from 'execa';
 import { withLock } from '../../platform/disk/lock.js';
+import { fetchWithProxy } from '../../platform/http.js';
 import { neutralEnvironment } from '../../platform/process/shell.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { sleep } from '../../platform/time.js';
@@ -70,7 +71,7 @@ async function send(
   if (!url || !URL.canParse(url))
     throw new Error(`${target.startsWith('$') ? target : 'its address'} is not set to a URL`);
   for (let tries = 1; ; tries++) {
-    const response = await fetch(url, {
+    const response = await fetchWithProxy(url, {
       method: 'POST',
       headers: { 'content-type': 'application/json' },
       body,

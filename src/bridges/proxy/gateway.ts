@@ -4,6 +4,7 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { pipeline } from 'node:stream/promises';
 import { DroverError } from '../../platform/errors.js';
 import { patternMatches } from '../../platform/globs/overlap.js';
+import { fetchWithProxy } from '../../platform/http.js';
 import { REDACTED } from '../../platform/text/secrets.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Service } from '../../records/config/services.js';
@@ -98,7 +99,7 @@ async function forward(
 
   // A redirect goes back to the agent as it is, so the credential never goes anywhere but to the configured host.
   const ask = (secret: string): Promise<Response> =>
-    fetch(url, {
+    fetchWithProxy(url, {
       method: request.method,
       body,
       redirect: 'manual',

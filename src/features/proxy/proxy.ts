@@ -8,6 +8,7 @@ import type { Feature, Service } from '../../engine/rules/feature.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { lockOwner, tryLock, withLock } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
+import { bypassProxyFor } from '../../platform/http.js';
 import { livenessOf } from '../../platform/liveness.js';
 import { binaryPath } from '../../platform/package.js';
 import { startDetached } from '../../platform/process/detached.js';
@@ -105,8 +106,10 @@ async function grantProxy(root: string, { proxy }: Config, run: string): Promise
     [url_as, `${url}/${name}`],
     [token_as, token],
   ]);
+  const own = { DROVER_PROXY: url, DROVER_PROXY_TOKEN: token, ...Object.fromEntries(aliases.filter(([name]) => name)) };
   return {
-    env: { DROVER_PROXY: url, DROVER_PROXY_TOKEN: token, ...Object.fromEntries(aliases.filter(([name]) => name)) },
+    // Otherwise the agent's curl would send its token to the network's proxy, which cannot reach the gateway.
+    env: { ...bypassProxyFor(new URL(url).hostname), ...own },
     hash: hashOf(token),
   };
 }
