@@ -10,7 +10,7 @@ import { readIfPresent } from '../../platform/disk/files.js';
 import { type Release, tryLock } from '../../platform/disk/lock.js';
 import { clearHalfMade } from '../../platform/git/worktrees.js';
 import { keepShells } from '../../platform/process/resident.js';
-import { parseTime, sleep } from '../../platform/time.js';
+import { isoTime, parseTime, sleep } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
 import { DROVER, livePath, lockPath } from '../../records/project.js';
@@ -69,7 +69,8 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
   let nap = new AbortController();
   const wake = (): void => nap.abort();
   signal.addEventListener('abort', wake);
-  const watcher = mode === 'watch' ? await watchProject(root, wake) : undefined;
+  const warn = (text: string): void => options.onEvent({ at: isoTime(), actor: DROVER, type: 'watch.failed', text });
+  const watcher = mode === 'watch' ? await watchProject(root, wake, warn) : undefined;
 
   const look = (): Snapshot => observe(root, features, options);
   const activity = (): Activity => ({
@@ -127,7 +128,8 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       const lookMs = Date.now() - began;
       if (lookMs > SLOW_LOOK_MS) await Promise.race([started, sleep(2 * lookMs)]);
 
-      const pace = !watcher ? 'run' : decision.isMoving || !release || snapshot.standing.length > 0 ? 'busy' : 'idle';
+      const needsScans = decision.isMoving || !release || snapshot.standing.length > 0 || watcher?.hasFailed();
+      const pace = !watcher ? 'run' : needsScans ? 'busy' : 'idle';
       const rescan = Math.max(RESCAN_MS[pace], lookMs / RESCAN_SHARE);
       await sleep(Math.min(rescan, nextChange(snapshot, decision, began) - Date.now()), nap.signal);
       // With many actions under way, each would bring a look of its own, and the looks would crowd them out.

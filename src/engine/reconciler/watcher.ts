@@ -2,6 +2,7 @@
 
 import { dirname, join, relative } from 'node:path';
 import { TEMPORARY_ENDING } from '../../platform/disk/files.js';
+import type { Watcher } from '../../platform/disk/watch.js';
 import { CLAIMS_FILE, livePath, plansPath } from '../../records/project.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
 import { taskFolder, tasksFolder } from '../../records/tasks/stored/task-file.js';
@@ -16,15 +17,16 @@ const IGNORED = /^(tasks|live|events|archive|memory|state|inboxes\/.*\/cur)(\/|$
 export async function watchProject(
   root: string,
   wake: () => void,
-): Promise<{ follow: (snapshot: Snapshot) => void; close: () => Promise<void> }> {
+  warn: (text: string) => void,
+): Promise<Omit<Watcher, 'follow'> & { follow: (snapshot: Snapshot) => void }> {
   const { watchFiles } = await import('../../platform/disk/watch.js');
   const isIgnored = (path: string): boolean =>
     path.endsWith(TEMPORARY_ENDING) || IGNORED.test(relative(plansPath(root), path));
-  const watcher = await watchFiles([plansPath(root), join(root, CLAIMS_FILE)], isIgnored, wake);
+  const watcher = await watchFiles([plansPath(root), join(root, CLAIMS_FILE)], isIgnored, wake, warn);
   const tasks = tasksFolder(root);
 
   return {
-    close: watcher.close,
+    ...watcher,
     follow: ({ backlog, runs, config }) =>
       watcher.follow([
         tasks,

@@ -17,6 +17,8 @@ export interface Sight {
   events: Event[];
   /** Why the last read failed. The other fields are then from the read before. */
   fault?: DroverError;
+  /** Why file watching has failed. Only the first sight after the failure has it. */
+  warning?: string;
 }
 
 const KEPT_EVENTS = 500;
@@ -50,7 +52,8 @@ export async function* followBoard(root: string, signal: AbortSignal, others: Re
 
   let pause = new AbortController();
   const wake = (): void => pause.abort();
-  const watcher = await watchProject(root, wake);
+  const warnings: string[] = [];
+  const watcher = await watchProject(root, wake, (text) => warnings.push(text));
   signal.addEventListener('abort', wake);
 
   try {
@@ -67,7 +70,7 @@ export async function* followBoard(root: string, signal: AbortSignal, others: Re
         latestView = { ...latestView, fault: toDroverError(error) };
       }
       lookMs = Date.now() - began;
-      yield latestView;
+      yield { ...latestView, warning: warnings.pop() };
     }
   } finally {
     signal.removeEventListener('abort', wake);

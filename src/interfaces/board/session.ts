@@ -61,6 +61,7 @@ class Session {
 
   see(sight: Sight): void {
     this.state.sight = sight;
+    if (sight.warning) this.state.notice = [sight.warning, 'bad'];
     this.attempt(() => refresh(this.state));
 
     if (this.wanted !== undefined && selectCard(this.state, this.wanted)) this.wanted = undefined;

@@ -78,12 +78,17 @@ function routes(call: Call, steer: Steer, token: string, port: number): Hono {
     return html(renderTemplate('web/page.template', { nonce, script, style }));
   });
 
+  // Each open page has a watcher of its own, and they would all give the same warning.
+  let hasWarned = false;
   app.get('/board', (context) =>
     streamSSE(context, async (stream) => {
       const gone = new AbortController();
       stream.onAbort(() => gone.abort());
       let sent = '';
       for await (const sight of followBoard(root, gone.signal, othersFor(call))) {
+        if (sight.warning && !hasWarned) call.narrate(`warning: ${sight.warning}`);
+        hasWarned ||= sight.warning !== undefined;
+
         const data = JSON.stringify(pageOf(sight));
         if (data !== sent) await stream.writeSSE({ data });
         sent = data;
