@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, symlinkSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, symlinkSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { quote } from '../../src/platform/process/shell.js';
 import { BINARY, isAlive, makeProject, until } from '../support/project.js';
+import { openTerminal } from '../support/terminal.js';
 
 const windows = (project) => project.tmux('list-windows', '-a', '-F', '#{window_name}').split('\n').sort();
 
@@ -88,6 +89,32 @@ test('spawn, attach and stop find `w1` beside `w10`', async () => {
   ]);
   expect((await project.json('stop')).agents).toEqual(['w10']);
   expect(project.runs().some((run) => isAlive(run.process.pid))).toBe(false);
+});
+
+test('agents are found on the sockets that they were launched on, whatever TMUX_TMPDIR is now', async () => {
+  const project = await makeProject((p) => p.bot('echo "I am $DROVER_AGENT."; sleep 600'));
+  const useNewFolder = () => {
+    project.env = { TMUX_TMPDIR: mkdtempSync(`${process.env.TMUX_TMPDIR}/`) };
+  };
+  for (const name of ['ada', 'bob']) {
+    useNewFolder();
+    await project.json('agent', 'spawn', name);
+  }
+  useNewFolder();
+
+  const terminal = openTerminal(project, 'agent attach', { env: project.env });
+  const [, first] = /I am (\w+)/.exec(await terminal.shows('I am '));
+  terminal.press('C-b', 'd');
+  await terminal.shows(first === 'ada' ? 'I am bob.' : 'I am ada.');
+  terminal.press('C-b', 'd');
+  await terminal.shows('status 0');
+
+  // The pane now outlives its agent, so only a stop that reaches the server removes it.
+  project.tmux('set', '-g', 'remain-on-exit', 'on');
+  const server = project.tmux('display', '-p', '#{pid}');
+  onTestFinished(() => void (isAlive(server) && project.tmux('kill-server')));
+  expect((await project.json('stop')).agents.sort()).toEqual(['ada', 'bob']);
+  await until(() => !isAlive(server));
 });
 
 test.each([

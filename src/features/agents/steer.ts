@@ -2,14 +2,14 @@
 
 import { join } from 'node:path';
 import { applyLocked } from '../../engine/lifecycle/apply.js';
-import { tmuxServerOf } from '../../engine/runs/launching/launch.js';
+import { findPanes } from '../../engine/runs/panes.js';
 import { endStanding } from '../../engine/runs/standing.js';
 import { hasEnded, observeRun, type RunState, readLog } from '../../engine/runs/state.js';
 import { endRun } from '../../engine/runs/stop.js';
 import { wakeForMail } from '../../engine/runs/wake.js';
 import { DroverError } from '../../platform/errors.js';
-import { attach, capturePane, listPanes } from '../../platform/process/tmux.js';
-import { unique } from '../../platform/text/lists.js';
+import { attach, capturePane } from '../../platform/process/tmux.js';
+import { groupBy, unique } from '../../platform/text/lists.js';
 import { redact } from '../../platform/text/secrets.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { oneLine, stripEscapes } from '../../platform/text/terminal.js';
@@ -41,12 +41,13 @@ export function logOf(root: string, name: string): { agent: string; run: string;
 }
 
 export async function attachTo(root: string, name: string | undefined): Promise<string[]> {
-  const panes = (await listPanes(tmuxServerOf(root))).filter(({ agent }) => (name ?? agent) === agent);
+  const panes = (await findPanes(root)).filter(({ agent }) => (name ?? agent) === agent);
   if (panes.length === 0) {
     const hint = 'Start agents with `drover run --tmux`; `drover agent peek NAME` shows a headless one.';
     throw new DroverError('not_found', `${name ?? 'no agent'} has ${name ? 'no' : 'a'} window`, hint);
   }
-  await attach(panes);
+  // tmux cannot tile panes of different servers together.
+  for (const onOneServer of groupBy(panes, ({ socket }) => socket).values()) await attach(onOneServer);
   return panes.map(({ agent }) => agent);
 }
 

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { endOrphanGate } from '../../engine/gates/run.js';
 import { reconcile, stopMark } from '../../engine/reconciler/loop.js';
 import { observe } from '../../engine/reconciler/observe.js';
-import { tmuxServerOf } from '../../engine/runs/launching/launch.js';
+import { findPanes } from '../../engine/runs/panes.js';
 import { endStanding } from '../../engine/runs/standing.js';
 import { hasEnded } from '../../engine/runs/state.js';
 import { stopProxy } from '../../features/proxy/proxy.js';
@@ -14,7 +14,7 @@ import { DroverError } from '../../platform/errors.js';
 import { livenessOf } from '../../platform/liveness.js';
 import { binaryPath } from '../../platform/package.js';
 import { startDetached } from '../../platform/process/detached.js';
-import { killPane, listPanes } from '../../platform/process/tmux.js';
+import { killPane } from '../../platform/process/tmux.js';
 import { isoTime, sleep } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
 import { type Context, livePath, lockPath } from '../../records/project.js';
@@ -73,7 +73,7 @@ export async function stopEverything(context: Context): Promise<{ reconciler: nu
     reconcile(root, { mode: 'once', features: FEATURES, signal: AbortSignal.abort(), ...silent }),
     ...standing.map(({ run }) => endStanding(root, run, 'drover was stopped')),
   ]);
-  for (const pane of await listPanes(tmuxServerOf(root))) await killPane(pane);
+  for (const pane of await findPanes(root)) await killPane(pane);
 
   const agents = [...runs.values(), ...standing].filter((state) => !hasEnded(state)).map(({ run }) => run.agent);
   if (reconciler || agents.length > 0) record(context, { type: 'stopped', text: 'stopped drover' });

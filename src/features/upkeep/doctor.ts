@@ -5,7 +5,7 @@ import { observe } from '../../engine/reconciler/observe.js';
 import { staleClaimsOf } from '../../engine/reporting/health.js';
 import { attentionOf } from '../../engine/reporting/report.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
-import { tmuxServerOf } from '../../engine/runs/launching/launch.js';
+import { findPanes } from '../../engine/runs/panes.js';
 import { standingPlace } from '../../engine/runs/standing.js';
 import { hasEnded } from '../../engine/runs/state.js';
 import { SHELL } from '../../engine/runtimes/registry.js';
@@ -21,7 +21,7 @@ import { brokenLinks } from '../../platform/git/worktree-links.js';
 import type { Place } from '../../platform/git/worktrees.js';
 import { namesOf } from '../../platform/git/worktrees.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
-import { killPane, listPanes } from '../../platform/process/tmux.js';
+import { killPane } from '../../platform/process/tmux.js';
 import { isOutdated, OLDEST } from '../../platform/requirements.js';
 import { unique } from '../../platform/text/lists.js';
 import { plural, toSafeName } from '../../platform/text/names.js';
@@ -189,7 +189,7 @@ async function orphans(context: Context, { config, agents }: Snapshot): Promise<
 
 async function orphanWindows(root: string, { runs, standing, starting }: Snapshot): Promise<Fault[]> {
   const pids = [...runs.values(), ...standing].filter((state) => !hasEnded(state)).map(({ run }) => run.pane?.pid);
-  const panes = starting.size > 0 ? [] : await listPanes(tmuxServerOf(root));
+  const panes = starting.size > 0 ? [] : await findPanes(root);
   return panes
     .filter(({ pid }) => !pids.includes(pid))
     .map((pane): Fault => {

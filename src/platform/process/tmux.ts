@@ -35,8 +35,9 @@ export async function openWindow(server: string, name: string, command: string[]
   return { socket, id, pid: Number(pid) };
 }
 
-export async function listPanes(server: string): Promise<PaneInfo[]> {
-  const listing = await tryTmux(['-L', server, 'list-panes', '-a', '-F', `${PANE_FORMAT} #{socket_path}`]);
+export async function listPanes(server: { name: string } | { socket: string }): Promise<PaneInfo[]> {
+  const address = 'name' in server ? ['-L', server.name] : ['-S', server.socket];
+  const listing = await tryTmux([...address, 'list-panes', '-a', '-F', `${PANE_FORMAT} #{socket_path}`]);
   return (listing ?? '').split('\n').flatMap(parsePane);
 }
 
@@ -65,7 +66,7 @@ export async function killPane({ socket, id }: Pane): Promise<void> {
   await tryTmux(['-S', socket, 'kill-pane', '-t', id]);
 }
 
-/** Shows the panes in one window until the person detaches, then gives each its own window again. */
+/** Shows the panes of one server in one window until the person detaches, then gives each its own window again. */
 export async function attach(panes: PaneInfo[]): Promise<void> {
   const [first, ...others] = panes;
   if (!first) return;

@@ -2,10 +2,12 @@
  * One launch of an agent: a folder under `live/runs/`. Whatever is said by it or to it is a small file there, so a
  * late signal from an earlier run can never be taken for one from its successor.
  */
+
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { listFolder, removeFile } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
+import { skipping } from '../../platform/errors.js';
 import { isSafeName, randomSuffix } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
 import { livePath } from '../project.js';
@@ -100,6 +102,11 @@ export function runFolder(root: string, id: string): string {
 /** Undefined means that the run's command has not started. */
 export function readRun(root: string, id: string | undefined): Run | undefined {
   return id !== undefined && isSafeName(id) ? readJson(join(runFolder(root, id), 'run.json'), RunSchema) : undefined;
+}
+
+/** Ended ones too. A record that cannot be read is left out. */
+export function readAllRuns(root: string): Run[] {
+  return listFolder(livePath(root, 'runs')).flatMap((id) => skipping(() => readRun(root, id)) ?? []);
 }
 
 export function writeRun(root: string, run: Run): void {
