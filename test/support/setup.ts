@@ -35,6 +35,7 @@ const optional = {
   PYTHON_PROGRAM: existsSync('/usr/bin/python3') ? '/usr/bin/python3' : find('python3'),
   ZSH_PATH: find('zsh'),
   FISH_PATH: find('fish'),
+  SSH_AGENT_PATH: find('ssh-agent'),
   OPENSSL_PATH: find('openssl'),
 };
 

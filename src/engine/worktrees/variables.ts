@@ -1,5 +1,6 @@
 /** Which of the user's variables an agent gets. A name may end in `*`. */
 
+import { gitSetting } from '../../platform/git/git.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { neutralEnvironment } from '../../platform/process/shell.js';
 import { GITHUB_TOKEN_VARIABLES, isSecretVariable } from '../../platform/text/secrets.js';
@@ -27,6 +28,15 @@ export function variablesFor(config: Config, runtime: string, env: Environment):
     isAmong(listed, name) ||
     ((isOpen || isAmong(EVERYDAY, name)) && (/_proxy$/i.test(name) || !isSecretVariable(name, value)));
   return Object.fromEntries(Object.entries(withoutOurCredentials(config, env)).filter(isGiven));
+}
+
+/** ssh-agent also lets an agent push, or log in as the user, so it is given unasked only where commits need it. */
+export async function signingVariables(worktree: string): Promise<Environment> {
+  const { SSH_AUTH_SOCK } = process.env;
+  if (!SSH_AUTH_SOCK || (await gitSetting(worktree, ['--get', 'gpg.format'])) !== 'ssh') return {};
+
+  const signs = (await gitSetting(worktree, ['--type=bool', '--get', 'commit.gpgsign'])) === 'true';
+  return signs ? { SSH_AUTH_SOCK } : {};
 }
 
 /** For gates and teardown, which are the user's own commands, and get the rest. */

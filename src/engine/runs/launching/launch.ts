@@ -32,6 +32,7 @@ import { hookOf } from '../../engine.js';
 import { gatesFor } from '../../gates/list.js';
 import { runtimeNamed } from '../../runtimes/registry.js';
 import { reservePorts } from '../../worktrees/ports.js';
+import { signingVariables } from '../../worktrees/variables.js';
 import { setupMark } from '../../worktrees/worktree-paths.js';
 import { installCommitHook } from './commit-hook.js';
 import { agentEnvironment, promptFile } from './environment.js';
@@ -75,6 +76,7 @@ export async function launchRun(
     ...isolate(root, config, checkout, inherited),
     ...extra?.env,
     ...(await identityEnvironment(root)),
+    ...(await signingVariables(checkout.top)),
     DROVER_PORT: await reservePorts(root, checkout),
   };
 
