@@ -130,7 +130,7 @@ await Promise.all([
     define: { 'process.env.NODE_ENV': '"production"' },
     banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
   }),
-  build({ ...shared, entryPoints: ['src/interfaces/cli/relink.ts'], outfile: 'dist/relink.cjs', plugins: [replace] }),
+  build({ ...shared, entryPoints: ['src/interfaces/cli/relink.ts'], outfile: 'dist/relink.cjs' }),
   ...quick.map((name) => bundle(name, { plugins: [replace, only(name)] })),
   build({
     ...shared,

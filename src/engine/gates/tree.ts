@@ -8,8 +8,9 @@ import { userCheckout } from '../../platform/git/worktree-list.js';
 import { ensureWorktree, isSparse, ownCheckout, pathOf, removeWorktree } from '../../platform/git/worktrees.js';
 import type { Engine } from '../engine.js';
 import { copyInto } from '../worktrees/copies.js';
+import { isVenv } from '../worktrees/counterpart.js';
 import { packageFolders } from '../worktrees/linked-packages.js';
-import { isVenv, lentVenvs, spareVenvOf } from '../worktrees/python.js';
+import { lentVenvs, spareVenvOf } from '../worktrees/python.js';
 import { worktreesOf } from '../worktrees/worktree-paths.js';
 /** The one worktree that is kept for the gates. Between two commits, nothing stays in it but dependency caches. */
 

@@ -5,8 +5,7 @@ import { gitList } from '../../platform/git/git.js';
 import { recordCopied } from '../../platform/git/provided-files.js';
 import { userCheckouts } from '../../platform/git/worktree-list.js';
 import type { Config } from '../../records/config/schema.js';
-import { counterpartOf } from './isolation.js';
-import { isVenv } from './python.js';
+import { counterpartOf, isVenv } from './counterpart.js';
 import { projectTarget, targetTip } from './target.js';
 /**
  * Copies `worktree.copy` from the user's checkout. A file that the worktree has is never replaced, and one that git

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
-import { delimiter, isAbsolute, join, relative, sep } from 'node:path';
+import { delimiter } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
-import { isBare, realPathOf, worktreeHolding } from '../../platform/disk/checkout.js';
 import type { Environment } from '../../platform/process/shell.js';
 import type { Config } from '../../records/config/schema.js';
-import { isVenv, lendPython } from './python.js';
+import { counterpartOf } from './counterpart.js';
+import { lendPython } from './python.js';
 
 /** Keeps what runs in a worktree from finding the code of the user's checkout in place of its own. */
 
@@ -24,16 +24,4 @@ export function isolate(root: string, config: Config, checkout: Checkout, env: E
   });
   const isolated = Object.fromEntries(moved);
   return { ...isolated, ...lendPython(root, config, checkout, isolated) };
-}
-
-/** Undefined for a path in no other checkout, and for tools that are installed in one: in a hidden folder or a Python's. */
-export function counterpartOf(path: string, { top, commonFolder }: Checkout): string | undefined {
-  const real = isAbsolute(path) ? realPathOf(path) : undefined;
-  const source = real && worktreeHolding(commonFolder, real)?.top;
-  if (!real || !source || source === top || isBare(source)) return undefined;
-
-  const inner = relative(source, real);
-  const folders = inner.split(sep).map((_, index, parts) => join(source, ...parts.slice(0, index + 1)));
-  const isTools = folders.some((folder) => isVenv(folder) || existsSync(join(folder, 'conda-meta')));
-  return inner.startsWith('.') || isTools ? undefined : join(top, inner);
 }

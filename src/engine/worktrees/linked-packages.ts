@@ -3,7 +3,7 @@ import { dirname, join, sep } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { realPathOf } from '../../platform/disk/checkout.js';
 import { listFolder, removeFile } from '../../platform/disk/files.js';
-import { counterpartOf } from './isolation.js';
+import { counterpartOf } from './counterpart.js';
 /**
  * Makes packages that are linked to the user's checkout lead into the worktree. They come from `npm link`, or from a
  * setup that links the checkout's whole `node_modules`, which then becomes a folder of links.

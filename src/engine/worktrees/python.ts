@@ -7,6 +7,7 @@ import { packagePath } from '../../platform/package.js';
 import type { Environment } from '../../platform/process/shell.js';
 import type { Config } from '../../records/config/schema.js';
 import { livePath } from '../../records/project.js';
+import { isVenv } from './counterpart.js';
 
 /**
  * Lends the user's Python environments to a worktree. The worktree gets a thin environment of its own that sees the
@@ -22,10 +23,6 @@ const LARGEST_SCRIPT = 100_000;
 /** Where an active environment is lent that has no place among the worktree's files. */
 export function spareVenvOf({ gitFolder }: Checkout): string {
   return join(gitFolder, 'drover-venv');
-}
-
-export function isVenv(folder: string): boolean {
-  return existsSync(join(folder, 'pyvenv.cfg'));
 }
 
 /** The user's environments that a worktree gets, by their path from the top of a checkout. */
