@@ -56,7 +56,19 @@ export function makeRepository(files = { 'README.md': 'hello\n' }, origin = unde
   const outside = scratch();
   const root = join(outside, "ada's repo");
   fs.mkdirSync(root);
+  const project = projectAt(root);
 
+  if (original) fs.cpSync(original, root, { recursive: true });
+  else if (origin) project.git('clone', '-q', origin, '.');
+  else {
+    project.git('init', '-q', '-b', 'trunk');
+    project.commit(files, 'begin');
+  }
+  return project;
+}
+
+/** Drives a repository that exists already. */
+export function projectAt(root, outside = dirname(root)) {
   const path = (name) => resolve(root, name);
   const start = (args, options = {}) =>
     launch(process.execPath, [BINARY, ...args], { cwd: root, env: project.env, ...options });
@@ -168,13 +180,6 @@ export function makeRepository(files = { 'README.md': 'hello\n' }, origin = unde
     const reconciler = lockOwner(path('.plans/live/locks/reconciler'));
     for (const leader of [...(reconciler ? [reconciler] : []), ...leaders]) signalGroup(leader, 'SIGKILL');
   });
-
-  if (original) fs.cpSync(original, root, { recursive: true });
-  else if (origin) project.git('clone', '-q', origin, '.');
-  else {
-    project.git('init', '-q', '-b', 'trunk');
-    project.commit(files, 'begin');
-  }
   return project;
 }
 
