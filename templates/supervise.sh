@@ -1,9 +1,11 @@
-# Usage: sh supervise.sh FOLDER INPUT COMMAND...
+# Usage: sh supervise.sh NODE FOLDER INPUT COMMAND...
 # Runs COMMAND, then writes its status to FOLDER/exit. Its output goes to FOLDER/log, or to the tmux pane if in one.
 word=
-folder=$1
-input=$2
-shift 2
+node=$1
+folder=$2
+input=$3
+shift 3
+most_log_bytes=33554432
 
 # The launcher says "go" once our pid is on disk. If it dies first, nothing starts.
 if [ -t 1 ]; then
@@ -32,13 +34,29 @@ fi
   done
 ) >/dev/null 2>&1 &
 
+# The command writes straight to its log, with no pipe that could block or break. Node starts only for a long log.
+is_log_long() {
+  [ $(($(PATH=$PATH:/usr/bin:/bin wc -c <"$folder/log") + 0)) -gt $most_log_bytes ]
+}
+(
+  trap '' INT TERM
+  while sleep 1 && kill -0 $$; do
+    is_log_long && NODE_OPTIONS= "$node" "${0%/*}/cap-log.cjs" "$folder/log" $most_log_bytes $$
+  done
+) >/dev/null 2>&1 &
+
 # A signal to the group is meant for the command. We stay, to record how it ended.
 # A hang-up does end us: a program that exits 0 because tmux has gone has not finished its work.
 trap : INT TERM
 [ -t 1 ] || exec >>"$folder/log" 2>&1
 [ "$input" = - ] || exec <"$input"
 "$@"
-echo $? >"$folder/exit"
+status=$?
+
+# A log that is too long is cut before anybody is told that it is complete.
+tries=0
+while is_log_long && [ $((tries += 1)) -le 100 ]; do sleep 0.1; done 2>/dev/null
+echo $status >"$folder/exit"
 
 # Whatever the command left running ends with it.
 kill -KILL -$$

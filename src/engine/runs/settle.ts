@@ -25,7 +25,7 @@ import { runtimeNamed } from '../runtimes/registry.js';
 import { judgeByExit, sum, type Verdict } from '../runtimes/runtime.js';
 import { readTarget, targetTip } from '../worktrees/target.js';
 import { noteCrash, noteSuccess, noteTrouble } from './pauses.js';
-import { type RunState, readLog, secondsAwake, usageOf } from './state.js';
+import { type RunState, readLog, secondsAwake, usageOf, WHOLE_LOG_BYTES } from './state.js';
 import { killRun } from './stop.js';
 import { commitWork } from './submitting/commit-work.js';
 import { submitWork } from './submitting/submit.js';
@@ -190,7 +190,7 @@ function endingOf(root: string, state: RunState, task: Task | undefined): Ending
 function sessionOf(root: string, state: RunState): Work['session'] {
   const { run, session } = state;
   const { sessionOf: find } = runtimeNamed(run.runtime);
-  const id = find && (session?.id ?? find(readLog(root, run.id)));
+  const id = find && (session?.id ?? find(readLog(root, run.id, WHOLE_LOG_BYTES)));
   const [used, earlier] = [usageOf(root, state), run.resumed?.usage ?? {}];
   if (id === undefined || !used.output_tokens) return run.resumed;
 

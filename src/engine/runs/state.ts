@@ -15,6 +15,8 @@ import type { Trouble } from '../runtimes/runtime.js';
 
 /** A runtime's last word is one line of its log, which can hold a whole answer. */
 const VERDICT_BYTES = 1024 * 1024;
+/** More than the cap that the supervisor keeps a log under. */
+export const WHOLE_LOG_BYTES = 64 * 1024 * 1024;
 const EARLY_ERROR_BYTES = 16_384;
 const USAGE_BYTES = 256 * 1024 * 1024;
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { findPanes } from '../../engine/runs/panes.js';
 import { endStanding } from '../../engine/runs/standing.js';
-import { hasEnded, observeRun, type RunState, readLog } from '../../engine/runs/state.js';
+import { hasEnded, observeRun, type RunState, readLog, WHOLE_LOG_BYTES } from '../../engine/runs/state.js';
 import { endRun } from '../../engine/runs/stop.js';
 import { wakeForMail } from '../../engine/runs/wake.js';
 import { DroverError } from '../../platform/errors.js';
@@ -36,7 +36,7 @@ export function peekAt(root: string, name: string, lines: number): { agent: stri
 
 export function logOf(root: string, name: string): { agent: string; run: string; file: string; text: string } {
   const { run } = lastRunOf(root, name);
-  const text = redact(stripEscapes(readLog(root, run.id, 16 * 1024 * 1024))).trimEnd();
+  const text = redact(stripEscapes(readLog(root, run.id, WHOLE_LOG_BYTES))).trimEnd();
   return { agent: name, run: run.id, file: join(runFolder(root, run.id), 'log'), text };
 }
 

@@ -44,7 +44,7 @@ export async function supervise(supervision: Supervision): Promise<{ leader: Ide
   const { folder, command, cwd, inputFile = '/dev/null', record } = supervision;
   mkdirSync(folder, { recursive: true });
 
-  const child = execa('/bin/sh', [packagePath('templates', 'supervise.sh'), folder, inputFile, ...command], {
+  const child = execa('/bin/sh', supervisorArguments(folder, inputFile, command), {
     cwd,
     env: environmentOf(supervision),
     extendEnv: false,
@@ -76,7 +76,7 @@ export async function superviseInWindow(supervision: Supervision, { server, name
     .filter(([key, value]) => value !== undefined && !TERMINAL_VARIABLES.includes(key))
     .map(([key, value]) => quote(`${key}=${value}`));
   const terminal = TERMINAL_VARIABLES.map((key) => `"${key}=$${key}"`);
-  const words = ['/bin/sh', packagePath('templates', 'supervise.sh'), folder, inputFile, ...command].map(quote);
+  const words = ['/bin/sh', ...supervisorArguments(folder, inputFile, command)].map(quote);
 
   mkdirSync(folder, { recursive: true });
   writeFileSync(
@@ -118,6 +118,10 @@ export async function runSupervised(
   redactLog(supervision.folder);
   signal.throwIfAborted();
   return { exit: readExit(supervision.folder), timedOut: !waiting.signal.aborted };
+}
+
+function supervisorArguments(folder: string, inputFile: string, command: string[]): string[] {
+  return [packagePath('templates', 'supervise.sh'), process.execPath, folder, inputFile, ...command];
 }
 
 function environmentOf({ env, cwd, folder }: Supervision): Environment {
