@@ -78,5 +78,8 @@ export const MEANINGS = {
   'land.approve': 'Wait for `task approve`',
   'land.retries': 'How often a failed gate is run again before anybody is blamed',
   'land.guard_tests': "Hold a model's work for approval if it weakens the tests outside its `files`",
+  'disk.keep': "How long the logs of runs and gates stay, and the gates' worktree while it is idle",
+  'disk.logs': 'Beyond this much, the oldest logs are removed sooner',
+  'disk.gates': "Beyond this size, the gates' worktree is removed after a day idle",
   'land.timeout': 'For each gate',
 };

@@ -11,6 +11,7 @@ import { planning } from './planning/feature.js';
 import { proxy } from './proxy/proxy.js';
 import { steps } from './steps/feature.js';
 import { testGuard } from './test-guard/feature.js';
+import { pruning } from './upkeep/prune.js';
 
 /** The one list of what is plugged into the engine. Deleting a feature's folder and its lines here removes it. */
 export const FEATURES: (Feature & Partial<Operations>)[] = [
@@ -23,6 +24,7 @@ export const FEATURES: (Feature & Partial<Operations>)[] = [
   testGuard,
   notifications,
   proxy,
+  pruning,
 ];
 
 /** What commands ask of a feature that may have been left out. */

@@ -83,7 +83,8 @@ function lastRunOf(root: string, name: string): RunState {
   const state = agent?.run === undefined ? undefined : observeRun(root, agent.run);
   if (state) return state;
 
-  const reason = agent ? `drover has not launched ${name}` : `there is no agent ${name}`;
+  const noRun = agent?.run ? `there is no log of the last run of ${name}` : `drover has not launched ${name}`;
+  const reason = agent ? noRun : `there is no agent ${name}`;
   const suggestion = agent ? '' : didYouMean(name, agentNames(root));
   throw new DroverError('not_found', reason, `${suggestion}\`drover agent list\` shows them all.`);
 }

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { execa } from 'execa';
 import { engineFor } from '../../engine/engine.js';
 import { settleClaims } from '../../engine/lifecycle/claims.js';
@@ -9,12 +10,13 @@ import { findPanes } from '../../engine/runs/panes.js';
 import { standingPlace } from '../../engine/runs/standing.js';
 import { hasEnded } from '../../engine/runs/state.js';
 import { SHELL } from '../../engine/runtimes/registry.js';
-import { programOf } from '../../engine/runtimes/runtime.js';
+import { programOf, sum } from '../../engine/runtimes/runtime.js';
 import { removeTaskWorktree } from '../../engine/worktrees/clean.js';
 import { repairWorktrees } from '../../engine/worktrees/repair.js';
 import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
 import { listFolder } from '../../platform/disk/files.js';
 import { lockOwner, tryLock } from '../../platform/disk/lock.js';
+import { diskUsage } from '../../platform/disk/usage.js';
 import { toDroverError } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
 import { brokenLinks } from '../../platform/git/worktree-links.js';
@@ -31,6 +33,7 @@ import { type Context, lockPath } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { readAllWork } from '../../records/work/work.js';
 import { FEATURES } from '../plugged-in.js';
+import { isPruningDue, prune } from './prune.js';
 
 export interface Finding {
   check: string;
@@ -60,6 +63,7 @@ export async function examine(context: Context, env: Environment, shouldFix: boo
     claims: staleClaims(context, snapshot),
     worktrees: [...movedWorktrees(context), ...(await orphans(context, snapshot))],
     windows: await orphanWindows(root, snapshot),
+    disk: await diskUse(root, snapshot),
   };
   const diagnoses = [
     ...(await tools(root, snapshot, env)),
@@ -185,6 +189,32 @@ async function orphans(context: Context, { config, agents }: Snapshot): Promise<
         fix: () => withTasksLock(root, () => (isInUse(name) ? undefined : removeTaskWorktree(engine, place))),
       };
     });
+}
+
+async function diskUse(root: string, snapshot: Snapshot): Promise<Fault[]> {
+  const { folder } = worktreesOf(root);
+  const trash = join(folder, '_trash');
+  const megabytes = async (...paths: string[]): Promise<string> =>
+    `${Math.ceil(sum(await Promise.all(paths.map(diskUsage))) / 2 ** 20)} MB`;
+  const [plans, logs, worktrees, gates] = await Promise.all([
+    megabytes(plansPath(root)),
+    megabytes(livePath(root, 'runs'), livePath(root, 'gates')),
+    megabytes(folder),
+    megabytes(join(folder, '_gates')),
+  ]);
+
+  const detail = `.plans takes ${plans} (logs ${logs}), and worktrees ${worktrees} (the gates' ${gates})`;
+  const found: Fault[] = [{ status: 'ok', detail }];
+  // What is in use cannot be told while a record is unreadable, and the check of the files reports that.
+  if (await isPruningDue(root, snapshot).catch(() => false)) {
+    const due = "old logs or the idle gates' worktree can be removed";
+    found.push({ status: 'warning', detail: due, fix: () => prune(root, snapshot) });
+  }
+  if (listFolder(trash).length > 0) {
+    const hint = 'It holds no work. Delete it, as the owner of its files.';
+    found.push({ status: 'warning', detail: `${trash} has not been emptied`, hint });
+  }
+  return found;
 }
 
 async function orphanWindows(root: string, { runs, standing, starting }: Snapshot): Promise<Fault[]> {

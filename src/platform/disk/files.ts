@@ -79,7 +79,31 @@ export function removeFile(path: string): void {
 export function removeFolder(folder: string): void {
   const temporary = temporaryBeside(folder);
   unlessMissing(() => fs.renameSync(folder, temporary));
-  fs.rmSync(temporary, { recursive: true, force: true });
+  removeTree(temporary);
+}
+
+/** Deletes a file or a folder in place, read-only folders too. It never follows a link. */
+export function removeTree(path: string): void {
+  try {
+    fs.rmSync(path, { recursive: true, force: true });
+  } catch {
+    makeFoldersWritable(path);
+    fs.rmSync(path, { recursive: true, force: true });
+  }
+}
+
+/** Lets the owner list and change each folder of a tree. It follows no link, and passes over what it cannot change. */
+export function makeFoldersWritable(top: string): void {
+  try {
+    const stats = fs.lstatSync(top);
+    if (!stats.isDirectory()) return;
+
+    if ((stats.mode & 0o700) !== 0o700) fs.chmodSync(top, stats.mode | 0o700);
+    for (const entry of fs.readdirSync(top, { withFileTypes: true }))
+      if (entry.isDirectory()) makeFoldersWritable(join(top, entry.name));
+  } catch {
+    // The folder has gone or is somebody else's. Whatever needed to change it reports that.
+  }
 }
 
 export function statOf(path: string): fs.Stats | undefined {

@@ -131,6 +131,8 @@ export async function removeWorktree(
     // The rename is the commit point: a kill leaves the worktree whole or gone, never half deleted.
     if (checkout) {
       mkdirSync(trash, { recursive: true });
+      // A folder must be writable to move to another parent.
+      if ((lstatSync(path).mode & 0o200) === 0) makeFoldersWritable(path);
       renameSync(path, join(trash, `${name}-${randomSuffix()}`));
     }
     // This is all that `git worktree remove` has left to do.
@@ -143,7 +145,10 @@ export async function removeWorktree(
   return rescued;
 }
 
-/** Outside the lock, and by `rm` where that is quicker. Neither follows a link. What is left goes with the next. */
+/**
+ * Outside the lock, and by `rm` where that is quicker. Neither follows a link. What cannot be deleted fails no removal,
+ * since it may be another task's: it is tried again with the next, and `doctor` reports it.
+ */
 async function emptyTrash(worktrees: Worktrees, trash: string): Promise<void> {
   const paths = listFolder(trash)
     .map((name) => join(trash, name))
@@ -151,7 +156,7 @@ async function emptyTrash(worktrees: Worktrees, trash: string): Promise<void> {
   for (const path of paths) emptying.add(path);
   try {
     const byShell = await runResident({ cwd: dirname(trash), command: ['rm', '-rf', '--', ...paths], env: {} });
-    if (byShell?.status !== 0) for (const path of paths) rmSync(path, { recursive: true, force: true });
+    if (byShell?.status !== 0) await Promise.allSettled(paths.map(async (path) => removeTree(path)));
   } finally {
     for (const path of paths) emptying.delete(path);
   }

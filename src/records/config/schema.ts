@@ -114,6 +114,14 @@ export const ConfigSchema = v.strictObject({
     }),
     {},
   ),
+  disk: v.optional(
+    v.strictObject({
+      keep: v.optional(duration, '14d'),
+      logs: v.optional(size, '500MB'),
+      gates: v.optional(size, '5GB'),
+    }),
+    {},
+  ),
   /** The git remote through which several machines share this backlog. */
   remote: v.optional(branchName),
   sync: v.optional(v.strictObject({ every: v.optional(duration, '5s'), lease: v.optional(duration, '2m') }), {}),
