@@ -34,6 +34,7 @@ import * as planning from './interfaces/commands/running/planning.js';
 import * as runCommand from './interfaces/commands/running/run.js';
 import * as statusCommand from './interfaces/commands/running/status.js';
 import * as stopCommand from './interfaces/commands/running/stop.js';
+import * as uninstallCommand from './interfaces/commands/running/uninstall.js';
 import * as watchCommand from './interfaces/commands/running/watch.js';
 import { type CallOptions, type Command, invoke } from './interfaces/definition/define.js';
 import type { Input, Options } from './interfaces/definition/options.js';
@@ -51,6 +52,7 @@ function callable<O extends Options, Result>(command: Command<O, Result>): Calla
 }
 
 export const init = callable(initCommand.init);
+export const uninstall = callable(uninstallCommand.uninstall);
 export const run = callable(runCommand.run);
 export const status = callable(statusCommand.status);
 export const log = callable(logCommand.log);

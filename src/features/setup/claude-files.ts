@@ -78,6 +78,11 @@ export function removeClaudeFiles(root: string): Merged {
   return { changed: edits.map(({ file }) => file), kept: kept.map(({ file }) => file) };
 }
 
+/** The files that `addClaudeFiles` has changed in this clone. */
+export function addedClaudeFiles(root: string): string[] {
+  return Object.keys(readJson(receiptPath(root), ReceiptSchema) ?? {});
+}
+
 function copiedParts(): Part[] {
   const files = ['commands', 'skills', 'agents'].flatMap((folder) =>
     readdirSync(templatePath(folder), { recursive: true, encoding: 'utf8' }).map((name) => join(folder, name)),

@@ -55,6 +55,8 @@ interface Suggestion {
   command: string;
 }
 
+export const ALWAYS_HIDDEN = [`/${CLAIMS_FILE}`, `/${STATUS_FILE}`, `*${TEMPORARY_ENDING}`];
+
 export const NO_GATE_WARNING =
   'There is no gate, so work will land untested. Add one: `drover config set gates.test "COMMAND"`.';
 
@@ -151,12 +153,12 @@ function chooseConfig(
 /** Uses `.git/info/exclude`, which all worktrees share and nobody commits. A team's committed `.plans/` stays visible. */
 async function hideFromGit(root: string, isNew: boolean): Promise<void> {
   const isTracked = (await git(root, ['ls-files', '--', CONFIG_FILE])) !== '';
-  const always = [`/${CLAIMS_FILE}`, `/${STATUS_FILE}`, `*${TEMPORARY_ENDING}`];
 
   rewriteText(join(commonFolderOf(root), 'info', 'exclude'), (text = '') => {
     const present = splitLines(text);
     // Somebody who has deleted just the `.plans` line means to commit that folder.
-    const wanted = isTracked || (!isNew && present.includes(always[0] ?? '')) ? always : ['/.plans/', ...always];
+    const wanted =
+      isTracked || (!isNew && present.includes(`/${CLAIMS_FILE}`)) ? ALWAYS_HIDDEN : ['/.plans/', ...ALWAYS_HIDDEN];
     const missing = wanted.filter((pattern) => !present.includes(pattern));
     return missing.length === 0
       ? text

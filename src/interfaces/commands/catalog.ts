@@ -11,6 +11,7 @@ const RUNNING: Section = {
   board: { summary: 'See and steer the swarm on one screen', load: () => import('./running/board.js') },
   status: { summary: 'Show who is working and what needs you', load: () => import('./running/status.js') },
   demo: { summary: 'Watch a plan run in a small repository', load: () => import('./running/demo.js') },
+  uninstall: { summary: 'Take drover out of this repository', load: () => import('./running/uninstall.js') },
 };
 
 const RECORDS: Section = {

@@ -10,10 +10,15 @@ import { withLock } from '../../../platform/disk/lock.js';
 import { git, gitSetting, tryGit } from '../../../platform/git/git.js';
 import { binaryPath, renderTemplate } from '../../../platform/package.js';
 import { quote } from '../../../platform/process/shell.js';
-import { type Context, lockPath } from '../../../records/project.js';
+import { type Context, livePath, lockPath } from '../../../records/project.js';
 
 /** Chained even if they are not there yet, since `worktree.setup` may install them. */
 const USUAL_HOOKS = ['pre-commit', 'prepare-commit-msg', 'commit-msg', 'post-commit', 'pre-push'];
+
+/** Exists if it was drover that turned `extensions.worktreeConfig` on. */
+export function worktreeConfigMark(root: string): string {
+  return livePath(root, 'worktree-config');
+}
 
 /** False in the primary checkout, and where git's config is laid out so that a worktree cannot have its own. */
 export async function installCommitHook({ root, actor }: Context, checkout: Checkout): Promise<boolean> {
@@ -22,8 +27,10 @@ export async function installCommitHook({ root, actor }: Context, checkout: Chec
   const isEnabled = /^\s*worktreeConfig\s*=\s*true/im.test(shared);
   // With the extension on, `core.bare` and `core.worktree` would begin to apply to every worktree.
   if (gitFolder === commonFolder || (!isEnabled && /^\s*(bare\s*=\s*true|worktree\s*=)/im.test(shared))) return false;
-  if (!isEnabled)
+  if (!isEnabled) {
+    writeFileSync(worktreeConfigMark(root), '');
     await withLock(lockPath(root, 'git-config'), () => git(top, ['config', 'extensions.worktreeConfig', 'true']));
+  }
 
   const ours = join(gitFolder, 'drover-hooks');
   const query = ['--type=path', '--get-all', 'core.hooksPath'];

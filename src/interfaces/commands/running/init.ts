@@ -23,7 +23,7 @@ export const init = defineCommand<typeof options, Partial<Initialized> & { claud
   run: async ({ claude, remove }, { cwd, env, actor, narrate }) => {
     const root = requireRepository(cwd, env);
     if (remove) {
-      narrate('Tasks, worktrees and branches stay. To remove those too, see "Removal" in docs/install.md.');
+      narrate('Tasks, worktrees and branches stay. `drover uninstall` removes those too.');
       return { root, claude: removeClaudeFiles(root) };
     }
 

@@ -27,6 +27,11 @@ async function onlyInHistory(project) {
   cleanAway(project);
 }
 
+async function withUnlandedWork(project) {
+  project.task('t', { run: 'touch precious; false', attempts: 1 });
+  await reconcile(project);
+}
+
 async function repositoryBeside(project) {
   commitBeside(project, 'api', { '.drover.yaml': 'defaults:\n  jobs: 2\nagents:\n  max: { role: reviewer }\n' });
 }
@@ -61,6 +66,11 @@ export const SETUP_CASES: Case[] = [
     line: 'init --remove',
     given: async (project) => void (await drover.init({ claude: true }, { cwd: project.root })),
     again: (at) => drover.init({ remove: true }, at),
+  },
+  {
+    line: 'uninstall --yes --force',
+    given: withUnlandedWork,
+    again: (at) => drover.uninstall({ yes: true, force: true }, at),
   },
   {
     line: 'plan install ../shelf --yes',
