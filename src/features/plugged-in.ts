@@ -9,9 +9,8 @@ import type { Imported, Importing } from './imports/import.js';
 import { notifications } from './notifications/feature.js';
 import { planning } from './planning/feature.js';
 import { proxy } from './proxy/proxy.js';
+import { pruning } from './pruning/feature.js';
 import { steps } from './steps/feature.js';
-import { testGuard } from './test-guard/feature.js';
-import { pruning } from './upkeep/prune.js';
 
 /** The one list of what is plugged into the engine. Deleting a feature's folder and its lines here removes it. */
 export const FEATURES: (Feature & Partial<Operations>)[] = [

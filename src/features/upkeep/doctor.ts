@@ -33,7 +33,7 @@ import { type Context, lockPath } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { readAllWork } from '../../records/work/work.js';
 import { FEATURES } from '../plugged-in.js';
-import { isPruningDue, prune } from './prune.js';
+import { isPruningDue, prune } from '../pruning/feature.js';
 
 export interface Finding {
   check: string;

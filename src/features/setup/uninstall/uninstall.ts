@@ -25,7 +25,7 @@ import { checkedOutBranch, readConfig } from '../../../records/config/config.js'
 import { type Config, ConfigSchema } from '../../../records/config/schema.js';
 import { CLAIMS_FILE, type Context, FORMAT_VERSION, isInitialized, lockPath } from '../../../records/project.js';
 import { stopProxy } from '../../proxy/proxy.js';
-import { removeGatesWorktree } from '../../upkeep/prune.js';
+import { removeGatesWorktree } from '../../pruning/feature.js';
 import { addedClaudeFiles, removeClaudeFiles } from '../claude-files.js';
 import { ALWAYS_HIDDEN } from '../init.js';
 import { ownFiles, pendingRefsPath, RESCUE_REFS, refsUnder, takeInventory } from './inventory.js';
