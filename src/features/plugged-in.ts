@@ -11,6 +11,7 @@ import { planning } from './planning/feature.js';
 import { proxy } from './proxy/proxy.js';
 import { pruning } from './pruning/feature.js';
 import { steps } from './steps/feature.js';
+import { testGuard } from './test-guard/feature.js';
 
 /** The one list of what is plugged into the engine. Deleting a feature's folder and its lines here removes it. */
 export const FEATURES: (Feature & Partial<Operations>)[] = [

@@ -1,8 +1,8 @@
 import { existsSync, lstatSync, readdirSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
-import { removeFolder } from '../../platform/disk/files.js';
-import { git, gitList, WITHOUT_HOOKS } from '../../platform/git/git.js';
+import { makeFoldersWritable, removeFolder } from '../../platform/disk/files.js';
+import { git, gitList, tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
 import { updateSubmodules } from '../../platform/git/submodules.js';
 import { userCheckout } from '../../platform/git/worktree-list.js';
 import { ensureWorktree, isSparse, ownCheckout, pathOf, removeWorktree } from '../../platform/git/worktrees.js';
@@ -53,7 +53,11 @@ export async function clean(engine: Engine, tree: GateTree, keeps: 'caches' | 'n
   const { top, files } = tree;
   const args = ['clean', '--quiet', '--force', '--force', '-d', '-x'];
   const kept = keeps === 'caches' ? cacheOptions(engine, tree) : [];
-  await git(top, [...args, ...kept]);
+  if ((await tryGit(top, [...args, ...kept])).status !== 0) {
+    // A gate may have left a read-only folder.
+    makeFoldersWritable(top);
+    await git(top, [...args, ...kept]);
+  }
   if (files.has('.gitmodules'))
     await git(top, ['submodule', '--quiet', 'foreach', '--recursive', 'git', ...args, ...kept]);
 

@@ -1,7 +1,7 @@
 /** Frees the disk of old logs and of the gates' worktree while it is idle. It never removes work or a ref. */
 
 import { basename, dirname, join } from 'node:path';
-import { GATES_WORKTREE } from '../../engine/gates/run.js';
+import { GATES_WORKTREE } from '../../engine/gates/tree.js';
 import type { Feature, Service } from '../../engine/rules/feature.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
@@ -11,7 +11,8 @@ import { tryLock } from '../../platform/disk/lock.js';
 import { diskUsage } from '../../platform/disk/usage.js';
 import { toDroverError } from '../../platform/errors.js';
 import { git } from '../../platform/git/git.js';
-import { isWhole, ownCheckout, removeWorktree } from '../../platform/git/worktrees.js';
+import { isWhole } from '../../platform/git/worktree-list.js';
+import { ownCheckout, pathOf, removeWorktree } from '../../platform/git/worktrees.js';
 import { parseSize } from '../../platform/text/values.js';
 import { parseDuration } from '../../platform/time.js';
 import { record } from '../../records/events/events.js';
@@ -109,7 +110,7 @@ async function isGatesWorktreeDue(root: string, { config, queue }: Snapshot): Pr
 
 function gatesCheckout(root: string): Checkout | undefined {
   const worktrees = worktreesOf(root);
-  const path = join(worktrees.folder, GATES_WORKTREE);
+  const path = pathOf(worktrees, GATES_WORKTREE);
   const checkout = checkoutAt(path) && ownCheckout(worktrees, path);
   return checkout && isWhole(checkout) ? checkout : undefined;
 }

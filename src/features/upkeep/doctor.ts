@@ -29,7 +29,7 @@ import { unique } from '../../platform/text/lists.js';
 import { plural, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { branchPrefix } from '../../records/config/places.js';
-import { type Context, lockPath } from '../../records/project.js';
+import { type Context, livePath, lockPath, plansPath } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { readAllWork } from '../../records/work/work.js';
 import { FEATURES } from '../plugged-in.js';

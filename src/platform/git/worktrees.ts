@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { type Checkout, checkoutAt, commonFolderOf, findCheckout, isBare } from '../disk/checkout.js';
-import { listFolder, removeFile, unlessMissing } from '../disk/files.js';
+import { listFolder, makeFoldersWritable, removeFile, removeTree, unlessMissing } from '../disk/files.js';
 import { withLock } from '../disk/lock.js';
 import { DroverError } from '../errors.js';
 import { runResident } from '../process/resident.js';

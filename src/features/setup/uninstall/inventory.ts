@@ -3,24 +3,24 @@
 import { lstatSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { GATES_WORKTREE } from '../../../engine/gates/run.js';
+import { GATES_WORKTREE } from '../../../engine/gates/tree.js';
 import { standingPlace } from '../../../engine/runs/standing.js';
 import { projectTarget } from '../../../engine/worktrees/target.js';
-import { placeOf, UNDO_BRANCHES, worktreesOf } from '../../../engine/worktrees/worktree-paths.js';
+import { placeOf, worktreesOf } from '../../../engine/worktrees/worktree-paths.js';
 import type { Checkout } from '../../../platform/disk/checkout.js';
-import { listFolder, TEMPORARY_ENDING, unlessMissing } from '../../../platform/disk/files.js';
+import { TEMPORARY_ENDING, unlessMissing } from '../../../platform/disk/files.js';
 import { readJson } from '../../../platform/disk/json.js';
 import { skipping } from '../../../platform/errors.js';
 import { git, isAncestor, resolveCommit, tryGit } from '../../../platform/git/git.js';
 import { uncommittedPaths } from '../../../platform/git/provided-files.js';
-import { isWhole, ownCheckout, worktreeOn } from '../../../platform/git/worktrees.js';
+import { isWhole, worktreeOn } from '../../../platform/git/worktree-list.js';
+import { namesOf, ownCheckout, pathOf } from '../../../platform/git/worktrees.js';
 import { unique } from '../../../platform/text/lists.js';
+import { historyBranch, historyRef, isNamedAs } from '../../../records/config/places.js';
 import type { Config } from '../../../records/config/schema.js';
-import { PLAN_BRANCHES } from '../../../records/plans/fan-out.js';
 import { CLAIMS_FILE, livePath, STATUS_FILE } from '../../../records/project.js';
 import { readBacklog } from '../../../records/tasks/backlog.js';
 import { readAllWork } from '../../../records/work/work.js';
-import { HISTORY_BRANCH, HISTORY_REF } from '../../history/branch.js';
 
 export const RESCUE_REFS = 'refs/drover/rescue/';
 
@@ -57,7 +57,7 @@ export async function takeInventory(root: string, config: Config): Promise<Inven
   };
 
   const unlanded = refs.filter((ref) => ref.startsWith(RESCUE_REFS));
-  for (const ref of refs.filter((each) => each.startsWith('refs/heads/') && each !== HISTORY_REF)) {
+  for (const ref of refs.filter((each) => each.startsWith('refs/heads/') && each !== historyRef(root))) {
     const landed = worktrees.find(({ branch }) => ref === `refs/heads/${branch}`)?.landed;
     if (!(await hasLanded(root, ref, landed))) unlanded.push(ref);
   }
@@ -95,21 +95,22 @@ export function pendingRefsPath(root: string): string {
 function ownWorktrees(root: string): OwnWorktree[] {
   const worktrees = worktreesOf(root);
   const recorded = new Map<string, OwnWorktree>();
-  for (const { task, worktree, branch, closed } of readAllWork(root).values()) {
-    const place = placeOf(task);
-    // The record names the user's own branch if the task was finished by hand somewhere else.
-    const own = branch.endsWith(`/task/${place.name}`) ? branch : place.branch;
-    if (worktree !== undefined)
-      recorded.set(place.name, { name: place.name, branch: own, task, landed: closed?.commit });
+  for (const { task, worktree, closed } of readAllWork(root).values()) {
+    const place = placeOf(root, task);
+    if (worktree !== undefined) recorded.set(place.name, { ...place, task, landed: closed?.commit });
   }
 
-  return unique([...recorded.keys(), ...listFolder(worktrees.folder)]).flatMap((name) => {
-    const found = skipping(() => ({ checkout: ownCheckout(worktrees, join(worktrees.folder, name)) }));
+  return unique([...recorded.keys(), ...namesOf(worktrees)]).flatMap((name) => {
+    const found = skipping(() => ({ checkout: ownCheckout(worktrees, pathOf(worktrees, name)) }));
     const known = recorded.get(name);
     if (!found || (!known && !(found.checkout && isWhole(found.checkout)))) return [];
 
     const agent = /^_agent-(.+)/.exec(name)?.[1];
-    const branch = agent ? standingPlace(agent).branch : name === GATES_WORKTREE ? undefined : placeOf(name).branch;
+    const branch = agent
+      ? standingPlace(root, agent).branch
+      : name === GATES_WORKTREE
+        ? undefined
+        : placeOf(root, name).branch;
     return [{ name, branch, ...known, ...found }];
   });
 }
@@ -117,10 +118,10 @@ function ownWorktrees(root: string): OwnWorktree[] {
 async function ownRefs(root: string, config: Config, worktrees: OwnWorktree[]): Promise<string[]> {
   const { tasks, children } = readBacklog(root);
   const ofTasks = tasks.flatMap(({ id, branch = '' }) =>
-    branch.startsWith(children(id).length > 0 ? PLAN_BRANCHES : UNDO_BRANCHES) ? [branch] : [],
+    isNamedAs(root, children(id).length > 0 ? 'plan' : 'undo', branch) ? [branch] : [],
   );
   const branches: string[] = [];
-  for (const branch of [HISTORY_BRANCH, ...ofTasks, ...worktrees.flatMap((each) => each.branch ?? [])]) {
+  for (const branch of [historyBranch(root), ...ofTasks, ...worktrees.flatMap((each) => each.branch ?? [])]) {
     const top = await worktreeOn(root, branch);
     const isInUse = top !== undefined && !worktrees.some(({ checkout }) => checkout?.top === top);
     if (!isInUse && branch !== config.target) branches.push(`refs/heads/${branch}`);

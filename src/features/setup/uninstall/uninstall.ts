@@ -4,21 +4,24 @@ import { existsSync, rmdirSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { engineFor } from '../../../engine/engine.js';
-import { endOrphanGate, GATES_WORKTREE } from '../../../engine/gates/run.js';
+import { endOrphanGate } from '../../../engine/gates/run.js';
+import { GATES_WORKTREE } from '../../../engine/gates/tree.js';
 import { observe } from '../../../engine/reconciler/observe.js';
 import { worktreeConfigMark } from '../../../engine/runs/launching/commit-hook.js';
 import { hasEnded } from '../../../engine/runs/state.js';
 import { removeTaskWorktree } from '../../../engine/worktrees/clean.js';
+import { repairWorktrees } from '../../../engine/worktrees/repair.js';
 import { projectTarget } from '../../../engine/worktrees/target.js';
 import { worktreesOf } from '../../../engine/worktrees/worktree-paths.js';
 import { commonFolderOf } from '../../../platform/disk/checkout.js';
-import { readIfPresent, removeTree } from '../../../platform/disk/files.js';
+import { listFolder, readIfPresent, removeFile, removeTree } from '../../../platform/disk/files.js';
 import { writeJson } from '../../../platform/disk/json.js';
 import { lockOwner, withLock } from '../../../platform/disk/lock.js';
 import { rewriteText } from '../../../platform/disk/text-file.js';
 import { DroverError } from '../../../platform/errors.js';
 import { git, resolveCommit } from '../../../platform/git/git.js';
-import { clearHalfMade, gitFoldersOf } from '../../../platform/git/worktrees.js';
+import { gitFoldersOf } from '../../../platform/git/worktree-list.js';
+import { clearHalfMade } from '../../../platform/git/worktrees.js';
 import { splitLines } from '../../../platform/text/encoding.js';
 import { indent } from '../../../platform/text/terminal.js';
 import { checkedOutBranch, readConfig } from '../../../records/config/config.js';
@@ -74,6 +77,7 @@ export function refuseUnlanded(unlanded: string[]): void {
 export async function uninstallFrom(context: Context, discardsWork: boolean): Promise<void> {
   const { root } = context;
   const common = commonFolderOf(root);
+  const { folder: worktreesFolder } = worktreesOf(root);
   refuseWhileRunning(root);
   await withLock(lockPath(root, 'reconciler'), () => removeWorktreesAndRefs(context, discardsWork), 0);
 
@@ -86,8 +90,8 @@ export async function uninstallFrom(context: Context, discardsWork: boolean): Pr
 
   for (const file of await ownFiles(root)) removeTree(join(root, file));
   const inGit = ['worktrees', 'refs/drover', 'logs/refs/drover'].map((name) => join(common, name));
-  for (const folder of [join(root, '.plans'), join(root, '.claude'), worktreesOf(root).folder, ...inGit])
-    removeIfEmpty(folder);
+  if (listFolder(worktreesFolder).length === 0) removeFile(join(worktreesFolder, '.gitignore'));
+  for (const folder of [join(root, '.plans'), join(root, '.claude'), worktreesFolder, ...inGit]) removeIfEmpty(folder);
   if (existsSync(excludePath(root))) rewriteText(excludePath(root), (text = '') => withoutOurPatterns(text));
 }
 
@@ -96,6 +100,7 @@ async function removeWorktreesAndRefs(context: Context, discardsWork: boolean): 
   const config = configOf(root);
   endOrphanGate(root);
   stopProxy(root);
+  if (isInitialized(root)) await repairWorktrees(context);
 
   // More work may have been done while the question was open.
   const { worktrees, refs, unlanded } = await takeInventory(root, config);
