@@ -35,7 +35,8 @@ test("the README's plan lands, and each of its drover commands runs as it is wri
   const env = { PATH: `${join(project.outside, 'bin')}:${process.env.PATH}` };
   const { status, err } = await launch('sh', ['-ec', script], { cwd: project.root, env }).ended;
   expect(status, err).toBe(0);
-  expect([project.git('ls-files'), project.flag('gate').count()]).toEqual(['Makefile\ndb/made\nsrc/auth/made', 2]);
+  // The gate runs on the target first, and then for each task.
+  expect([project.git('ls-files'), project.flag('gate').count()]).toEqual(['Makefile\ndb/made\nsrc/auth/made', 3]);
 });
 
 test.each([

@@ -20,13 +20,13 @@ export function packageVersion(): string {
  * Fills a file under `templates/`. `{{name}}` is a value; `{{#name}}…{{/name}}` stays only if the value is not empty.
  * Values are never read as template text.
  */
-export function renderTemplate(name: string, values: Record<string, string | undefined>): string {
+export function renderTemplate(name: string, values: Record<string, string | boolean | undefined>): string {
   const section = /\{\{#(\w+)\}\}\n?([\s\S]*?)\{\{\/\1\}\}(?:(?<=\n\{\{\/\w+\}\})\n)?/g;
   const keepFilled = (text: string): string =>
     text.replace(section, (_, key: string, inner: string) => (values[key] ? keepFilled(inner) : ''));
 
   return keepFilled(readFileSync(packagePath('templates', name), 'utf8'))
     .replace(/\n{3,}/g, '\n\n')
-    .replace(/\{\{(\w+)\}\}/g, (_, key: string) => values[key] ?? '')
+    .replace(/\{\{(\w+)\}\}/g, (_, key: string) => String(values[key] || ''))
     .trimEnd();
 }

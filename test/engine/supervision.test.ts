@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { observe } from '../../src/engine/reconciler/observe.js';
 import { decide } from '../../src/engine/rules/decide.js';
-import { resetIn } from '../../src/engine/runtimes/trouble.js';
+import { resetIn } from '../../src/engine/runtimes/reset-time.js';
 import { identify } from '../../src/platform/liveness.js';
 import { progressOf } from '../../src/platform/process/supervised.js';
 import { isAlive, makeProject, scratch, until } from '../support/project.js';

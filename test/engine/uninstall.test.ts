@@ -70,6 +70,7 @@ test('it is refused to an agent, without --yes, and while an agent or a watcher 
   const watcher = await project.watch();
   expect((await project.refusal('uninstall', '--yes', '--force')).message).toContain(`process ${watcher.child.pid}`);
   expect(project.exists(project.worktree('a'))).toBe(true);
+  await project.json('stop');
 });
 
 test('on a terminal it shows what will go, and asks', async () => {

@@ -19,12 +19,12 @@ test.each(['fast-forward', 'merge'])(
 
     project.write('.git/info/attributes', 'changed filter=killer\n');
     project.git('config', 'filter.killer.smudge', 'kill -9 $PPID');
-    await expect(catchUpWith(checkoutAt(project.root), tip, true)).rejects.toThrow();
+    await expect(catchUpWith(checkoutAt(project.root), tip, 'always')).rejects.toThrow();
     expect([project.git('rev-parse', 'HEAD'), project.exists('added')]).toEqual([head, true]);
 
     project.git('config', '--unset', 'filter.killer.smudge');
     rmSync(project.path('.git/index.lock'), { force: true });
-    await catchUpWith(checkoutAt(project.root), tip, true);
+    await catchUpWith(checkoutAt(project.root), tip, 'always');
     expect([project.git('merge-base', 'HEAD', tip), project.git('status', '--porcelain')]).toEqual([tip, ' M own']);
     expect([project.read('changed'), project.exists('removed'), project.exists('mine')]).toEqual([
       '2',

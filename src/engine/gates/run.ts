@@ -7,7 +7,7 @@ import { withLock } from '../../platform/disk/lock.js';
 import { git, tryGit } from '../../platform/git/git.js';
 import { treeOf } from '../../platform/git/trees.js';
 import { userCheckouts } from '../../platform/git/worktree-list.js';
-import { readExit, readLogTail, signalFamily } from '../../platform/process/supervised.js';
+import { readExit, readFailure, readLogTail, signalFamily } from '../../platform/process/supervised.js';
 import type { Supervision } from '../../platform/process/supervisor.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
 import { shortHash, slugify } from '../../platform/text/names.js';
@@ -164,7 +164,7 @@ async function runGate(
 
   const hasRun = exit !== undefined && !COULD_NOT_RUN.includes(exit);
   const outcome = hasRun ? 'failed' : exit === undefined && timedOut ? 'timed_out' : 'could_not_run';
-  return { outcome, gate, exit, output: readLogTail(folder), log: join(folder, 'log') };
+  return { outcome, gate, exit, output: readFailure(folder), log: join(folder, 'log') };
 }
 
 function processFile(root: string): string {

@@ -15,7 +15,7 @@ import { removeWork, writeWork } from '../../records/work/work.js';
 import { settleClaims } from './claims.js';
 import { readTaskState } from './state.js';
 import type { TaskEvent, Transition } from './table.js';
-import { transition } from './table.js';
+import { statusWritten, transition } from './table.js';
 import type { TaskState, Write } from './writes/situation.js';
 
 /** The only code that writes a task's status, its work record or its queue entry. */
@@ -37,6 +37,10 @@ export async function applyLocked(
   if (result.kind !== 'changed') return result;
 
   await first?.();
+  if (endsWait(state, result)) {
+    const { withdrawNotices } = await import('../../records/mail/task-mail.js');
+    withdrawNotices(context.root, id, state.entry?.told);
+  }
   for (const write of result.writes) {
     try {
       await perform(context, state, write);
@@ -59,6 +63,15 @@ export function requireChange(result: Transition): void {
   if (result.kind === 'refused') throw result.error;
   if (result.kind === 'stale')
     throw new DroverError('not_ready', result.reason, '`drover task list --all` shows how each task stands.');
+}
+
+/** Whether a task goes on, or ends, after somebody may have been told that it waits. */
+function endsWait({ task, work, entry }: TaskState, result: Transition): boolean {
+  const waits = (status = ''): boolean => ['held', 'failed', 'review'].includes(status);
+  const next = statusWritten(result);
+  // A task that was opened by hand still has its question, or its failure.
+  const hasWaited = waits(task?.status) || task?.question || work?.failure || entry?.told;
+  return Boolean(hasWaited) && next !== undefined && !waits(next);
 }
 
 function perform(context: Context, { id, work }: TaskState, write: Write): unknown {

@@ -1,4 +1,5 @@
 import { renderTemplate } from '../../platform/package.js';
+import { paragraphs } from '../../platform/text/terminal.js';
 import { isLaunched } from '../../records/agents/agents.js';
 import { leadsAround } from '../../records/agents/leads.js';
 import { NOT_LANDED } from '../../records/mail/message.js';
@@ -23,7 +24,7 @@ export function sendBack(
   note?: string,
 ): Promise<Transition> {
   const { root, config } = engine;
-  const { summary, output } = event.failure;
+  const { summary, output, log } = event.failure;
   const addNote = (): unknown => note !== undefined && appendNote(engine, id, note);
   return withTasksLock(root, async () => {
     const result = await applyLocked(engine, id, { type: 'send_back', ...event, attempts: config.attempts }, addNote);
@@ -33,7 +34,11 @@ export function sendBack(
     // An agent that drover launches hears of the failure in its next prompt.
     if (!isLaunched(root, work.agent)) {
       const author = work.agent === DROVER ? HUMAN : work.agent;
-      notify(engine, author, { task: id, subject: `${id} ${NOT_LANDED}`, body: `${summary}\n\n${output}` });
+      notify(engine, author, {
+        task: id,
+        subject: `${id} ${NOT_LANDED}`,
+        body: paragraphs(summary, output, log && `The whole log is ${log}.`),
+      });
     }
     if (task.status === 'failed' && task.branch === undefined) escalate(engine, task, work);
     return result;

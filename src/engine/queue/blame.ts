@@ -105,11 +105,15 @@ function isProjectGate(config: Config, { name, command }: Gate): boolean {
   return name === SETUP_GATE || config.gates[name] === command;
 }
 
-/** Two tasks that fail in the same words may have met an outage, which a remembered pass would hide. */
+/**
+ * A remembered pass would hide an outage. So it is not trusted when two tasks fail in the same words, nor against a
+ * branch, which has no agent to try again.
+ */
 async function isKnownGreen(round: Round, { gate, output }: GateFault, { task }: Entry): Promise<boolean> {
   const { blamed } = readGateMemory(round.root);
   const isRepeat = output !== '' && blamed?.output === shortHash(output) && blamed.task !== task;
-  return !isRepeat && hasJustPassed(round, round.tip, runOnTarget(round, gate).gates);
+  const isBranch = readTask(round.root, task)?.branch !== undefined;
+  return !isRepeat && !isBranch && hasJustPassed(round, round.tip, runOnTarget(round, gate).gates);
 }
 
 /** One gate on the target's tip, after those of the project's gates that come before it. */

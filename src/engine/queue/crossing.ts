@@ -1,6 +1,7 @@
 import { describeClaim } from '../../records/claims/rules.js';
 import type { Claim } from '../../records/claims/table.js';
 import { record } from '../../records/events/events.js';
+import { WAITS_TO_LAND } from '../../records/mail/message.js';
 import { notify } from '../../records/mail/send.js';
 import type { Entry } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
@@ -9,7 +10,7 @@ import { apply } from '../lifecycle/apply.js';
 /** Tells an entry's author, and each holder, that it changes what they have claimed.  */
 export async function tellOfCrossing(engine: Engine, entry: Entry, claims: Claim[]): Promise<void> {
   const { task, agent } = entry;
-  const subject = `${task} ${engine.config.claims.mode === 'enforce' ? 'waits to land' : 'lands despite a claim'}`;
+  const subject = `${task} ${engine.config.claims.mode === 'enforce' ? WAITS_TO_LAND : 'lands despite a claim'}`;
   const facts = claims.map(describeClaim).join('; ');
   const holders = new Map(claims.map((claim) => [claim.agent, claim.task]));
 

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
-import { removeFile } from '../../platform/disk/files.js';
 import { type DroverError, toDroverError } from '../../platform/errors.js';
 import { renderTemplate } from '../../platform/package.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime, sleep } from '../../platform/time.js';
+import { NUDGE_SUBJECT } from '../../records/mail/message.js';
 import { notify } from '../../records/mail/send.js';
-import { CLAIMS_FILE, plansPath } from '../../records/project.js';
+import { CLAIMS_FILE, HUMAN, plansPath } from '../../records/project.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { taskFileName, tasksFolder } from '../../records/tasks/stored/task-file.js';
 import { entryPath } from '../../records/work/queue.js';
@@ -35,7 +35,7 @@ import { killRun, stopRun } from '../runs/stop.js';
 import { submitWork } from '../runs/submitting/submit.js';
 import { wakeForMail } from '../runs/wake.js';
 import { cleanUp } from '../worktrees/clean.js';
-import { alertMark, raiseAlert } from './alerts.js';
+import { raiseAlert, withdrawAlert } from './alerts.js';
 
 /** Carries actions out. An action that fails, or gets nowhere, is stalled for its task and for no other. */
 
@@ -105,7 +105,7 @@ async function perform(engine: Reconciler, action: Action): Promise<unknown> {
     case 'start':
       return startRun(engine, action);
     case 'finish':
-      return writeSignal(root, action.run.id, 'finish', {});
+      return writeSignal(root, action.run.id, 'finish', { by: HUMAN });
     case 'stop':
       return stopRun(root, action.run, action.why);
     case 'kill':
@@ -140,7 +140,7 @@ async function perform(engine: Reconciler, action: Action): Promise<unknown> {
     case 'alert':
       return (await hasPassed(engine, action.alert)) || raiseAlert(engine, action.alert);
     case 'unalert':
-      return removeFile(alertMark(root, action.id));
+      return withdrawAlert(engine, action.id);
     case 'unstall':
       return setStall(engine, stallKeyOf(action), undefined);
     case 'feature':
@@ -156,6 +156,6 @@ async function hasPassed({ observe }: Reconciler, { kind, id }: Alert): Promise<
 }
 
 function nudge(engine: Engine, { task, run, quiet }: Extract<Action, { kind: 'nudge' }>): void {
-  notify(engine, run.agent, { task, subject: 'Are you still there?', body: renderTemplate('nudge.md', { quiet }) });
+  notify(engine, run.agent, { task, subject: NUDGE_SUBJECT, body: renderTemplate('nudge.md', { quiet }) });
   writeSignal(engine.root, run.id, 'nudge', {});
 }

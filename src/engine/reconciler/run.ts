@@ -1,8 +1,12 @@
+import { unique } from '../../platform/text/lists.js';
+import { isoTime } from '../../platform/time.js';
+import { readTaskText, SUMMARY_FILE } from '../../records/tasks/notes.js';
 import { needsAgent } from '../../records/tasks/suitability.js';
 import type { Findings } from '../../records/work/queue.js';
 import { followUpFor } from '../reporting/follow-up.js';
 import { runtimeOf } from '../rules/matching.js';
 import { SHELL } from '../runtimes/registry.js';
+import { billingWarnings } from './billing.js';
 import type { RunScope } from './observe.js';
 /** One `drover run` or `watch`, from its checks to its summary. */
 
@@ -31,6 +35,8 @@ export interface Summary {
     title: string;
     commit?: string /** A plan's branch, if that is where. */;
     branch?: string;
+    /** What its agent said, if it changed nothing. */
+    summary?: string;
   } & Findings)[];
   /** What to run in the user's checkout, since a lock file or a submodule has changed. */
   follow_up?: string[];
@@ -51,6 +57,13 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
     target,
   );
   if (options.overrides?.runtime !== undefined) requireRuntime(config, options.overrides.runtime);
+
+  const inUse = (): string[] => [
+    ...modelRuntimes(root, options),
+    ...(options.mode === 'watch' ? [config.runtime] : []),
+  ];
+  for (const text of (options.overrides?.tmux ?? config.tmux) ? [] : billingWarnings(root, config, inUse))
+    options.onEvent({ at: isoTime(), actor: DROVER, type: 'runtime.billed', text });
 
   const finished: Event[] = [];
   const snapshot = await reconcile(root, {
@@ -74,6 +87,7 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
       branch: typeof target === 'string' && target !== snapshot.config.target ? target : undefined,
       id,
       title: snapshot.backlog.get(id)?.title ?? id,
+      summary: (commit === undefined && readTaskText(root, id, SUMMARY_FILE)) || undefined,
       commit: typeof commit === 'string' ? commit : undefined,
     })),
     follow_up: followUp.length > 0 ? followUp : undefined,
@@ -83,12 +97,13 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
   };
 }
 
-/** Whether a run would come to start a model, as far as can be told before it begins. */
-export function hasModelWork(root: string, scope: RunScope): boolean {
+/** The runtimes of the models that a run would come to start, as far as can be told before it begins. */
+export function modelRuntimes(root: string, scope: RunScope): string[] {
   const snapshot = observe(root, [], scope);
   const { backlog } = snapshot;
   const open = backlog.tasks.filter(({ id, status }) => status === 'open' && (snapshot.scope?.has(id) ?? true));
-  return open.some((task) => needsAgent(backlog, task) && runtimeOf(snapshot, task) !== SHELL);
+  const runtimes = open.filter((task) => needsAgent(backlog, task)).map((task) => runtimeOf(snapshot, task));
+  return unique(runtimes).filter((name) => name !== SHELL);
 }
 
 /** The summary of a run that did not begin. */

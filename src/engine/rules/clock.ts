@@ -4,6 +4,8 @@ import type { StallKey, Stalls } from '../../records/work/stalls.js';
 export interface Clock {
   hasPassed: (time: string, delayMs?: number) => boolean;
   isStalled: (key: StallKey, action?: string) => boolean;
+  /** Whether a runtime is stalled. Unlike `isStalled`, it does not make the end of the pause a moment to wait for. */
+  isPaused: (runtime: string) => boolean;
   earliestWait: () => number | undefined;
 }
 
@@ -24,5 +26,7 @@ export function clockAt(now: number, stalls: Stalls): Clock {
     return stall.until === undefined ? !(Date.parse(stall.retry ?? '') <= now) : !hasPassed(stall.until);
   };
 
-  return { hasPassed, isStalled, earliestWait: () => earliest };
+  const isPaused = (runtime: string): boolean => clockAt(now, stalls).isStalled(`runtime:${runtime}`);
+
+  return { hasPassed, isStalled, isPaused, earliestWait: () => earliest };
 }

@@ -6,6 +6,7 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { rivalsOf } from '../../records/tasks/suitability.js';
 import { isReadOnly, termsOf } from '../../records/tasks/terms.js';
 import type { Work } from '../../records/work/work.js';
+import { kindOf, withFallbacks } from '../runtimes/registry.js';
 import type { Action } from './actions.js';
 import { dollarsLeft, overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
@@ -52,9 +53,16 @@ export function dispatch(
     const work = backlog.work.get(id);
     if (isBackedUp && !work) continue;
 
-    const runtime = runtimeOf(snapshot, task);
+    const rivals = rivalsOf(backlog, task);
+    const first = runtimeOf(snapshot, task);
+    // A race is between the runtimes that it names.
+    const choices = rivals.length > 0 ? [first] : withFallbacks(config, first);
+    const runtime = choices.find((name) => !clock.isPaused(name)) ?? first;
     const isPausing = clock.isStalled(`task:${id}`, 'start');
-    const isStalled = clock.isStalled(`runtime:${runtime}`) || (isPausing && !snapshot.stalls[`task:${id}`]?.until);
+    // Asking the clock makes `run` wait for the first of these pauses to end.
+    const isStalled =
+      (clock.isPaused(runtime) && choices.every((name) => clock.isStalled(`runtime:${name}`))) ||
+      (isPausing && !snapshot.stalls[`task:${id}`]?.until);
     if (isStalled || busy.get(id)?.kind === 'start' || overrunOf(snapshot, task)) continue;
 
     const paths = pathsOf(snapshot, task);
@@ -69,7 +77,6 @@ export function dispatch(
       backlog.get(other.task)?.status !== 'failed';
     if (author && (names.includes(author) || [...backlog.work.values()].some(isAuthorBusy))) continue;
 
-    const rivals = rivalsOf(backlog, task);
     const isOthers = (holder: string | undefined): boolean =>
       holder === undefined ||
       (holder !== id && holder !== amended?.task && !rivals.some((rival) => rival.id === holder));
@@ -90,11 +97,12 @@ export function dispatch(
         .map((need) => backlog.get(need)?.owner)
         .findLast((owner) => snapshot.agents.get(owner ?? '')?.runtime === runtime);
     const racer = rivals.length > 0 ? racerName(toSafeName(runtime), task.parent ?? '', id) : undefined;
-    const agent = work?.parked
-      ? work.agent
-      : (author ??
-        racer ??
-        freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)]), snapshot.sharing?.name));
+    const agent =
+      work?.parked && snapshot.agents.get(work.agent)?.runtime === runtime
+        ? work.agent
+        : (author ??
+          racer ??
+          freeName(runtime, preferred, new Set([...names, ...namesInUse(snapshot, id)]), snapshot.sharing?.name));
     names.push(agent);
     starts.push({
       kind: 'start',
@@ -102,6 +110,7 @@ export function dispatch(
       seen: task,
       agent,
       runtime,
+      isStandIn: kindOf(config, runtime) !== kindOf(config, first),
       paths,
       dollarsLeft: dollarsLeft(snapshot, task),
       waived: backlog.waived,

@@ -74,6 +74,8 @@ function bestRuntimeForLabels(snapshot: Snapshot, task: Task): string | undefine
 }
 
 /** A review's fix works on its parent's branch, which it can have only while that waits in the queue. */
-function isAmendable(graph: Graph, { lands_on, parent = '' }: Task): boolean {
-  return lands_on === undefined || ['landing', 'review'].includes(graph.get(parent)?.status ?? '');
+function isAmendable(graph: Graph, { lands_on, parent }: Task): boolean {
+  return (
+    lands_on === undefined || parent === undefined || ['landing', 'review'].includes(graph.get(parent)?.status ?? '')
+  );
 }

@@ -9,9 +9,9 @@ import { isReadOnly } from '../../records/tasks/terms.js';
 import type { Signal } from '../../records/work/runs.js';
 import type { Work } from '../../records/work/work.js';
 import { correctionFor } from '../lifecycle/writes/repairing.js';
-import { hasEnded, type RunState } from '../runs/state.js';
+import { hasEnded, type RunState, WITHOUT_DONE } from '../runs/state.js';
 import { STOP_GRACE_MS } from '../runs/stop.js';
-import { runtimeNamed } from '../runtimes/registry.js';
+import { runtimeOfRun } from '../runtimes/registry.js';
 import type { Action } from './actions.js';
 import { move } from './actions.js';
 import { overrunOf } from './budgets.js';
@@ -20,6 +20,8 @@ import { type Snapshot, taskOfWork } from './snapshot.js';
 
 /** How long an agent that has said it is done, or handed off, may take to write its last words. */
 const LAST_WORDS_MS = 10_000;
+/** How long an interface that has ignored its reminder may stay idle with nobody attached. Mail may yet wake it. */
+const UNFINISHED_MS = 20_000;
 /** Setting up, a tool call and a plain command can all be quiet for this many times `silence`. */
 const PATIENCE = 4;
 
@@ -56,7 +58,7 @@ export function newBlocker({ backlog }: Snapshot, task: Task, { needs }: Work): 
 export function wake(key: string, state: RunState): Action | undefined {
   const { undelivered, woken, phase, dialog, run } = state;
   // Without hooks nothing says that it is idle. Its screen is looked at before any key is sent.
-  const mayBeIdle = phase === 'idle' || runtimeNamed(run.runtime).waking?.by === 'typing';
+  const mayBeIdle = phase === 'idle' || runtimeOfRun(run).waking?.by === 'typing';
   return undelivered !== undefined && undelivered !== woken?.id && mayBeIdle && !dialog
     ? { kind: 'wake', task: key, state }
     : undefined;
@@ -64,7 +66,7 @@ export function wake(key: string, state: RunState): Action | undefined {
 
 /** How long this run may give no sign before it is nudged, and as long again before it is restarted. */
 export function allowedSilence({ config }: Snapshot, { run, phase }: RunState): number {
-  const isQuietByNature = phase === 'starting' || phase === 'waiting' || !runtimeNamed(run.runtime).isModel;
+  const isQuietByNature = phase === 'starting' || phase === 'waiting' || !runtimeOfRun(run).isModel;
   return (parseDuration(config.silence) ?? 0) * (isQuietByNature ? PATIENCE : 1);
 }
 
@@ -89,6 +91,10 @@ function reasonToStop(
   }
 
   if (trouble) return { kind: trouble.kind, reason: trouble.summary, hint: trouble.hint, reset: trouble.reset };
+
+  const idleSince = isoTime(Math.max(lastSign, state.attendedAt ?? 0));
+  const hasGivenUp = state.unfinished && phase === 'idle' && task.status === 'in_progress' && !state.undelivered;
+  if (hasGivenUp && clock.hasPassed(idleSince, UNFINISHED_MS)) return { kind: 'unfinished', reason: WITHOUT_DONE };
 
   if (
     task.timeout !== undefined &&

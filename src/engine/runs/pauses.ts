@@ -1,7 +1,10 @@
 /** When a runtime, and not a task, is what keeps failing. The counts are on disk, so a restart resets no bound. */
+
 import * as v from 'valibot';
 import { readJson, writeJson } from '../../platform/disk/json.js';
 import { isoTime, parseDuration } from '../../platform/time.js';
+import { record } from '../../records/events/events.js';
+import type { Context } from '../../records/project.js';
 import { livePath } from '../../records/project.js';
 import type { Run } from '../../records/work/runs.js';
 import { readStalls, setStall } from '../../records/work/stalls.js';
@@ -53,17 +56,29 @@ export function noteSuccess(engine: Engine, { runtime }: Run): void {
   if (readJson(streaksPath(engine), StreaksSchema)?.[runtime]) changeStreak(engine, runtime, () => undefined);
 }
 
+/** Lifts the pause of one runtime, or of all. Gives their names. */
+export function resumeRuntimes(context: Context, name?: string): string[] {
+  const paused = Object.keys(readStalls(context.root)).flatMap((key) => /^runtime:(.*)/.exec(key)?.[1] ?? []);
+  const chosen = paused.filter((runtime) => (name ?? runtime) === runtime);
+  for (const runtime of chosen) {
+    changeStreak(context, runtime, () => undefined);
+    setStall(context, `runtime:${runtime}`, undefined);
+    record(context, { type: 'runtime.resumed', text: `lifted the pause of ${runtime}`, runtime });
+  }
+  return chosen;
+}
+
 function changeStreak<Next extends Streak | undefined>(
-  engine: Engine,
+  context: Context,
   runtime: string,
   change: (streak: Streak) => Next,
 ): Next {
-  const streaks = readJson(streaksPath(engine), StreaksSchema) ?? {};
+  const streaks = readJson(streaksPath(context), StreaksSchema) ?? {};
   const next = change(streaks[runtime] ?? { pauses: 0, crashes: [] });
-  writeJson(streaksPath(engine), { ...streaks, [runtime]: next });
+  writeJson(streaksPath(context), { ...streaks, [runtime]: next });
   return next;
 }
 
-function streaksPath({ root }: Engine): string {
+function streaksPath({ root }: Context): string {
   return livePath(root, 'streaks.json');
 }

@@ -1,17 +1,19 @@
 /** Handles the end of a run: its work is submitted, sent back, or kept for later. */
 
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { readLogTail, redactLog } from '../../platform/process/supervised.js';
-import { oneLine } from '../../platform/text/terminal.js';
+import { renderTemplate } from '../../platform/package.js';
+import { readFailure, readLogTail, redactLog } from '../../platform/process/supervised.js';
+import { redact } from '../../platform/text/secrets.js';
+import { clip, indent, oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
-import { confirmDelivered, isDelivered, pushableMail } from '../../records/mail/inbox.js';
-import type { Context } from '../../records/project.js';
+import { confirmDelivered } from '../../records/mail/inbox.js';
+import { NUDGE_SUBJECT } from '../../records/mail/message.js';
+import { retireNotices } from '../../records/mail/task-mail.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { ancestorsOf } from '../../records/tasks/graph.js';
+import { addNote } from '../../records/tasks/notes.js';
 import { describeProblem } from '../../records/tasks/problems.js';
-import type { Task } from '../../records/tasks/stored/schema.js';
-import { runFolder, unmetMark, writeSignal } from '../../records/work/runs.js';
+import { runFolder, writeSignal } from '../../records/work/runs.js';
 import { nextRetry, readStalls, setStall } from '../../records/work/stalls.js';
 import type { Failure, Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
@@ -20,18 +22,17 @@ import { ask } from '../lifecycle/questions.js';
 import { readTaskState } from '../lifecycle/state.js';
 import type { Transition } from '../lifecycle/table.js';
 import { correctionFor } from '../lifecycle/writes/repairing.js';
-import { isUnderWay, overwrittenStatus } from '../lifecycle/writes/situation.js';
-import { runtimeNamed } from '../runtimes/registry.js';
-import { judgeByExit, sum, type Verdict } from '../runtimes/runtime.js';
+import { runtimeOfRun } from '../runtimes/registry.js';
+import { sum } from '../runtimes/runtime.js';
 import { readTarget, targetTip } from '../worktrees/target.js';
+import { describeDenials } from './denials.js';
+import { endingOf } from './ending.js';
 import { noteCrash, noteSuccess, noteTrouble } from './pauses.js';
 import { type RunState, readLog, secondsAwake, usageOf, WHOLE_LOG_BYTES } from './state.js';
 import { killRun } from './stop.js';
 import { commitWork } from './submitting/commit-work.js';
 import { submitWork } from './submitting/submit.js';
 import { failWork, keepWork } from './submitting/unfinished.js';
-
-type Ending = Verdict | { kind: 'stopped' | 'silent' | 'handoff' | 'unprepared' | 'unmet'; summary: string };
 
 const SETUP_RETRY_MS = 20_000;
 
@@ -44,7 +45,7 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
   if (!state) return apply(engine, id, { type: 'put_back', run: work.run });
 
   const { run, finish } = state;
-  const runtime = runtimeNamed(run.runtime);
+  const runtime = runtimeOfRun(run);
   const asAgent = { root, actor: run.agent };
   // An agent can outlive a supervisor that was killed, and the next run must have the worktree to itself.
   killRun(root, run);
@@ -56,19 +57,28 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
   if (correctionFor(current)?.changes.status === 'held') return { kind: 'stale', reason: 'its question is open' };
 
   const ending = endingOf(root, { ...state, question: current.run.question }, task);
+  const denied = state.ended ? undefined : describeDenials(engine, state);
+  if (denied && task) await addNote(engine, id, denied);
   recordEnd(
     root,
     state,
     ending.kind,
     ending.kind === 'finished' ? `finished ${id}` : `stopped on ${id}: ${ending.summary}`,
   );
+  retireNotices(asAgent, id, NUDGE_SUBJECT);
   if (ending.kind !== 'unprepared' && Date.parse(readStalls(root).setup?.retry ?? '') < Date.parse(run.started))
     setStall(engine, 'setup', undefined);
 
   const folder = runFolder(root, run.id);
   const log = join(folder, 'log');
-  const resumable = { interrupted: true, session: sessionOf(root, state) };
-  const afresh = { session: undefined, model: usageOf(root, state).model ?? run.model ?? run.runtime };
+  // An agent that has asked a question has heeded its reminder.
+  const reminded = current.run.question ? undefined : work.reminded;
+  const resumable = { interrupted: true, reminded, session: sessionOf(root, state, ending.kind === 'unfinished') };
+  const afresh = {
+    session: undefined,
+    reminded: undefined,
+    model: usageOf(root, state).model ?? run.model ?? run.runtime,
+  };
   const end = { work, stopped: state.stop?.at, changes: afresh };
   const putBack = (changes: Partial<Work>): Promise<Transition> => keepWork(engine, { work, changes });
   const fail = (kind: Failure['kind'], summary: string, output?: string): Promise<Transition> =>
@@ -77,7 +87,7 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
       kind,
       log,
       summary,
-      output: output ?? (run.pane && runtime.waking ? '' : readLogTail(folder)),
+      output: output ?? (run.pane && runtime.waking ? '' : readFailure(folder)),
     });
 
   switch (ending.kind) {
@@ -87,9 +97,16 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
       const mustChange = runtime.isModel && finish?.unchanged === undefined;
       return submitWork(engine, end, { ...finish, of: run.id, mustChange, remark: ending.remark });
     }
+    case 'unfinished':
+      confirmDelivered(asAgent);
+      noteSuccess(engine, run);
+      if (!state.reminded) return putBack({ ...resumable, reminded: true, parked: true });
+
+      await ask(asAgent, { task: id, severity: 'high', text: unfinishedQuestion(engine, state, ending.remark) });
+      return putBack({ ...resumable, reminded: undefined });
     case 'failed':
       // The session may be what is broken, which is worth one start without it.
-      if (run.resumed && !state.stop) return putBack(afresh);
+      if (run.resumed && !state.stop) return putBack({ ...afresh, reminded });
       if (runtime.isModel && !state.stop) noteCrash(engine, run, ending.summary);
       // What a last attempt leaves is put on its branch, where a person will look for it.
       if (task && work.spent + 1 >= (task.attempts ?? config.attempts))
@@ -134,9 +151,7 @@ export function recordEnd(root: string, state: RunState, outcome: string, text: 
   const graph = openGraph(root);
   const task = graph.get(run.task);
 
-  const usage = runtimeNamed(run.runtime).isModel
-    ? usageOf(root, state)
-    : { cost_usd: 0, input_tokens: 0, output_tokens: 0 };
+  const usage = runtimeOfRun(run).isModel ? usageOf(root, state) : { cost_usd: 0, input_tokens: 0, output_tokens: 0 };
 
   record(
     { root, actor: run.agent },
@@ -157,42 +172,23 @@ export function recordEnd(root: string, state: RunState, outcome: string, text: 
   writeSignal(root, run.id, 'ended', {});
 }
 
-function endingOf(root: string, state: RunState, task: Task | undefined): Ending {
-  const { run, progress, finish, handoff, stop, question } = state;
-  const runtime = runtimeNamed(run.runtime);
-  const stopped = { kind: 'stopped', summary: stop?.reason ?? 'the task was held or changed' } as const;
-
-  if (!isUnderWay(task) || overwrittenStatus({ task, run: state })) return stopped;
-  if (existsSync(unmetMark(root, run.id))) return { kind: 'unmet', summary: 'its condition is not met' };
-  if (finish || task.written === 'done' || task.status === 'landing') return { kind: 'finished' };
-  if (handoff) return { kind: 'handoff', summary: 'it handed off to a fresh context' };
-  if (stop?.kind === 'silent') return { kind: 'silent', summary: stop.reason };
-  if (stop?.kind === 'timeout') return { kind: 'failed', summary: stop.reason };
-  if (stop?.kind) return { kind: stop.kind, summary: stop.reason, hint: stop.hint ?? '', reset: stop.reset };
-  if (stop || question) return stopped;
-  if (progress.state !== 'exited')
-    return { kind: 'failed', summary: 'was killed, or its terminal or machine went down' };
-  if (run.setup_mark !== undefined && !existsSync(run.setup_mark))
-    return { kind: 'unprepared', summary: 'its worktree could not be set up' };
-
-  const log = readLog(root, run.id);
-  const verdict = run.pane && runtime.waking ? judgeByExit(progress.exit) : runtime.judge(progress.exit, log);
-  if (
-    verdict.kind === 'failed' &&
-    (usageOf(root, state).cost_usd ?? 0) >= (run.dollars_left ?? Number.POSITIVE_INFINITY)
-  ) {
-    return { kind: 'stopped', summary: 'its budget ran out' };
-  }
-  return verdict.kind === 'finished' && hasMissedAnswer({ root, actor: run.agent }, run.task) ? stopped : verdict;
+function unfinishedQuestion(engine: Engine, state: RunState, lastWords = ''): string {
+  const { task } = state.run;
+  const words = indent(clip(redact(lastWords.trim()), 2000));
+  return renderTemplate('unfinished.md', {
+    task,
+    words: words.trim() && words,
+    denied: describeDenials(engine, state),
+  });
 }
 
 /** The conversation to go on with, if the model has said anything in it. */
-function sessionOf(root: string, state: RunState): Work['session'] {
+function sessionOf(root: string, state: RunState, hasSpoken: boolean): Work['session'] {
   const { run, session } = state;
-  const { sessionOf: find } = runtimeNamed(run.runtime);
+  const { sessionOf: find } = runtimeOfRun(run);
   const id = find && (session?.id ?? find(readLog(root, run.id, WHOLE_LOG_BYTES)));
   const [used, earlier] = [usageOf(root, state), run.resumed?.usage ?? {}];
-  if (id === undefined || !used.output_tokens) return run.resumed;
+  if (id === undefined || !(hasSpoken || used.output_tokens)) return run.resumed;
 
   const total = (key: 'cost_usd' | 'input_tokens' | 'output_tokens'): number => sum([used[key], earlier[key]]);
   return {
@@ -200,11 +196,4 @@ function sessionOf(root: string, state: RunState): Work['session'] {
     id,
     usage: { cost_usd: total('cost_usd'), input_tokens: total('input_tokens'), output_tokens: total('output_tokens') },
   };
-}
-
-/** An agent that asks is told to stop. If the answer comes just before it does, its exit 0 is not "finished". */
-function hasMissedAnswer(agent: Context, task: string): boolean {
-  return pushableMail(agent).some(
-    ({ message }) => message.task === task && message.reply_to && !isDelivered(agent, message.id),
-  );
 }

@@ -4,11 +4,13 @@ import { join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { statOf } from '../../platform/disk/files.js';
 import { catchUpWith } from '../../platform/git/catch-up.js';
+import { isAncestor } from '../../platform/git/git.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
 import { identify } from '../../platform/liveness.js';
 import { sleep } from '../../platform/time.js';
 import { isRacer } from '../../records/claims/rules.js';
 import type { Role } from '../../records/library/roles.js';
+import { forwardMail } from '../../records/mail/task-mail.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { awaitsConsent } from '../../records/tasks/consent.js';
 import { isReady } from '../../records/tasks/graph.js';
@@ -21,7 +23,7 @@ import { readWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { apply, applyLocked } from '../lifecycle/apply.js';
 import type { Transition } from '../lifecycle/table.js';
-import { requireRuntime } from '../runtimes/registry.js';
+import { kindOf, requireRuntime } from '../runtimes/registry.js';
 import { removeTaskWorktree } from '../worktrees/clean.js';
 import { ensureTarget } from '../worktrees/target.js';
 import { placeOf, worktreePath, worktreesOf } from '../worktrees/worktree-paths.js';
@@ -33,6 +35,8 @@ export interface Assignment {
   seen: Task;
   agent: string;
   runtime: string;
+  /** The runtime is the fallback for another program, so the task's model means nothing to it. */
+  isStandIn?: boolean;
   paths: string[];
   model?: string;
   dollarsLeft?: number;
@@ -60,15 +64,15 @@ export async function startRun(engine: Engine, assignment: Assignment): Promise<
 
   const { work } = taken;
   const attempt = work.spent + 1;
+  const isOfRole =
+    kindOf(engine.config, taken.role?.runtime ?? runtime) === kindOf(engine.config, runtime) && !isRacer(agent);
+  const model = assignment.model ?? task.model ?? (isOfRole ? taken.role?.model : undefined);
   const run = {
     id: work.run,
     agent,
     runtime,
     attempt,
-    model:
-      assignment.model ??
-      task.model ??
-      ((taken.role?.runtime ?? runtime) === runtime && !isRacer(agent) ? taken.role?.model : undefined),
+    model: assignment.isStandIn ? undefined : model,
     resumed: work.session?.runtime === runtime ? work.session : undefined,
   };
   const text = `${work.interrupted ? 'resumed' : 'started'} ${task.id}${attempt > 1 ? ` (attempt ${attempt})` : ''}`;
@@ -104,7 +108,8 @@ function takeForRun(
     const run = newRunId();
     const place = { branch: placeOf(root, id).branch, worktree: worktreePath(root, id) };
     const details = { agent, runtime, paths, run, tip, terms: termsOf(task, role), starter: identify(process.pid) };
-    const result = await applyLocked(engine, id, { type: 'start', ...place, ...details });
+    const forward = (): void => forwardMail(root, id, agent, before?.agent);
+    const result = await applyLocked(engine, id, { type: 'start', ...place, ...details }, forward);
     if (result.kind === 'refused') return { kind: 'stale', reason: result.error.reason };
     const work = readWork(root, id);
     if (work?.run !== run) return result;
@@ -126,9 +131,11 @@ async function prepareWorktree(engine: Engine, { work, begin }: Taken, tip: stri
   }
 
   const checkout = await ensureWorktree(worktreesOf(engine.root), place, tip);
-  // A reviewer with work of its own must see the repair.
-  if (begin === 'resume') await catchUpWith(checkout, tip, work.behind);
-  if (work.behind) await amend({ behind: undefined });
+  // A reviewer with work of its own must see the repair, and a retry the tree that the gates failed on.
+  const isRetry = work.failure !== undefined && work.failure.kind !== 'conflict' && !work.session;
+  if (begin === 'resume') await catchUpWith(checkout, tip, work.behind ? 'always' : isRetry ? 'cleanly' : 'never');
+  const unmerged = (begin === 'resume' && isRetry && !(await isAncestor(checkout.top, tip, 'HEAD'))) || undefined;
+  if (work.behind || unmerged !== work.unmerged) await amend({ behind: undefined, unmerged });
   return checkout;
 }
 

@@ -10,7 +10,7 @@ import { readHeartbeat } from '../../records/agents/activity.js';
 import { isDelivered, pushableMail } from '../../records/mail/inbox.js';
 import { type Run, readRun, readSignals, runFolder, type Signals, type Usage } from '../../records/work/runs.js';
 import { dialogOn } from '../runtimes/dialogs.js';
-import { runtimeNamed } from '../runtimes/registry.js';
+import { runtimeOfRun } from '../runtimes/registry.js';
 import type { Trouble } from '../runtimes/runtime.js';
 
 /** A runtime's last word is one line of its log, which can hold a whole answer. */
@@ -19,6 +19,8 @@ const VERDICT_BYTES = 1024 * 1024;
 export const WHOLE_LOG_BYTES = 64 * 1024 * 1024;
 const EARLY_ERROR_BYTES = 16_384;
 const USAGE_BYTES = 256 * 1024 * 1024;
+
+export const WITHOUT_DONE = 'it stopped without `drover done`';
 
 export interface RunState extends Signals {
   run: Run;
@@ -33,6 +35,8 @@ export interface RunState extends Signals {
   dialog?: string;
   /** The newest message that no hook has handed over, for an interface that has to be woken from outside. */
   undelivered?: string;
+  /** When a person last had its window open. */
+  attendedAt?: number;
 }
 
 const usages = new Map<string, { size: number; usage: Usage }>();
@@ -51,8 +55,9 @@ export function observeRun(root: string, id: string): RunState | undefined {
   const state = { run, progress, sleeps: sleepsOf(folder, endedAt), ...signals, ...signsOfLife(root, run) };
   if (progress.state !== 'alive') return state;
 
-  const { explain, foresee, waking } = runtimeNamed(run.runtime);
-  const screen = run.pane && waking ? (capturePane(run.pane)?.screen ?? '') : undefined;
+  const { explain, foresee, waking } = runtimeOfRun(run);
+  const view = run.pane && waking ? (capturePane(run.pane) ?? { screen: '', attendedAt: 0 }) : undefined;
+  const screen = view?.screen;
   const trouble =
     (signals.error && explain?.(signals.error.text)) || foresee?.(screen ?? readLog(root, id, EARLY_ERROR_BYTES));
 
@@ -60,7 +65,13 @@ export function observeRun(root: string, id: string): RunState | undefined {
   const mail =
     screen !== undefined && waking?.by !== 'hook' ? pushableMail(asAgent).map(({ message }) => message.id) : [];
   const undelivered = mail.filter((each) => !isDelivered(asAgent, each)).sort();
-  return { ...state, trouble, dialog: screen && dialogOn(screen), undelivered: undelivered.at(-1) };
+  return {
+    ...state,
+    trouble,
+    dialog: screen && dialogOn(screen),
+    undelivered: undelivered.at(-1),
+    attendedAt: view?.attendedAt,
+  };
 }
 
 export function hasEnded({ progress }: RunState): boolean {
@@ -78,22 +89,34 @@ export function readLog(root: string, id: string, bytes: number = VERDICT_BYTES)
   return readFrom(join(runFolder(root, id), 'log'), -bytes).toString();
 }
 
-/** What the run has used so far, as its runtime reports it. An interface keeps that in its transcript. */
-export function usageOf(root: string, { run, session }: RunState): Usage {
-  const { usage, waking } = runtimeNamed(run.runtime);
-  const isTranscript = run.pane !== undefined && waking !== undefined;
-  const path = isTranscript ? session?.transcript : join(runFolder(root, run.id), 'log');
-  const size = path === undefined ? 0 : (statOf(path)?.size ?? 0);
-  if (!usage || path === undefined || size === 0) return {};
+/** All that the runtime has recorded of the run. */
+export function readTranscript(root: string, state: RunState): string {
+  const { path, start } = transcriptOf(root, state);
+  return path === undefined ? '' : readFrom(path, start).toString();
+}
+
+/** What the run has used so far, as its runtime reports it. */
+export function usageOf(root: string, state: RunState): Usage {
+  const { run } = state;
+  const { usage } = runtimeOfRun(run);
+  const { size } = transcriptOf(root, state);
+  if (!usage || size === 0) return {};
 
   const known = usages.get(run.id);
   if (known?.size === size) return known.usage;
 
-  const start = Math.max(size - USAGE_BYTES, isTranscript ? (session?.offset ?? 0) : 0);
-  const counted = usage(readFrom(path, start).toString(), run.resumed?.usage ?? {});
+  const counted = usage(readTranscript(root, state), run.resumed?.usage ?? {});
   if (usages.size > 1000) usages.clear();
   usages.set(run.id, { size, usage: counted });
   return counted;
+}
+
+/** A headless run's log, or the run's part of the file that an interface keeps. */
+function transcriptOf(root: string, { run, session }: RunState): { path?: string; start: number; size: number } {
+  const isInterface = run.pane !== undefined && runtimeOfRun(run).waking !== undefined;
+  const path = isInterface ? session?.transcript : join(runFolder(root, run.id), 'log');
+  const size = path === undefined ? 0 : (statOf(path)?.size ?? 0);
+  return { path, size, start: Math.max(size - USAGE_BYTES, isInterface ? (session?.offset ?? 0) : 0) };
 }
 
 function signsOfLife(root: string, run: Run): Pick<RunState, 'lastSign' | 'phase'> {
@@ -101,7 +124,7 @@ function signsOfLife(root: string, run: Run): Pick<RunState, 'lastSign' | 'phase
   const beat = heartbeat?.run === run.id ? heartbeat : undefined;
   const log = statOf(join(runFolder(root, run.id), 'log'));
   // An interface redraws itself while it is stuck, so its output counts only where no hook tells us better.
-  const output = log?.size && !(run.pane && beat && runtimeNamed(run.runtime).waking) ? log.mtimeMs : 0;
+  const output = log?.size && !(run.pane && beat && runtimeOfRun(run).waking) ? log.mtimeMs : 0;
   const lastSign = Math.max(Date.parse(run.started), beat ? Date.parse(beat.at) : 0, output);
 
   const isSettingUp = run.setup_mark !== undefined && !existsSync(run.setup_mark);

@@ -1,11 +1,12 @@
 /** Gets an idle interface to look at its mail, where its hooks cannot. The message itself is always the file. */
+
 import { execa } from 'execa';
 import { neutralEnvironment } from '../../platform/process/shell.js';
 import { capturePane, typeInto } from '../../platform/process/tmux.js';
 import type { Config } from '../../records/config/schema.js';
 import { writeSignal } from '../../records/work/runs.js';
 import { dialogOn } from '../runtimes/dialogs.js';
-import { runtimeNamed } from '../runtimes/registry.js';
+import { runtimeOfRun, settingsOf } from '../runtimes/registry.js';
 import { programOf } from '../runtimes/runtime.js';
 import type { RunState } from './state.js';
 
@@ -17,7 +18,7 @@ export async function wakeForMail(
   config: Config,
   { run, session, undelivered }: RunState,
 ): Promise<boolean> {
-  const { waking } = runtimeNamed(run.runtime);
+  const { waking } = runtimeOfRun(run);
   const { pane } = run;
   if (!pane || !waking || waking.by === 'hook' || undelivered === undefined) return false;
 
@@ -25,7 +26,7 @@ export async function wakeForMail(
     if (!session) return false;
 
     writeSignal(root, run.id, 'woken', { id: undelivered });
-    const [program = '', ...args] = programOf(config.runtimes[run.runtime] ?? {}, run.runtime);
+    const [program = '', ...args] = programOf(settingsOf(config, run.runtime), run.like ?? run.runtime);
     const env = neutralEnvironment();
     const options = { env, extendEnv: false, reject: false, timeout: 30_000, stdin: 'ignore' } as const;
     return !(await execa(program, [...args, ...waking.args(session.id, WAKE_TEXT)], options)).failed;

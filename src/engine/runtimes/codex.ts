@@ -4,13 +4,12 @@ import { createHash } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { readIfPresent } from '../../platform/disk/files.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { plansPath } from '../../records/project.js';
 import type { Usage } from '../../records/work/runs.js';
 import { hookCommand } from './permissions.js';
-import type { Launch, Runtime, Trouble, Verdict } from './runtime.js';
-import { jsonLines, judgeByExit, option, programOf } from './runtime.js';
+import type { Account, Launch, Runtime, Trouble, Verdict } from './runtime.js';
+import { jsonLines, judgeByExit, option, programOf, settingsText } from './runtime.js';
 import { troubleIn } from './trouble.js';
 
 interface Tokens {
@@ -52,7 +51,9 @@ const PLANS_FOLDERS = [
 
 export const codex: Runtime = {
   isModel: true,
+  hasSandbox: true,
   variables,
+  overridingKey,
   launch,
   judge,
   foresee,
@@ -62,18 +63,26 @@ export const codex: Runtime = {
 };
 
 /** Each provider in Codex's config may name the environment variable that holds its key. */
-function variables(env: Environment): string[] {
-  const config = readIfPresent(join(env.CODEX_HOME ?? join(homedir(), '.codex'), 'config.toml')) ?? '';
-  const named = [...config.matchAll(/env_(?:key|var)\s*=\s*["'](\w+)/g)].map(([, name = '']) => name);
-  return ['OPENAI_*', 'CODEX_*', ...named];
+function variables({ env, settings }: Account): string[] {
+  const config = [settingsText([join(homeOf(env), 'config.toml')]), ...(settings.args ?? [])].join('\n');
+  const headers = [...config.matchAll(/env_http_headers\s*(?:=\s*\{([^}]*)|\]([^[]*))/g)].join('\n');
+  const named = [...config.matchAll(/env_(?:key|var)\s*=\s*["'](\w+)/g), ...headers.matchAll(/=\s*["'](\w+)/g)];
+  const usesBedrock = /bedrock/i.test(config) || env.AWS_BEARER_TOKEN_BEDROCK;
+  return ['OPENAI_*', 'CODEX_*', ...named.map(([, name = '']) => name), ...(usesBedrock ? ['AWS_*'] : [])];
+}
+
+function overridingKey({ env }: Account): string | undefined {
+  const isSubscriber = (): boolean => /"tokens"\s*:\s*\{/.test(settingsText([join(homeOf(env), 'auth.json')]));
+  return env.CODEX_API_KEY && isSubscriber() ? 'CODEX_API_KEY' : undefined;
+}
+
+function homeOf(env: Environment): string {
+  return env.CODEX_HOME ?? join(homedir(), '.codex');
 }
 
 function launch(request: Launch): { command: string[] } {
   const { root, settings, model, runFolder, gitFolders, firstMessage, session } = request;
-  const gitParts = ['objects', 'refs/heads/drover', 'logs/refs/heads/drover'].map((part) =>
-    join(gitFolders.common, part),
-  );
-  const writable = [...PLANS_FOLDERS.map((name) => plansPath(root, name)), runFolder, gitFolders.own, ...gitParts];
+  const writable = [...PLANS_FOLDERS.map((name) => plansPath(root, name)), runFolder, ...gitFolders];
   for (const folder of writable) mkdirSync(folder, { recursive: true });
 
   const sandbox = ['--sandbox=workspace-write', ...writable.flatMap((folder) => ['--add-dir', folder])];
@@ -125,7 +134,8 @@ function foresee(screen: string): Trouble | undefined {
 }
 
 function explain(text: string): Trouble | undefined {
-  return troubleIn('Codex', 'Log in with `codex login`.', text);
+  const status = Number(/(?:unexpected|last) status:? (\d{3})\b/.exec(text)?.[1]) || undefined;
+  return troubleIn('Codex', 'Log in with `codex login`.', { text, status });
 }
 
 /** Codex counts tokens for the whole session, and reports no cost. */

@@ -27,7 +27,7 @@ export const custom: Runtime = {
   },
   judge: (exit, log) => {
     if (exit !== TRY_LATER) return judgeByExit(exit);
-    return rateLimit('the runtime is rate limited', log.slice(-2000));
+    return rateLimit('the runtime is rate limited', { text: log.slice(-2000) });
   },
   usage: (log) => {
     const reports = jsonLines<Usage & { type?: string }>(log).filter(({ type }) => type === 'usage');

@@ -1,9 +1,10 @@
 /** The Gemini CLI runtime. Gemini reads hooks only from the user's or root's settings, so a launch can pass none. */
-import { join } from 'node:path';
+
+import { dirname, join } from 'node:path';
 import { writeAtomic } from '../../platform/disk/files.js';
 import type { Usage } from '../../records/work/runs.js';
-import { allowedCommands } from './permissions.js';
-import type { Launch, Runtime, Trouble, Verdict } from './runtime.js';
+import { asExpression } from './permissions.js';
+import type { Denial, Launch, Runtime, Trouble, Verdict } from './runtime.js';
 import { jsonLines, judgeByExit, option, programOf } from './runtime.js';
 import { troubleIn } from './trouble.js';
 
@@ -12,7 +13,11 @@ interface Line {
   session_id?: string;
   model?: string;
   status?: string;
-  error?: { message?: string };
+  role?: string;
+  content?: string;
+  tool_id?: string;
+  parameters?: { command?: string };
+  error?: { type?: string; message?: string };
   stats?: { input_tokens?: number; output_tokens?: number };
 }
 
@@ -21,7 +26,8 @@ const EXIT_MEANINGS: Record<number, string> = { 41: 'not logged in', 145: '401',
 
 export const gemini: Runtime = {
   isModel: true,
-  variables: () => ['GEMINI_*', 'GOOGLE_*'],
+  variables: () => ['GEMINI_*', 'GOOGLE_*', 'CLOUDSDK_*'],
+  denials,
   launch,
   judge,
   foresee,
@@ -31,19 +37,18 @@ export const gemini: Runtime = {
 };
 
 function launch(request: Launch): { command: string[] } {
-  const { settings, model, notesFolder, runFolder, firstMessage, session } = request;
+  const { settings, model, notesFolder, scratchFolder, failureLog, runFolder, firstMessage, session, commands } =
+    request;
   const policy = join(runFolder, 'policy.toml');
-  const prefixes = JSON.stringify([...allowedCommands(request), ...(settings.allow ?? [])]);
-  writeAtomic(
-    policy,
-    `[[rule]]\ntoolName = "run_shell_command"\ncommandPrefix = ${prefixes}\ndecision = "allow"\npriority = 100\n`,
-  );
+  const allowed = [...commands.allow, ...(settings.allow ?? [])];
+  writeAtomic(policy, policyRule(allowed, 'allow', 100) + policyRule(commands.deny, 'deny', 200));
+  const folders = [notesFolder, scratchFolder, ...(failureLog ? [dirname(failureLog)] : [])];
 
   const command = [
     ...programOf(settings, 'gemini'),
     `--approval-mode=${settings.skip_permissions ? 'yolo' : 'auto_edit'}`,
     `--policy=${policy}`,
-    `--include-directories=${notesFolder}`,
+    ...folders.map((folder) => `--include-directories=${folder}`),
     ...option('--model', model),
     ...option('--resume', session),
     ...(settings.args ?? []),
@@ -55,11 +60,34 @@ function launch(request: Launch): { command: string[] } {
   return { command };
 }
 
+/** Gemini matches an expression against the command as JSON, where a quote ends it. */
+function policyRule(entries: string[], decision: 'allow' | 'deny', priority: number): string {
+  const rule = (key: string, value: unknown): string =>
+    `[[rule]]\ntoolName = "run_shell_command"\n${key} = ${JSON.stringify(value)}\ndecision = "${decision}"\npriority = ${priority}\n\n`;
+  const prefixes = entries.filter((entry) => !entry.includes('*'));
+  const patterns = entries.filter((entry) => entry.includes('*')).map((entry) => `${asExpression(entry)}[ "]`);
+  return [
+    prefixes.length > 0 ? rule('commandPrefix', prefixes) : '',
+    ...patterns.map((pattern) => rule('commandRegex', pattern)),
+  ].join('');
+}
+
+function denials(log: string): Denial[] {
+  const lines = jsonLines<Line>(log);
+  const denied = lines.flatMap(({ tool_id, error }) => (error?.type === 'policy_violation' ? [tool_id] : []));
+  return lines.flatMap(({ tool_id, parameters }) =>
+    parameters?.command !== undefined && denied.includes(tool_id) ? [{ command: parameters.command }] : [],
+  );
+}
+
 function judge(exit: number, log: string): Verdict {
-  const result = jsonLines<Line>(log).findLast((line) => line.type === 'result');
+  const lines = jsonLines<Line>(log);
+  const result = lines.findLast((line) => line.type === 'result');
   const failure = result?.status === 'error' ? (result.error?.message ?? 'an error') : undefined;
   const error = [EXIT_MEANINGS[exit], failure].filter(Boolean).join(' ');
-  if (!error) return judgeByExit(exit);
+  const lastTurn = lines.slice(lines.findLastIndex(({ type, role }) => type === 'tool_result' || role === 'user') + 1);
+  if (!error)
+    return exit === 0 ? { kind: 'finished', remark: lastTurn.map((line) => line.content).join('') } : judgeByExit(exit);
   return explain(error) ?? { kind: 'failed', summary: `Gemini CLI failed: ${error}`, output: '' };
 }
 
@@ -70,7 +98,7 @@ function foresee(output: string): Trouble | undefined {
 }
 
 function explain(text: string): Trouble | undefined {
-  return troubleIn('Gemini CLI', 'Run `gemini` and log in, or set a valid GEMINI_API_KEY.', text);
+  return troubleIn('Gemini CLI', 'Run `gemini` and log in, or set a valid GEMINI_API_KEY.', { text });
 }
 
 function usage(log: string): Usage {

@@ -1,25 +1,29 @@
+import { readIfPresent, statOf } from '../../platform/disk/files.js';
 import type { Environment } from '../../platform/process/shell.js';
 import type { RuntimeSettings } from '../../records/config/schema.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Usage } from '../../records/work/runs.js';
+import type { Commands } from './permissions.js';
 
 export interface Launch {
   root: string;
   /** Absent for an agent that finds its own work. */
   task?: Task;
-  role?: string;
   /** The paths of the artifacts that earlier tasks pass to this one. */
   readable: string[];
+  /** The whole log of the last failure. */
+  failureLog?: string;
   settings: RuntimeSettings;
   model?: string;
   env: Environment;
-  /** The commands that the work will have to pass, which the agent should be able to run itself. */
-  gates: string[];
+  commands: Commands;
   /** Where, beside its worktree, the agent may write files. */
   notesFolder: string;
+  scratchFolder: string;
   /** A folder for any file that the runtime needs. A launch must not write into the worktree. */
   runFolder: string;
-  gitFolders: { own: string; common: string };
+  /** The folders that a commit in the worktree writes. */
+  gitFolders: string[];
   /** The prompt as an argument, for an interactive launch. A headless launch gets the prompt on standard input. */
   firstMessage?: string;
   /** The id of the runtime's session to resume. */
@@ -27,7 +31,7 @@ export interface Launch {
   dollarsLeft?: number;
 }
 
-/** A problem that any task would hit, so no attempt is spent. A rate limit ends by itself; others need a person. */
+/** A problem that any task would hit, so no attempt is spent. `limited` ends by itself, and `unavailable` needs a person. */
 export interface Trouble {
   kind: 'unavailable' | 'limited';
   summary: string;
@@ -37,6 +41,17 @@ export interface Trouble {
 
 export type Verdict =
   { kind: 'finished'; remark?: string } | { kind: 'failed'; summary: string; output?: string } | Trouble;
+
+/** A tool call that the CLI's permissions refused: a shell command, or else the name of a tool. */
+export type Denial = { command: string } | { tool: string };
+
+/** What decides which provider and account a CLI uses. */
+export interface Account {
+  env: Environment;
+  settings: RuntimeSettings;
+  /** The user's checkout, which may hold settings for the CLI. */
+  root: string;
+}
 
 /** How an idle interface learns that it has mail. */
 export type Waking =
@@ -51,7 +66,15 @@ export interface Runtime {
   isModel: boolean;
   launch: (launch: Launch) => { command: string[]; env?: Environment };
   /** The environment variables that the program needs, secret or not. Absent for a plain command. */
-  variables?: (env: Environment) => string[];
+  variables?: (account: Account) => string[];
+  /** The variable whose API key a headless run would be billed to, although the user has a subscription. */
+  overridingKey?: (account: Account) => string | undefined;
+  /** Reads the denials from a log or transcript. */
+  denials?: (log: string) => Denial[];
+  /** An entry of `allow` for the start of a shell command. By default it is that start itself. */
+  ruleFor?: (start: string) => string;
+  /** The CLI confines commands by a sandbox of its own, and not by a list. */
+  hasSandbox?: boolean;
   /** What the exit of a headless run means, given the end of its log. */
   judge: (exit: number, log: string) => Verdict;
   /** Classifies an error that a hook has reported. */
@@ -61,7 +84,7 @@ export interface Runtime {
   /** Reads usage from a log or transcript. `earlier` is what the session had used before it was resumed. */
   usage?: (log: string, earlier: Usage) => Usage;
   sessionOf?: (log: string) => string | undefined;
-  /** Only a runtime with an interactive interface has this. */
+  /** Only an agent CLI has this. Its exit says only that a turn has ended, so its agent must finish with `done`. */
   waking?: Waking;
 }
 
@@ -72,6 +95,11 @@ export function judgeByExit(exit: number): Verdict {
   if (exit === 0) return { kind: 'finished' };
   const summary = exit > 128 && exit < 160 ? `ended by signal ${exit - 128}` : `exited with status ${exit}`;
   return { kind: 'failed', summary };
+}
+
+/** The texts of those of a CLI's settings files that can be read, as one. */
+export function settingsText(paths: string[]): string {
+  return paths.map((path) => (statOf(path)?.isFile() ? readIfPresent(path) : '')).join('\n');
 }
 
 export function programOf({ command }: RuntimeSettings, name: string): string[] {

@@ -1,42 +1,57 @@
-/** Classifies errors from a model's API by their text, since the CLIs word them alike and few report a status. */
+/** Tells a provider's trouble from a task's own failure: by the error's status where there is one, and else by its words. */
+
 import { oneLine } from '../../platform/text/terminal.js';
-import { isoTime, parseDuration } from '../../platform/time.js';
+import { resetIn } from './reset-time.js';
 import type { Trouble } from './runtime.js';
 
+export interface ApiError {
+  text: string;
+  /** The HTTP status. */
+  status?: number;
+  /** When the limit ends. */
+  reset?: string;
+}
+
 const LOGIN =
-  /\b40[13]\b|not logged in|\/login|unauthori[sz]ed|unauthenticated|authentication.failed|invalid.{0,3}api.key|api.key.not.valid|set an auth method/i;
-const CREDIT = /credit balance|billing.error|insufficient.quota/i;
+  /\b40[13]\b|not logged in|\/login|unauthori[sz]ed|unauthenticated|authentication.failed|invalid.{0,3}api.key|api.key.not.valid|set an auth method|(sign|log) in again|token (could not be refreshed|has expired)|upgrade to plus:/i;
+const CREDIT =
+  /credit balance|billing.error|insufficient.(quota|credits|balance)|out of credits|spend(ing)? (cap|limit)|quota exceeded\. check your plan/i;
 const LIMIT =
-  /\b(429|529)\b|rate.?limit|usage limit|hit your .{0,12}limit|too many requests|resource.exhausted|overloaded|quota exceeded/i;
+  /\b429\b|rate.?limit|usage limit|hit your .{0,20}limit|limit reached|too many requests|resource.exhausted|quota exceeded/i;
+const OUTAGE =
+  /(^|(status|error|http|code)\W{1,3})5\d\d\b|overloaded|at capacity|capacity is unavailable|high demand|server.error|bad gateway|service unavailable|gateway time|stream disconnected|connection (error|failed|refused|reset|closed|lost)|(unable to|cannot|can't) (connect|reach)|error sending request|fetch failed|socket hang up|request timed out|\bE(CONN[A-Z]+|TIMEDOUT|NOTFOUND|AI_AGAIN|NETUNREACH)\b/i;
 
-export function troubleIn(program: string, howToLogIn: string, text: string): Trouble | undefined {
-  const summary = (problem: string): string => `${program} ${problem}: ${oneLine(text, 300)}`;
+type Cause = 'credit' | 'limit' | 'login' | 'outage';
 
-  if (CREDIT.test(text))
-    return { kind: 'unavailable', summary: summary('is out of credit'), hint: 'Add credit to the account.' };
-  if (LIMIT.test(text)) return rateLimit(summary('is rate limited'), text);
-  if (LOGIN.test(text)) return { kind: 'unavailable', summary: summary('has a login problem'), hint: howToLogIn };
-  return undefined;
+export function troubleIn(program: string, howToLogIn: string, error: ApiError): Trouble | undefined {
+  const summary = (problem: string): string => `${program} ${problem}: ${oneLine(error.text, 300)}`;
+
+  switch (causeOf(error)) {
+    case 'credit':
+      return { kind: 'unavailable', summary: summary('is out of credit'), hint: 'Add credit to the account.' };
+    case 'login':
+      return { kind: 'unavailable', summary: summary('has a login problem'), hint: howToLogIn };
+    case 'limit':
+      return rateLimit(summary('is rate limited'), error);
+    case 'outage':
+      return { kind: 'limited', summary: summary('cannot reach its model'), hint: 'Wait until the service is back.' };
+    default:
+      return undefined;
+  }
 }
 
-/** `text` may say when the limit resets. */
-export function rateLimit(summary: string, text: string): Trouble {
-  return { kind: 'limited', summary, hint: 'Wait for the limit to reset.', reset: resetIn(text, Date.now()) };
+export function rateLimit(summary: string, { text, reset = resetIn(text, Date.now()) }: ApiError): Trouble {
+  return { kind: 'limited', summary, hint: 'Wait for the limit to reset.', reset };
 }
 
-/** Reads "|1767225600", "try again in 1h 20m" and "resets 3pm", which is in this machine's time. */
-export function resetIn(text: string, now: number): string | undefined {
-  const epoch = /(?:\||resets_?at"?: ?)(\d{10})\b/i.exec(text)?.[1];
-  if (epoch) return isoTime(Number(epoch) * 1000);
-
-  const span = /(?:again|retry|resets?) (?:in|after) ((?:[\d.]+ ?(?:ms|[dhms][a-z]*) ?)+)/i.exec(text)?.[1];
-  const wait = span === undefined ? undefined : parseDuration(span);
-  if (wait !== undefined) return isoTime(now + wait);
-
-  const [, hour, minute = '0', half = ''] = /(?:resets|again)(?: at)? (\d\d?)(?::(\d\d))? ?([ap])m/i.exec(text) ?? [];
-  if (hour === undefined) return undefined;
-
-  const hours = (Number(hour) % 12) + (half.toLowerCase() === 'p' ? 12 : 0);
-  const today = new Date(now).setHours(hours, Number(minute), 0, 0);
-  return isoTime(today > now ? today : today + 86_400_000);
+function causeOf({ text, status, reset }: ApiError): Cause | undefined {
+  if (reset !== undefined) return 'limit';
+  // Providers report spent credit with a status of 400, 402, 403 or 429.
+  if (status === 402 || CREDIT.test(text)) return 'credit';
+  if (status === 429) return 'limit';
+  if (status === 401 || status === 403) return 'login';
+  if (status !== undefined && (status >= 500 || status === 408)) return 'outage';
+  // Any other status refuses this one request, unless it is for a limit that the account's owner has set.
+  if (status !== undefined) return /usage limit/i.test(text) ? 'limit' : undefined;
+  return LIMIT.test(text) ? 'limit' : LOGIN.test(text) ? 'login' : OUTAGE.test(text) ? 'outage' : undefined;
 }

@@ -3,7 +3,7 @@ import { ownCheckout, type Place, pathOf, removeWorktree } from '../../platform/
 import { runSupervised } from '../../platform/process/supervisor.js';
 import { isNamedAs } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
-import { retireNotices } from '../../records/mail/inbox.js';
+import { closeMail } from '../../records/mail/task-mail.js';
 import { livePath } from '../../records/project.js';
 import { newRunId } from '../../records/work/runs.js';
 import type { Work } from '../../records/work/work.js';
@@ -22,8 +22,7 @@ export async function cleanUp(engine: Engine, { task, agent, worktree, branch, c
   if (worktree !== undefined) await removeTaskWorktree(engine, placeOf(root, task), task, closed?.commit);
   if (closed && isNamedAs(root, 'undo', branch)) await tryGit(root, ['update-ref', '-d', `refs/heads/${branch}`]);
 
-  // The agent's name will be used again, by one to whom these notices mean nothing.
-  if (worktree !== undefined) retireNotices({ root, actor: agent }, task);
+  if (worktree !== undefined) closeMail(root, task, agent);
   await apply(engine, task, { type: 'forget_work' });
 }
 

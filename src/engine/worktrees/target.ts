@@ -6,7 +6,7 @@ import { oneLine } from '../../platform/text/terminal.js';
 import type { Config } from '../../records/config/schema.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
-import { collectorOf } from '../../records/tasks/graph.js';
+import { ancestorsOf, collectorOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Engine } from '../engine.js';
 
@@ -27,7 +27,8 @@ export function projectTarget({ target: branch, land: { mode, remote, approve, s
 
 /** The steps of a plan with a `branch` land there. The project's approval, squash and push apply once, to the whole plan. */
 export function targetOf(config: Config, graph: Graph, task: Task | undefined): Target {
-  const branch = task && (task.lands_on ?? collectorOf(graph, task)?.branch);
+  const branch =
+    task && (task.lands_on ?? collectorOf(graph, task)?.branch ?? ancestorsOf(graph, task).at(-1)?.lands_on);
   if (branch === undefined || branch === config.target) return projectTarget(config);
   return {
     branch,

@@ -1,12 +1,14 @@
 /** Which of the user's variables an agent gets. A name may end in `*`. */
 
+import { homedir } from 'node:os';
 import { gitSetting } from '../../platform/git/git.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { neutralEnvironment } from '../../platform/process/shell.js';
 import { GITHUB_TOKEN_VARIABLES, isSecretVariable } from '../../platform/text/secrets.js';
 import type { Config } from '../../records/config/schema.js';
 import { ownCredentials } from '../../records/config/services.js';
-import { runtimeNamed } from '../runtimes/registry.js';
+import { kindOf, runtimeNamed, settingsOf } from '../runtimes/registry.js';
+import type { Account } from '../runtimes/runtime.js';
 
 const EVERYDAY =
   `PATH HOME USER LOGNAME SHELL TERM* COLORTERM NO_COLOR FORCE_COLOR LANG LANGUAGE LC_* TZ TMPDIR TMP TEMP XDG_* EDITOR CI
@@ -19,15 +21,34 @@ const EVERYDAY =
  * An agent CLI gets its own variables and the everyday ones. What a command or a custom runtime needs cannot be known,
  * so unless `env.strict` is set they get all that does not look like a secret.
  */
-export function variablesFor(config: Config, runtime: string, env: Environment): Environment {
-  const needed = runtimeNamed(runtime).variables?.(env);
-  const listed = [...config.env.pass, ...(config.runtimes[runtime]?.env ?? []), ...(needed ?? [])];
+export function variablesFor(root: string, config: Config, runtime: string, userEnv: Environment): Environment {
+  const account = accountOf(root, config, runtime, userEnv);
+  const { env, settings } = account;
+  const needed = runtimeNamed(kindOf(config, runtime)).variables?.(account);
+  const listed = [
+    ...config.env.pass,
+    ...(settings.env ?? []),
+    ...Object.keys(settings.variables ?? {}),
+    ...(needed ?? []),
+  ];
   const isOpen = needed === undefined && !config.env.strict;
 
   const isGiven = ([name, value = '']: [string, string | undefined]): boolean =>
     isAmong(listed, name) ||
     ((isOpen || isAmong(EVERYDAY, name)) && (/_proxy$/i.test(name) || !isSecretVariable(name, value)));
   return Object.fromEntries(Object.entries(withoutOurCredentials(config, env)).filter(isGiven));
+}
+
+/** The user's variables, with a runtime's own `variables` set. Their values may use `$NAME`, and begin with `~`. */
+export function accountOf(root: string, config: Config, runtime: string, userEnv: Environment): Account {
+  const settings = settingsOf(config, runtime);
+  const env = { ...userEnv };
+  for (const [name, typed] of Object.entries(settings.variables ?? {})) {
+    const value = typed?.replace(/^~(?=\/|$)/, homedir()).replace(/\$\{?(\w+)\}?/g, (_, other) => userEnv[other] ?? '');
+    if (value) env[name] = value;
+    else delete env[name];
+  }
+  return { root, env, settings };
 }
 
 /** ssh-agent also lets an agent push, or log in as the user, so it is given unasked only where commits need it. */

@@ -61,9 +61,9 @@ export function newMail(session: Session): string {
 }
 
 /** What the model must hear before it ends its turn, if anything. */
-export function endTurn(session: Session, run: Run | undefined): string | undefined {
+export function endTurn(session: Session, run: Run | undefined, words: string | undefined): string | undefined {
   confirmDelivered(session);
-  return newMail(session) || (run && reminder(session.root, run));
+  return newMail(session) || (run && reminder(session.root, run, words));
 }
 
 /** Waits until an idle agent has mail, or until a later call replaces this one. */
@@ -87,12 +87,14 @@ export async function endSession(session: Session): Promise<void> {
   await releaseClaims(session, ({ agent, note, task }) => agent === actor && note === EDIT_NOTE && task === undefined);
 }
 
-/** A headless run finishes by exiting. An interface would just sit there, so it is told once. */
-function reminder(root: string, { id, task, pane }: Run): string | undefined {
+/** Reminds an interface once that it has not finished. A headless run exits, and is resumed with its reminder. */
+function reminder(root: string, { id, task, pane }: Run, words: string | undefined): string | undefined {
   if (!pane || !task) return undefined;
 
   const { finish, handoff, reminded } = readSignals(root, id);
-  if (finish || handoff || reminded || readTask(root, task)?.status !== 'in_progress') return undefined;
+  if (finish || handoff || readTask(root, task)?.status !== 'in_progress') return undefined;
+  if (reminded) return void writeSignal(root, id, 'unfinished', { words });
+
   writeSignal(root, id, 'reminded', {});
   return renderTemplate('finish.md', { task });
 }

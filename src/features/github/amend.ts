@@ -10,7 +10,7 @@ import { isoTime } from '../../platform/time.js';
 import { readBacklog, readTask } from '../../records/tasks/backlog.js';
 import { addTask } from '../../records/tasks/edit.js';
 import { isFinished } from '../../records/tasks/graph.js';
-import { lastNote } from '../../records/tasks/notes.js';
+import { summaryOf } from '../../records/tasks/notes.js';
 import type { Fields, Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import type { Pull } from '../../records/work/pulls.js';
@@ -36,7 +36,7 @@ export async function followRequests(
     const isPushed = task?.status === 'done' && (!task.landed || (await isAncestor(root, task.landed, entry.commit)));
     if (!task || !isPushed || task.concluded) continue;
 
-    const said = lastNote(root, id).replace(/^\S+: /, '');
+    const said = summaryOf(root, id).replace(/^\S+: /, '');
     const outcome = task.landed ? `Changed in ${heads.at(-1)}.` : 'Nothing was changed.';
     await answerRequest(github, number, request, [outcome, said].filter(Boolean).join('\n\n'));
     await withTasksLock(root, () => updateTask(root, id, { concluded: isoTime() }));

@@ -20,7 +20,7 @@ import { readClaims, rulesOf } from '../../records/claims/claims.js';
 import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
 import { openGraph, readTask } from '../../records/tasks/backlog.js';
-import { lastNote } from '../../records/tasks/notes.js';
+import { summaryOf } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';
 import { type Pull, readPoll, readPull, readPulls, writePoll, writePull } from '../../records/work/pulls.js';
@@ -196,7 +196,7 @@ async function openPull(engine: Engine, { api, where }: GitHub, task: Task, pull
   const existing = known.data.find((each) => each.state === 'open' || each.head.sha === pull.heads.at(-1));
 
   const seeIssue = task.github_issue && `See ${task.github_issue}.`;
-  const paragraphs = [readTaskFile(root, task.id)?.body, lastNote(root, task.id), seeIssue].filter(Boolean);
+  const paragraphs = [readTaskFile(root, task.id)?.body, summaryOf(root, task.id), seeIssue].filter(Boolean);
   const title = inert(printable(oneLine(task.title)), 250);
   const body = inert(printable(paragraphs.join('\n\n')), 60_000);
   const { number, html_url: url } =

@@ -17,7 +17,9 @@ export function nextPulls(
   batch: Turn[],
   poll: Poll | undefined,
 ): GitHubJob | undefined {
-  const amendments = snapshot.backlog.tasks.filter(({ lands_on, status }) => lands_on && isFinished(status));
+  const amendments = snapshot.backlog.tasks.filter(
+    ({ lands_on, parent, status }) => lands_on && parent && isFinished(status),
+  );
   const seen = shortHash(JSON.stringify([batch.map(({ entry }) => entry.commit), amendments.length]));
   const isDue =
     !poll ||

@@ -48,9 +48,15 @@ export async function guardEdit(
   const warnings = enforceClaims(context, holdersOf(covering, actor, files, rules), rules.mode, 'an edit');
 
   const paths = unowned.filter((file) => !isShared(file, rules));
-  if (warnings.length === 0)
-    await acquireClaims(context, { paths, areFiles: true, note: EDIT_NOTE, ...termsFor(context, env) }, config);
-  return warnings;
+  if (warnings.length > 0) return warnings;
+
+  const terms = termsFor(context, env);
+  await acquireClaims(context, { paths, areFiles: true, note: EDIT_NOTE, ...terms }, config);
+  if (!terms.lasting || paths.length === 0) return [];
+
+  const { adviseMerge } = await import('./outdated.js');
+  const advice = await adviseMerge(root, cwd, terms.task, paths);
+  return advice === undefined ? [] : [advice];
 }
 
 /** Throws if the actor may not commit these files. Gives any warnings. */

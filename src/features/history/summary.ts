@@ -1,5 +1,5 @@
 import { oneLine } from '../../platform/text/terminal.js';
-import { lastNote } from '../../records/tasks/notes.js';
+import { summaryOf } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 
 export interface ReleaseNotes {
@@ -16,7 +16,7 @@ export function releaseNotes(root: string, title: string, tasks: Task[]): Releas
   return {
     title,
     changes: work.flatMap(({ id, title: what, status, landed }) => {
-      const summary = oneLine(lastNote(root, id).replace(/^\S+: /, '')) || undefined;
+      const summary = oneLine(summaryOf(root, id).replace(/^\S+: /, '')) || undefined;
       return status === 'done' && landed ? [{ task: id, title: what, commit: landed, summary }] : [];
     }),
     unfinished: work

@@ -25,14 +25,19 @@ export interface Wish extends PartNames {
   id?: string;
 }
 
-export function choosePlan(root: string, cwd: string, wish: Wish): Choice {
+export async function choosePlan(root: string, cwd: string, wish: Wish): Promise<Choice> {
   const { name, values, only, from } = wish;
   if (name === undefined || (!values && isAppliedPlan(root, cwd, name))) return { id: name, steps: { only, from } };
-  return chooseFile(root, locatePlan(root, cwd, name), wish);
+  return chooseFile(root, cwd, locatePlan(root, cwd, name), wish);
 }
 
-export function chooseFile(root: string, file: Located, { values = {}, id, only, from }: Wish): Choice {
-  const plan = loadPlan(file, { root, values, id });
+export async function chooseFile(
+  root: string,
+  cwd: string,
+  file: Located,
+  { values = {}, id, only, from }: Wish,
+): Promise<Choice> {
+  const plan = await loadPlan(file, { root, cwd, values, id });
   return { id: plan.parent.id, plan, steps: { only, from } };
 }
 

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { retryTask, setTask } from '../../engine/lifecycle/editing.js';
 import type { Reconciling } from '../../engine/reconciler/loop.js';
 import { runToEnd } from '../../engine/reconciler/run.js';
+import { describeAllowed } from '../../engine/runs/launching/prompt.js';
 import { removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError } from '../../platform/errors.js';
@@ -42,10 +43,13 @@ export async function draftPlan(
   if (existsSync(path) && !again) return { id, path };
 
   const artifact = join(taskFolder(root, task), PLAN_ARTIFACT);
+  const config = readConfig(root);
+  const gates = Object.values(config.gates).join(', ');
   const body = renderTemplate('draft.md', {
     goal,
     file: artifact,
-    gates: Object.values(readConfig(root).gates).join(', '),
+    gates,
+    allowed: describeAllowed(config, running.overrides?.runtime ?? config.runtime, gates),
   });
   const before = readTask(root, task);
   if (!before) {

@@ -30,7 +30,7 @@ export async function sequenceCollisions(root: string, located: Located, request
   if (FOREIGN_TEMPLATE.test(path))
     throw new DroverError('usage', '--fix edits only Markdown', 'Add the needs by hand.');
 
-  const plan = loadPlan(located, request);
+  const plan = await loadPlan(located, request);
   const isFolder = statOf(path)?.isDirectory() === true;
   const written = new Map(plan.steps.map((step) => [step.id, step]));
   // A child of `each` has no text of its own.

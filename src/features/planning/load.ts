@@ -21,6 +21,8 @@ import { parseSource } from '../../records/plans/source.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
 import { membersOf } from '../../records/workspace/repos.js';
 
+const BRANCH_VARIABLES = ['current_branch', 'current_range'];
+
 export interface Located {
   path: string;
   /** The path as messages show it. */
@@ -52,7 +54,7 @@ export function locatePlan(root: string | undefined, cwd: string, typed: string)
   );
 }
 
-export function loadPlan({ path, file, template }: Located, request: PlanRequest): Plan {
+export async function loadPlan({ path, file, template }: Located, request: PlanRequest): Promise<Plan> {
   const { root, values, id } = request;
   if (id !== undefined && !isSafeName(id))
     throw new DroverError('usage', `${JSON.stringify(id)} cannot be a plan's id`, `Use ${SAFE_NAME_RULE}.`);
@@ -69,7 +71,18 @@ export function loadPlan({ path, file, template }: Located, request: PlanRequest
 
   const source = readSource(root, { path, file });
   const isTemplate = template !== undefined && Object.keys(values).length > 0;
-  return toPlan(source, isTemplate ? instanceName(template.name, values) : basename(path, extname(path)), request);
+  const name = isTemplate ? instanceName(template.name, values) : basename(path, extname(path));
+  const used = BRANCH_VARIABLES.filter(
+    (each) => !(each in values || each in source.vars) && source.texts.some(({ text }) => text.includes(`{{${each}}}`)),
+  );
+  if (used.length === 0 || root === undefined) return toPlan(source, name, request);
+
+  const { currentBranchFor } = await import('./current-branch.js');
+  const current = await currentBranchFor(root, request.cwd ?? root, toSafeName(String(source.keys.id ?? name)));
+  const filled = Object.fromEntries(used.map((each) => [each, current.values[each] ?? '']));
+  const plan = toPlan(source, name, { root, id: id ?? current.id, values: { ...values, ...filled } });
+  plan.parent.fields.at_commit = current.commit;
+  return plan;
 }
 
 export function readSource(root: string | undefined, { path, file }: Located): Source {

@@ -15,7 +15,7 @@ import type { Step } from '../../records/plans/plan.js';
 import { readArtifact, sourcesOf } from '../../records/tasks/artifacts.js';
 import { openGraph, requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
-import { appendNote, lastNote } from '../../records/tasks/notes.js';
+import { appendNote, summaryOf } from '../../records/tasks/notes.js';
 import { type Fields, TASK_KEYS, type Task } from '../../records/tasks/stored/schema.js';
 import { parseItemSource } from '../../records/tasks/stored/step-keys.js';
 import { createTask, updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
@@ -129,7 +129,7 @@ async function adopt(engine: Engine, graph: Graph, step: Task, chosen: string | 
     await skip(engine, step.id, 'no task is ready');
   } else if (step.adopted === undefined) {
     const before = sourcesOf(graph, step).flatMap(({ adopted }) =>
-      adopted ? [`Before this, ${adopted} was done. ${lastNote(root, adopted)}`] : [],
+      adopted ? [`Before this, ${adopted} was done. ${summaryOf(root, adopted)}`] : [],
     );
     const note = [readTaskFile(root, step.id)?.body, ...before].filter(Boolean).join('\n\n');
     if (note) appendNote(engine, chosen, note);

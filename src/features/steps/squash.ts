@@ -13,7 +13,7 @@ import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { type Backlog, readBacklog, requireTask } from '../../records/tasks/backlog.js';
 import { descendantsOf, isFinished, statusOf } from '../../records/tasks/graph.js';
-import { appendNote, lastNote } from '../../records/tasks/notes.js';
+import { appendNote, summaryOf } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { updateTask, withTasksLock } from '../../records/tasks/stored/store.js';
 import { refuseInvalid, taskFolder } from '../../records/tasks/stored/task-file.js';
@@ -39,7 +39,7 @@ export async function squashLocked(context: Context, id: string, summary?: strin
     const work = steps.filter((step) => backlog.children(step.id).length === 0);
     const lines = work.slice(0, MOST_LINES).map((step) => {
       const outcome = step.landed ? `landed at ${step.landed.slice(0, 7)}` : step.skipped ? 'skipped' : step.status;
-      return oneLine(`- ${step.title} (${outcome}) ${step.skipped ? '' : lastNote(root, step.id)}`, 300);
+      return oneLine(`- ${step.title} (${outcome}) ${step.skipped ? '' : summaryOf(root, step.id)}`, 300);
     });
     appendNote(context, id, [summary ?? `Digest of ${plural(work.length, 'step')}:`, ...lines].join('\n'));
     const type = statusOf(backlog, plan) === 'done' ? 'complete' : 'cancel';

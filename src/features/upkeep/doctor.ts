@@ -9,7 +9,7 @@ import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { findPanes } from '../../engine/runs/panes.js';
 import { standingPlace } from '../../engine/runs/standing.js';
 import { hasEnded } from '../../engine/runs/state.js';
-import { SHELL } from '../../engine/runtimes/registry.js';
+import { kindOf, SHELL, settingsOf, withFallbacks } from '../../engine/runtimes/registry.js';
 import { programOf, sum } from '../../engine/runtimes/runtime.js';
 import { removeTaskWorktree } from '../../engine/worktrees/clean.js';
 import { repairWorktrees } from '../../engine/worktrees/repair.js';
@@ -93,8 +93,8 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
   const [gitVersion = '', tmuxVersion] = await Promise.all([versionOf('git', '--version'), versionOf('tmux', '-V')]);
 
   const checkRuntime = async (name: string): Promise<Diagnosis> => {
-    const settings = config.runtimes[name] ?? {};
-    const [first = ''] = programOf(settings, name);
+    const settings = settingsOf(config, name);
+    const [first = ''] = programOf(settings, kindOf(config, name));
     const program = typeof settings.command === 'string' ? (first.split(' ')[0] ?? '') : first;
     // A custom command may not know --version, and might begin its work instead.
     const found = settings.command ? findProgram(program, env, [root]) : await versionOf(program, '--version');
@@ -104,7 +104,9 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
     return { check: name, status: 'warning', detail: `${program} is not found`, hint };
   };
   const ofTasks = backlog.tasks.flatMap(({ runtime, status }) => (status === 'open' && runtime) || []);
-  const names = unique([config.runtime, ...ofTasks]).filter((name) => name !== SHELL);
+  const names = unique([config.runtime, ...ofTasks].flatMap((name) => withFallbacks(config, name))).filter(
+    (name) => name !== SHELL,
+  );
   const runtimes = names.map(checkRuntime);
 
   const hasTarget = (await resolveCommit(root, `refs/heads/${config.target}`)) !== undefined;

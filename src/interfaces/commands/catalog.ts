@@ -8,6 +8,7 @@ const RUNNING: Section = {
   run: { summary: 'Start ready tasks and land their work', load: () => import('./running/run.js') },
   watch: { summary: 'Stay up, and follow the files', load: () => import('./running/watch.js') },
   stop: { summary: 'End all that drover started, and keep the work', load: () => import('./running/stop.js') },
+  resume: { summary: 'Lift the pause of a runtime', load: () => import('./running/resume.js') },
   board: { summary: 'See and steer the swarm on one screen', load: () => import('./running/board.js') },
   status: { summary: 'Show who is working and what needs you', load: () => import('./running/status.js') },
   demo: { summary: 'Watch a plan run in a small repository', load: () => import('./running/demo.js') },

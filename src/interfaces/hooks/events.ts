@@ -29,6 +29,8 @@ export const PayloadSchema = v.object({
   tool_input: v.optional(v.unknown()),
   error: v.optional(v.unknown()),
   last_assistant_message: text,
+  /** Gemini CLI's name for the last message. */
+  prompt_response: text,
 });
 
 export type Payload = v.InferOutput<typeof PayloadSchema>;
@@ -61,7 +63,7 @@ export async function answerEvent(payload: Payload, session: Session, wasPrompte
     case 'UserPromptSubmit':
       return { context: newMail(session) };
     case 'Stop':
-      return { goOn: endTurn(session, run) };
+      return { goOn: endTurn(session, run, payload.last_assistant_message ?? payload.prompt_response ?? undefined) };
     case 'StopFailure':
       if (run)
         writeSignal(root, run.id, 'error', {

@@ -53,18 +53,20 @@ export function renderSummary(summary: Summary): string {
   const { target, landed, attention, waiting } = summary;
   const branches = new Set([...landed.flatMap(({ branch }) => branch ?? []), undefined]);
   const landings = [...branches].map((branch) => {
-    const tasks = landed.filter((task) => task.branch === branch);
+    const tasks = landed.filter((task) => task.commit && task.branch === branch);
     const heading = `Landed ${plural(tasks.length, 'task')} on ${branch ?? target}`;
-    return section(heading, tasks, ({ id, commit, title }) => [
-      id,
-      commit?.slice(0, 7) ?? 'no change',
-      oneLine(title, 70),
-    ]);
+    return section(heading, tasks, ({ id, commit = '', title }) => [id, commit.slice(0, 7), oneLine(title, 70)]);
   });
+  const unchanged = landed.filter(({ commit }) => commit === undefined);
   const unfinished = section('Not finished', waiting, ({ task, reason }) => [task, reason]);
   const findings = landed.flatMap((task) => renderFindings(task).map((line) => [task.id, line]));
   return paragraphs(
     ...landings,
+    section(
+      `Finished ${plural(unchanged.length, 'task')} that changed no code`,
+      unchanged,
+      ({ id, title, summary }) => [id, oneLine(summary ?? title, 100)],
+    ),
     section('Worth a look', findings, (row) => row),
     section('Dependencies have changed. In your checkout, run', summary.follow_up ?? [], (command) => [command]),
     renderAttention(attention),
@@ -90,7 +92,10 @@ function closingLine({ target, interrupted, landed, attention, waiting, counts }
   if (interrupted) return 'Stopped. All work is kept, and `drover run` resumes it.';
   if (attention.length > 0) return '';
   if (waiting.length > 0) return 'When these can move, `drover run` goes on.';
-  if (landed.length > 0) return `All done. To review it: \`git log ${target}\`.`;
+  const last = landed.findLast(({ commit }) => commit);
+  if (last) return `All done. To review it: \`git log ${last.branch ?? target}\`.`;
+  if (landed.length > 0)
+    return `All done, and no code has changed. For what was found: \`drover task show ${landed.at(-1)?.id}\`.`;
   if (counts.total === 0)
     return 'There are no tasks. Add one with `drover task add TITLE`, or give a plan: `drover run plan.md`.';
   if (counts.cancelled === 0) return 'Nothing to do.';

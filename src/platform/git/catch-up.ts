@@ -12,18 +12,24 @@ import { mergeTrees } from './trees.js';
 const MARK = 'drover-catching-up';
 
 /**
- * Does nothing where an edit is in the way. A branch with commits of its own is left alone too, unless it `merges`;
- * a conflict then stays in the worktree, for its agent.
+ * Does nothing where an edit is in the way. `merges` is for a branch with commits of its own. With `always`, a conflict
+ * stays in the worktree, for its agent.
  */
-export async function catchUpWith(checkout: Checkout, tip: string, merges = false): Promise<void> {
+export async function catchUpWith(
+  checkout: Checkout,
+  tip: string,
+  merges: 'never' | 'cleanly' | 'always' = 'never',
+): Promise<void> {
   const { top, gitFolder } = checkout;
   await takeBackUnfinished(checkout);
   const head = await resolveCommit(top, 'HEAD');
   if (head === undefined || head === tip || isMerging(checkout)) return;
   const isBehind = await isAncestor(top, head, tip);
-  if (!isBehind && !merges) return;
+  if (!isBehind && merges === 'never') return;
 
-  const result = isBehind ? tip : (await mergeTrees(top, head, tip)).tree;
+  const merge = isBehind ? undefined : await mergeTrees(top, head, tip);
+  if (merge && merge.conflicts.size > 0 && merges === 'cleanly') return;
+  const result = merge?.tree ?? tip;
   const edited = await gitList(top, ['status', '--porcelain', '--no-renames', '--untracked-files=all', '-z']);
   const arriving = new Set(await pathsBetween(top, head, result));
   if (edited.some((line) => arriving.has(line.slice(3)))) return;

@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { listFolder, readFrom, readIfPresent, statOf, writeAtomic } from '../disk/files.js';
 import { type Identity, livenessOf, signalGroup } from '../liveness.js';
+import { failureExcerpt } from '../text/failure-excerpt.js';
 import { redact } from '../text/secrets.js';
 import { stripEscapes } from '../text/terminal.js';
 import { firstMissedAt } from './sleeps.js';
@@ -14,6 +15,7 @@ export const FAMILY_VARIABLE = 'DROVER_SUPERVISOR';
 /** A supervisor that cannot be seen is gone after this long without a heartbeat, if it also has had time to wake up. */
 const SILENCE_MS = 60_000;
 const WAKING_MS = 11_000;
+const MOST_SEARCHED_BYTES = 32 * 1024 * 1024;
 const MOST_REDACTED_BYTES = 256 * 1024 * 1024;
 
 /** `vanished` means gone without an exit status, as after a kill or a reboot. */
@@ -56,6 +58,11 @@ export function readLogTail(folder: string, bytes = 6000): string {
   const tail = readFrom(join(folder, 'log'), -bytes);
   const text = redact(stripEscapes(tail.toString())).trimEnd();
   return tail.length < bytes ? text : `[…]${text}`;
+}
+
+/** What in the command's output shows why it failed. */
+export function readFailure(folder: string): string {
+  return redact(failureExcerpt(readFrom(join(folder, 'log'), -MOST_SEARCHED_BYTES).toString()));
 }
 
 /** For a log that is complete. While it is being written, it is redacted only as it is read. */

@@ -13,7 +13,7 @@ import { renderValue } from '../../platform/text/yaml-edit.js';
 import { FORMAT_VERSION, livePath } from '../project.js';
 import { type Config, ConfigSchema } from './schema.js';
 
-const SECTIONS = ['gates', 'runtimes', 'worktree', 'notify', 'proxy', 'env', 'github'] as const;
+const SECTIONS = ['gates', 'runtimes', 'permissions', 'worktree', 'notify', 'proxy', 'env', 'github'] as const;
 const HARMLESS = /^(runtimes\..*\.(model|can)|notify\..*\.on|github\.(?!api$).*)$/s;
 
 type Commands = Pick<Config, (typeof SECTIONS)[number]>;

@@ -55,6 +55,8 @@ const branchPrefix = reading<string, string>('the start of a branch name, such a
 const namedLists = v.optional(v.record(v.string(), list), {});
 
 const RuntimeSchema = v.strictObject({
+  /** The runtime that it is a second account or set-up of. */
+  like: v.optional(text),
   command: v.optional(command),
   args: v.optional(list),
   model: v.optional(text),
@@ -62,6 +64,8 @@ const RuntimeSchema = v.strictObject({
   /** The labels of the tasks that it is good at. */
   can: v.optional(list),
   env: v.optional(list),
+  variables: v.optional(v.record(v.string(), v.nullable(v.string()), 'names with values')),
+  fallback: v.optional(text),
   skip_permissions: v.optional(flag),
 });
 
@@ -74,6 +78,7 @@ export const ConfigSchema = v.strictObject({
   jobs: v.optional(wholeNumber(1, 1000), 4),
   attempts: v.optional(wholeNumber(1, 100), 3),
   runtime: v.optional(text, 'claude'),
+  permissions: v.optional(oneOf(['project', 'narrow']), 'project'),
   tmux: v.optional(flag, false),
   silence: v.optional(duration, '10m'),
   pause: v.optional(duration, '1m'),

@@ -6,8 +6,9 @@ import { removeFile, statOf } from '../../platform/disk/files.js';
 import { DroverError, hasCode } from '../../platform/errors.js';
 import { compareText, randomSuffix } from '../../platform/text/names.js';
 import { sleep } from '../../platform/time.js';
+import { readAgent } from '../agents/agents.js';
 import { readConfig } from '../config/config.js';
-import { type Context, DROVER, HUMAN } from '../project.js';
+import { type Context, HUMAN } from '../project.js';
 import { isAmong } from './addresses.js';
 import type { Box, BoxKind, Copy } from './boxes.js';
 import { boxesOf, copiesIn, copyAt, deliveryMark, findCopies, inboxOf } from './boxes.js';
@@ -37,11 +38,14 @@ export function unreadMail(
   const isNew = ({ box, id }: Copy): boolean =>
     box.kind !== 'channel' || !existsSync(copyAt(root, inboxOf(actor), id, true).path);
 
+  const isForAnotherTask = ({ for_task }: Message, { box }: Copy): boolean =>
+    for_task !== undefined && thread === undefined && box.name === actor && for_task !== readAgent(root, actor)?.task;
+
   return boxes
     .flatMap((box) => copiesIn(root, box, false).filter(isNew))
     .flatMap((copy) => {
       const message = readMessage(copy.path);
-      if (!message || (thread ?? message.thread) !== message.thread) return [];
+      if (!message || (thread ?? message.thread) !== message.thread || isForAnotherTask(message, copy)) return [];
       return copy.box.kind === 'channel' && message.from === actor ? [] : [{ message, copy }];
     })
     .sort(
@@ -93,6 +97,12 @@ export async function waitForMail(
 /** The mail that may be shown to a model unasked. A queue's message is a job, which a reader takes only by choice. */
 export function pushableMail(context: Context): Letter[] {
   return context.actor === HUMAN ? [] : unreadMail(context, { boxes: boxesFor(context, ['channel']) });
+}
+
+/** What a person has written to an agent, and the agent has not been shown. */
+export function unseenCorrections(context: Context): Letter[] {
+  const letters = unreadMail(context, { boxes: [inboxOf(context.actor)] });
+  return letters.filter(({ message }) => message.from === HUMAN && !isDelivered(context, message.id));
 }
 
 export function isDelivered({ root, actor }: Context, id: string): boolean {
@@ -166,10 +176,4 @@ function winsRace(attempt: () => void): boolean {
     if (hasCode(error, 'ENOENT', 'EEXIST')) return false;
     throw error;
   }
-}
-
-/** Marks drover's notices about a task as read, once they are out of date. */
-export function retireNotices(context: Context, task: string): void {
-  for (const letter of pushableMail(context))
-    if (letter.message.from === DROVER && letter.message.task === task) markRead(context, letter);
 }

@@ -17,6 +17,10 @@ export const SEVERITIES = ['critical', 'high', 'medium', 'low'] as const;
 /** The end of the subject of the notice that returns failed work to an agent that drover did not launch. */
 export const NOT_LANDED = 'did not land';
 
+/** The end of the subject of the notice that work waits for somebody's claim. */
+export const WAITS_TO_LAND = 'waits to land';
+export const NUDGE_SUBJECT = 'Are you still there?';
+
 const HeadSchema = v.object({
   from: v.optional(text, HUMAN),
   /** The address as the sender gave it. */
@@ -28,6 +32,8 @@ const HeadSchema = v.object({
   thread: v.optional(text),
   reply_to: v.optional(text),
   task: v.optional(text),
+  /** In the copy of an agent that drover launches: the task whose agent is meant, whatever its name comes to be. */
+  for_task: v.optional(text),
   /** A message with a severity is a question. */
   severity: v.optional(oneOf(SEVERITIES)),
   ephemeral: v.optional(flag),

@@ -1,13 +1,16 @@
 import { removeFile, writeAtomic } from '../../platform/disk/files.js';
-import { DroverError } from '../../platform/errors.js';
+import { DroverError, skipping } from '../../platform/errors.js';
 import { compareText, isSafeName, randomSuffix } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
+import { readAgent } from '../agents/agents.js';
 import { readConfig } from '../config/config.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { HUMAN } from '../project.js';
+import { readTask } from '../tasks/backlog.js';
 import { DEFAULT_PRIORITY } from '../tasks/stored/schema.js';
+import { readWork } from '../work/work.js';
 import { nameOfRepo } from '../workspace/repos.js';
 import { resolveAddress } from './addresses.js';
 import { addressOf, type Box, copiesIn, copyAt, inboxOf } from './boxes.js';
@@ -72,7 +75,8 @@ export function post(context: Context, message: Message, boxes: Box[]): Sent {
     }
 
     const keep = box.kind === 'channel' ? readConfig(root).mail.keep : undefined;
-    writeAtomic(copyAt(root, box, message.id, false).path, renderMessage(message));
+    const for_task = box.kind === 'inbox' ? taskMeant(root, box.name, message) : undefined;
+    writeAtomic(copyAt(root, box, message.id, false).path, renderMessage({ ...message, for_task }));
     if (keep !== undefined) applyRetention(root, box, keep);
   }
 
@@ -86,6 +90,19 @@ export function sendMail(context: Context, draft: Draft): Sent {
   return post(context, message, boxes);
 }
 
+/** drover uses an agent's name again for other tasks, so mail to that name is for the task that it has, or had. */
+function taskMeant(root: string, name: string, { task: about }: Message): string | undefined {
+  const agent = skipping(() => readAgent(root, name));
+  if (agent?.runtime === undefined || agent.task === undefined) return undefined;
+
+  const agentOf = (task: string): string | undefined => {
+    const work = skipping(() => readWork(root, task));
+    return work?.closed ? undefined : work?.agent;
+  };
+  if (about !== undefined && (agentOf(about) ?? readTask(root, about)?.owner) === name) return about;
+  return agentOf(agent.task) === name ? agent.task : undefined;
+}
+
 function applyRetention(root: string, channel: Box, keep: number): void {
   const copies = copiesIn(root, channel, false);
   if (copies.length <= keep) return;
@@ -95,7 +112,7 @@ function applyRetention(root: string, channel: Box, keep: number): void {
 }
 
 /** Sends a notice without resolving `name`, which may appear only in a claim that somebody typed by hand. */
-export function notify(context: Context, name: string, notice: { task?: string; subject: string; body: string }): void {
+export function notify(context: Context, name: string, notice: { task?: string; subject: string; body: string }): Sent {
   const to = isSafeName(name) ? name : HUMAN;
-  post(context, { ...prepareMessage(context, { ...notice, to: HUMAN }).message, to }, [inboxOf(to)]);
+  return post(context, { ...prepareMessage(context, { ...notice, to: HUMAN }).message, to }, [inboxOf(to)]);
 }

@@ -31,6 +31,8 @@ export interface Step {
 /** What the caller says about a plan, beside its file. */
 export interface PlanRequest {
   root?: string;
+  /** Where the command was typed, which tells the branch that the user is on. */
+  cwd?: string;
   values: Record<string, string>;
   /** Overrides the plan's own id. */
   id?: string;

@@ -7,18 +7,29 @@ import { indent, oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
+import { DROVER } from '../project.js';
 import { withTasksLock } from './stored/store.js';
 import { findFolder, PROGRESS_FILE, TASK_FILE, taskFolder } from './stored/task-file.js';
 
 export const FINDINGS_FILE = 'findings.md';
 export const HANDOFF_FILE = 'handoff.md';
+/** What the task's agent said of its work in its last `done`. */
+export const SUMMARY_FILE = 'done-summary.md';
 /** Why a reviewer has reopened the task. The file is removed when the task is done again. */
 export const REOPENED_FILE = 'reopened.md';
 /** Begins the note for a step that was not rejected itself, but stands on one that was. */
 export const RECHECK = 'What this builds on';
 export const REJECTIONS_FILE = 'rejections.json';
 /** Anything else in a task's folder is something that it produced. */
-export const OWN_FILES = [TASK_FILE, PROGRESS_FILE, HANDOFF_FILE, REOPENED_FILE, REJECTIONS_FILE, 'plan.json'];
+export const OWN_FILES = [
+  TASK_FILE,
+  PROGRESS_FILE,
+  HANDOFF_FILE,
+  SUMMARY_FILE,
+  REOPENED_FILE,
+  REJECTIONS_FILE,
+  'plan.json',
+];
 
 export interface Note {
   task: string;
@@ -61,8 +72,16 @@ export function readTaskText(root: string, id: string, name: string = PROGRESS_F
   }
 }
 
-/** A task's last note, with its author in front: "ada: Added the table". */
-export function lastNote(root: string, id: string): string {
+/** What agents and people have noted on a task, each with its author in front: "ada: Added the table". */
+export function notesOn(root: string, id: string): string[] {
   const notes = readTaskText(root, id).split(/^- \d{4}-\S+ /m);
-  return notes.at(-1)?.trim() ?? '';
+  return notes.map((note) => note.trim()).filter((note) => note !== '' && !note.startsWith(`${DROVER}: Denied: `));
+}
+
+/** What a task's agent said of its work, or else its last note. It has its author in front. */
+export function summaryOf(root: string, id: string): string {
+  const notes = notesOn(root, id);
+  const summary = readTaskText(root, id, SUMMARY_FILE);
+  const isSummary = (note: string): boolean => summary !== '' && oneLine(note).endsWith(`: ${oneLine(summary)}`);
+  return notes.findLast(isSummary) ?? notes.at(-1) ?? '';
 }

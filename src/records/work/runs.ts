@@ -35,6 +35,8 @@ const RunSchema = v.object({
   task: v.string(),
   agent: v.string(),
   runtime: v.string(),
+  /** The runtime's `like`. */
+  like: text,
   model: text,
   attempt: v.number(),
   started: v.string(),
@@ -54,6 +56,8 @@ const SIGNALS = {
   /** It has said that it is done. */
   finish: v.object({
     at,
+    /** Who has said so. */
+    by: text,
     summary: text,
     unchanged: text,
     verdict: v.optional(v.picklist(['approved', 'rejected'])),
@@ -71,7 +75,7 @@ const SIGNALS = {
   stop: v.object({
     at,
     reason: v.string(),
-    kind: v.optional(v.picklist(['silent', 'timeout', 'unavailable', 'limited'])),
+    kind: v.optional(v.picklist(['silent', 'timeout', 'unfinished', 'unavailable', 'limited'])),
     hint: text,
     reset: text,
     status: text,
@@ -80,8 +84,10 @@ const SIGNALS = {
   nudge: v.object({ at }),
   /** It has been woken for this message. */
   woken: v.object({ at, id: v.string() }),
-  /** It has been told that it went idle without finishing. */
+  /** It has been told that it stopped without finishing. */
   reminded: v.object({ at }),
+  /** It has stopped again after that, with these words. */
+  unfinished: v.object({ at, words: text }),
   /** Its end and its cost are in the event log. */
   ended: v.object({ at }),
 };
@@ -97,6 +103,11 @@ export function newRunId(): string {
 
 export function runFolder(root: string, id: string): string {
   return livePath(root, 'runs', id);
+}
+
+/** Where an agent may keep files that are no part of its work. */
+export function scratchFolderOf(root: string, id: string): string {
+  return join(runFolder(root, id), 'scratch');
 }
 
 /** Undefined means that the run's command has not started. */

@@ -67,7 +67,7 @@ export function setStall(context: Context, key: StallKey, next: Stall | undefine
       type: 'stalled',
       until: stall.until,
       task,
-      text: `${stall.until ? `pauses until ${stall.until}` : 'cannot go on'}${task ? ` with ${task}` : ''}: ${stall.reason}`,
+      text: `${stall.until ? `pauses until ${stall.until}` : 'cannot go on'}${task ? ` with ${task}` : ''}: ${stall.reason}${key.startsWith('runtime:') && stall.until ? '. `drover resume` lifts the pause' : ''}`,
     });
   }
 }

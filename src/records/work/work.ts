@@ -54,6 +54,10 @@ export const WorkSchema = v.object({
   /** It keeps its agent and its claims until the next run. */
   parked: v.optional(v.boolean()),
   handoffs: v.optional(v.number()),
+  /** Its agent stopped without `done`, so its next run is the reminder. */
+  reminded: v.optional(v.boolean()),
+  /** The target could not be merged into its worktree for this attempt. */
+  unmerged: v.optional(v.boolean()),
   /** What each failed attempt came to. */
   tried: v.optional(v.array(v.string())),
   /** Failed attempts since the task was last opened by a person. */

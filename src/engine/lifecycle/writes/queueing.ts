@@ -181,6 +181,7 @@ export function land(
         type: 'task.landed',
         text: `landed ${id} on ${target} at ${landed.slice(0, 7)}`,
         commit: landed,
+        base,
         target,
         paths,
         outside,

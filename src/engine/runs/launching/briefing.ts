@@ -17,11 +17,20 @@ import { isGroup } from '../../../records/plans/fan-out.js';
 import type { Context } from '../../../records/project.js';
 import { artifactsOf, isAmongArtifacts, isHidden, isHiddenFrom, sourcesOf } from '../../../records/tasks/artifacts.js';
 import { ancestorsOf, compareTasks, descendantsOf, type Graph, waitsFor } from '../../../records/tasks/graph.js';
-import { FINDINGS_FILE, HANDOFF_FILE, lastNote, REOPENED_FILE, readTaskText } from '../../../records/tasks/notes.js';
+import {
+  FINDINGS_FILE,
+  HANDOFF_FILE,
+  notesOn,
+  REOPENED_FILE,
+  readTaskText,
+  summaryOf,
+} from '../../../records/tasks/notes.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import { PROGRESS_FILE, readTaskFile, taskFolder } from '../../../records/tasks/stored/task-file.js';
 import { currentTerms, limitsOn } from '../../../records/tasks/terms.js';
 import { needsFirst } from '../../../records/tasks/waves.js';
+import { readWork } from '../../../records/work/work.js';
+import { earlierNotes, pathsNamedIn, rangesToReview } from './earlier-work.js';
 
 const MOST_NEEDS = 30;
 const MOST_CLAIMS = 20;
@@ -42,8 +51,12 @@ export function brief(
   const own = rows.filter((row) => row.agent === actor && isBinding(row)).map((row) => row.path);
   const paths = [...(task?.files.map(rules.locate) ?? []), ...own];
 
+  // A task that lists no files may still name some in its text.
+  const named = task ? pathsNamedIn(`${task.title} ${readTaskFile(root, task.id)?.body}`) : [];
+  const touched = [...paths, ...named, ...((task && readWork(root, task.id)?.changed) ?? [])];
+
   const memories = readMemories(root)
-    .filter((memory) => isAbout(memory, paths, rules.disk) || (task && memory.task === task.id))
+    .filter((memory) => isAbout(memory, touched, rules.disk) || (task && memory.task === task.id))
     .sort(
       (a, b) =>
         Number(b.kind === 'pitfall') - Number(a.kind === 'pitfall') || compareText(b.created ?? '', a.created ?? ''),
@@ -54,6 +67,8 @@ export function brief(
 
   const sources = task ? sourcesOf(graph, task).slice(0, MOST_NEEDS) : [];
   const hides = [...((task && currentTerms(root, graph, task).hides) ?? []), ...(limitsOn(context)?.hides ?? [])];
+  const isKnownOrHidden = (id: string): boolean =>
+    id === task?.id || sources.some((source) => source.id === id) || isHidden(hides, id, PROGRESS_FILE);
   const sections = {
     handoff: task ? readTaskText(root, task.id, HANDOFF_FILE) : '',
     reopened: task ? readTaskText(root, task.id, REOPENED_FILE) : '',
@@ -66,6 +81,8 @@ export function brief(
       .join('\n\n'),
     outline: task ? outlineAround(graph, task) : '',
     needs: sources.map((need) => describeNeed(root, need, hides, budget / sources.length)).join('\n'),
+    under_review: bullets(task ? rangesToReview(root, graph, task) : []),
+    earlier: bullets(task ? earlierNotes(root, touched, rules.disk, isKnownOrHidden) : []),
     notes: task && !isHiddenFrom(context, task.id, PROGRESS_FILE) ? readTaskText(root, task.id) : '',
     nearby: bullets([...nearbyClaims(rows, actor, paths).map(describeClaim), ...marks.map(describeMark)]),
     memories: bullets(memories.map(({ kind, paths: about, text }) => `${kind} (${about.join(', ')}): ${text}`)),
@@ -89,7 +106,9 @@ function fairShare(lengths: number[], budget: number): number {
 }
 
 function describeNeed(root: string, need: Task, hides: string[], length: number): string {
-  const { id, title, landed, produces = [], verdict } = need;
+  const { id, title, landed, landed_on: base, produces = [], verdict } = need;
+  const commits =
+    landed && (base ? ` (commits ${base.slice(0, 10)}..${landed.slice(0, 10)})` : ` (commit ${landed.slice(0, 7)})`);
   const artifacts = artifactsOf(root, id).filter(({ name }) => !isHidden(hides, id, name));
   const shown = artifacts.filter(
     ({ name, path }) => isAmongArtifacts([...produces, FINDINGS_FILE], name) && !lstatSync(path).isSymbolicLink(),
@@ -98,14 +117,18 @@ function describeNeed(root: string, need: Task, hides: string[], length: number)
     ({ name }) => `${name}:\n${indent(clip(readTaskText(root, id, name), length / (shown.length + 0.5)))}`,
   );
 
-  const heading = `- ${id}: ${title}${landed ? ` (commit ${landed.slice(0, 7)})` : ''}${verdict ? ` (verdict: ${verdict})` : ''}`;
+  const heading = `- ${id}: ${title}${commits ?? ''}${verdict ? ` (verdict: ${verdict})` : ''}`;
   const names = artifacts.map(({ name }) => name);
   const where =
     names.length > 0
       ? `${plural(names.length, 'file')} in ${taskFolder(root, id)}: ${listSome(names, 20)}. \`drover task read ${id} FILE\` prints one whole.`
       : '';
-  const note = isHidden(hides, id, PROGRESS_FILE) ? '' : clip(lastNote(root, id), length / 3);
-  return [heading, ...[where, note, ...texts].filter(Boolean).map((text) => indent(text))].join('\n');
+  const summary = summaryOf(root, id);
+  const others = notesOn(root, id).filter((note) => note !== summary);
+  const notes = isHidden(hides, id, PROGRESS_FILE)
+    ? []
+    : [clip(summary, length / 2), clip(others.join('\n'), length / 4, true)];
+  return [heading, ...[...notes, where, ...texts].filter(Boolean).map((text) => indent(text))].join('\n');
 }
 
 /** Where a step stands in its plan: the steps around it, in the order in which they can be done. */

@@ -13,7 +13,7 @@ export function promptFile(root: string, run: string): string {
 }
 
 export function agentEnvironment(root: string, config: Config, run: Omit<Run, 'process'>): Environment {
-  const inherited = variablesFor(config, run.runtime, neutralEnvironment());
+  const inherited = variablesFor(root, config, run.runtime, neutralEnvironment());
   return {
     ...inherited,
     // Set when drover itself is run from Claude Code, and makes another one refuse to start.

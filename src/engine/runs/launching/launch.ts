@@ -1,7 +1,16 @@
+import { dirname } from 'node:path';
 import { userCheckout, userCheckouts } from '../../../platform/git/worktree-list.js';
+import { renderTemplate } from '../../../platform/package.js';
 import { quote } from '../../../platform/process/shell.js';
+import { paragraphs } from '../../../platform/text/terminal.js';
+import { handOverNew } from '../../../records/mail/handover.js';
+import { scratchFolderOf, writeSignal } from '../../../records/work/runs.js';
+import { readWork } from '../../../records/work/work.js';
+import { commandsFor } from '../../runtimes/permissions.js';
+import { runtimeOfRun, settingsOf } from '../../runtimes/registry.js';
 import { copyInto } from '../../worktrees/copies.js';
 import { isolate } from '../../worktrees/isolation.js';
+import { standingPlace } from '../standing.js';
 /** Starts a runtime in a worktree that is ready for it. */
 
 import { existsSync, mkdirSync } from 'node:fs';
@@ -30,7 +39,6 @@ import { type Run, runFolder, unmetMark, writeRun } from '../../../records/work/
 import type { Engine } from '../../engine.js';
 import { hookOf } from '../../engine.js';
 import { gatesFor } from '../../gates/list.js';
-import { runtimeNamed } from '../../runtimes/registry.js';
 import { reservePorts } from '../../worktrees/ports.js';
 import { signingVariables } from '../../worktrees/variables.js';
 import { setupMark } from '../../worktrees/worktree-paths.js';
@@ -61,9 +69,11 @@ export async function launchRun(
   { run: planned, task, checkout, text, request, dollarsLeft }: LaunchRequest,
 ): Promise<void> {
   const { root, config } = engine;
-  const runtime = runtimeNamed(planned.runtime);
-  const settings = config.runtimes[planned.runtime] ?? {};
-  const run = { ...planned, task: task?.id ?? '', model: planned.model ?? settings.model, started: isoTime() };
+  const settings = settingsOf(config, planned.runtime);
+  const model = planned.model ?? settings.model;
+  const run = { ...planned, like: settings.like, task: task?.id ?? '', model, started: isoTime() };
+  const runtime = runtimeOfRun(run);
+  const work = task && readWork(root, task.id);
   const asAgent = { root, actor: run.agent };
   const folder = runFolder(root, run.id);
 
@@ -82,14 +92,28 @@ export async function launchRun(
 
   forgetDeliveries(asAgent);
   if (!task) mkdirSync(draftsFolder(root), { recursive: true });
-  const prompt = [buildPrompt(asAgent, config, task?.id, { deliver: true }), request].filter(Boolean).join('\n\n');
+  const reminder = work?.reminded ? renderTemplate('finish.md', { task: run.task }) : undefined;
+  if (reminder) writeSignal(root, run.id, 'reminded', {});
+  const briefing =
+    reminder && run.resumed
+      ? handOverNew(asAgent, config.prime.budget)
+      : buildPrompt(asAgent, config, task?.id, { deliver: true, run });
+  const prompt = paragraphs(briefing, request, reminder);
   const isInteractive = config.tmux && runtime.waking !== undefined;
   const message = Buffer.byteLength(prompt) > LONGEST_MESSAGE ? 'Run `drover prime`, and do what it says.' : prompt;
   writeAtomic(promptFile(root, run.id), `${prompt}\n`, { durable: false });
 
   const role = task ? task.role : readAgent(root, run.agent)?.role;
+  const gates = gatesFor(config, task).map((gate) => gate.command);
+  const commands = commandsFor(config, { gates, own: settings.allow ?? [], hasTask: task !== undefined, role });
+  const failureLog = work?.failure?.log;
+  const scratchFolder = scratchFolderOf(root, run.id);
+  if (runtime.waking) mkdirSync(scratchFolder, { recursive: true });
+  const branches = join('refs', 'heads', dirname(dirname(work?.branch ?? standingPlace(root, run.agent).branch)));
   const launch = runtime.launch({
-    role,
+    commands: settings.skip_permissions ? { ...commands, deny: [] } : commands,
+    failureLog: failureLog !== undefined && existsSync(failureLog) ? failureLog : undefined,
+    scratchFolder,
     readable: task ? handedOn(root, task).map(({ path }) => path) : [],
     root,
     task,
@@ -99,9 +123,11 @@ export async function launchRun(
     model: run.model,
     session: run.resumed?.id,
     runFolder: folder,
-    gates: gatesFor(config, task).map((gate) => gate.command),
     notesFolder: task ? taskFolder(root, task.id) : role === LEAD ? draftsFolder(root) : tasksFolder(root),
-    gitFolders: { own: checkout.gitFolder, common: checkout.commonFolder },
+    gitFolders: [
+      checkout.gitFolder,
+      ...['objects', branches, join('logs', branches)].map((part) => join(checkout.commonFolder, part)),
+    ],
     firstMessage: isInteractive ? message : undefined,
   });
   const [program = '', ...args] = launch.command;

@@ -1,4 +1,5 @@
 import { renderTemplate } from '../../../platform/package.js';
+import { oneLine } from '../../../platform/text/terminal.js';
 import { isLaunched, LEAD, readAgent } from '../../../records/agents/agents.js';
 import type { Config } from '../../../records/config/schema.js';
 import { findRole } from '../../../records/library/roles.js';
@@ -9,9 +10,13 @@ import { draftsFolder } from '../../../records/project.js';
 import { openGraph, requireTask } from '../../../records/tasks/backlog.js';
 import { readTaskFile, refuseInvalid, taskFolder } from '../../../records/tasks/stored/task-file.js';
 import { currentTerms, isAwaitedVerdict, isReadOnly, roleOf } from '../../../records/tasks/terms.js';
+import type { Run } from '../../../records/work/runs.js';
+import { readRun, scratchFolderOf } from '../../../records/work/runs.js';
 import { readWork } from '../../../records/work/work.js';
 import { gatesFor } from '../../gates/list.js';
+import { kindOf, runtimeNamed, runtimeOfRun, settingsOf } from '../../runtimes/registry.js';
 import { targetOf } from '../../worktrees/target.js';
+import { mayChangeNothing } from '../submitting/delivery.js';
 import { asUntrusted, brief } from './briefing.js';
 
 export interface Occasion {
@@ -19,6 +24,8 @@ export interface Occasion {
   deliver?: boolean;
   /** Default: `prime.budget`. */
   budget?: number;
+  /** The run that is being launched. By default, the one that the task has. */
+  run?: Pick<Run, 'id' | 'runtime' | 'like'>;
 }
 
 /** An agent's task, context and rules: its first prompt, and what `prime` prints. */
@@ -35,48 +42,85 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
     mail,
     ...brief(context, config, graph, task, budget - mail.length),
   });
-  const common = { agent: actor, target: target.branch, briefing, together: renderTemplate('together.md', {}) };
+  const common = { agent: actor, target: target.branch, briefing };
   if (!task) {
     const role = findRole(root, readAgent(root, actor)?.role ?? '');
     const isLead = readAgent(root, actor)?.role === LEAD;
     return renderTemplate('prime.md', {
       ...common,
+      together: renderTemplate('together.md', { claims: !isLead, colleagues: true }),
       role: role?.prompt,
-      works: isLead ? undefined : 'yes',
+      works: !isLead,
       drafts: isLead ? draftsFolder(root) : undefined,
     });
   }
 
   const terms = currentTerms(root, graph, task);
-
   const work = readWork(root, task.id);
+  const failure = work?.failure;
+  const run = occasion.run ?? (work?.agent === actor ? readRun(root, work.run) : undefined);
+  const runtime = run && runtimeOfRun(run);
+  const [builds, launched] = [!isReadOnly(terms), isLaunched(root, actor)];
+  const verdict = !terms.reviews && isAwaitedVerdict(root, task);
+  const gates = gatesFor(config, task)
+    .map(({ command }) => `\`${command}\``)
+    .join(', ');
+  const mustMerge = builds && (failure?.kind === 'conflict' || work?.unmerged);
+  const body = readTaskFile(root, task.id)?.body;
+
   return renderTemplate('prompt.md', {
     ...common,
     id: task.id,
     title: task.untrusted ? 'a request from outside' : task.title,
-    body: task.untrusted
-      ? asUntrusted(`${task.title}\n\n${readTaskFile(root, task.id)?.body}`)
-      : readTaskFile(root, task.id)?.body,
-    services: Object.keys(config.proxy).join(', '),
+    body: task.untrusted ? asUntrusted(`${task.title}\n\n${body}`) : body,
+    role: roleOf(root, graph, task)?.prompt,
     folder: taskFolder(root, task.id),
-    worktree: isLaunched(root, actor) ? work?.worktree : undefined,
-    by_hand: isLaunched(root, actor) || isReadOnly(terms) ? undefined : 'yes',
+    worktree: launched && work?.worktree,
     branch: work?.branch,
     attempt: String((work?.spent ?? 0) + 1),
     attempts: String(task.attempts ?? config.attempts),
-    failure: work?.failure?.summary,
-    output: work?.failure?.output,
-    conflict: work?.failure?.kind === 'conflict' ? target.ref.replace(/^refs\/\w+\//, '') : undefined,
-    resumed: work?.interrupted ? 'yes' : undefined,
-    role: roleOf(root, graph, task)?.prompt,
-    readonly: isReadOnly(terms) ? 'yes' : undefined,
+    resumed: work?.interrupted,
+
+    failure: failure?.summary,
+    output: failure?.output,
+    log: failure?.output && failure.log,
+    merge: mustMerge && target.ref.replace(/^refs\/\w+\//, ''),
+    merged: launched && !mustMerge && failure?.kind === 'gate',
+
+    builds,
+    readonly: !builds,
     writes: terms.writes?.join(', '),
     produces: terms.produces?.join(', '),
     hides: terms.hides?.join(', '),
-    reviews: terms.reviews?.join(', '),
-    verdict: !terms.reviews && isAwaitedVerdict(root, task) ? 'yes' : undefined,
+    services: Object.keys(config.proxy).join(', '),
     timeout: task.timeout,
-    files: isReadOnly(terms) ? undefined : task.files.join(', '),
-    gates: (isReadOnly(terms) ? [] : gatesFor(config, task)).map(({ command }) => `\`${command}\``).join(', '),
+    files: builds && task.files.join(', '),
+    gates: builds && gates,
+    checks: !builds && gates,
+    allowed: run && describeAllowed(config, run.runtime, gates),
+    scratch:
+      run && runtime?.denials && !settingsOf(config, run.runtime).skip_permissions && scratchFolderOf(root, run.id),
+    by_hand: !launched && builds,
+    note_id: !launched && `${task.id} `,
+    together: renderTemplate('together.md', { claims: builds, colleagues: builds && !terms.hides }),
+
+    reviews: terms.reviews?.join(', '),
+    reopen: (terms.reviews?.length ?? 0) > 1 && '--reopen STEP ',
+    verdict,
+    plain_end: !terms.reviews && !verdict,
+    did: builds ? 'did' : 'found',
+    commits: launched && builds,
+    must_change: !verdict && !mayChangeNothing(root, graph, task, terms),
+    must_say_done: runtime?.waking !== undefined,
   });
+}
+
+/** What an agent CLI lets its agent run. Nothing is known of any other runtime. */
+export function describeAllowed(config: Config, runtime: string, gates: string): string {
+  const { waking, hasSandbox } = runtimeNamed(kindOf(config, runtime));
+  const { allow, skip_permissions } = settingsOf(config, runtime);
+  if (!waking || skip_permissions) return '';
+
+  const listed = { [config.permissions]: true, gates: gates && `${gates}, `, more: allow?.join(', ') };
+  return oneLine(renderTemplate('allowed.md', hasSandbox ? { sandbox: true } : listed));
 }

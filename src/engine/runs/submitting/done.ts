@@ -1,18 +1,21 @@
+import { join } from 'node:path';
 import { type Checkout, checkoutAt, findCheckout } from '../../../platform/disk/checkout.js';
-import { statOf } from '../../../platform/disk/files.js';
+import { statOf, writeAtomic } from '../../../platform/disk/files.js';
 import { DroverError } from '../../../platform/errors.js';
 import { leftoversIn } from '../../../platform/git/commit.js';
 import { changedPaths, git } from '../../../platform/git/git.js';
 import { listSome } from '../../../platform/text/names.js';
+import { indent, paragraphs } from '../../../platform/text/terminal.js';
 import { isoTime } from '../../../platform/time.js';
-import { retireNotices } from '../../../records/mail/inbox.js';
+import { markDelivered, unseenCorrections } from '../../../records/mail/inbox.js';
+import { retireNotices } from '../../../records/mail/task-mail.js';
 import { type Context, HUMAN, isCoordinationFile } from '../../../records/project.js';
 import { openGraph, requireTask } from '../../../records/tasks/backlog.js';
 import { type Graph, isReady } from '../../../records/tasks/graph.js';
-import { addNote } from '../../../records/tasks/notes.js';
+import { addNote, SUMMARY_FILE } from '../../../records/tasks/notes.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import { withTasksLock } from '../../../records/tasks/stored/store.js';
-import { refuseInvalid, taskFileName } from '../../../records/tasks/stored/task-file.js';
+import { refuseInvalid, taskFileName, taskFolder } from '../../../records/tasks/stored/task-file.js';
 import { currentTerms, isReadOnly } from '../../../records/tasks/terms.js';
 import { type Pin, readEntry } from '../../../records/work/queue.js';
 import { readRun, writeSignal } from '../../../records/work/runs.js';
@@ -21,7 +24,7 @@ import { type Engine, hookOf } from '../../engine.js';
 import { apply, applyLocked, requireChange } from '../../lifecycle/apply.js';
 import { refuseIfReplaced } from '../../lifecycle/replaced.js';
 import { workFor } from '../../lifecycle/writes/situation.js';
-import { runtimeNamed } from '../../runtimes/registry.js';
+import { runtimeOfRun } from '../../runtimes/registry.js';
 import { originOf, pinCommit } from '../../worktrees/pin.js';
 import { repairWorktrees } from '../../worktrees/repair.js';
 import { ensureTarget, readTarget, targetTip } from '../../worktrees/target.js';
@@ -62,13 +65,16 @@ export async function finishTask(engine: Engine, completion: Completion): Promis
   const checked = checkDelivery(engine, graph, task, completion);
 
   if (!work) await ensureTarget(root, config, graph, task);
+  if (!work?.run) refuseOverCorrection(engine);
   if (work?.run) return finishRun(engine, work, work.run, checked);
   return checked.reopen ? rejectByHand(engine, checked) : finishByHand(engine, checked);
 }
 
 /** Call this after the checks and before the task's status changes, since a repeat is refused after that. */
 async function noteSummary(engine: Engine, { task, summary, unchanged }: Completion): Promise<void> {
-  if (summary || unchanged) await addNote(engine, task, summary || `No change: ${unchanged}`);
+  if (!summary && !unchanged) return;
+  const { text } = await addNote(engine, task, summary || `No change: ${unchanged}`);
+  writeAtomic(join(taskFolder(engine.root, task), SUMMARY_FILE), `${text}\n`, { durable: false });
 }
 
 /** What the reconciler would send back is refused now, while the agent can still fix it for nothing. */
@@ -124,18 +130,21 @@ async function finishRun(engine: Engine, work: Work, run: string, completion: Ch
     throw new DroverError('not_ready', `${work.task} is ${status}, so it cannot be submitted`, hint);
   }
 
+  const launched = readRun(root, run);
+  const isModel = !launched || runtimeOfRun(launched).isModel;
+  if (isModel) refuseOverCorrection(engine);
+
   const checkout = checkoutAt(worktreePath(root, work.task));
   if (checkout && !isReadOnly(completion.terms)) {
     const dirty = await uncommittedWork(checkout);
     const { paths: committed } = await pinHead(engine, work.task, checkout);
-    const isModel = runtimeNamed(readRun(root, run)?.runtime ?? '').isModel;
     if (isModel && dirty.length + committed.length === 0 && !completion.unchanged && !completion.mayChangeNothing)
       throw nothingChanged();
     refuseStray(root, completion.terms, [...dirty, ...committed]);
   }
 
   const { summary, unchanged, verdict, reopen } = completion;
-  writeSignal(root, run, 'finish', { summary, unchanged, verdict, reopen });
+  writeSignal(root, run, 'finish', { by: actor, summary, unchanged, verdict, reopen });
   await noteSummary(engine, completion);
   return 'submitted';
 }
@@ -199,6 +208,19 @@ async function finishByHand(engine: Engine, completion: Checked): Promise<Comple
     requireChange(await applyLocked(engine, id, { type: 'enqueue', ...submitted, finished: { verdict } }));
     return 'submitted';
   });
+}
+
+/** The messages count as shown, so the next `done` goes through. */
+function refuseOverCorrection(context: Context): void {
+  const letters = context.actor === HUMAN ? [] : unseenCorrections(context);
+  if (letters.length === 0) return;
+
+  const texts = letters.map(({ message: { id, subject, body } }) => {
+    markDelivered(context, id);
+    return indent(body.startsWith(subject) ? body : paragraphs(subject, body));
+  });
+  const reason = `nothing is submitted yet, because a person has written to you:\n\n${texts.join('\n\n')}\n`;
+  throw new DroverError('not_ready', reason, 'Act on that, then run `drover done` again.');
 }
 
 function requireFinishable({ root, actor }: Context, id: string): Task {

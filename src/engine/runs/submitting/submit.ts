@@ -1,7 +1,7 @@
 import { resolveCommit } from '../../../platform/git/git.js';
 import { HUMAN, isCoordinationFile } from '../../../records/project.js';
 import { openGraph } from '../../../records/tasks/backlog.js';
-import { FINDINGS_FILE, lastNote, readTaskText } from '../../../records/tasks/notes.js';
+import { FINDINGS_FILE, readTaskText, summaryOf } from '../../../records/tasks/notes.js';
 import { describeProblem } from '../../../records/tasks/problems.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import { currentTerms, isReadOnly } from '../../../records/tasks/terms.js';
@@ -120,5 +120,5 @@ async function submitRejection(
 
 /** What the reviewer said, or else wrote down. Its file may have findings for other steps, which must stay apart. */
 function findingsOf(root: string, id: string, summary: string | undefined): string {
-  return summary?.trim() || readTaskText(root, id, FINDINGS_FILE) || lastNote(root, id);
+  return summary?.trim() || readTaskText(root, id, FINDINGS_FILE) || summaryOf(root, id);
 }

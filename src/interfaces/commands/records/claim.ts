@@ -1,4 +1,4 @@
-import { oneLine, table } from '../../../platform/text/terminal.js';
+import { oneLine, paragraphs, table } from '../../../platform/text/terminal.js';
 import { duration, oneOf } from '../../../platform/text/values.js';
 import { acquireClaims } from '../../../records/claims/claims.js';
 import { addMark, describeMark, MARK_KINDS } from '../../../records/claims/marks.js';
@@ -35,9 +35,14 @@ export const add = defineCommand({
     for (const claim of overlaps) call.narrate(`warning: ${describeClaim(claim)}`);
     if (request.task === undefined && readConfig(call.root).remote !== undefined)
       call.narrate('warning: a claim outside a task holds on this machine only. Take a task first.');
-    return claims;
+
+    if (request.task === undefined && !wait && !limit) return claims;
+    const { adviseMerge } = await import('../../../features/guards/outdated.js');
+    const advice = await adviseMerge(call.root, call.cwd, request.task, request.paths);
+    return claims.map((claim): ClaimView & { advice?: string } => ({ ...claim, advice }));
   },
-  render: renderClaims,
+  render: (claims: (ClaimView & { advice?: string })[]) =>
+    paragraphs(renderClaims(claims), claims[0]?.advice && `${claims[0].advice}.`),
 });
 
 export const release = defineCommand({

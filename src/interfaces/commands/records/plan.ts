@@ -21,9 +21,14 @@ export const apply = defineCommand({
     var: variables,
     dry_run: flag('Check it and say what would change, but write nothing'),
   },
-  run: ({ plan, id, var: values = {}, dry_run: isDryRun }, call) => {
+  run: async ({ plan, id, var: values = {}, dry_run: isDryRun }, call) => {
     if (isDryRun) call.narrate('A dry run: nothing is written.');
-    const loaded = loadPlan(locatePlan(call.root, call.cwd, plan), { root: call.root, values, id });
+    const loaded = await loadPlan(locatePlan(call.root, call.cwd, plan), {
+      root: call.root,
+      cwd: call.cwd,
+      values,
+      id,
+    });
     return applyEverywhere(call, loaded, isDryRun);
   },
   render: renderApplied,

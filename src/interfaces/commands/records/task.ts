@@ -8,10 +8,11 @@ import { readConfig } from '../../../records/config/config.js';
 import { isHiddenFrom } from '../../../records/tasks/artifacts.js';
 import { openGraph, resolveId } from '../../../records/tasks/backlog.js';
 import { addTask } from '../../../records/tasks/edit.js';
+import { currentTask } from '../../../records/tasks/holding.js';
 import { addNote } from '../../../records/tasks/notes.js';
 import { describeProblem } from '../../../records/tasks/problems.js';
 import { priority, STATUSES, status } from '../../../records/tasks/stored/schema.js';
-import { PROGRESS_FILE } from '../../../records/tasks/stored/task-file.js';
+import { PROGRESS_FILE, taskExists } from '../../../records/tasks/stored/task-file.js';
 import { detailTask, listTasks, type TaskView, viewById } from '../../../records/tasks/view.js';
 import { type Call, type Command, defineCommand } from '../../definition/define.js';
 import { count, flag, list, pairs, positional, prose, required, typed, word } from '../../definition/options.js';
@@ -136,8 +137,20 @@ export const note = defineCommand({
   summary: "Append a note to a task's progress.md",
   example: 'drover task note add-login "The token parser is in src/jwt.ts"',
   audience: 'worker',
-  options: { id: taskId, text: required(positional(prose('The note', 'm'))) },
-  run: ({ id, text }, call) => addNote(call, resolveId(call.root, id), text),
+  options: {
+    id: positional(word('The task: its id, or a unique prefix; by default the one you hold')),
+    text: positional(prose('The note', 'm')),
+  },
+  run: ({ id, text }, call) => {
+    if (id !== undefined && text !== undefined) return addNote(call, resolveId(call.root, id), text);
+
+    const held = currentTask(call, call.env);
+    const note = text ?? (id !== undefined && !taskExists(call.root, id) ? id : undefined);
+    if (held !== undefined && note !== undefined) return addNote(call, held, note);
+    const reason =
+      note === undefined ? 'TEXT is missing' : `${call.actor} holds no task, so the note needs an ID and a TEXT`;
+    throw new DroverError('usage', reason, 'Try: drover task note add-login "What I found"');
+  },
   render: ({ task }) => `Noted on ${task}.`,
 });
 

@@ -42,7 +42,7 @@ export const draft = defineCommand({
     const { path } = await draftPlan(call, goal, { overrides: { runtime }, ...reconcilerOptions(call) }, again);
     if (target) writeAtomic(target, readFileSync(path));
     const file = out ?? relative(call.cwd, path);
-    return { file, ...(await checkPlan(call.root, loadPlan({ path, file }, { root: call.root, values: {} }))) };
+    return { file, ...(await checkPlan(call.root, await loadPlan({ path, file }, { root: call.root, values: {} }))) };
   },
   render: (result) =>
     `${renderPlanCheck(result)}\n\nThe plan is in ${result.file}. Edit it as you like, then \`drover run ${quote(result.file)}\`.`,
@@ -69,7 +69,7 @@ export const checkOne = defineCommand({
 
     const located = plan === undefined ? agentPlans : locatePlan(root, call.cwd, plan);
     const fixed = fix ? await sequenceCollisions(root, located, { root, values }) : undefined;
-    return { ...(await checkPlan(root, loadPlan(located, { root, values }))), fixed };
+    return { ...(await checkPlan(root, await loadPlan(located, { root, cwd: call.cwd, values }))), fixed };
   },
   render: renderPlanCheck,
   exitStatus: ({ findings }) => Number(findings.some(isSerious)),

@@ -1,6 +1,6 @@
 import { relative } from 'node:path';
 import type { Reconciling } from '../../../engine/reconciler/loop.js';
-import { hasModelWork, nothingRun, refuseNestedRun, type Summary } from '../../../engine/reconciler/run.js';
+import { modelRuntimes, nothingRun, refuseNestedRun, type Summary } from '../../../engine/reconciler/run.js';
 import type { PlanCheck } from '../../../features/planning/check.js';
 import { chooseFile, choosePlan, previewChoice, refuseFaults, runScopeOf } from '../../../features/planning/choice.js';
 import { draftPlan } from '../../../features/planning/draft.js';
@@ -83,8 +83,8 @@ export const run = defineCommand({
     const file = draft && { path: draft.path, file: relative(call.cwd, draft.path) };
     const values = goal === undefined ? input.var : { ...input.var, goal };
     const choice = file
-      ? chooseFile(root, file, { id, only, from })
-      : choosePlan(root, call.cwd, { name, values, id, only, from });
+      ? await chooseFile(root, call.cwd, file, { id, only, from })
+      : await choosePlan(root, call.cwd, { name, values, id, only, from });
     if (input.dry_run) return { ...nothingRun(root), plan: await previewChoice(root, choice) };
 
     if (file && !taskExists(root, choice.id ?? '')) {
@@ -96,10 +96,11 @@ export const run = defineCommand({
     }
 
     await refuseFaults(root, choice);
-    if (!isDrafted) await prepare(call, input.trust);
+    if (!isDrafted) await prepare(call, input.trust, choice.plan?.parent.fields.lands_on);
     if (choice.plan) call.narrate(renderApplied(await applyEverywhere(call, choice.plan)));
     const outlook = { ...runScopeOf(root, choice), overrides };
-    if (check === 'unchecked') check = await askIfRed(call, () => !input.yes && hasModelWork(root, outlook));
+    if (check === 'unchecked')
+      check = await askIfRed(call, () => !input.yes && modelRuntimes(root, outlook).length > 0);
     if (check === 'declined') return declined(root);
 
     const go = (narrate: Call['narrate']): Promise<Summary> =>
@@ -140,7 +141,7 @@ export function reconcilerOptions(
   };
 }
 
-export async function prepare(call: Call, isTrusted?: boolean): Promise<void> {
+export async function prepare(call: Call, isTrusted?: boolean, landsOn?: string): Promise<void> {
   await requireSupportedSystem();
   const { cwd, env, actor, narrate } = call;
   const root = requireRepository(cwd, env);
@@ -153,7 +154,7 @@ export async function prepare(call: Call, isTrusted?: boolean): Promise<void> {
     narrate(`warning: ${NO_GATE_WARNING}`);
   }
   await askForConsent(call, isTrusted);
-  narrate(renderLandingPlace(call));
+  narrate(landsOn === undefined ? renderLandingPlace(call) : `Work will land on ${landsOn}.`);
 }
 
 function renderLandingPlace({ root, cwd }: Call): string {

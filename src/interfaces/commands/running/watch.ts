@@ -1,5 +1,5 @@
 import type { Summary } from '../../../engine/reconciler/run.js';
-import { hasModelWork } from '../../../engine/reconciler/run.js';
+import { modelRuntimes } from '../../../engine/reconciler/run.js';
 import { detachWatcher } from '../../../features/upkeep/control.js';
 import { runEverywhere } from '../../../features/workspace/run.js';
 import { DroverError } from '../../../platform/errors.js';
@@ -37,7 +37,7 @@ export const watch = defineCommand<typeof options, Summary | { pid: number; log:
         ),
       );
 
-    const check = await askIfRed(call, () => hasModelWork(call.root, { overrides }));
+    const check = await askIfRed(call, () => modelRuntimes(call.root, { overrides }).length > 0);
     if (check === 'declined') return declined(call.root);
     return runEverywhere(
       call.root,

@@ -83,8 +83,13 @@ export const STEP_ENTRIES = {
   awaits_consent: v.optional(flag),
   /** A stranger wrote the task. */
   untrusted: v.optional(flag),
-  /** The task amends its parent's submitted work, on this branch, and is no part of what that parent waits for. */
+  /**
+   * On a plan: its steps land on this branch, and go no further. On a task with a parent: it amends that parent's
+   * submitted work, on this branch, and is no part of what the parent waits for.
+   */
   lands_on: v.optional(branchName),
+  /** The commit of the user's branch that the plan was made for. */
+  at_commit: v.optional(text),
   github_issue: v.optional(v.pipe(text, v.regex(/^[\w.-]+\/[\w.-]+#\d+$/, 'OWNER/REPO#NUMBER'))),
   issue_state: v.optional(text),
   /** `COMMONS/ITEM`, to which its landing is submitted. */

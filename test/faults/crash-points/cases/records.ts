@@ -125,6 +125,14 @@ const OTHERS: Case[] = [
     given: (project) => drover.pauseQueue({}, { cwd: project.root }),
     again: (at) => drover.resumeQueue({}, at),
   },
+  {
+    line: 'resume',
+    given: async (project) => {
+      const pause = { reason: 'limited', hint: '', count: 1, until: '2999-01-01T00:00:00Z' };
+      project.write('.plans/live/stalls.json', JSON.stringify({ 'runtime:claude': pause }));
+    },
+    again: (at) => drover.resume({}, at),
+  },
   { line: 'say Working --as ada', again: (at) => drover.say({ text: 'Working' }, at) },
   { line: 'handoff Halfway --as ada', again: (at) => drover.handoff({ note: 'Halfway' }, at) },
 
