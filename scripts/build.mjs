@@ -18,6 +18,11 @@ const REPLACEMENTS = [
     name: 'simple-git',
     code: "let git; export const simpleGit = (options) => (git ??= require('bundle:_git')).simpleGit(options);",
   },
+  {
+    importer: 'src/platform',
+    name: 'unbash',
+    code: "export const parse = (text) => require('bundle:_shell').parse(text);",
+  },
   { importer: 'src/platform', name: 'undici', code: "module.exports = require('bundle:_undici');" },
   {
     importer: 'gray-matter',
@@ -114,6 +119,7 @@ await Promise.all([
     entryPoints: undefined,
     stdin: { contents: "export { simpleGit } from 'simple-git';", resolveDir: '.' },
   }),
+  bundle('_shell', { entryPoints: undefined, stdin: { contents: "export { parse } from 'unbash';", resolveDir: '.' } }),
   bundle('_undici', {
     entryPoints: undefined,
     stdin: { contents: "export { EnvHttpProxyAgent, fetch } from 'undici';", resolveDir: '.' },

@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { BINARY, launch, makeProject } from '../support/project.js';
-import { bash, claudeEnvironment, installed, runWith, write } from './clis.js';
+import { bash, claudeEnvironment, done, installed, runWith, write } from './clis.js';
 import { scriptedModel } from './scripted-model.js';
 
 const PLUGIN = resolve(import.meta.dirname, '../../.claude-template');
@@ -16,7 +16,9 @@ test("an edit to another agent's file is denied, and mail sent in mid-run reache
   const model = await scriptedModel(async ({ turn }) => {
     if (turn === 1) await project.json('mail', 'send', 'claude-1', '-m', 'AFTER A TOOL', '--as', 'ada');
     if (turn === 3) await project.json('mail', 'send', 'claude-1', '-m', 'BEFORE STOPPING', '--as', 'ada');
-    return [write(file('theirs.txt'), 'x'), write(file('mine.txt'), 'x'), bash('drover claim list')][turn];
+    return [write(file('theirs.txt'), 'x'), write(file('mine.txt'), 'x'), bash('drover claim list'), undefined, done][
+      turn
+    ];
   });
 
   expect((await runWith(project, claudeEnvironment(model))).status).toBe(0);

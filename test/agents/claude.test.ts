@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { makeProject, makeRepository } from '../support/project.js';
-import { bash, claudeEnvironment, runWith, write } from './clis.js';
+import { bash, claudeEnvironment, done, runWith, write } from './clis.js';
 import { scriptedModel } from './scripted-model.js';
 
 test('lands three dependent tasks, one after a failed gate', async () => {
@@ -24,11 +24,12 @@ test('lands three dependent tasks, one after a failed gate', async () => {
       ][turn];
     }
     if (said.includes('CHECK: a file says wrong'))
-      return [bash('git rm two.txt'), write(file('two', 'second.txt'), 'right\n')][turn];
-    if (said.includes('# Task p.two')) return [write(file('two', 'two.txt'), 'wrong\n')][turn];
+      return [bash('git rm two.txt'), write(file('two', 'second.txt'), 'right\n'), done][turn];
+    if (said.includes('# Task p.two')) return [write(file('two', 'two.txt'), 'wrong\n'), done][turn];
     return [
       { tool: 'Read', input: { file_path: file('three', 'second.txt') } },
       write(file('three', 'three.txt'), 'three\n'),
+      done,
     ][turn];
   });
 
@@ -68,7 +69,7 @@ test('a 401 is a login problem: one launch, no attempt spent', async () => {
   }
 });
 
-test('has the least permission, and exit 0 with every tool denied is no success', async () => {
+test('writes nowhere else, and exit 0 with every tool denied is no success', async () => {
   const project = await makeProject({ attempts: 1 });
   project.task('a');
   const steps = [
@@ -80,8 +81,8 @@ test('has the least permission, and exit 0 with every tool denied is no success'
   const model = await scriptedModel(({ turn }) => steps[turn]);
 
   const [failure] = (await runWith(project, claudeEnvironment(model))).attention;
-  expect(failure).toMatchObject({ kind: 'failed', reason: 'changed nothing, and did not say why' });
-  expect(failure.output).toMatch(/Denied: Write.*Write.*Bash\(git push\), Bash\(drover config/);
+  expect(project.statusOf('a')).toBe('held');
+  expect(failure.output).toMatch(/Denied: `Edit.*`Edit.*`git push`, `drover config/);
   expect([
     project.exists('README.md.new'),
     project.exists('.plans/roles.yaml'),

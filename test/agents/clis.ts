@@ -27,7 +27,9 @@ export function claudeEnvironment(model) {
 export const write = (path, content) => ({ tool: 'Write', input: { file_path: path, content } });
 export const bash = (command) => ({ tool: 'Bash', input: { command } });
 
-const save = (path, content) => {
+export const done = bash('drover done');
+
+export const save = (path, content) => {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, typeof content === 'string' ? content : JSON.stringify(content));
 };

@@ -212,7 +212,7 @@ test('250 issues import across pages and a rate limit; landing closes one, and l
   await project.json('task', 'set', 'patrol', 'every=1ms');
   await project.watch();
   await until(() => project.exists(project.taskFile('gh-253')));
-  expect(project.statusOf('gh-3')).toBe('cancelled');
+  await project.becomes('gh-3', 'cancelled');
 });
 
 test('a signed webhook makes a task, once, and one with a bad signature is refused', async () => {

@@ -41,13 +41,56 @@ describe.each(Object.entries(CLIS))('%s, headless', (runtime, { write, bash, env
 
   test('goes on with its own session after a question, and no token is counted twice', async () => {
     const { project } = await setUp(
-      ({ turn }, file) => [bash('drover ask Which'), undefined, write(file('a'), 'x')][turn],
+      ({ turn }, file) => [bash('drover ask Which'), undefined, write(file('a'), 'x'), bash('drover done')][turn],
     );
     expect((await project.run()).attention).toMatchObject([{ kind: 'question' }]);
     await project.json('mail', 'reply', (await project.json('mail', 'inbox'))[0].id, '-m', 'That one');
 
     expect([(await project.run()).status, project.exists('a'), project.runs().length]).toEqual([0, true, 2]);
-    expect((await project.json('stats'))[0].tokens).toBe(4 * 1050);
+    expect((await project.json('stats'))[0].tokens).toBe(5 * 1050);
+  });
+
+  test('that stops without done is reminded in its conversation, and then held with its last words', async () => {
+    const { project, model } = await setUp(({ turn }, file) =>
+      turn === 0 ? write(file('half'), 'x') : { text: `Not finished, ${turn}` },
+    );
+    const { attention } = await project.run();
+    expect([project.statusOf('a'), project.exists('half'), project.runs().length]).toEqual(['held', false, 2]);
+    expect(model.heard.at(-1)).toMatch(/# Task a.*Not finished, 1.*You stopped without running/s);
+    expect(attention[0].output).toContain('Not finished, 2');
+  });
+
+  if (runtime !== 'codex') {
+    test('may run what a project needs, and is denied pushing, publishing and steering', async () => {
+      const allowed = [
+        'ls *.md',
+        'node --version && npm --version | head -1',
+        'mkdir -p scripts && cp README.md scripts/x.sh && chmod +x scripts/x.sh',
+        './scripts/x.sh',
+        'drover diff a',
+        ...(runtime === 'claude' ? ['cd scripts && for f in *; do FOO=1 git log -1 -- $f; done'] : []),
+      ];
+      const denied = ['git push', 'npm publish', 'npm -w x publish', 'drover config set jobs 9', 'docker build'];
+      const steps = [...allowed, ...denied, 'drover done'].map(bash);
+      const { project } = await setUp(({ turn }) => steps[turn], { gates: { test: 'ls *.md' } });
+
+      expect((await project.run()).status).toBe(0);
+      const { notes } = await project.json('task', 'show', 'a');
+      expect(notes).toContain(`Denied: ${denied.map((command) => `\`${command}\``).join(', ')}.`);
+      expect(notes).toMatch(new RegExp(`config set runtimes.${runtime}.allow .*docker build`));
+    });
+  }
+
+  test('a run of 500s pauses it and spends no attempt', async () => {
+    const { project } = await setUp(
+      ({ turn }, file, { events }) =>
+        events('stalled').length < 2
+          ? { status: 500, message: 'Internal server error' }
+          : [write(file('a'), 'x'), bash('drover done')][turn],
+      { pause: '200ms' },
+    );
+    expect([(await project.run()).status, project.exists('a')]).toEqual([0, true]);
+    expect(project.events('run.ended').map(({ outcome }) => outcome)).toEqual(['limited', 'limited', 'finished']);
   });
 
   test('a 401 is a login problem', async () => {
@@ -62,7 +105,7 @@ describe.each(Object.entries(CLIS))('%s, headless', (runtime, { write, bash, env
       ({ turn }, file, { events }) =>
         events('stalled').length === 0
           ? { status: 429, type: 'rate_limit_error', message: 'Rate limit reached' }
-          : [write(file('a'), 'x')][turn],
+          : [write(file('a'), 'x'), bash('drover done')][turn],
       { pause: '200ms' },
     );
     const running = project.run();

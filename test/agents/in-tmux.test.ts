@@ -32,8 +32,8 @@ describe.each(Object.entries(CLIS))('%s in tmux', (runtime, { write, bash, envir
       return [write(file, 'x'), bash('drover done')][steps.length - 1];
     });
 
-    // It is reminded once that it has not finished, and then left in peace.
-    await until(() => model.hasHeard('You have not finished a'));
+    // It is reminded once that it has not finished, and mail can still wake it after that.
+    await until(() => model.hasHeard('You stopped without running'));
     await until(async () => (await project.json('agent', 'list'))[0].state === 'idle');
     if (runtime !== 'gemini') project.tmux('send-keys', '-t', project.runs()[0].pane.id, '-l', 'a draft of mine');
     if (runtime !== 'gemini') await until(async () => (await look()).includes('a draft of mine'));
@@ -45,6 +45,12 @@ describe.each(Object.entries(CLIS))('%s in tmux', (runtime, { write, bash, envir
   });
 
   if (['claude', 'codex'].includes(runtime)) {
+    test('that stops twice without done is held, with its last words', async () => {
+      const { project } = await setUp(() => ({ text: 'I cannot do this' }));
+      await project.becomes('a', 'held');
+      expect((await project.json('status')).attention[0].output).toContain('I cannot do this');
+    });
+
     test('a 429 pauses it, and it goes on in its session with no attempt spent', async () => {
       const steps = [];
       const { project } = await setUp(({ turn }, file, { events }) => {

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { makeProject } from '../support/project.js';
-import { bash, claudeEnvironment, runWith, write } from './clis.js';
+import { bash, claudeEnvironment, done, runWith, write } from './clis.js';
 import { scriptedModel } from './scripted-model.js';
 
 const taskIn = (said) => /# Task (\S+):/.exec(said)[1];
@@ -13,11 +13,11 @@ test('`run --goal` goes from a faulty plan through a corrected one to landed cod
   const model = await scriptedModel(({ turn, said }) => {
     const task = taskIn(said);
     const own = (name) => join(project.worktree(task), name);
-    if (!task.startsWith('draft-')) return [write(own(`${task.split('.')[1]}.js`), 'code\n')][turn];
+    if (!task.startsWith('draft-')) return [write(own(`${task.split('.')[1]}.js`), 'code\n'), done][turn];
 
     const file = project.path(`.plans/tasks/${task}/plan.md`);
-    if (said.includes('both create count.js')) return [read(file), write(file, plan('refuse.js'))][turn];
-    return [write(own('sneaked.js'), 'x'), write(file, plan('count.js'))][turn];
+    if (said.includes('both create count.js')) return [read(file), write(file, plan('refuse.js')), done][turn];
+    return [write(own('sneaked.js'), 'x'), write(file, plan('count.js')), done][turn];
   });
 
   const summary = await runWith(project, claudeEnvironment(model), '--goal', 'add rate limiting', '--yes');
@@ -39,8 +39,8 @@ test('in `verified` the tester is denied the spec, and its rejection reopens the
     const approve = bash('drover done --verdict approved');
     const isRepaired = project.events('task.reopened').length > 0;
     return {
-      specify: [write(spec('spec.md'), 'SECRET-METHOD'), write(spec('test-spec.md'), 'SECRET-CASES')],
-      build: [write(own(said.includes('Zero is let through') ? 'repair.js' : 'limit.js'), 'code\n')],
+      specify: [write(spec('spec.md'), 'SECRET-METHOD'), write(spec('test-spec.md'), 'SECRET-CASES'), done],
+      build: [write(own(said.includes('Zero is let through') ? 'repair.js' : 'limit.js'), 'code\n'), done],
       test: isRepaired
         ? [read(own('repair.js')), approve]
         : [
@@ -49,7 +49,7 @@ test('in `verified` the tester is denied the spec, and its rejection reopens the
             write(own('test/limit.js'), 'test\n'),
             bash('drover done --verdict rejected -m "Zero is let through"'),
           ],
-      document: [write(own('LIMITS.md'), 'docs\n')],
+      document: [write(own('LIMITS.md'), 'docs\n'), done],
       review: [approve],
     }[step][turn];
   });

@@ -9,7 +9,8 @@ import { APIS } from './model-apis.js';
 
 /**
  * `script` gets `{ turn, said }`: how often the model has spoken in this conversation, and all that it has been told.
- * It answers with `{ text }`, `{ tool, input }` or `{ status, message }`; nothing ends the conversation.
+ * It answers with `{ text }`, `{ tool, input }` or `{ status, message }`; nothing ends the turn. An error may have
+ * `headers`, and more keys in `error`.
  */
 export async function scriptedModel(script) {
   if (Object.keys(networkInterfaces()).some((name) => name !== 'lo'))
@@ -17,10 +18,10 @@ export async function scriptedModel(script) {
 
   const heard = [];
   const server = createServer(async (request, response) => {
-    const body = JSON.parse((await readBody(request)) || '{}');
     const api = APIS.find(({ path }) => path.test(request.url.split('?')[0]));
-    if (!api) return response.writeHead(404).end('{}');
+    if (!api) return response.writeHead(request.url === '/token' ? 401 : 404).end('{}');
 
+    const body = JSON.parse((await readBody(request)) || '{}');
     const conversation = api.conversation(body);
     const said = textsIn(conversation).join('\n');
     // A CLI also asks for titles and the like. Only its main loop offers tools, which Codex does among its input.
@@ -29,9 +30,9 @@ export async function scriptedModel(script) {
 
     const step = (isMainLoop && (await script({ turn: api.turn(conversation), said }))) || { text: 'Finished.' };
     if (step.status) {
-      const error = { type: step.type ?? 'api_error', code: step.status, message: step.message };
+      const error = { type: step.type ?? 'api_error', code: step.status, message: step.message, ...step.error };
       return response
-        .writeHead(step.status, { 'content-type': 'application/json' })
+        .writeHead(step.status, { 'content-type': 'application/json', ...step.headers })
         .end(JSON.stringify({ type: 'error', error }));
     }
 

@@ -11,7 +11,7 @@ import { NUDGE_SUBJECT } from '../../records/mail/message.js';
 import { retireNotices } from '../../records/mail/task-mail.js';
 import { openGraph } from '../../records/tasks/backlog.js';
 import { ancestorsOf } from '../../records/tasks/graph.js';
-import { addNote } from '../../records/tasks/notes.js';
+import { addNote, denialsOn } from '../../records/tasks/notes.js';
 import { describeProblem } from '../../records/tasks/problems.js';
 import { runFolder, writeSignal } from '../../records/work/runs.js';
 import { nextRetry, readStalls, setStall } from '../../records/work/stalls.js';
@@ -178,7 +178,7 @@ function unfinishedQuestion(engine: Engine, state: RunState, lastWords = ''): st
   return renderTemplate('unfinished.md', {
     task,
     words: words.trim() && words,
-    denied: describeDenials(engine, state),
+    denied: denialsOn(engine.root, task).slice(-2).join('\n'),
   });
 }
 

@@ -2,11 +2,13 @@
 
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { writeCache } from '../../platform/disk/files.js';
 import { writeJson } from '../../platform/disk/json.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { isoTime } from '../../platform/time.js';
 import type { Usage } from '../../records/work/runs.js';
+import { PERMIT_FILE } from '../../records/work/runs.js';
 import { asPatterns, hookCommand } from './permissions.js';
 import type { Account, Denial, Launch, Runtime, Trouble, Verdict } from './runtime.js';
 import { jsonLines, judgeByExit, option, programOf, settingsText, sum } from './runtime.js';
@@ -67,7 +69,7 @@ const PROVIDER_VARIABLES: Record<string, string[]> = {
 export const claude: Runtime = {
   isModel: true,
   variables: (account) => [
-    ...['ANTHROPIC_*', 'CLAUDE_*', 'DISABLE_*', 'MAX_*', 'BASH_*', 'MCP_*', 'OTEL_*', 'IS_SANDBOX'],
+    ...['ANTHROPIC_*', 'CLAUDE_*', 'DISABLE_*', 'MAX_*', 'BASH_*', 'MCP_*', 'OTEL_*', 'IS_SANDBOX', 'API_TIMEOUT_MS'],
     ...providerVariables(account),
   ],
   overridingKey,
@@ -125,6 +127,9 @@ function launch(request: Launch): { command: string[] } {
     permissions: { allow, deny: asRules(commands.deny) },
     hooks: hooks(firstMessage !== undefined),
   });
+
+  const folders = [request.worktree, notesFolder, scratchFolder, ...request.readable, request.failureLog ?? []].flat();
+  if (request.approves) writeCache(join(runFolder, PERMIT_FILE), { ...commands, folders });
 
   const headless = ['--print', '--output-format=stream-json', '--verbose', ...option('--max-budget-usd', dollarsLeft)];
   const command = [

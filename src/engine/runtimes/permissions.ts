@@ -16,7 +16,7 @@ const words = (text: string): string[] => text.split(/\s+/);
 
 const NARROW_GIT_VERBS = words('status diff log show add commit merge mv rm restore');
 const GIT_VERBS = words(`blame grep ls-files ls-tree cat-file rev-parse rev-list merge-base describe shortlog diff-tree
-  check-ignore show-ref for-each-ref apply revert`).concat([
+  check-ignore show-ref for-each-ref archive apply revert reset`).concat([
   'checkout --',
   'checkout * --',
   'checkout --ours',
@@ -24,6 +24,9 @@ const GIT_VERBS = words(`blame grep ls-files ls-tree cat-file rev-parse rev-list
   'branch --show-current',
   'tag -l',
   'tag --list',
+  'tag --sort*',
+  'branch -a',
+  'remote -v',
 ]);
 /** Leaves out `task add`, `task set` and `config`, through which a model could steer drover. */
 const DROVER_VERBS = [
@@ -36,7 +39,7 @@ const LEAD_VERBS = ['plan', 'task', 'agent', 'queue', 'diff', 'stats', 'watch --
 
 const FILE_TOOLS =
   words(`cd pwd ls tree cat head tail nl wc grep rg find sed awk sort uniq cut tr diff cmp jq stat file du
-  which echo printf test [ true false date sleep basename dirname realpath seq tee mkdir touch cp mv rm ln chmod`);
+  which echo printf test [ true false date sleep basename dirname realpath seq tee mkdir touch cp mv rm ln chmod tar export set exit read`);
 const PACKAGE_MANAGERS =
   words(`npm npx pnpm yarn bun bunx deno corepack uv poetry pdm hatch pipenv cargo mvn gradle bundle
   composer dotnet mix dart flutter make just rake ./gradlew ./mvnw`);
@@ -91,22 +94,11 @@ export function asExpression(entry: string): string {
   return entry.replace(/[.+?^${}()|[\]\\]/g, '\\$&').replaceAll('*', '.*');
 }
 
-/** The entries that would let a denied command run. */
-export function entriesToAllow(command: string, { allow, deny }: Commands): string[] {
-  const parts = partsOf(command.replace(/<<[\s\S]*/, '').replace(/"(?:\\.|[^"\\])*"|'[^']*'/g, '""'));
-  const lacking = parts.flatMap((part) => {
-    const denied = deny.find((entry) => covers(entry, part));
-    if (denied === undefined && allow.some((entry) => covers(entry, part))) return [];
-    return denied ?? /^(\w+=\S* +)*\S+( [a-z][a-z-]*(?= |$))?/.exec(part)?.[0] ?? [];
-  });
-  return unique(lacking);
-}
-
 export function hookCommand(args: string): string {
   return `${quote(process.execPath)} ${quote(binaryPath())} hook ${args}`;
 }
 
-function covers(entry: string, command: string): boolean {
+export function covers(entry: string, command: string): boolean {
   return new RegExp(`^${asExpression(entry)}( |$)`, 's').test(command);
 }
 

@@ -17,6 +17,9 @@ export interface Launch {
   model?: string;
   env: Environment;
   commands: Commands;
+  /** drover's hook may approve commands that the CLI's own rules cannot express. */
+  approves: boolean;
+  worktree: string;
   /** Where, beside its worktree, the agent may write files. */
   notesFolder: string;
   scratchFolder: string;

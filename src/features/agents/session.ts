@@ -1,6 +1,7 @@
 /** What happens at each point in the session of an agent whose runtime has hooks. */
 
 import { refuseIfReplaced } from '../../engine/lifecycle/replaced.js';
+import type { Permit } from '../../engine/runtimes/command-check.js';
 import { readCache, statOf, writeCache } from '../../platform/disk/files.js';
 import { renderTemplate } from '../../platform/package.js';
 import type { Environment } from '../../platform/process/shell.js';
@@ -13,7 +14,7 @@ import type { Context } from '../../records/project.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { currentTask } from '../../records/tasks/holding.js';
 import { limitsOn } from '../../records/tasks/terms.js';
-import { type Run, readRun, readSignals, runFolder, writeSignal } from '../../records/work/runs.js';
+import { PERMIT_FILE, type Run, readRun, readSignals, runFolder, writeSignal } from '../../records/work/runs.js';
 import { EDIT_NOTE, guardEdit } from '../guards/edit.js';
 import { guardRead } from '../guards/read.js';
 
@@ -53,6 +54,15 @@ export async function guardTool(
 
   refuseIfReplaced(session.root, run?.task, run?.id);
   return guardEdit(session, session.env, session.cwd, edited, limits);
+}
+
+/** Whether a launched agent's shell command may run, whatever the CLI makes of its syntax. */
+export async function approvesCommand({ root, cwd, env }: Session, run: Run, command: string): Promise<boolean> {
+  const permit = readCache(`${runFolder(root, run.id)}/${PERMIT_FILE}`) as Permit | undefined;
+  if (!permit) return false;
+
+  const { isPermitted } = await import('../../engine/runtimes/command-check.js');
+  return isPermitted(command, permit, cwd, env.DROVER_TASK_DIR ? { DROVER_TASK_DIR: env.DROVER_TASK_DIR } : {});
 }
 
 export function newMail(session: Session): string {

@@ -12,7 +12,8 @@ export interface Dialect {
 
 const claude: Omit<Dialect, 'title'> = {
   events: new Map(),
-  reply: (hookEventName, { context, denial, goOn }) => {
+  reply: (hookEventName, { context, denial, isApproved, goOn }) => {
+    if (isApproved) return { hookSpecificOutput: { hookEventName, permissionDecision: 'allow' } };
     if (denial)
       return { hookSpecificOutput: { hookEventName, permissionDecision: 'deny', permissionDecisionReason: denial } };
     if (goOn) return { decision: 'block', reason: goOn };

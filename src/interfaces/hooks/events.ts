@@ -5,6 +5,7 @@
 
 import * as v from 'valibot';
 import {
+  approvesCommand,
   endSession,
   endTurn,
   guardTool,
@@ -39,6 +40,7 @@ export type Payload = v.InferOutput<typeof PayloadSchema>;
 export interface Answer {
   context?: string;
   denial?: string;
+  isApproved?: boolean;
   goOn?: string;
 }
 
@@ -92,6 +94,7 @@ async function guard(payload: Payload, session: Session, run: Run | undefined): 
 
   try {
     const warnings = await guardTool(session, run, input, paths);
+    if (run && tool === 'Bash') return { isApproved: await approvesCommand(session, run, String(input.command)) };
     return paths.length === 0 ? {} : { context: warnings.map((warning) => `Warning: ${warning}.`).join('\n') };
   } catch (thrown) {
     const { message, hint } = toDroverError(thrown);

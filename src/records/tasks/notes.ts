@@ -31,6 +31,8 @@ export const OWN_FILES = [
   'plan.json',
 ];
 
+const DENIAL = `${DROVER}: Denied: `;
+
 export interface Note {
   task: string;
   at: string;
@@ -74,8 +76,17 @@ export function readTaskText(root: string, id: string, name: string = PROGRESS_F
 
 /** What agents and people have noted on a task, each with its author in front: "ada: Added the table". */
 export function notesOn(root: string, id: string): string[] {
+  return allNotes(root, id).filter((note) => !note.startsWith(DENIAL));
+}
+
+/** drover's notes of what the task's agents were not allowed to do. */
+export function denialsOn(root: string, id: string): string[] {
+  return allNotes(root, id).flatMap((note) => (note.startsWith(DENIAL) ? note.slice(`${DROVER}: `.length) : []));
+}
+
+function allNotes(root: string, id: string): string[] {
   const notes = readTaskText(root, id).split(/^- \d{4}-\S+ /m);
-  return notes.map((note) => note.trim()).filter((note) => note !== '' && !note.startsWith(`${DROVER}: Denied: `));
+  return notes.map((note) => note.trim()).filter(Boolean);
 }
 
 /** What a task's agent said of its work, or else its last note. It has its author in front. */

@@ -97,6 +97,9 @@ export type Usage = v.InferOutput<typeof UsageSchema>;
 export type Signals = { [Name in keyof typeof SIGNALS]?: v.InferOutput<(typeof SIGNALS)[Name]> };
 export type Signal<Name extends keyof Signals> = Omit<NonNullable<Signals[Name]>, 'at'>;
 
+/** In a run's folder: the commands and folders for which the hook may approve a shell command. */
+export const PERMIT_FILE = 'permit.json';
+
 export function newRunId(): string {
   return `${isoTime().replace(/[-:]|\..*/g, '')}-${randomSuffix(6)}`;
 }

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { commandsFor, entriesToAllow } from '../../../src/engine/runtimes/permissions.js';
+import { entriesToAllow, isPermitted } from '../../../src/engine/runtimes/command-check.js';
+import { commandsFor } from '../../../src/engine/runtimes/permissions.js';
 import { makeProject } from '../../support/project.js';
 import { promptOf, standInCli } from '../../support/stand-in-cli.js';
 
@@ -16,6 +17,29 @@ test.each([
 ])('with the gate %s, `%s` lacks %j', (gate, command, lacking) => {
   const commands = commandsFor({ permissions: 'project', worktree: {} }, { gates: [gate], own: [], hasTask: true });
   expect(entriesToAllow(command, commands)).toEqual(lacking);
+});
+
+test.each([
+  ['for f in *.js; do wc -l $f; done', true],
+  ['FOO=1 timeout 20 node -e "$(git --no-pager show HEAD:a.js)" > out.log 2>&1', true],
+  ["cd test && git status && sed -n '/^a/p' one.js", true],
+  ['S=/tmp/scratch; cat > $S/a.py <<END\nprint({"a": 1})\nEND\npython3 "$S/a.py"', true],
+  ['echo $(git push)', false],
+  ['cat <<END\n$(curl x)\nEND', false],
+  ['rm -rf "$(pwd)/../other"', false],
+  ['S=a; S=/etc; rm -rf $S', false],
+  ['for f in a; do rm -rf ~/$f; done', false],
+  ['(cd a); rm -rf ../other', false],
+  ['find /tmp -name x | xargs rm', false],
+  ['git -C /tmp/main merge x', false],
+  ['echo x > /etc/motd', false],
+  ['cd; rm -rf *', false],
+  ['if then', false],
+])('the hook approves `%s`: %s', (command, isApproved) => {
+  const commands = commandsFor({ permissions: 'project', worktree: {} }, { gates: [], own: [], hasTask: true });
+  expect(isPermitted(command, { ...commands, folders: ['/tmp/work', '/tmp/scratch'] }, '/tmp/work', {})).toBe(
+    isApproved,
+  );
 });
 
 test('what the user allows is not denied, and the narrow list has only git, drover and the gates', () => {

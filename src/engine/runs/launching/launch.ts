@@ -113,6 +113,8 @@ export async function launchRun(
   const launch = runtime.launch({
     commands: settings.skip_permissions ? { ...commands, deny: [] } : commands,
     failureLog: failureLog !== undefined && existsSync(failureLog) ? failureLog : undefined,
+    approves: config.permissions === 'project',
+    worktree: checkout.top,
     scratchFolder,
     readable: task ? handedOn(root, task).map(({ path }) => path) : [],
     root,

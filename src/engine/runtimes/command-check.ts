@@ -1,0 +1,73 @@
+/**
+ * Holds a whole shell command against the lists. Claude Code refuses loops, substitutions and variables even where each
+ * program in them is allowed, so drover's hook approves those that it can see through.
+ */
+
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { readScript, type Word } from '../../platform/process/shell-script.js';
+import { unique } from '../../platform/text/lists.js';
+import type { Commands } from './permissions.js';
+import { covers } from './permissions.js';
+
+/** What a run's `PERMIT_FILE` holds. */
+export interface Permit extends Commands {
+  /** The folders that a command may name. */
+  folders: string[];
+}
+
+/** Programs that only start the command which follows their own options. */
+const WRAPPERS = /^((timeout|time|nice|env|xargs|command)( +(-\S+|\d\S*|\w+=\S*|\{\}))* +)+/;
+const GIT_OPTIONS = /^git( +(--no-pager|-P|-C +\S+))+/;
+/** Commands that change files or the folder, so that an unknown argument could reach outside the worktree. */
+const CHANGES_FILES = /^(rm|mv|cp|ln|chmod|tee|touch|mkdir|tar|cd|find|sed .*-i\S*|git -C)( |$)/;
+const MOST_PLACES = 1024;
+
+/** The entries that would let a denied command run. */
+export function entriesToAllow(command: string, commands: Commands): string[] {
+  const programs = readScript(command)?.commands.map(lineOf) ?? [command];
+  return unique(programs.flatMap((line) => entryLacking(line.replace(GIT_OPTIONS, 'git'), commands) ?? []));
+}
+
+/** Whether each program of a command is allowed, and nothing in it names a path outside the permit's folders. */
+export function isPermitted(command: string, permit: Permit, cwd: string, variables: Record<string, string>): boolean {
+  const script = readScript(command, { ...variables, PWD: cwd });
+  if (!script || entriesToAllow(command, permit).length > 0) return false;
+
+  // A `cd` may fail or be in a subshell, so a path must be inside from each folder that the script may be in.
+  const places = [cwd];
+  const isInside = ({ text }: Word): boolean => {
+    const path = text.replace(/^-[\w-]+=/, '');
+    if (path.startsWith('~')) return false;
+    // A pattern such as /^a/p only looks like a path.
+    if (path.startsWith('/') && !/^\/[*?]/.test(path) && !existsSync(`/${path.split('/')[1]}`)) return true;
+    const isIn = (whole: string): boolean =>
+      whole === '/dev/null' || permit.folders.some((folder) => `${whole}/`.startsWith(`${folder}/`));
+    return places.every((place) => isIn(resolve(place, path)));
+  };
+
+  for (const words of script.commands) {
+    const [name, ...args] = words;
+    const isOpenEnded = words.some(({ isUnknown }) => isUnknown) || name?.text === 'xargs';
+    if (name?.isUnknown || (isOpenEnded && CHANGES_FILES.test(lineOf(words))) || !args.every(isInside)) return false;
+    if (name?.text !== 'cd') continue;
+    if (args.length !== 1 || args[0]?.text === '-') return false;
+    places.push(...places.map((place) => resolve(place, args[0]?.text ?? '')));
+    if (places.length > MOST_PLACES) return false;
+  }
+  return script.redirected.every((word) => !word.isUnknown && isInside(word));
+}
+
+function lineOf(words: Word[]): string {
+  return words
+    .map(({ text }) => text)
+    .join(' ')
+    .replace(WRAPPERS, '');
+}
+
+function entryLacking(line: string, { allow, deny }: Commands): string | undefined {
+  const denied = deny.find((entry) => covers(entry, line));
+  // A gate's entry may begin with variables, which the line no longer has.
+  if (denied === undefined && allow.some((entry) => covers(entry.replace(/^(\w+=\S* +)+/, ''), line))) return undefined;
+  return denied ?? /^\S*( [a-z][a-z-]*(?= |$))?/.exec(line)?.[0];
+}
