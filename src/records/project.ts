@@ -43,7 +43,10 @@ export function isInitialized(root: string): boolean {
   return statOf(join(root, CONFIG_FILE)) !== undefined;
 }
 
-/** The primary checkout, from any subfolder, linked worktree or submodule. It need not be initialized. */
+/**
+ * The primary checkout, from any subfolder or linked worktree. It need not be initialized. A submodule is a project of
+ * its own, unless only a repository around it is initialized.
+ */
 export function findRoot(cwd: string, env: Environment): string | undefined {
   if (env.DROVER_ROOT) {
     const root = resolve(cwd, env.DROVER_ROOT);
@@ -55,14 +58,12 @@ export function findRoot(cwd: string, env: Environment): string | undefined {
     );
   }
 
-  let checkout = findCheckout(cwd);
-  while (checkout) {
+  const nearest = findCheckout(cwd);
+  for (let checkout = nearest; checkout; checkout = superprojectOf(checkout.top)) {
     const root = primaryOf(checkout);
-    const outer = isInitialized(root) ? undefined : superprojectOf(checkout.top);
-    if (!outer) return root;
-    checkout = outer;
+    if (isInitialized(root)) return root;
   }
-  return undefined;
+  return nearest && primaryOf(nearest);
 }
 
 export function requireRepository(cwd: string, env: Environment): string {

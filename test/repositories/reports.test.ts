@@ -1,0 +1,32 @@
+// Situations in which users of similar tools have reported failures.
+
+import { describe, expect, test } from 'vitest';
+import { makeProject, makeRepository, projectAt } from '../support/project.js';
+
+function addSubmodule(outer, path) {
+  outer.git('-c', 'protocol.file.allow=always', 'submodule', 'add', makeRepository().root, path);
+  outer.git('commit', '-qm', 'Add a submodule');
+  return projectAt(outer.path(path), outer.outside);
+}
+
+describe('layouts', () => {
+  test('work that is begun in a submodule lands there, and not in the repository around it', async () => {
+    const outer = makeRepository();
+    const inner = addSubmodule(outer, 'libs/lib');
+    await inner.json('init');
+    await inner.json('task', 'add', 'a', '--run', 'touch a');
+
+    expect((await inner.run()).status).toBe(0);
+    expect([inner.exists('a'), outer.exists('a'), outer.exists('.plans')]).toEqual([true, false, false]);
+    expect(outer.git('status', '--porcelain')).toBe(' M libs/lib');
+  });
+
+  test('a tag with the name of the target is not taken for it', async () => {
+    const project = await makeProject({ gates: { test: 'test -f newer' } });
+    project.git('tag', 'trunk');
+    project.commit({ newer: '' });
+    project.task('a', { run: 'cp newer a' });
+
+    expect([(await project.run()).status, project.exists('a')]).toEqual([0, true]);
+  });
+});
