@@ -21,6 +21,18 @@ describe('layouts', () => {
     expect(outer.git('status', '--porcelain')).toBe(' M libs/lib');
   });
 
+  test('with a separate git folder, a linked worktree finds the project', async () => {
+    const project = makeRepository();
+    project.git('init', '-q', '--separate-git-dir', project.path('../store.git'));
+    project.git('worktree', 'add', '-q', '../linked');
+    await project.json('init');
+    await projectAt(project.path('../linked')).json('task', 'add', 'a', '--run', 'touch a');
+
+    expect([(await project.run()).status, project.exists('a')]).toEqual([0, true]);
+    await project.json('uninstall', '--yes');
+    expect(project.exists('../store.git/drover-primary')).toBe(false);
+  });
+
   test('a tag with the name of the target is not taken for it', async () => {
     const project = await makeProject({ gates: { test: 'test -f newer' } });
     project.git('tag', 'trunk');

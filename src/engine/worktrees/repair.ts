@@ -1,3 +1,4 @@
+import { notePrimary } from '../../platform/disk/checkout.js';
 import { listJson } from '../../platform/disk/json.js';
 import { brokenLinks, repairLink } from '../../platform/git/worktree-links.js';
 import { pathOf, withWorktreeLock } from '../../platform/git/worktrees.js';
@@ -11,6 +12,7 @@ import { worktreesOf } from './worktree-paths.js';
 /** Brings worktrees and their records back together, after the repository or its worktrees have been moved. */
 export async function repairWorktrees(context: Context): Promise<void> {
   const { root } = context;
+  notePrimary(root);
   const worktrees = worktreesOf(root);
   if (brokenLinks(worktrees).length > 0) {
     await withWorktreeLock(worktrees, () => brokenLinks(worktrees).forEach(repairLink));

@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { observe } from '../../engine/reconciler/observe.js';
 import { refreshStatusFile } from '../../engine/reporting/status-file.js';
 import { detectRuntime, SHELL } from '../../engine/runtimes/registry.js';
-import { commonFolderOf, worktreeHolding } from '../../platform/disk/checkout.js';
+import { commonFolderOf, notePrimary, worktreeHolding } from '../../platform/disk/checkout.js';
 import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { rewriteText } from '../../platform/disk/text-file.js';
@@ -74,6 +74,7 @@ export async function initProject(
   const detected = await detectGates(userCheckout(root, target));
   const fresh = isInitialized(root) ? undefined : chooseConfig(root, target, detected, env, defaults);
   await hideFromGit(root, !wasInitialized);
+  notePrimary(root);
 
   const created = await withLock(lockPath(root, 'config'), () => {
     const createIfMissing = (path: string, content: string): boolean => !existsSync(path) && writeAtomic(path, content);

@@ -1,7 +1,7 @@
 /** Finds repositories by reading `.git`, since starting git would cost more than most commands do. */
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { readIfPresent, statOf } from './files.js';
+import { readIfPresent, statOf, writeAtomic } from './files.js';
 
 export interface Checkout {
   /** The top folder of this worktree. */
@@ -41,13 +41,33 @@ export function commonFolderOf(top: string): string {
 
 /** The repository's main worktree. For a bare repository, which has none, the repository's own folder. */
 export function primaryOf({ top, gitFolder, commonFolder }: Checkout): string {
-  if (gitFolder === commonFolder) return top;
+  return gitFolder === commonFolder ? top : primaryOfFolder(commonFolder);
+}
 
+function primaryOfFolder(commonFolder: string): string {
   const parent = dirname(commonFolder);
   if (basename(commonFolder) === '.git' || checkoutAt(parent)?.gitFolder === commonFolder) return parent;
 
+  const noted = readIfPresent(primaryNotePath(commonFolder));
+  if (noted && checkoutAt(noted)?.gitFolder === commonFolder) return noted;
+
   const worktree = /^\s*worktree = (.*)$/m.exec(readIfPresent(join(commonFolder, 'config')) ?? '')?.[1];
   return resolve(commonFolder, worktree ?? '.');
+}
+
+/** After `--separate-git-dir`, git does not record where the main worktree is. Linked worktrees need to know. */
+export function notePrimary(top: string): void {
+  const checkout = checkoutAt(top);
+  if (
+    checkout &&
+    checkout.gitFolder === checkout.commonFolder &&
+    primaryOfFolder(checkout.commonFolder) !== checkout.top
+  )
+    writeAtomic(primaryNotePath(checkout.commonFolder), checkout.top);
+}
+
+export function primaryNotePath(commonFolder: string): string {
+  return join(commonFolder, 'drover-primary');
 }
 
 /** The checkout that has `top` as a submodule. */

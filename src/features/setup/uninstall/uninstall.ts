@@ -13,7 +13,7 @@ import { removeTaskWorktree } from '../../../engine/worktrees/clean.js';
 import { repairWorktrees } from '../../../engine/worktrees/repair.js';
 import { projectTarget } from '../../../engine/worktrees/target.js';
 import { worktreesOf } from '../../../engine/worktrees/worktree-paths.js';
-import { commonFolderOf } from '../../../platform/disk/checkout.js';
+import { commonFolderOf, primaryNotePath } from '../../../platform/disk/checkout.js';
 import { listFolder, readIfPresent, removeFile, removeTree } from '../../../platform/disk/files.js';
 import { writeJson } from '../../../platform/disk/json.js';
 import { lockOwner, withLock } from '../../../platform/disk/lock.js';
@@ -93,6 +93,7 @@ export async function uninstallFrom(context: Context, discardsWork: boolean): Pr
   if (listFolder(worktreesFolder).length === 0) removeFile(join(worktreesFolder, '.gitignore'));
   for (const folder of [join(root, '.plans'), join(root, '.claude'), worktreesFolder, ...inGit]) removeIfEmpty(folder);
   if (existsSync(excludePath(root))) rewriteText(excludePath(root), (text = '') => withoutOurPatterns(text));
+  removeFile(primaryNotePath(common));
 }
 
 async function removeWorktreesAndRefs(context: Context, discardsWork: boolean): Promise<void> {
