@@ -42,3 +42,30 @@ describe('layouts', () => {
     expect([(await project.run()).status, project.exists('a')]).toEqual([0, true]);
   });
 });
+
+describe('a file that was committed before its `text` attribute', () => {
+  async function withOldLineEnds() {
+    const project = await makeProject();
+    project.commit({ 'old one.bat': 'x\r\n' });
+    project.commit({ '.gitattributes': '*.bat text eol=crlf\n' });
+    return project;
+  }
+
+  test('is no part of the work, and leaves nothing to rescue', async () => {
+    const project = await withOldLineEnds();
+    project.task('a', { run: 'touch a *.bat' });
+
+    expect((await project.run()).status).toBe(0);
+    expect(project.git('diff', '--name-only', 'trunk~', 'trunk')).toBe('a');
+    expect(project.git('for-each-ref', 'refs/drover/rescue')).toBe('');
+  });
+
+  test('is converted when the work stages it', async () => {
+    const project = await withOldLineEnds();
+    project.git('switch', '-qc', 'other');
+    project.task('a', { run: 'git add --renormalize .' });
+
+    expect((await project.run()).status).toBe(0);
+    expect(project.git('cat-file', '-s', 'trunk:old one.bat')).toBe('2');
+  });
+});

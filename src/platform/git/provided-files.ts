@@ -6,6 +6,7 @@ import type { Checkout } from '../disk/checkout.js';
 import { listFolder, readIfPresent, statOf } from '../disk/files.js';
 import { shortHash } from '../text/names.js';
 import { type GitOptions, git, gitList } from './git.js';
+import { readStatus } from './status.js';
 import { scratchCommit, withScratchFolder } from './trees.js';
 
 const MADE_LIST = 'drover-made';
@@ -22,18 +23,22 @@ export function recordCopied({ gitFolder }: Checkout, paths: string[]): void {
   if (paths.length > 0) appendFileSync(join(gitFolder, 'drover-copied'), `${paths.join('\0')}\0`);
 }
 
-/** Edited, deleted and untracked files, less those that were provided. */
+/** Edited, deleted and untracked files, less those that were provided and those that only look edited. */
 export async function uncommittedPaths(checkout: Checkout): Promise<string[]> {
   const provided = providedFiles(checkout);
-  const status = await gitList(checkout.top, ['status', '--porcelain', '--no-renames', '--untracked-files=all', '-z']);
-  return status.filter((line) => !(line.startsWith('??') && provided.has(line.slice(3)))).map((line) => line.slice(3));
+  const changes = await readStatus(checkout.top, 'all');
+  return changes
+    .filter(({ kind, path }) => (kind === 'untracked' ? !provided.has(path) : kind === 'changed'))
+    .map(({ path }) => path);
 }
 
-/** `git add --all`, less the files that were provided. */
+/** `git add --all`, less the files that were provided and those that only look edited. */
 export async function stageWork(checkout: Checkout, options: GitOptions = {}): Promise<void> {
   const { top } = checkout;
   const provided = providedFiles(checkout);
-  await git(top, ['add', '--all'], options);
+  const untouched = (await readStatus(top, 'no')).filter(({ kind }) => kind === 'untouched');
+  const pathspecs = ['.', ...untouched.map(({ path }) => `:(exclude,literal)${path}`)].join('\0');
+  await git(top, ['add', '--all', '--pathspec-from-file=-', '--pathspec-file-nul'], { ...options, input: pathspecs });
   if (provided.size === 0) return;
 
   const added = await gitList(
