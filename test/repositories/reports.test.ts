@@ -69,3 +69,32 @@ describe('a file that was committed before its `text` attribute', () => {
     expect(project.git('cat-file', '-s', 'trunk:old one.bat')).toBe('2');
   });
 });
+
+describe('a pointer that the work has committed', () => {
+  const commit = 'git add -A; git commit -qm work';
+
+  test('is sent back if it leads to a repository that is no submodule', async () => {
+    const project = await makeProject({ attempts: 1 });
+    project.task('a', { run: `git clone -q . app; ${commit}` });
+
+    expect((await project.run()).attention[0].reason).toContain('app was added as a pointer');
+    expect(project.git('ls-tree', 'trunk', 'app')).toBe('');
+  });
+
+  test("is sent back if the submodule's repository lacks its commit", async () => {
+    const project = await makeProject({ attempts: 1 });
+    addSubmodule(project, 'lib');
+    project.task('a', { run: `(cd lib; touch new; ${commit}); ${commit}` });
+
+    expect((await project.run()).attention[0].reason).toContain('the submodule lib has changes');
+  });
+
+  test("lands if the submodule's repository has its commit", async () => {
+    const project = await makeProject({ attempts: 1 });
+    addSubmodule(project, 'lib').commit({ newer: '' });
+    project.task('a', { run: `git -C lib checkout -q origin/trunk; ${commit}` });
+
+    expect((await project.run()).landed).toHaveLength(1);
+    expect(project.git('rev-parse', 'trunk:lib')).toBe(project.git('-C', 'lib', 'rev-parse', 'HEAD'));
+  });
+});

@@ -1,13 +1,13 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { branchOf, type Checkout, checkoutAt, isMerging } from '../disk/checkout.js';
+import { branchOf, type Checkout, checkoutAt, isMerging, submodulePaths } from '../disk/checkout.js';
 import { statOf } from '../disk/files.js';
 import { listSome } from '../text/names.js';
 import { printable } from '../text/terminal.js';
 import { git, gitList, identityEnvironment, resolveCommit, WITHOUT_HOOKS } from './git.js';
 import { stageWork, uncommittedPaths } from './provided-files.js';
 import { rescue } from './rescue.js';
-import { isPublished } from './submodules.js';
+import { isPublished, linkPaths } from './submodules.js';
 
 export interface Leftovers {
   paths: string[];
@@ -15,9 +15,22 @@ export interface Leftovers {
   obstacle?: string;
 }
 
-export async function leftoversIn(checkout: Checkout): Promise<Leftovers> {
+/** With `bases`, the revisions that the work builds on, pointers to other repositories in its commits are checked too. */
+export async function leftoversIn(checkout: Checkout, bases: string[] = []): Promise<Leftovers> {
   const paths = await uncommittedPaths(checkout);
-  return { paths, obstacle: await findObstacle(checkout, paths) };
+  const links = bases.length > 0 ? await linksNotIn(checkout, bases) : [];
+  return { paths, obstacle: await findObstacle(checkout, paths, links) };
+}
+
+/** The pointers to other repositories that differ from those in every one of `bases`. */
+async function linksNotIn(checkout: Checkout, bases: string[]): Promise<string[]> {
+  const diff = ['diff', '--cached', '--name-only', '--no-renames', '--ignore-submodules=none', '-z'];
+  let links = await linkPaths(checkout);
+  for (const base of bases) {
+    if (links.length === 0 || !(await resolveCommit(checkout.top, base))) continue;
+    links = await gitList(checkout.top, [...diff, base, '--', ...links.map((path) => `:(literal)${path}`)]);
+  }
+  return links;
 }
 
 /**
@@ -55,7 +68,7 @@ async function returnToBranch({ top }: Checkout, branch: string): Promise<void> 
   await git(top, ['symbolic-ref', 'HEAD', ref]);
 }
 
-async function findObstacle(checkout: Checkout, paths: string[]): Promise<string | undefined> {
+async function findObstacle(checkout: Checkout, paths: string[], links: string[]): Promise<string | undefined> {
   const { top, gitFolder } = checkout;
   if (['rebase-merge', 'rebase-apply'].some((name) => existsSync(join(gitFolder, name))))
     return 'a rebase is unfinished';
@@ -64,7 +77,12 @@ async function findObstacle(checkout: Checkout, paths: string[]): Promise<string
   const nested = paths.find((path) => path.endsWith('/'));
   if (nested) return `${nested} is a git repository of its own; delete its .git, or make it a submodule`;
 
-  for (const path of paths) {
+  const declared = submodulePaths(top);
+  const stray = links.find((path) => !declared.includes(path) && existsSync(join(top, path)));
+  if (stray)
+    return `${stray} was added as a pointer to a git repository, without its files; run \`git rm --cached\` on it and delete its .git, or make it a submodule`;
+
+  for (const path of [...paths, ...links]) {
     const submodule = checkoutAt(join(top, path));
     if (submodule && ((await uncommittedPaths(submodule)).length > 0 || !(await isPublished(submodule.top)))) {
       return `the submodule ${path} has changes that its own repository lacks, and nobody could follow a pointer to them`;

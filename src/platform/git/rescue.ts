@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { type Checkout, checkoutAt } from '../disk/checkout.js';
-import { listFolder, readFrom } from '../disk/files.js';
 import { DroverError } from '../errors.js';
 import { toSafeName } from '../text/names.js';
 import { printable } from '../text/terminal.js';
 import { isoTime } from '../time.js';
-import { git, gitList, identityEnvironment, isAncestor, resolveCommit } from './git.js';
+import { git, identityEnvironment, isAncestor, resolveCommit } from './git.js';
 import { snapshot, uncommittedPaths } from './provided-files.js';
+import { linkPaths } from './submodules.js';
 
 interface Repository {
   root: string;
@@ -45,13 +45,7 @@ export async function rescue(
  * `<ref>-<path>`. Any other repository may have more to it than we know how to save, and stops the removal.
  */
 async function rescueSubmodules(root: string, ref: string, outer: Checkout, changes: string[]): Promise<void> {
-  const links = (mayHaveLinks(outer) ? await gitList(outer.top, ['ls-files', '--stage', '-z']) : []).filter((entry) =>
-    entry.startsWith('160000'),
-  );
-  const paths = [
-    ...links.map((entry) => entry.slice(entry.indexOf('\t') + 1)),
-    ...changes.filter((path) => path.endsWith('/')),
-  ];
+  const paths = [...(await linkPaths(outer)), ...changes.filter((path) => path.endsWith('/'))];
 
   for (const path of paths.filter((each) => existsSync(join(outer.top, each, '.git')))) {
     const inner = checkoutAt(join(outer.top, path));
@@ -85,14 +79,6 @@ async function rescueSubmodules(root: string, ref: string, outer: Checkout, chan
     ]);
     await verify(root, innerRef, commit);
   }
-}
-
-/** An index has each mode as four bytes, so without those of a link it has none. A split one is in two files. */
-function mayHaveLinks({ gitFolder }: Checkout): boolean {
-  const index = readFrom(join(gitFolder, 'index'), 0);
-  return (
-    index.includes(Buffer.from([0, 0, 0xe0, 0])) || listFolder(gitFolder).some((name) => name.startsWith('sharedindex'))
-  );
 }
 
 async function commitRescue(cwd: string, tree: string, parents: string[], name: string): Promise<string> {

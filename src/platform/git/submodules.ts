@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkoutAt } from '../disk/checkout.js';
-import { git, tryGit } from './git.js';
+import { type Checkout, checkoutAt } from '../disk/checkout.js';
+import { listFolder, readFrom } from '../disk/files.js';
+import { git, gitList, tryGit } from './git.js';
 
 /**
  * Checks out a worktree's submodules. One that the user has under `source` is cloned from there, which needs no
@@ -29,4 +30,18 @@ export async function updateSubmodules(top: string, source: string, force: boole
 /** Whether a repository's HEAD is a commit that its origin has, so that a pointer to it can be followed. */
 export async function isPublished(top: string): Promise<boolean> {
   return (await git(top, ['for-each-ref', '--count=1', '--contains=HEAD', 'refs/remotes', 'refs/tags'])) !== '';
+}
+
+/** The paths at which the index points to a commit of another repository, whether or not `.gitmodules` lists them. */
+export async function linkPaths(checkout: Checkout): Promise<string[]> {
+  const entries = mayHaveLinks(checkout) ? await gitList(checkout.top, ['ls-files', '--stage', '-z']) : [];
+  return entries.filter((entry) => entry.startsWith('160000')).map((entry) => entry.slice(entry.indexOf('\t') + 1));
+}
+
+/** An index has each mode as four bytes, so without those of a link it has none. A split one is in two files. */
+function mayHaveLinks({ gitFolder }: Checkout): boolean {
+  const index = readFrom(join(gitFolder, 'index'), 0);
+  return (
+    index.includes(Buffer.from([0, 0, 0xe0, 0])) || listFolder(gitFolder).some((name) => name.startsWith('sharedindex'))
+  );
 }

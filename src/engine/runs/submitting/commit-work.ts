@@ -30,7 +30,7 @@ export async function commitWork(engine: Engine, task: Task, work: Work, summary
 
   const { branch } = placeOf(root, task.id);
   clearStaleLocks(checkout, branch);
-  const leftovers = await leftoversIn(checkout);
+  const leftovers = await leftoversIn(checkout, [work.base ?? [], readTarget(engine, task.id).ref].flat());
   if (leftovers.obstacle) return { obstacle: leftovers.obstacle };
 
   const compose = (subject: string): string =>
