@@ -46,14 +46,14 @@ describe('layouts', () => {
 describe('a file that was committed before its `text` attribute', () => {
   async function withOldLineEnds() {
     const project = await makeProject();
-    project.commit({ 'old one.bat': 'x\r\n' });
-    project.commit({ '.gitattributes': '*.bat text eol=crlf\n' });
+    project.commit({ 'tools/old one.bat': 'x\r\n' });
+    project.commit({ '.gitattributes': '*.bat text eol=crlf\n', '.gitignore': 'tools\n' });
     return project;
   }
 
   test('is no part of the work, and leaves nothing to rescue', async () => {
     const project = await withOldLineEnds();
-    project.task('a', { run: 'touch a *.bat' });
+    project.task('a', { run: 'touch a tools/*.bat' });
 
     expect((await project.run()).status).toBe(0);
     expect(project.git('diff', '--name-only', 'trunk~', 'trunk')).toBe('a');
@@ -66,7 +66,7 @@ describe('a file that was committed before its `text` attribute', () => {
     project.task('a', { run: 'git add --renormalize .' });
 
     expect((await project.run()).status).toBe(0);
-    expect(project.git('cat-file', '-s', 'trunk:old one.bat')).toBe('2');
+    expect(project.git('cat-file', '-s', 'trunk:tools/old one.bat')).toBe('2');
   });
 });
 

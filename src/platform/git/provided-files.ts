@@ -37,8 +37,12 @@ export async function stageWork(checkout: Checkout, options: GitOptions = {}): P
   const { top } = checkout;
   const provided = providedFiles(checkout);
   const untouched = (await readStatus(top, 'no')).filter(({ kind }) => kind === 'untouched');
-  const pathspecs = ['.', ...untouched.map(({ path }) => `:(exclude,literal)${path}`)].join('\0');
-  await git(top, ['add', '--all', '--pathspec-from-file=-', '--pathspec-file-nul'], { ...options, input: pathspecs });
+  await git(top, ['add', '--all'], options);
+  // `git add` refuses to exclude a path that is in an ignored folder, so these are taken back afterwards.
+  if (untouched.length > 0) {
+    const input = untouched.map(({ path }) => `:(literal)${path}\0`).join('');
+    await git(top, ['reset', '--quiet', '--pathspec-from-file=-', '--pathspec-file-nul'], { ...options, input });
+  }
   if (provided.size === 0) return;
 
   const added = await gitList(
