@@ -98,3 +98,23 @@ describe('a pointer that the work has committed', () => {
     expect(project.git('rev-parse', 'trunk:lib')).toBe(project.git('-C', 'lib', 'rev-parse', 'HEAD'));
   });
 });
+
+test('uninstall removes what was made under an earlier prefix and folder, but not a copy of the history', async () => {
+  const project = makeRepository();
+  project.git('branch', 'drover');
+  await project.json('init');
+  const gates = { test: 'true' };
+  for (const [id, settings] of Object.entries({
+    a: { gates, branch_prefix: 'old' },
+    b: { gates, branch_prefix: 'new', worktree: { folder: 'build/trees' } },
+  })) {
+    project.configure(settings);
+    project.task(id, { run: `touch ${id}` });
+    await project.run();
+  }
+  project.git('branch', 'saved-plans', 'old/plans');
+
+  await project.json('uninstall', '--yes');
+  expect(project.git('branch', '--format=%(refname:short)').split('\n')).toEqual(['drover', 'saved-plans', 'trunk']);
+  expect(['build', `${project.root}.drover`].filter(project.exists)).toEqual([]);
+});

@@ -29,7 +29,7 @@ export function worktreesFolder(root: string): string {
 
 export function branchPrefix(root: string): string {
   const chosen = settingsOf(root)?.branch_prefix;
-  if (chosen !== undefined) return /\w$/.test(chosen) && !chosen.endsWith('_') ? `${chosen}/` : chosen;
+  if (chosen !== undefined) return withSeparator(chosen);
 
   const isTaken = (): boolean => hasBranch(root, 'drover') || hasBranch(root, `${SPARE_PREFIX}plans`);
   const prefix = defaultPrefixes.get(root) ?? (isTaken() ? SPARE_PREFIX : USUAL_PREFIX);
@@ -47,9 +47,19 @@ export function historyRef(root: string): string {
   return `refs/heads/${historyBranch(root)}`;
 }
 
+/** Whether a config with this `branch_prefix`, or with none, would give the history this name. */
+export function isHistoryName(branch: string, chosen: string | undefined): boolean {
+  const prefixes = chosen === undefined ? [USUAL_PREFIX, SPARE_PREFIX] : [withSeparator(chosen)];
+  return prefixes.some((prefix) => branch === `${prefix}plans`);
+}
+
 /** Whether drover has given a branch its name, as one of a kind. */
 export function isNamedAs(root: string, kind: 'plan' | 'undo', branch: string): boolean {
   return [branchPrefix(root), USUAL_PREFIX].some((prefix) => branch.startsWith(`${prefix}${kind}/`));
+}
+
+function withSeparator(prefix: string): string {
+  return /\w$/.test(prefix) && !prefix.endsWith('_') ? `${prefix}/` : prefix;
 }
 
 function settingsOf(root: string): Config | undefined {

@@ -16,9 +16,9 @@ import { uncommittedPaths } from '../../../platform/git/provided-files.js';
 import { isWhole, worktreeOn } from '../../../platform/git/worktree-list.js';
 import { namesOf, ownCheckout, pathOf } from '../../../platform/git/worktrees.js';
 import { unique } from '../../../platform/text/lists.js';
-import { historyBranch, historyRef, isNamedAs } from '../../../records/config/places.js';
+import { historyBranch, isHistoryName, isNamedAs } from '../../../records/config/places.js';
 import type { Config } from '../../../records/config/schema.js';
-import { CLAIMS_FILE, livePath, STATUS_FILE } from '../../../records/project.js';
+import { CLAIMS_FILE, CONFIG_FILE, livePath, STATUS_FILE } from '../../../records/project.js';
 import { readBacklog } from '../../../records/tasks/backlog.js';
 import { readAllWork } from '../../../records/work/work.js';
 
@@ -49,7 +49,8 @@ export interface Inventory {
 
 export async function takeInventory(root: string, config: Config): Promise<Inventory> {
   const worktrees = ownWorktrees(root);
-  const refs = await ownRefs(root, config, worktrees);
+  const histories = await historyBranches(root);
+  const refs = await ownRefs(root, config, worktrees, histories);
   const tip = await resolveCommit(root, projectTarget(config).ref);
   const hasLanded = async (cwd: string, revision: string, landed?: string): Promise<boolean> => {
     const commit = await resolveCommit(cwd, revision);
@@ -57,7 +58,8 @@ export async function takeInventory(root: string, config: Config): Promise<Inven
   };
 
   const unlanded = refs.filter((ref) => ref.startsWith(RESCUE_REFS));
-  for (const ref of refs.filter((each) => each.startsWith('refs/heads/') && each !== historyRef(root))) {
+  const isHistory = (ref: string): boolean => histories.some((branch) => ref === `refs/heads/${branch}`);
+  for (const ref of refs.filter((each) => each.startsWith('refs/heads/') && !isHistory(each))) {
     const landed = worktrees.find(({ branch }) => ref === `refs/heads/${branch}`)?.landed;
     if (!(await hasLanded(root, ref, landed))) unlanded.push(ref);
   }
@@ -115,13 +117,25 @@ function ownWorktrees(root: string): OwnWorktree[] {
   });
 }
 
-async function ownRefs(root: string, config: Config, worktrees: OwnWorktree[]): Promise<string[]> {
+/** The history, and those begun under an earlier prefix. The config on such a branch tells it from a user's copy. */
+async function historyBranches(root: string): Promise<string[]> {
+  const listed = await git(root, ['for-each-ref', '--format=%(refname) %(committeremail)', 'refs/heads']);
+  const branches = [historyBranch(root)];
+  for (const [, branch = ''] of listed.matchAll(/^refs\/heads\/(\S*plans) <drover@drover>$/gm)) {
+    const { output } = await tryGit(root, ['cat-file', 'blob', `refs/heads/${branch}:${CONFIG_FILE}`]);
+    const prefix = /^["']?branch_prefix["']?\s*:\s*["']?([^\s"']+)/m.exec(output)?.[1];
+    if (isHistoryName(branch, prefix)) branches.push(branch);
+  }
+  return unique(branches);
+}
+
+async function ownRefs(root: string, config: Config, worktrees: OwnWorktree[], histories: string[]): Promise<string[]> {
   const { tasks, children } = readBacklog(root);
   const ofTasks = tasks.flatMap(({ id, branch = '' }) =>
     isNamedAs(root, children(id).length > 0 ? 'plan' : 'undo', branch) ? [branch] : [],
   );
   const branches: string[] = [];
-  for (const branch of [historyBranch(root), ...ofTasks, ...worktrees.flatMap((each) => each.branch ?? [])]) {
+  for (const branch of [...histories, ...ofTasks, ...worktrees.flatMap((each) => each.branch ?? [])]) {
     const top = await worktreeOn(root, branch);
     const isInUse = top !== undefined && !worktrees.some(({ checkout }) => checkout?.top === top);
     if (!isInUse && branch !== config.target) branches.push(`refs/heads/${branch}`);

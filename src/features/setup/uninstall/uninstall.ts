@@ -1,7 +1,7 @@
 /** Takes drover out of a repository. Each step can be repeated, and what shows that it was there is removed last. */
 
 import { existsSync, rmdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import * as v from 'valibot';
 import { engineFor } from '../../../engine/engine.js';
 import { endOrphanGate } from '../../../engine/gates/run.js';
@@ -20,9 +20,10 @@ import { lockOwner, withLock } from '../../../platform/disk/lock.js';
 import { rewriteText } from '../../../platform/disk/text-file.js';
 import { DroverError } from '../../../platform/errors.js';
 import { git, resolveCommit } from '../../../platform/git/git.js';
-import { gitFoldersOf } from '../../../platform/git/worktree-list.js';
+import { gitFoldersOf, isWhole, linkedWorktrees } from '../../../platform/git/worktree-list.js';
 import { clearHalfMade } from '../../../platform/git/worktrees.js';
 import { splitLines } from '../../../platform/text/encoding.js';
+import { unique } from '../../../platform/text/lists.js';
 import { indent } from '../../../platform/text/terminal.js';
 import { checkedOutBranch, readConfig } from '../../../records/config/config.js';
 import { type Config, ConfigSchema } from '../../../records/config/schema.js';
@@ -77,7 +78,7 @@ export function refuseUnlanded(unlanded: string[]): void {
 export async function uninstallFrom(context: Context, discardsWork: boolean): Promise<void> {
   const { root } = context;
   const common = commonFolderOf(root);
-  const { folder: worktreesFolder } = worktreesOf(root);
+  const worktreesFolders = foldersOfWorktrees(root);
   refuseWhileRunning(root);
   await withLock(lockPath(root, 'reconciler'), () => removeWorktreesAndRefs(context, discardsWork), 0);
 
@@ -90,8 +91,8 @@ export async function uninstallFrom(context: Context, discardsWork: boolean): Pr
 
   for (const file of await ownFiles(root)) removeTree(join(root, file));
   const inGit = ['worktrees', 'refs/drover', 'logs/refs/drover'].map((name) => join(common, name));
-  if (listFolder(worktreesFolder).length === 0) removeFile(join(worktreesFolder, '.gitignore'));
-  for (const folder of [join(root, '.plans'), join(root, '.claude'), worktreesFolder, ...inGit]) removeIfEmpty(folder);
+  for (const folder of worktreesFolders) removeWorktreesFolder(root, folder);
+  for (const folder of [join(root, '.plans'), join(root, '.claude'), ...inGit]) removeIfEmpty(folder);
   if (existsSync(excludePath(root))) rewriteText(excludePath(root), (text = '') => withoutOurPatterns(text));
   removeFile(primaryNotePath(common));
 }
@@ -134,6 +135,19 @@ function withoutOurPatterns(text: string): string {
     ALWAYS_HIDDEN.includes(line.trim()) ||
     (line.trim() === '/.plans/' && lines[index + 1]?.trim() === ALWAYS_HIDDEN[0]);
   return lines.filter((line, index) => !isOurs(line, index)).join('');
+}
+
+/** Worktrees that were made before `worktree.folder` changed are in another folder than new ones. */
+function foldersOfWorktrees(root: string): string[] {
+  const ours = linkedWorktrees(root).filter(isWhole);
+  return unique([worktreesOf(root).folder, ...ours.map(({ top }) => dirname(top))]);
+}
+
+/** Inside the checkout, the folders that lead to it go too. Elsewhere they may serve other repositories. */
+function removeWorktreesFolder(root: string, folder: string): void {
+  if (listFolder(folder).length === 0) removeFile(join(folder, '.gitignore'));
+  removeIfEmpty(folder);
+  for (let above = dirname(folder); above.startsWith(root + sep); above = dirname(above)) removeIfEmpty(above);
 }
 
 function removeIfEmpty(folder: string): void {
