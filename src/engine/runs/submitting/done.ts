@@ -136,7 +136,7 @@ async function finishRun(engine: Engine, work: Work, run: string, completion: Ch
 
   const checkout = checkoutAt(worktreePath(root, work.task));
   if (checkout && !isReadOnly(completion.terms)) {
-    const dirty = await uncommittedWork(checkout);
+    const dirty = await uncommittedWork(engine, work.task, checkout);
     const { paths: committed } = await pinHead(engine, work.task, checkout);
     if (isModel && dirty.length + committed.length === 0 && !completion.unchanged && !completion.mayChangeNothing)
       throw nothingChanged();
@@ -174,7 +174,7 @@ async function finishByHand(engine: Engine, completion: Checked): Promise<Comple
   }
 
   const landsNothing = isReadOnly(terms) || (unchanged && checkout !== kept);
-  const dirty = landsNothing ? [] : await uncommittedWork(checkout);
+  const dirty = landsNothing ? [] : await uncommittedWork(engine, id, checkout);
   const pin = landsNothing ? { commit: tip, base: tip, paths: [] } : await pinHead(engine, id, checkout);
   const committed = pin.paths;
   const isEmpty = committed.length === 0 && !unchanged && !completion.mayChangeNothing && actor !== HUMAN;
@@ -237,8 +237,9 @@ function requireFinishable({ root, actor }: Context, id: string): Task {
   throw new DroverError('not_ready', `${id} is ${task.status === 'open' ? 'not ready' : task.status}`, hint);
 }
 
-async function uncommittedWork(checkout: Checkout): Promise<string[]> {
-  const { paths, obstacle } = await leftoversIn(checkout);
+async function uncommittedWork(engine: Engine, id: string, checkout: Checkout): Promise<string[]> {
+  const bases = [readWork(engine.root, id)?.base ?? [], readTarget(engine, id).ref].flat();
+  const { paths, obstacle } = await leftoversIn(checkout, bases);
   if (obstacle) throw new DroverError('usage', obstacle, 'Fix that, then run `drover done` again.');
   // A team that commits `.plans/` always has changes there, and they are no part of any task.
   return paths.filter((path) => !isCoordinationFile(path));
