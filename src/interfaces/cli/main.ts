@@ -14,7 +14,9 @@ export async function main(words: string[]): Promise<number> {
   try {
     return await dispatch(words);
   } catch (thrown) {
-    const { code, message, hint, exitStatus, place } = toDroverError(thrown);
+    const { code, message, hint: advice, exitStatus, place } = toDroverError(thrown);
+    const hasHiddenSpace = code === 'usage' && words.some((word) => word.includes('\u00a0'));
+    const hint = hasHiddenSpace ? `The command has a no-break space: type a plain one there. ${advice}` : advice;
     const flags = words.includes('--') ? words.slice(0, words.indexOf('--')) : words;
     if (flags.includes('--json')) printJson({ error: { code, message, hint, ...place } });
     else narrate(`drover: ${message}\n${hint}`);

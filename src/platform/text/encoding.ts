@@ -14,6 +14,10 @@ export interface Text {
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 /** UTF-8 among other bytes, or a whole word beyond ASCII, as in Cyrillic and East Asian code pages. */
 const NOT_WINDOWS_1252 = /\xc3[\xa0-\xbf]|\xe2\x80|^\xef\xbb\xbf|(?=[\x80-\xff]{0,3}[\xc0-\xff])[\x80-\xff]{4}/;
+/** A character of Shift-JIS. Its second byte is often ASCII, so its words need not show a run of high bytes. */
+const SHIFT_JIS_CHARACTER = /[\x81-\x9f\xe0-\xea][\x40-\x7e\x80-\xfc]/g;
+/** Bytes that could be a word in Shift-JIS, but are Western punctuation and letters, as in “I’m or šaš. */
+const WESTERN = /^(?:[\x84\x85\x8a\x8c\x8e\x91-\x97\x9a\x9c\x9e][A-Za-z\x85\x91-\x97])+$/;
 const BOM = '\ufeff';
 
 export function decode(bytes: Buffer): Text {
@@ -25,10 +29,10 @@ export function decode(bytes: Buffer): Text {
     });
   }
 
-  const mismatch = encoding === 'windows-1252' ? NOT_WINDOWS_1252.exec(bytes.toString('latin1')) : null;
+  const mismatch = encoding === 'windows-1252' && findOtherCodePage(bytes.toString('latin1'));
   if (mismatch) {
     const line = splitLines(raw.slice(0, mismatch.index)).length;
-    const reason = 'mixes encodings, or is in a code page other than Windows-1252';
+    const reason = 'mixes encodings, or is in a code page other than Windows-1252, such as Shift-JIS';
     throw new DroverError('invalid', reason, 'Save the file as UTF-8.', { line });
   }
 
@@ -48,7 +52,7 @@ export function encode({ text, encoding, bom }: Text): Buffer {
     return index < 0 ? character : String.fromCharCode(0x80 + index);
   });
   const bytes = Buffer.from(narrowed, 'latin1');
-  const readsBack = !NOT_WINDOWS_1252.test(narrowed) && decodeAs(bytes, detectEncoding(bytes)) === text;
+  const readsBack = !findOtherCodePage(narrowed) && decodeAs(bytes, detectEncoding(bytes)) === text;
   return readsBack ? bytes : Buffer.from(text);
 }
 
@@ -71,6 +75,17 @@ export function refuseConflictMarkers(text: string): void {
 
   const line = splitLines(text.slice(0, marker.index)).length;
   throw new DroverError('invalid', 'has git conflict markers', 'Keep one side and delete the marker lines.', { line });
+}
+
+/** Finds a sign that these bytes, given as Latin-1, are not Windows-1252. */
+function findOtherCodePage(bytes: string): RegExpExecArray | undefined {
+  const sign = NOT_WINDOWS_1252.exec(bytes) ?? /[\x81\x8d\x8f\x90\x9d]/.exec(bytes);
+  if (sign) return sign;
+
+  // Shift-JIS has no other high bytes but its half-width kana.
+  if (/[\x80-\xa0\xe0-\xff]/.test(bytes.replace(SHIFT_JIS_CHARACTER, ''))) return undefined;
+  const words = bytes.matchAll(/(?:[\x81-\x9f][\x40-\x7e\x80-\xfc]){2,}|[\x83\x88][\x40-\x7e\x80-\xfc]/g);
+  return [...words].find(([word]) => !WESTERN.test(word));
 }
 
 function detectEncoding(bytes: Buffer): Encoding {

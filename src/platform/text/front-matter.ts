@@ -27,6 +27,11 @@ export function parseMarkdown(text: string, knownKeys: readonly string[] = []): 
   const data: Record<string, unknown> = Object.create(null);
   for (const [typed, value] of Object.entries(parsed.data)) {
     const key = knownKeys.includes(normalizeKey(typed)) ? normalizeKey(typed) : typed;
+    const unspaced = /^([\w-]+):\S* /.exec(typed)?.[1] ?? '';
+    if (knownKeys.includes(normalizeKey(unspaced))) {
+      const reason = `there is no space after "${unspaced}:"`;
+      throw new DroverError('invalid', reason, 'Write it as `key: value`.', { line: parsed.lineOf([typed]) });
+    }
     if (key in data) {
       throw new DroverError('invalid', `${key} appears twice`, 'Delete one of them.', { line: parsed.lineOf([typed]) });
     }
@@ -61,6 +66,10 @@ function split(text: string): Parts {
   const opening = /^\s*---[ \t]*(?:ya?ml[ \t]*)?(?:\r\n|\r|\n|$)/.exec(text)?.[0];
   if (opening === undefined) {
     if (text.startsWith('<<<<<<< ')) refuseConflictMarkers(text);
+    if (/^\s*(`{3,}|~{3,}) ?(markdown|md|ya?ml)?\s+---\s+[\w-]+:/.test(text))
+      throw new DroverError('invalid', 'the front matter is inside a code fence', 'Delete the two fence lines.', {
+        line: 1,
+      });
     if (!/^---[a-z]/i.test(text)) return { opening: '', yaml: '', closing: '', body: text };
     throw new DroverError('invalid', 'front matter must be YAML', 'Begin the file with a line of just `---`.', {
       line: 1,

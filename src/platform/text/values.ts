@@ -20,6 +20,16 @@ export function reading<Input, Output>(
 
 export const text: v.GenericSchema<string> = v.string('text');
 
+/**
+ * A command copied from a web page may have no-break spaces, at which a shell does not split words. They become spaces,
+ * except inside quotes and from a here-document on.
+ */
+export function withPlainSpaces(command: string): string {
+  return command.replace(/'[^']*'|"(?:\\.|[^"\\])*"|\\.|<<.*|\u00a0/gs, (part) => (part === '\u00a0' ? ' ' : part));
+}
+
+export const commandText: v.GenericSchema<string> = v.pipe(text, v.transform(withPlainSpaces));
+
 export const flag = reading<boolean, boolean>('true or false', (input) => {
   if (/^(true|yes|on)$/i.test(String(input))) return true;
   return /^(false|no|off)$/i.test(String(input)) ? false : undefined;

@@ -30,11 +30,14 @@ export function parseYaml(source: string, firstLine = 1): Yaml {
   const refuse = ({ offset, reason }: Fault, hint: string): DroverError =>
     new DroverError('invalid', reason, hint, { line: lineAt(offset) });
 
-  if (source.length > MAX_LENGTH || nestingOf(source) > MAX_NESTING) {
-    throw refuse({ offset: 0, reason: 'the YAML passes the limit of 256 KB or 100 levels' }, 'Make it smaller.');
-  }
+  if (source.length > MAX_LENGTH)
+    throw refuse({ offset: 0, reason: 'the YAML passes the limit of 256 KB' }, 'Make it smaller.');
+  if (nestingOf(source) > MAX_NESTING)
+    throw refuse({ offset: 0, reason: `the YAML passes the limit of ${MAX_NESTING} levels` }, 'Flatten it.');
 
-  const { document, fault } = parseLoosely(withPlainSpacing(source));
+  const { document, fault } = parseLoosely(withoutFence(withPlainSpacing(source)));
+  const unspaced = findUnspacedKey(source, document, fault);
+  if (unspaced) throw refuse(unspaced, 'Write it as `key: value`.');
   if (fault) {
     refuseConflictMarkers('\n'.repeat(firstLine - 1) + source);
     throw refuse(
@@ -79,6 +82,21 @@ function withPlainSpacing(source: string): string {
   return source
     .replace(/\r(?!\n)/g, '\n')
     .replace(/^[ \u00a0]*(?:-|[\w.-]+\u00a0?:)[ \u00a0]+/gm, (lead) => lead.replaceAll('\u00a0', ' '));
+}
+
+/** Turns the Markdown code fence around a pasted text into comments. Offsets do not change. */
+function withoutFence(source: string): string {
+  return /^\s*(```|~~~)/.test(source) ? source.replace(/^(?:`|~)(?=(?:``+|~~+) ?\w*\s*$)/gm, '#') : source;
+}
+
+/** YAML reads `status:done` as one word, and then complains of something else. */
+function findUnspacedKey(source: string, document: Document, fault: Fault | undefined): Fault | undefined {
+  const offset = fault?.offset ?? (isScalar(document.contents) ? document.contents.range?.[0] : undefined);
+  if (offset === undefined) return undefined;
+
+  const line = source.slice(source.lastIndexOf('\n', offset) + 1);
+  const key = /^[ \t]*([\w-]+):(?!\/\/)\S/.exec(line)?.[1];
+  return key === undefined ? undefined : { offset, reason: `there is no space after "${key}:"` };
 }
 
 /** Blanks out each refused value with as many letters, so that offsets hold, and puts its text in the node. */

@@ -9,6 +9,7 @@ import {
   reading,
   text,
   wholeNumber,
+  withPlainSpaces,
 } from '../../platform/text/values.js';
 import { FORMAT_VERSION } from '../project.js';
 import { ChannelSchema, EnvSchema, GitHubSchema, ServiceSchema } from './services.js';
@@ -16,6 +17,7 @@ import { ChannelSchema, EnvSchema, GitHubSchema, ServiceSchema } from './service
 const shellCommand = v.pipe(
   v.string('a shell command'),
   v.check((command) => command.trim() !== '', 'a shell command'),
+  v.transform(withPlainSpaces),
 );
 
 const namedCommands = v.pipe(
@@ -27,7 +29,7 @@ const namedCommands = v.pipe(
 const command = reading<string | string[], string | string[]>(
   'a shell command or a list, such as [./bot.sh]',
   (input) => {
-    if (typeof input === 'string') return input.trim() || undefined;
+    if (typeof input === 'string') return withPlainSpaces(input.trim()) || undefined;
     return Array.isArray(input) && input.length > 0 && input.every((word) => typeof word === 'string')
       ? input
       : undefined;

@@ -1,7 +1,7 @@
 /** The settings for what lies outside the repository. None of them holds a secret: they name where one is. */
 
 import * as v from 'valibot';
-import { duration, flag, list, oneOf, text, wholeNumber } from '../../platform/text/values.js';
+import { commandText, duration, flag, list, oneOf, text, wholeNumber } from '../../platform/text/values.js';
 
 export const NOTICE_KINDS = ['needs_you', 'failed', 'plan_done', 'budget', 'commons'] as const;
 export type NoticeKind = (typeof NOTICE_KINDS)[number];
@@ -40,14 +40,14 @@ export const ChannelSchema = v.strictObject({
   slack: v.optional(destination),
   discord: v.optional(destination),
   webhook: v.optional(destination),
-  command: v.optional(text),
+  command: v.optional(commandText),
   on: v.optional(v.pipe(list, v.array(oneOf(NOTICE_KINDS))), [...NOTICE_KINDS]),
 });
 
 export const ServiceSchema = v.strictObject({
   url: v.optional(address),
   token_env: v.optional(variable),
-  token_command: v.optional(text),
+  token_command: v.optional(commandText),
   refresh: v.optional(duration, '5m'),
   header: v.optional(v.pipe(text, v.regex(/^[\w-]+$/, "a header's name")), 'Authorization'),
   /** Goes before the credential. Default: `Bearer` in Authorization, and nothing elsewhere. */

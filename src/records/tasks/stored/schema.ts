@@ -1,7 +1,18 @@
 import * as v from 'valibot';
 import { DroverError } from '../../../platform/errors.js';
 import { parseGlob } from '../../../platform/globs/parse.js';
-import { flag, isRecord, list, oneOf, reading, splitList, text, wholeNumber } from '../../../platform/text/values.js';
+import {
+  commandText,
+  flag,
+  isRecord,
+  list,
+  oneOf,
+  reading,
+  splitList,
+  text,
+  wholeNumber,
+  withPlainSpaces,
+} from '../../../platform/text/values.js';
 import { BudgetSchema } from '../../config/schema.js';
 import { STEP_ENTRIES } from './step-keys.js';
 
@@ -55,10 +66,12 @@ const paths = v.pipe(
 const gates = reading<string | string[] | Record<string, string>, string[] | Record<string, string>>(
   'a command, a list of commands, or names with commands',
   (input) => {
-    if (typeof input === 'string') return [input];
-    const isCommands =
-      (Array.isArray(input) || isRecord(input)) && Object.values(input).every((item) => typeof item === 'string');
-    return isCommands ? (input as string[] | Record<string, string>) : undefined;
+    const commands = typeof input === 'string' ? [input] : input;
+    if (!Array.isArray(commands) && !isRecord(commands)) return undefined;
+    if (!Object.values(commands).every((item) => typeof item === 'string')) return undefined;
+
+    const named = Object.entries(commands).map(([name, command]) => [name, withPlainSpaces(command)] as const);
+    return Array.isArray(commands) ? named.map(([, command]) => command) : Object.fromEntries(named);
   },
 );
 
@@ -86,7 +99,7 @@ export const FieldsSchema = v.looseObject({
   role: v.optional(text),
   runtime: v.optional(text),
   model: v.optional(text),
-  run: v.optional(text),
+  run: v.optional(commandText),
   /** The work exists already, on this branch. On a parent: its children land there, and then the branch as a whole. */
   branch: v.optional(text),
   reverts: v.optional(list),

@@ -2,7 +2,17 @@
 
 import * as v from 'valibot';
 import { isSafeName } from '../../../platform/text/names.js';
-import { branchName, duration, flag, list, oneOf, reading, text, wholeNumber } from '../../../platform/text/values.js';
+import {
+  branchName,
+  duration,
+  flag,
+  list,
+  oneOf,
+  reading,
+  text,
+  wholeNumber,
+  withPlainSpaces,
+} from '../../../platform/text/values.js';
 
 export const VERDICTS = ['approved', 'rejected'] as const;
 export type Verdict = (typeof VERDICTS)[number];
@@ -16,7 +26,7 @@ export type Condition =
 
 export function parseCondition(typed: string): Condition | undefined {
   const command = /^\$\((.*\S.*)\)$/s.exec(typed.trim())?.[1];
-  if (command !== undefined) return { kind: 'command', command };
+  if (command !== undefined) return { kind: 'command', command: withPlainSpaces(command) };
 
   const [, step, word] = /^(\S+) +(?:is +)?(approved|rejected)$/.exec(typed.trim()) ?? [];
   if (step !== undefined) return { kind: 'verdict', step, verdict: word as Verdict };
