@@ -7,7 +7,7 @@ import type { Step } from '../../records/plans/plan.js';
 import { stepName } from '../../records/plans/plan.js';
 import { requireTask } from '../../records/tasks/backlog.js';
 import type { Graph } from '../../records/tasks/graph.js';
-import { ancestorsOf, findCycles, graphOf, statusOf } from '../../records/tasks/graph.js';
+import { ancestorsOf, findBlockingCycles, findCycles, graphOf, statusOf } from '../../records/tasks/graph.js';
 import { describeCycle } from '../../records/tasks/problems.js';
 import { toTask } from '../../records/tasks/stored/task-file.js';
 import { convert } from './items/fields.js';
@@ -140,7 +140,7 @@ function fitToGraph(steps: Step[]): Remark[] {
     if (step) step.fields.needs = step.fields.needs?.filter((need) => !step.guessed?.includes(need));
   }
   const graph = graphNow();
-  for (const cycle of findCycles(graph, byId.keys())) {
+  for (const cycle of findBlockingCycles(graph, byId.keys())) {
     const step = byId.get(cycle[0] ?? '');
     if (step) remark(step, 'cycle', `${describeCycle(cycle)}; none of these can start until one need is removed`);
   }

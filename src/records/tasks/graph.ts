@@ -170,7 +170,7 @@ export function closureOf(graph: Graph, ids: string[]): Set<string> {
 }
 
 /** Cycles that can be reached from `starts`, each a path that ends where it begins. No task is in two of them. */
-export function findCycles(graph: Graph, starts: Iterable<string>): string[][] {
+export function findCycles(graph: Graph, starts: Iterable<string>, edgesOf: typeof waitsFor = waitsFor): string[][] {
   const cycles: string[][] = [];
   const reported = new Set<string>();
   const state = new Map<string, 'entered' | 'left'>();
@@ -184,7 +184,7 @@ export function findCycles(graph: Graph, starts: Iterable<string>): string[][] {
       for (const member of cycle) reported.add(member);
     } else if (!state.has(id)) {
       state.set(id, 'entered');
-      path.push({ id, rest: waitsFor(graph, id).reverse() });
+      path.push({ id, rest: edgesOf(graph, id).reverse() });
     }
   };
 
@@ -203,6 +203,14 @@ export function findCycles(graph: Graph, starts: Iterable<string>): string[][] {
   return cycles;
 }
 
+/** The cycles that keep work from starting. A finished task waits for nothing, so a ring through one is left out. */
+export function findBlockingCycles(graph: Graph, starts: Iterable<string>): string[][] {
+  return findCycles(graph, starts, (_, id) => {
+    const task = graph.get(id);
+    return task && isFinished(statusOf(graph, task)) ? [] : waitsFor(graph, id);
+  });
+}
+
 /** The cycles among unfinished tasks. Each has a member that has a parent, or both needs and is needed. */
 export function cyclesAmong(graph: Graph, tasks: Task[]): string[][] {
   const linked = tasks.filter(({ needs, parent }) => needs.length > 0 || parent !== undefined);
@@ -210,7 +218,7 @@ export function cyclesAmong(graph: Graph, tasks: Task[]): string[][] {
   const suspects = linked
     .filter(({ id, parent, status }) => !isFinished(status) && (parent !== undefined || needed.has(id)))
     .map(({ id }) => id);
-  return findCycles(graph, suspects);
+  return findBlockingCycles(graph, suspects);
 }
 
 /** Best first: by priority, then age, then id. */

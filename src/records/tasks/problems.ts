@@ -4,7 +4,7 @@ import { DroverError, type Place } from '../../platform/errors.js';
 import { splitLines } from '../../platform/text/encoding.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import type { Backlog } from './backlog.js';
-import { cyclesAmong, findCycles, type Graph, isFinished } from './graph.js';
+import { cyclesAmong, findBlockingCycles, findCycles, type Graph, isFinished } from './graph.js';
 import type { Problem, Task } from './stored/schema.js';
 import { taskFileName } from './stored/task-file.js';
 
@@ -35,7 +35,7 @@ export function findProblems(root: string, backlog: Backlog): Map<string, Proble
 export function problemOf(root: string, graph: Graph, task: Task): Problem | undefined {
   if (task.problem || isFinished(task.status)) return task.problem;
 
-  const cycle = findCycles(graph, [task.id]).find((ids) => ids.includes(task.id));
+  const cycle = findBlockingCycles(graph, [task.id]).find((ids) => ids.includes(task.id));
   const dangling = danglingLink(root, graph, task, () => []);
   return dangling ?? (cycle && locate(root, task.id, 'needs', describeCycle(cycle), CYCLE_HINT));
 }
