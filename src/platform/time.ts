@@ -45,7 +45,11 @@ const CLOCK =
 
 /** A time as people and programs write it, in UTC unless it has a zone. NaN if its day and month could be swapped. */
 export function parseTime(typed: string): number {
-  const text = typed.trim().slice(0, 80);
+  // JavaScript, and so Linear, puts the zone's name in brackets after its offset.
+  const text = typed
+    .trim()
+    .slice(0, 80)
+    .replace(/(?<=[+-]\d{4}) \(.*/, '');
   if (/^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(text)) return Date.parse(text);
 
   const [clock = '', hour = '0', minute = '0', second = '0', fraction = '0', half, zoneHours = '0', zoneMinutes = '0'] =

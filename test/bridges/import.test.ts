@@ -1,22 +1,11 @@
 import { mkdirSync, readdirSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { exportTasks, importTasks, listTasks, setTask, showTask } from '../../src/index.js';
+import { exportTasks, importTasks, setTask, showTask } from '../../src/index.js';
+import { importing } from '../support/importing.js';
 import { makeProject } from '../support/project.js';
 import { SOURCES } from '../support/sources.js';
 
-async function importing(files, path = Object.keys(files)[0], project = undefined) {
-  const into = project ?? (await makeProject());
-  for (const [name, content] of Object.entries(files)) into.write(`../in/${name}`, content);
-  const result = await importTasks({ path: `../in/${path}` }, { cwd: into.root });
-  const tasks = await listTasks({ all: true }, { cwd: into.root });
-  const graph = tasks
-    .map(({ id, status, parent, needs }) =>
-      [id, status, parent && `in ${parent}`, ...needs.map((need) => `<${need}`)].filter(Boolean).join(' '),
-    )
-    .sort();
-  return { ...result, project: into, graph, byId: Object.fromEntries(tasks.map((task) => [task.id, task])) };
-}
 const bead = (id, keys = {}, edges = {}) =>
   `${JSON.stringify({ id, title: id, status: 'open', issue_type: 'task', ...keys, dependencies: Object.entries(edges).map(([to, type]) => ({ depends_on_id: to, type })) })}\n`;
 

@@ -18,6 +18,7 @@ import { readTaskMaster } from './formats/task-master.js';
 import { isBrief, readBrief } from './formats/vbrief.js';
 import type { Collection, SourceFile } from './items/item.js';
 import { fieldsOf, MAX_IMPORT_BYTES, recordsOf } from './items/item.js';
+import { refuseLargeJson, refuseLargeMarkdown } from './items/limits.js';
 
 const MAX_ENTRIES = 100_000;
 const MAX_FOLDER_DEPTH = 16;
@@ -25,12 +26,12 @@ const FORMATS =
   'beads, Backlog.md, Task Master, spec-kit, vBRIEF, task_plan.md trees, Claude Code tasks, Markdown checklists, CSV and JSON';
 
 /** `shown` is the path as messages give it. */
-export function readCollections(path: string, shown: string): Collection[] {
+export function readCollections(path: string, shown: string, map?: SourceFile['map']): Collection[] {
   const stats = statOf(path);
   if (!stats) throw new DroverError('not_found', `there is no file or folder ${shown}`, 'Check the path.');
 
   const real = realpathSync(path);
-  const collections = stats.isDirectory() ? readFolder(real, shown) : readFile(load(real, shown));
+  const collections = stats.isDirectory() ? readFolder(real, shown) : readFile({ ...load(real, shown), map });
   if (collections.length > 0) return collections;
 
   const isPlan = !stats.isDirectory() && /^(## |\[\[?(steps|legs|template)|formula ?=)/m.test(load(real, shown).text);
@@ -109,10 +110,13 @@ function readFolder(folder: string, shown: string): Collection[] {
 }
 
 function load(path: string, file: string): SourceFile {
-  return { path, file, text: inFile(file, () => readText(path, MAX_IMPORT_BYTES))?.text ?? '' };
+  const source = { path, file, text: inFile(file, () => readText(path, MAX_IMPORT_BYTES))?.text ?? '' };
+  refuseLargeMarkdown(source);
+  return source;
 }
 
 function jsonIn({ file, text }: SourceFile): unknown {
+  refuseLargeJson(text, file);
   return inFile(file, () => parseJson(text));
 }
 
@@ -130,7 +134,7 @@ function filesUnder(top: string, shown: string): string[] {
     if (files.length + folders.length > MAX_ENTRIES || depth > MAX_FOLDER_DEPTH)
       throw new DroverError(
         'invalid',
-        `has more than ${MAX_ENTRIES} files, or ${MAX_FOLDER_DEPTH} levels`,
+        `has more than ${depth > MAX_FOLDER_DEPTH ? `${MAX_FOLDER_DEPTH} levels of folders` : `${MAX_ENTRIES} files`}`,
         'Name the folder that the tasks are in.',
         { file: shown },
       );

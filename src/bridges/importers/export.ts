@@ -10,7 +10,7 @@ import { readTaskText } from '../../records/tasks/notes.js';
 import type { Fields, Status } from '../../records/tasks/stored/schema.js';
 import { readTaskFile, refuseInvalid, toTask } from '../../records/tasks/stored/task-file.js';
 import { BEADS_STATUS } from './formats/beads.js';
-import { FORMULA_START } from './formats/table.js';
+import { FORMULA_START } from './formats/csv-rows.js';
 
 export const EXPORT_FORMATS = ['beads', 'json', 'csv', 'markdown'] as const;
 export type ExportFormat = (typeof EXPORT_FORMATS)[number];

@@ -34,7 +34,9 @@ export function compose(document: ForeignFile, composing: Composing, trail: stri
   if (trail.includes(path) || trail.length > MAX_BASES)
     throw new DroverError(
       'invalid',
-      `this formula comes to extend itself, or more than ${MAX_BASES} others`,
+      trail.includes(path)
+        ? 'this formula comes to extend itself'
+        : `more than ${MAX_BASES} formulas extend each other`,
       'Remove one `extends`.',
       placeOf('extends'),
     );

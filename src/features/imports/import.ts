@@ -4,18 +4,17 @@ import { existsSync } from 'node:fs';
 import { join, relative, resolve, sep } from 'node:path';
 import * as v from 'valibot';
 import { type Collection, type Remark, sectionsOf } from '../../bridges/importers/items/item.js';
+import { refuseTooMany } from '../../bridges/importers/items/limits.js';
 import { byOwnId, linkCollection } from '../../bridges/importers/link.js';
 import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { readIfPresent, removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { listJson, readJson } from '../../platform/disk/json.js';
-import { DroverError } from '../../platform/errors.js';
 import { groupBy, unique } from '../../platform/text/lists.js';
 import { plural, shortHash, slugify, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import type { Applied } from '../../records/plans/apply.js';
 import { type Comparing, compareSteps, type Definitions } from '../../records/plans/compare.js';
-import { MAX_STEPS } from '../../records/plans/markdown.js';
 import type { Step } from '../../records/plans/plan.js';
 import { type Context, plansPath } from '../../records/project.js';
 import { readArchive } from '../../records/tasks/archive.js';
@@ -25,8 +24,6 @@ import { type Batch, type OnProgress, writeBatch } from '../../records/tasks/sto
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import { readTaskFile, taskFileName } from '../../records/tasks/stored/task-file.js';
 import { needsFirst } from '../../records/tasks/waves.js';
-
-const TOO_MANY_HINT = 'Import it in parts, or leave out what is closed.';
 
 const LedgerSchema = v.object({
   format: v.string(),
@@ -58,8 +55,7 @@ export function importCollections(
   { isDryRun, isTrusted, progress }: Importing,
 ): Promise<Imported> {
   const { root } = context;
-  if (collections.reduce((count, { items }) => count + items.length, 0) > MAX_STEPS)
-    throw new DroverError('invalid', `more than ${MAX_STEPS} tasks`, TOO_MANY_HINT);
+  refuseTooMany(collections.reduce((count, { items }) => count + items.length, 0));
 
   return withTasksLock(root, async () => {
     const backlog = withArchive(root, readBacklog(root));

@@ -14,7 +14,7 @@ export function readText(path: string, limit: number = MAX_BYTES): Text | undefi
   if (!stats.isFile()) throw new DroverError('invalid', 'not a regular file', 'Put a text file at this path.');
   if (stats.size > limit) {
     const reason = `larger than the limit of ${limit / 2 ** 20} MB`;
-    throw new DroverError('invalid', reason, 'Move bulky content to a file of its own.');
+    throw new DroverError('invalid', reason, 'Split it, or move bulky content to a file of its own.');
   }
 
   const bytes = unlessMissing(() => readFileSync(path));

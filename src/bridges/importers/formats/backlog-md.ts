@@ -4,9 +4,10 @@ import { basename, dirname, join, relative } from 'node:path';
 import { DroverError } from '../../../platform/errors.js';
 import type { Markdown } from '../../../platform/text/front-matter.js';
 import { parseMarkdown } from '../../../platform/text/front-matter.js';
-import { omit } from '../../../platform/text/lists.js';
+import { groupBy, omit } from '../../../platform/text/lists.js';
 import type { Collection, Item, Remark, Skipped, SourceFile } from '../items/item.js';
 import { folderName, textOf, textsOf } from '../items/item.js';
+import { refuseTooMany } from '../items/limits.js';
 
 const HOME = /^(.*)\/(tasks|completed|drafts|archive|docs|decisions|milestones)\//;
 const NAMED = /^([A-Za-z][A-Za-z_]*-\d+(?:\.\d+)*)(?: ?-+ ?(.*))?\.md$/;
@@ -50,12 +51,28 @@ export function readBacklogFolder(home: string, files: SourceFile[]): Collection
     else if (subfolder === 'archive') collection.skipped.push({ id, reason: 'archived' });
     else if (id === undefined && !isBacklogTask(source)) collection.skipped.push({ reason: 'not a task' });
     else collection.items.push(toItem(source, subfolder, collection.remarks));
+    refuseTooMany(collection.items.length, source.file);
   }
 
   collection.items.sort((a, b) => (a.id ?? '').localeCompare(b.id ?? '', 'en', { numeric: true }));
-  const alias = (id: string): string =>
-    /^draft/i.test(id) ? id.toLowerCase() : id.replace(/^[A-Za-z_]+-/, '').replace(/(^|\.)0+(?=\d)/g, '$1');
+  collection.remarks.push(...respelledIds(collection.items));
   return { format: 'Backlog.md', source: home, qualifier: folderName(join(home, 'tasks')), alias, ...collection };
+}
+
+function alias(id: string): string {
+  return (/^draft/i.test(id) ? id.toLowerCase() : id.replace(/^[A-Za-z_]+-/, '')).replace(/(^|[.-])0+(?=\d)/g, '$1');
+}
+
+/** Reports each id that is another spelling of an earlier one. Both tasks are kept. */
+function respelledIds(items: Item[]): Remark[] {
+  return [...groupBy(items, ({ id = '' }) => alias(id)).values()].flatMap(([first, ...others]) =>
+    others
+      .filter(({ id }) => id !== first?.id)
+      .map(({ id, place }): Remark => {
+        const message = `${id} and ${first?.id} are one id in Backlog.md; both tasks are kept`;
+        return { kind: 'duplicate', task: id, message, ...place };
+      }),
+  );
 }
 
 function toItem({ path, file, text }: SourceFile, subfolder: string, remarks: Remark[]): Item {

@@ -5,12 +5,13 @@ import { parseJson } from '../../../platform/disk/json.js';
 import { readText } from '../../../platform/disk/text-file.js';
 import type { Place } from '../../../platform/errors.js';
 import { atLine, DroverError, inFile } from '../../../platform/errors.js';
-import { refuseConflictMarkers, splitLines } from '../../../platform/text/encoding.js';
+import { refuseConflictMarkers } from '../../../platform/text/encoding.js';
 import { groupBy, omit } from '../../../platform/text/lists.js';
 import { isRecord } from '../../../platform/text/values.js';
 import type { Status } from '../../../records/tasks/stored/schema.js';
 import type { Collection, Item, Skipped, SourceFile } from '../items/item.js';
 import { fieldsOf, folderName, MAX_IMPORT_BYTES, recordsOf, sectionsOf, textOf } from '../items/item.js';
+import { refuseLargeJson, refuseTooMany } from '../items/limits.js';
 
 const BLOCKING = ['blocks', 'conditional-blocks', 'waits-for'];
 const NOT_WORK = ['agent', 'message', 'merge-request', 'role', 'rig', 'event'];
@@ -40,18 +41,17 @@ export function isBeads(text: string): boolean {
 }
 
 export function readBeads({ path, file, text }: SourceFile): Collection {
-  const rows = jsonRows(text, file);
   // A table dump keeps dependencies, labels and comments in separate files.
   const beside = (name: string): Map<unknown, Row[]> => {
     const dump = basename(path) === 'issues.jsonl' ? readText(join(dirname(path), name), MAX_IMPORT_BYTES) : undefined;
-    const dumped = jsonRows(dump?.text ?? '', join(dirname(file), name)).map(({ row }) => row);
+    const dumped = Array.from(jsonRows(dump?.text ?? '', join(dirname(file), name)), ({ row }) => row);
     return groupBy(dumped, (row) => row.issue_id);
   };
   const [edges, labels, comments] = ['dependencies.jsonl', 'labels.jsonl', 'comments.jsonl'].map(beside);
 
   const items: Item[] = [];
   const skipped: Skipped[] = [];
-  for (const { row, line } of rows) {
+  for (const { row, line } of jsonRows(text, file)) {
     const reason = reasonToLeaveOut(row);
     if (reason) skipped.push({ id: textOf(row.id), reason });
     else {
@@ -61,22 +61,26 @@ export function readBeads({ path, file, text }: SourceFile): Collection {
         comments: comments?.get(row.id),
         ...row,
       };
-      items.push(toItem(whole, { file, line }));
+      refuseTooMany(items.push(toItem(whole, { file, line })), file);
     }
   }
   return { format: 'beads', source: path, qualifier: folderName(path), items, skipped };
 }
 
-function jsonRows(text: string, file: string): { row: Row; line: number }[] {
+/** Parses each line only when it is asked for. */
+function* jsonRows(text: string, file: string): Generator<{ row: Row; line: number }> {
   inFile(file, () => refuseConflictMarkers(text));
-  return splitLines(text).flatMap((source, index) => {
-    const line = index + 1;
-    if (source.trim() === '') return [];
+  let line = 0;
+  for (const [source] of text.matchAll(/[^\r\n]*(?:\r\n?|\n|$)/g)) {
+    line++;
+    if (source.trim() === '') continue;
 
-    const row = inFile(file, () => atLine(line, () => parseJson(source)));
-    if (isRecord(row)) return [{ row, line }];
-    throw new DroverError('invalid', 'expected a JSON object', 'Put one record on each line.', { file, line });
-  });
+    refuseLargeJson(source, file);
+    const row = inFile(file, () => atLine(line, () => parseJson(source.trimEnd())));
+    if (!isRecord(row))
+      throw new DroverError('invalid', 'expected a JSON object', 'Put one record on each line.', { file, line });
+    yield { row, line };
+  }
 }
 
 function reasonToLeaveOut(row: Row): string | undefined {

@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { append } from '../../../platform/text/lists.js';
 import type { Collection, Item, Skipped, SourceFile } from '../items/item.js';
 import { fieldsOf, textOf, textsOf } from '../items/item.js';
+import { refuseTooMany } from '../items/limits.js';
 
 export function isClaudeTask(data: unknown): boolean {
   const { subject, content, status } = fieldsOf(data);
@@ -11,6 +12,7 @@ export function isClaudeTask(data: unknown): boolean {
 }
 
 export function readClaudeTasks(source: string, records: { data: unknown; source: SourceFile }[]): Collection {
+  refuseTooMany(records.length, source);
   const tasks = records.map((record) => ({ task: fieldsOf(record.data), place: { file: record.source.file } }));
   tasks.sort((a, b) => Number(a.task.id) - Number(b.task.id) || 0);
 

@@ -7,16 +7,28 @@ import { basename, dirname, relative } from 'node:path';
 import { groupBy } from '../../../platform/text/lists.js';
 import { toSafeName } from '../../../platform/text/names.js';
 import type { Collection, Item, Remark, Skipped, SourceFile } from '../items/item.js';
-import { folderName, textsOf } from '../items/item.js';
+import { folderName, textOf, textsOf } from '../items/item.js';
 import { meansFinished, readStatus } from '../items/vocabulary.js';
 import { checklistItems, findCheckboxes, idsIn, proseLines } from './checklist.js';
 
 const STATUS_LINE = /^[\s>*-]{0,8}(?:Status|状态)\**\s?[:：]\**\s*(.+)$/im;
 const OWNER_LINE = /^[\s>*-]{0,8}(?:Owner|Agent|所属智能体|负责人)\**\s?[:：]\**\s*(.+)$/im;
 const PHASE = /^(#{2,4})\s+\W{0,4}((?:Phase|Stage|阶段)\s*([\w.]*\w).*)$/i;
+const PHASE_STATUS = /^\W*(?:Phase|Stage|阶段)[\s_-]*(\d+)[\s_:-]+(.*)$/i;
+/** The word alone, or with a date or a remark in brackets: "Completed phase 1" is less than the whole plan. */
+const SAYS_COMPLETE = /^\W*(all )?(completed?|done|finished|closed|已?完成)[^\p{L}(（]*([(（].*)?$/iu;
+const EMPTY_FILE: Skipped = { reason: 'an empty file' };
+const SUMMARY: Skipped = { reason: "an agent's own summary" };
 
 export function readPlanTrees(files: SourceFile[]): Collection[] {
-  const mains = files.filter(({ text }) => tableRows(text).length > 0).map(({ path }) => dirname(path));
+  // Outside `.plans/`, a team is known by its main table, or by having a file at each of its three levels.
+  const folders = new Set(files.map(({ path }) => dirname(path)));
+  const mains = [
+    ...files.filter(({ text }) => tableRows(text).length > 0).map(({ path }) => dirname(path)),
+    ...[...folders]
+      .filter((task) => folders.has(dirname(task)) && folders.has(dirname(dirname(task))))
+      .map((task) => dirname(dirname(task))),
+  ];
   const projectOf = ({ path }: SourceFile): string | undefined =>
     /^.*\/\.plans\/[^/]+(?=\/)/.exec(path)?.[0] ?? mains.filter((folder) => path.startsWith(`${folder}/`)).sort()[0];
 
@@ -28,6 +40,9 @@ export function readPlanTrees(files: SourceFile[]): Collection[] {
 /** A phase waits for the unfinished one before it. Without phases, the checkboxes are the steps. */
 function readPhases({ path, file, text }: SourceFile): Collection {
   const name = toSafeName(folderName(path));
+  const collection = { format: 'planning-with-files', source: path, qualifier: 'plan' };
+  if (text.trim() === '') return { ...collection, items: [], skipped: [EMPTY_FILE] };
+
   const phases: { number: string; title: string; level: number; lines: string[]; line: number }[] = [];
   const outside: string[] = [];
   let inside: (typeof phases)[number] | undefined;
@@ -51,21 +66,29 @@ function readPhases({ path, file, text }: SourceFile): Collection {
   });
 
   const items = steps.length > 0 ? steps : inSequence(checklistItems(findCheckboxes(text), file, name));
+  const remarks = isComplete(text, items) ? settle(items) : [];
   const status = items.length === 0 ? STATUS_LINE.exec(text)?.[1] : statusOfAll(items);
   const plan = { id: name, title: titleOf(text, name), status, body: outside.join('\n').trim(), place: { file } };
-  return { format: 'planning-with-files', source: path, qualifier: 'plan', items: [plan, ...items] };
+  return { ...collection, items: [plan, ...items], remarks };
 }
 
 function readTeam(project: string, files: SourceFile[]): Collection {
   const main = files.find(({ path }) => dirname(path) === project);
   const rows = tableRows(main?.text ?? '');
   const isTaskFile = ({ path }: SourceFile): boolean => relative(project, path).split('/').length > 2;
-  if (main && rows.length === 0 && !files.some(isTaskFile)) return readPhases(main);
+  const whyNoWork = (source: SourceFile): Skipped | undefined =>
+    source.text.trim() === '' ? EMPTY_FILE : source === main || isTaskFile(source) ? undefined : SUMMARY;
+  const isListed = (path: string): boolean => rows.some(({ cells }) => cells.all.includes(relative(project, path)));
+  const skipped = files.flatMap((source) =>
+    source !== main && isListed(source.path) ? [] : (whyNoWork(source) ?? []),
+  );
+  const work = files.filter((source) => source !== main && !whyNoWork(source));
+  if (main && rows.length === 0 && work.length === 0) return { ...readPhases(main), skipped };
 
   const name = toSafeName(basename(project));
   const ids = rows.map(({ id }) => id);
   const remarks: Remark[] = [];
-  const used = new Set<SourceFile | undefined>([main]);
+  const used = new Set<SourceFile | undefined>();
 
   const items = rows.map(({ id, cells, line }): Item => {
     const own = files.find(({ path }) => path !== main?.path && cells.all.includes(relative(project, path)));
@@ -92,13 +115,13 @@ function readTeam(project: string, files: SourceFile[]): Collection {
     };
   });
 
-  const skipped: Skipped[] = [];
+  const isOver = isComplete(main?.text ?? '', items);
   const hasTable = rows.length > 0;
-  for (const source of files.filter((each) => !used.has(each))) {
+  for (const source of work.filter((each) => !used.has(each))) {
     const { path, file, text } = source;
     const stated = STATUS_LINE.exec(text)?.[1] ?? statusByBoxes(text);
-    if (!isTaskFile(source)) skipped.push({ reason: "an agent's own summary" });
-    else if (hasTable && readStatus(stated) === 'done') skipped.push({ reason: 'finished, and not in the main table' });
+    if (hasTable && readStatus(stated ?? '') === 'done')
+      skipped.push({ reason: 'finished, and not in the main table' });
     else {
       const id = basename(dirname(path));
       const owner = OWNER_LINE.exec(text)?.[1] ?? relative(project, path).split('/')[0];
@@ -117,6 +140,7 @@ function readTeam(project: string, files: SourceFile[]): Collection {
     }
   }
 
+  if (isOver) remarks.push(...settle(items));
   if (main) {
     const { file, text } = main;
     items.unshift({
@@ -128,6 +152,34 @@ function readTeam(project: string, files: SourceFile[]): Collection {
     });
   }
   return { format: 'team plans', source: project, qualifier: name, items, skipped, remarks };
+}
+
+/**
+ * Whether the status above a plan's first section says that it is complete. "Phase 2 complete" says so only if no later
+ * phase is named and none of the plan's own `parts` is known to be unfinished.
+ */
+function isComplete(text: string, parts: Item[]): boolean {
+  const stated = STATUS_LINE.exec(text.split(/^#{2,} /m, 1)[0] ?? '')?.[1] ?? '';
+  const [, phase, status] = PHASE_STATUS.exec(stated) ?? [];
+  if (!SAYS_COMPLETE.test(status ?? stated)) return false;
+  if (phase === undefined) return true;
+
+  const hasLaterPhase = [...text.matchAll(/(?:Phase|Stage|阶段)[ _-]*(\d+)/gi)].some(
+    ([, n]) => Number(n) > Number(phase),
+  );
+  return !hasLaterPhase && parts.every((part) => part.status === undefined || meansFinished(String(part.status)));
+}
+
+/** In a complete plan, a part without a status is done. One that says otherwise is left for a person to decide. */
+function settle(items: Item[]): Remark[] {
+  return items
+    .filter(({ status }) => status !== 'draft' && !meansFinished(textOf(status)))
+    .map((item): Remark => {
+      const outcome =
+        item.status === undefined ? 'has no status, so it is done' : `is ${item.status}, so it is a draft`;
+      item.status = item.status === undefined ? 'done' : 'draft';
+      return { kind: 'changed', ...item.place, message: `the plan is complete and ${item.id} ${outcome}` };
+    });
 }
 
 interface Row {
@@ -182,9 +234,10 @@ function statusOfAll(items: Item[]): string {
   return items.every(({ status }) => readStatus(String(status)) === 'done') ? 'done' : 'open';
 }
 
-function statusByBoxes(text: string): string {
+function statusByBoxes(text: string): string | undefined {
   const boxes = findCheckboxes(text);
-  return boxes.length > 0 && boxes.every(({ status }) => status === 'done') ? 'done' : 'open';
+  if (boxes.length === 0) return undefined;
+  return boxes.every(({ status }) => status === 'done') ? 'done' : 'open';
 }
 
 function titleOf(text: string, otherwise: string): string {

@@ -1,138 +1,137 @@
 /** Rows with named columns: CSV as trackers and spreadsheets save it, and our own JSON. */
 
 import { basename, extname } from 'node:path';
-import { parse } from 'csv-parse/sync';
 import { parseJson } from '../../../platform/disk/json.js';
 import type { Place } from '../../../platform/errors.js';
-import { DroverError, hasCode, inFile, toDroverError } from '../../../platform/errors.js';
-import { refuseConflictMarkers, splitLines, withLineEnds } from '../../../platform/text/encoding.js';
-import { isRecord, normalizeKey, unquote } from '../../../platform/text/values.js';
+import { DroverError } from '../../../platform/errors.js';
+import { isRecord } from '../../../platform/text/values.js';
 import { stepName } from '../../../records/plans/plan.js';
-import type { Collection, Item, SourceFile } from '../items/item.js';
+import { settleDates } from '../items/dates.js';
+import type { Collection, Item, Remark, Skipped, SourceFile } from '../items/item.js';
 import { fieldsOf, textOf, textsOf } from '../items/item.js';
+import { refuseTooMany, refuseTooManyRows } from '../items/limits.js';
+import { meansFinished, readStatus } from '../items/vocabulary.js';
+import { findHeader, forEachRow } from './csv-rows.js';
+import { COLUMNS, columnNames, type Field } from './table-columns.js';
 
-/** Each list is in order of preference: Jira has both a key and an id. */
-const COLUMNS = {
-  id: 'issue_key key id task_id issue_id card_id number no #',
-  title: 'title summary name task task_name card_name subject issue item content',
-  body: 'body description notes details card_description text',
-  status: 'status state done completed list_name column',
-  priority: 'priority',
-  owner: 'owner assignee assignees assigned_to responsible',
-  labels: 'labels tags label',
-  needs:
-    'needs dependencies depends_on blocked_by blocked_by_(dependencies) predecessors inward_issue_link_(blocks) deps',
-  parent: 'parent_key parent parent_id parent_issue parent_task epic_link epic',
-  created: 'created created_at created_date date_created',
+type Row = Record<string, string>;
+
+/** For each of Jira's status categories, the readings of a status's name that it overrules. */
+const OVERRULED: Record<string, string[]> = {
+  open: ['done'],
+  in_progress: ['open', 'done'],
+  done: ['open', 'in_progress', 'review', 'landing', 'draft', 'held', 'blocked'],
 };
-type Column = keyof typeof COLUMNS;
 
-/** What a spreadsheet would take for a formula. The export puts an apostrophe before it, and before an apostrophe too. */
-export const FORMULA_START = /^'*[\s]*[=+\-@＝＋－＠]|^'*[\t\r]/;
-
-/** Reads a table. Gives undefined unless one of the first 20 lines is a header with a title column. */
-export function readCsv({ path, file, text }: SourceFile): Collection | undefined {
-  const lines = splitLines(text.slice(0, 200_000)).slice(0, 20);
-  const headers = lines.flatMap((line, index) =>
-    [',', ';', '\t', '|'].flatMap((delimiter) => {
-      const names = line.split(delimiter).map((cell) => normalizeKey(unquote(cell.trim())));
-      const known = Object.values(COLUMNS).filter((words) => names.some((name) => words.split(' ').includes(name)));
-      return known.includes(COLUMNS.title) && (known.length > 1 || /\.[ct]sv$/i.test(path))
-        ? [{ index, delimiter, score: known.length + names.length / 1000 }]
-        : [];
-    }),
-  );
-  const [header] = headers.sort(
-    (a, b) => Math.floor(b.score) - Math.floor(a.score) || a.index - b.index || b.score - a.score,
-  );
+/** Reads a table. Gives undefined for a file that does not look like one. */
+export function readCsv(source: SourceFile): Collection | undefined {
+  const { path, file, map = {} } = source;
+  const header = findHeader(source);
   if (!header) return undefined;
 
-  inFile(file, () => refuseConflictMarkers(text.replace(/"[^"]*"/g, (cell) => cell.replace(/[^\r\n]/g, ''))));
-  const source = text
-    .split(/(?<=\n|\r(?!\n))/)
-    .slice(header.index)
-    .join('');
-  const [names, ...rows] = parseRows(source, header.delimiter, { file, line: header.index });
-  const columns = (names?.cells ?? []).map(normalizeKey);
+  const items: Item[] = [];
+  const skipped: Skipped[] = [];
+  const blocked = new Map<Item, string[]>();
+  let hasTitle = false;
+  forEachRow(source, header, (row, line) => {
+    const item = withCategory(toItem(row, { file, line }), row);
+    const reason = reasonToLeaveOut(item, row);
+    hasTitle ||= item.title !== '';
+    if (reason) skipped.push({ id: item.id, reason });
+    else blocked.set(item, listIn(cellOf(row, 'blocks')));
+    if (!reason) refuseTooMany(items.push(item), file);
+    refuseTooManyRows(items.length + skipped.length, file);
+  });
 
-  const read = rows
-    .filter(({ cells }) => cells.some((cell) => cell.trim() !== ''))
-    .map(({ cells, line }) => {
-      if (cells.slice(columns.length).some((cell) => cell.trim() !== ''))
-        throw new DroverError(
-          'invalid',
-          `this row has ${cells.length} cells, and the header ${columns.length}`,
-          `Put quotes around a cell that holds "${header.delimiter}".`,
-          { file, line },
-        );
+  const names = columnNames(header.cells, map);
+  const place = { file, line: header.index + 1 };
+  if (!hasTitle && items.length + skipped.length > 0) {
+    const column = header.cells[names.indexOf(COLUMNS.title.find((name) => names.includes(name)) ?? '')];
+    const hint = 'Fill it in, or name the column of titles with --map title=COLUMN.';
+    throw new DroverError('invalid', `the column ${column} is empty in every row`, hint, place);
+  }
 
-      const row: Record<string, string> = Object.create(null);
-      for (const [index, name] of columns.entries()) {
-        const typed = cells[index] ?? '';
-        const cell = FORMULA_START.test(typed) ? typed.replace(/^'/, '') : typed;
-        // Jira repeats a column for each label and each link.
-        row[name || `column_${index + 1}`] = [row[name], cell].filter(Boolean).join(', ');
-      }
-      return toItem(row, { file, line });
+  const remarks = names
+    .filter((name) => name.endsWith('(blocks)') && ![...COLUMNS.needs, ...COLUMNS.blocks].includes(name))
+    .map((name): Remark => {
+      const column = header.cells[names.indexOf(name)];
+      return { kind: 'changed', ...place, message: `"${column}" gives no needs; name it with --map needs= or blocks=` };
     });
+  const alias = aliasAmong(items);
+  remarks.push(...addOutwardLinks(blocked, skipped, alias));
+  settleDates(items);
+  return { format: 'CSV', source: path, qualifier: basename(path, extname(path)), items, skipped, remarks, alias };
+}
 
-  // A row without a title or a body is not a task: it may hold totals, or end a code fence.
-  const isTask = ({ title, body }: Item): boolean => title !== '' || Boolean(body);
-  const items = read.filter(isTask);
-  const skipped = read.filter((item) => !isTask(item)).map(({ id }) => ({ id, reason: 'a row without a title' }));
+/** A tracker archives finished work by itself, and that stays. Unfinished work was archived to be rid of it. */
+function reasonToLeaveOut({ title, body, status }: Item, row: Row): string | undefined {
+  // Such a row may hold totals, or end a code fence.
+  if (title === '' && !body) return 'a row without a title';
+  const isArchived = /^(true|yes|x|1)$|\d.*\d/i.test(cellOf(row, 'archived') ?? '');
+  return isArchived && !meansFinished(textOf(status)) ? 'archived' : undefined;
+}
 
-  // Jira refers to a parent by its numeric id instead of its key, and Asana by its title.
+/** A team names its own statuses. Jira gives each a category, and Linear has a date for each stage reached. */
+function withCategory(item: Item, row: Row): Item {
+  const named = readStatus(textOf(item.status) ?? '');
+  const category = readStatus(cellOf(row, 'status_category') ?? '');
+  const stage = ['canceled', 'completed', 'started'].find((name) => /\d{4}/.test(row[name] ?? ''));
+  const status = named === undefined ? (category ?? stage) : OVERRULED[category ?? '']?.includes(named) && category;
+  return status ? { ...item, status, rest: { status: item.status } } : item;
+}
+
+/** Jira refers to a parent by its numeric id instead of its key, and Asana by its title. */
+function aliasAmong(items: Item[]): (name: string) => string {
   const ids = new Map(
     items.flatMap(({ id, title, keys }) =>
       [title, textOf(keys?.issue_id)].map((name) => [name, id ?? stepName(title)] as const),
     ),
   );
   for (const { id } of items) if (id !== undefined) ids.set(id, id);
-  const alias = (id: string): string => (ids.get(id) ?? id).replace(/^#/, '');
-  return { format: 'CSV', source: path, qualifier: basename(path, extname(path)), items, skipped, alias };
+  return (name) => (ids.get(name) ?? name).replace(/^#/, '');
+}
+
+/** "A blocks B" makes B need A. `blocked` has every item, with the names of those that it blocks. */
+function addOutwardLinks(blocked: Map<Item, string[]>, skipped: Skipped[], alias: (name: string) => string): Remark[] {
+  const idOf = ({ id, title }: Item): string => id ?? stepName(title);
+  const byId = new Map([...blocked.keys()].reverse().map((item) => [alias(idOf(item)), item]));
+  const leftOut = new Set(skipped.map(({ id }) => id));
+
+  return [...blocked].flatMap(([item, names]) =>
+    names.flatMap((name): Remark[] => {
+      const other = byId.get(alias(name));
+      other?.needs?.push(idOf(item));
+      const message = `${idOf(item)} blocks ${name}, which is not in this file and does not wait for it`;
+      return other || leftOut.has(name) ? [] : [{ kind: 'dangling', ...item.place, message }];
+    }),
+  );
+}
+
+function cellOf(row: Row, field: Field): string | undefined {
+  return COLUMNS[field].map((name) => textOf(row[name])).find(Boolean);
+}
+
+function listIn(value: unknown): string[] {
+  return textsOf(typeof value === 'string' ? (jsonOf(value, Array.isArray) ?? value.split(/[,;\n]/)) : [value].flat());
 }
 
 export function readRecords({ path, file }: SourceFile, records: Record<string, unknown>[]): Collection {
+  refuseTooMany(records.length, file);
   const items = records.map((row) => toItem(row, { file }));
+  settleDates(items);
   return { format: 'JSON', source: path, qualifier: basename(path, extname(path)), items };
-}
-
-function parseRows(source: string, delimiter: string, { file, line = 0 }: Place): { cells: string[]; line: number }[] {
-  const rows: { cells: string[]; line: number }[] = [];
-  let next = line + 1;
-  const on_record = (cells: string[], { lines }: { lines: number }): null => {
-    rows.push({ cells, line: next });
-    next = line + lines + 1;
-    return null;
-  };
-
-  try {
-    parse(withLineEnds(source, '\n'), {
-      delimiter,
-      on_record,
-      relax_column_count: true,
-      relax_quotes: true,
-      ltrim: delimiter !== '\t',
-    });
-    return rows;
-  } catch (error) {
-    const reason = hasCode(error, 'CSV_QUOTE_NOT_CLOSED')
-      ? 'a quote in this row is never closed'
-      : toDroverError(error).message;
-    throw new DroverError('invalid', reason, 'Close it, and write a quote inside a cell as two.', { file, line: next });
-  }
 }
 
 function toItem(row: Record<string, unknown>, place: Place): Item {
   const left = new Map(Object.entries(row).filter(([, value]) => value !== null));
-  const take = (column: Column): unknown => {
-    const name = COLUMNS[column].split(' ').find((each) => left.has(each));
+  const take = (field: Field): unknown => {
+    const present = COLUMNS[field].filter((each) => left.has(each));
+    // Jira has one column for a subtask's parent, and another for a story's epic.
+    const name = (field === 'parent' && present.find((each) => left.get(each) !== '')) || present[0];
     const value = left.get(name ?? '');
     left.delete(name ?? '');
     return value;
   };
-  const many = (value: unknown): string[] =>
-    textsOf(typeof value === 'string' ? (jsonOf(value, Array.isArray) ?? value.split(/[,;\n]/)) : [value].flat());
 
   const typed = take('status');
   const item = {
@@ -144,8 +143,8 @@ function toItem(row: Record<string, unknown>, place: Place): Item {
     priority: take('priority'),
     owner: take('owner'),
     created: take('created'),
-    labels: many(take('labels')),
-    needs: many(take('needs')),
+    labels: listIn(take('labels')),
+    needs: listIn(take('needs')),
   };
 
   const { notes, keys, ...others } = Object.fromEntries([...left].filter(([, value]) => value !== ''));

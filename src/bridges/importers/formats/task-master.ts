@@ -4,12 +4,15 @@ import type { Place } from '../../../platform/errors.js';
 import { omit } from '../../../platform/text/lists.js';
 import type { Collection, Item, SourceFile } from '../items/item.js';
 import { fieldsOf, folderName, recordsOf, sectionsOf, textOf, textsOf } from '../items/item.js';
+import { refuseTooMany } from '../items/limits.js';
 
 const DROPPED_KEYS = ['parentTaskId', 'parentId', 'updatedAt'];
 
 export function readTaskMaster({ path, file }: SourceFile, data: unknown): Collection[] {
   const top = fieldsOf(data);
   const tags = Array.isArray(top.tasks) ? [['master', top] as const] : Object.entries(top);
+  const tasks = tags.flatMap(([, tag]) => recordsOf(fieldsOf(tag).tasks));
+  refuseTooMany(tasks.length + tasks.flatMap(({ subtasks }) => recordsOf(subtasks)).length, file);
 
   return tags
     .filter(([, tag]) => Array.isArray(fieldsOf(tag).tasks))

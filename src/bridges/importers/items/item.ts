@@ -62,6 +62,8 @@ export interface SourceFile {
   /** The path as messages show it. */
   file: string;
   text: string;
+  /** For a table: the header of the column that holds each field, from `--map`. */
+  map?: Record<string, string>;
 }
 
 export function textOf(value: unknown): string | undefined {

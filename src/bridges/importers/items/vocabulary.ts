@@ -19,13 +19,29 @@ const STATUS_WORDS: Record<Status | 'blocked', string> = {
   cancelled:
     "cancelled canceled wontfix won't_fix won't_do wont_do rejected abandoned obsolete duplicate superseded skipped 已取消 取消",
 };
+/** Jira's usual statuses in French, German, Spanish and Portuguese. */
+const TRANSLATED_WORDS: Partial<typeof STATUS_WORDS> = {
+  open: 'à_faire a_faire ouvert ouverte zu_erledigen offen por_hacer tareas_por_hacer abierta a_fazer para_fazer tarefas_pendentes aberto',
+  in_progress: 'en_cours in_arbeit wird_ausgeführt en_curso en_progreso em_andamento em_progresso',
+  review: 'en_revue revue_en_cours in_überprüfung en_revisión em_análise em_revisão',
+  done: 'terminé terminée fini fermé fermée résolu fertig erledigt geschlossen finalizada finalizado listo hecho cerrada resuelta concluído concluída itens_concluídos feito resolvido',
+  cancelled: 'annulé abgebrochen cancelada cancelado',
+};
 const STATUS_OF = new Map(
-  Object.entries(STATUS_WORDS).flatMap(([name, words]) =>
+  [...Object.entries(STATUS_WORDS), ...Object.entries(TRANSLATED_WORDS)].flatMap(([name, words]) =>
     words.split(' ').map((word) => [word, name as Status | 'blocked'] as const),
   ),
 );
 
-const PRIORITY_OF = new Map(Object.entries({ blocker: 0, major: 2, minor: 3, trivial: 4, no_priority: 2, none: 2 }));
+/** The words for each priority from 0 to 4, beyond those that a task file takes. */
+const PRIORITY_WORDS = [
+  'blocker la_plus_haute höchste más_alta mais_alta',
+  'haute élevée hoch alta',
+  'major no_priority none moyenne mittel media média',
+  'minor basse faible niedrig baja baixa',
+  'trivial la_plus_basse niedrigste más_baja mais_baixa',
+];
+const PRIORITY_OF = new Map(PRIORITY_WORDS.flatMap((words, rank) => words.split(' ').map((word) => [word, rank])));
 
 /** Reads a status, ignoring emphasis, symbols and any remark after the word. */
 export function readStatus(typed: string): Status | 'blocked' | undefined {

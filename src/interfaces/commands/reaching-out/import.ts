@@ -4,10 +4,10 @@ import { type Imported, importCollections } from '../../../features/imports/impo
 import { operation } from '../../../features/plugged-in.js';
 import { DroverError } from '../../../platform/errors.js';
 import { listSome } from '../../../platform/text/names.js';
-import { duration } from '../../../platform/text/values.js';
+import { duration, text } from '../../../platform/text/values.js';
 import { requirePerson } from '../../../records/project.js';
 import { type Command, defineCommand } from '../../definition/define.js';
-import { flag, positional, required, typed, word } from '../../definition/options.js';
+import { flag, pairs, positional, required, typed, word } from '../../definition/options.js';
 
 const MOST_REMARKS = 30;
 const GITHUB_SOURCE = /^github:([\w.-]+\/[\w.-]+)$/;
@@ -20,10 +20,11 @@ export const importTasks = defineCommand({
     path: required(positional(word('A file, a folder, or github:OWNER/REPO'))),
     label: word('Only the GitHub issues with this label'),
     every: typed(duration, 'Import GitHub issues again this often, while `watch` is up'),
+    map: pairs(text, 'The CSV column that holds a field, such as title=Résumé'),
     dry_run: flag('Say what would change, but write nothing'),
     yes: flag('Approve any commands in it'),
   },
-  run: async ({ path, dry_run: isDryRun, yes, label, every }, call) => {
+  run: async ({ path, dry_run: isDryRun, yes, label, every, map = {} }, call) => {
     if (yes) requirePerson(call, 'approve imported commands');
     const context = { root: call.root, actor: call.actor };
     if (isDryRun) call.narrate('A dry run: nothing is written.');
@@ -39,7 +40,9 @@ export const importTasks = defineCommand({
 
     if ((label ?? every) !== undefined)
       throw new DroverError('usage', '--label and --every are for GitHub', 'Give github:OWNER/REPO.');
-    const collections = readCollections(resolve(call.cwd, path), path);
+    const collections = readCollections(resolve(call.cwd, path), path, map);
+    if (Object.keys(map).length > 0 && collections.some(({ format }) => format !== 'CSV'))
+      throw new DroverError('usage', `--map is for a CSV file, and ${path} is not one`, 'Leave it out.');
     return importCollections(context, collections, { isDryRun, isTrusted: yes, progress });
   },
   render: renderImported,
