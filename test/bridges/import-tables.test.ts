@@ -56,6 +56,10 @@ test.each([
   expect(byId.a).toMatchObject(created ? { created } : { source_created: '03/02/2026' });
 });
 
+test('a code fence around a table is no row', async () => {
+  expect((await csv(['```csv', 'title,id', 'Dig,a', '```'])).graph).toEqual(['a open']);
+});
+
 test('a fault has its line, after empty lines and cells of several lines', async () => {
   const start = ['Report', 'id,title', '', '1,"a', '', 'b"', ''];
   await expect(csv([...start, '2,c,d'])).rejects.toThrow('x.csv:8: this row has 3 cells');

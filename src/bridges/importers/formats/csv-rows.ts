@@ -36,8 +36,10 @@ export function findHeader({ path, file, text, map = {} }: SourceFile): Header |
   const header = candidates.find(({ fields }) => fields.includes('title') && (fields.length > 1 || isTable));
   if (!isTable) return header;
 
-  const { cells = [], index = 0 } =
-    header ?? candidates.sort((a, b) => b.cells.length - a.cells.length || a.index - b.index)[0] ?? {};
+  const [firstRow] = candidates
+    .filter(({ cells }) => cells.filter(Boolean).length > 1)
+    .sort((a, b) => a.index - b.index || b.cells.length - a.cells.length);
+  const { cells = [], index = 0 } = header ?? firstRow ?? candidates[0] ?? {};
   const missing = Object.values(map).find((name) => !cells.map(headerKey).includes(headerKey(name)));
   if (header && missing === undefined) return header;
 
@@ -68,7 +70,7 @@ export function forEachRow(
     else if (isFilled(cells.slice(columns.length))) {
       const reason = `this row has ${cells.length} cells, and the header ${columns.length}`;
       throw new DroverError('invalid', reason, `Put quotes around a cell that holds "${delimiter}".`, { file, line });
-    } else if (isFilled(cells)) visit(toRow(columns, cells), line);
+    } else if (isFilled(cells) && !isFenceEnd(cells)) visit(toRow(columns, cells), line);
 
     next += cells.join('').split('\n').length;
     return null;
@@ -96,6 +98,11 @@ export function forEachRow(
     const line = next + Number((error as CsvError).empty_lines ?? 0);
     throw new DroverError('invalid', reason, 'Close it, and write a quote inside a cell as two.', { file, line });
   }
+}
+
+/** The last line of a table that was pasted with its Markdown code fence. */
+function isFenceEnd(cells: string[]): boolean {
+  return cells.length === 1 && /^(`{3,}|~{3,})\s*$/.test(cells[0] ?? '');
 }
 
 function isFilled(cells: string[]): boolean {

@@ -47,10 +47,10 @@ const TRANSLATED: Record<string, RegExp> = {
 };
 
 /** For each field, the header of the column that a person has chosen for it. */
-export type ColumnMap = Record<string, string>;
+type ColumnMap = Record<string, string>;
 
 export function headerKey(header: string): string {
-  return normalizeKey(header.normalize('NFC'));
+  return normalizeKey(header.normalize('NFKC'));
 }
 
 /** Each header in lower case and in English. A chosen column gets the most preferred name of its field. */

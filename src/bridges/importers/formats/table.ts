@@ -65,7 +65,7 @@ export function readCsv(source: SourceFile): Collection | undefined {
 
 /** A tracker archives finished work by itself, and that stays. Unfinished work was archived to be rid of it. */
 function reasonToLeaveOut({ title, body, status }: Item, row: Row): string | undefined {
-  // Such a row may hold totals, or end a code fence.
+  // Such a row may hold totals.
   if (title === '' && !body) return 'a row without a title';
   const isArchived = /^(true|yes|x|1)$|\d.*\d/i.test(cellOf(row, 'archived') ?? '');
   return isArchived && !meansFinished(textOf(status)) ? 'archived' : undefined;
