@@ -23,6 +23,11 @@ const REPLACEMENTS = [
     name: 'unbash',
     code: "export const parse = (text) => require('bundle:_shell').parse(text);",
   },
+  {
+    importer: 'src/platform',
+    name: 'markdown-it',
+    code: "export default function (preset) { return new (require('bundle:_markdown').MarkdownIt)(preset); }",
+  },
   { importer: 'src/platform', name: 'undici', code: "module.exports = require('bundle:_undici');" },
   {
     importer: 'gray-matter',
@@ -120,6 +125,10 @@ await Promise.all([
     stdin: { contents: "export { simpleGit } from 'simple-git';", resolveDir: '.' },
   }),
   bundle('_shell', { entryPoints: undefined, stdin: { contents: "export { parse } from 'unbash';", resolveDir: '.' } }),
+  bundle('_markdown', {
+    entryPoints: undefined,
+    stdin: { contents: "export { default as MarkdownIt } from 'markdown-it';", resolveDir: '.' },
+  }),
   bundle('_undici', {
     entryPoints: undefined,
     stdin: { contents: "export { EnvHttpProxyAgent, fetch } from 'undici';", resolveDir: '.' },

@@ -93,6 +93,7 @@ export const say = callable(sayCommand.say);
 export const watch = callable(watchCommand.watch);
 export const stop = callable(stopCommand.stop);
 export const resume = callable(resumeCommand.resume);
+export const tickPlan = callable(planning.tick);
 export const handoff = callable(handoffCommand.handoff);
 export const stats = callable(statsCommand.stats);
 export const doctor = callable(doctorCommand.doctor);

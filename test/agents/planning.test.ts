@@ -46,6 +46,7 @@ test('in `verified` the tester is denied the spec, and its rejection reopens the
         : [
             read(spec('spec.md')),
             read(spec('test-spec.md')),
+            bash(`echo kept | tee "${/Keep scratch files in (.*?)\. Outside/.exec(said)[1]}/x"`),
             write(own('test/limit.js'), 'test\n'),
             bash('drover done --verdict rejected -m "Zero is let through"'),
           ],
@@ -61,5 +62,31 @@ test('in `verified` the tester is denied the spec, and its rejection reopens the
     'SECRET-CASES',
     'SECRET-METHOD',
   ]);
+  expect(project.events('read.refused')).toHaveLength(1);
   expect(project.git('ls-files')).toBe('LIMITS.md\nREADME.md\nlimit.js\nrepair.js\ntest/limit.js');
+});
+
+test.each([
+  [
+    'a superpowers plan',
+    '# Gauges\n\n**Goal:** Use metres.\n\n### Task 1: one\n\n**Files:**\n- Create: `one.js`\n\n### Task 2: two\n\n**Files:**\n- Create: `two.js`\n',
+  ],
+  [
+    'a plan-mode file',
+    '# Gauges\n\n## Context\n\nUse metres.\n\n## Changes\n\n### 1. one\n\nFirst.\n\n### 2. two\n\nSecond.\n\n## Verification\n\nLook.\n',
+  ],
+])('%s runs to landed code, in order, with its shared text in each prompt', async (_, plan) => {
+  const project = await makeProject();
+  project.write('../gauges.md', plan);
+  const model = await scriptedModel(
+    ({ turn, said }) => [bash(`ls > ${/# Task \S+: (\w+)/.exec(said)[1]}.js`), done][turn],
+  );
+
+  const summary = await runWith(project, claudeEnvironment(model), '../gauges.md');
+  expect([summary.status, project.runs().length], summary.err).toEqual([0, 2]);
+  expect([project.lines('one.js'), project.lines('two.js')]).toEqual([
+    ['README.md', 'one.js'],
+    ['README.md', 'one.js', 'two.js'],
+  ]);
+  expect(model.heard.filter((said) => !said.includes('Use metres.'))).toEqual([]);
 });

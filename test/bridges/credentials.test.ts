@@ -79,7 +79,8 @@ test('each runtime gets what it needs and what is listed, and no other secret', 
     GITHUB_TOKEN: '1',
   };
   const config = readConfig(project.root);
-  const names = (runtime, settings = config) => Object.keys(variablesFor(settings, runtime, env)).join(' ');
+  const names = (runtime, settings = config) =>
+    Object.keys(variablesFor(process.env.HOME, settings, runtime, env)).join(' ');
 
   expect(names('claude')).toBe('PATH MINE_TOKEN ANTHROPIC_API_KEY');
   expect(names('shell')).toBe('PATH PLAIN MINE_TOKEN');

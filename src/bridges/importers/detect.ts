@@ -8,6 +8,7 @@ import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { refuseConflictMarkers } from '../../platform/text/encoding.js';
 import { groupBy } from '../../platform/text/lists.js';
+import { hasStepKeys } from '../../records/plans/sections.js';
 import { backlogHomeOf, isBacklogTask, readBacklogFolder } from './formats/backlog-md.js';
 import { isBeads, readBeads } from './formats/beads.js';
 import { findCheckboxes, isSpecKit, proseLines, readChecklist, readSpecKit } from './formats/checklist.js';
@@ -19,50 +20,59 @@ import { isBrief, readBrief } from './formats/vbrief.js';
 import type { Collection, SourceFile } from './items/item.js';
 import { fieldsOf, MAX_IMPORT_BYTES, recordsOf } from './items/item.js';
 import { refuseLargeJson, refuseLargeMarkdown } from './items/limits.js';
+import { readAs, readNamedFormat, readProse } from './plans/detect-plan.js';
+import { WHOLE_FILE } from './plans/markdown-formats.js';
+import { toCollection } from './plans/reading.js';
+import { readRalph } from './plans/record-formats.js';
 
 const MAX_ENTRIES = 100_000;
 const MAX_FOLDER_DEPTH = 16;
-const FORMATS =
-  'beads, Backlog.md, Task Master, spec-kit, vBRIEF, task_plan.md trees, Claude Code tasks, Markdown checklists, CSV and JSON';
 
-/** `shown` is the path as messages give it. */
-export function readCollections(path: string, shown: string, map?: SourceFile['map']): Collection[] {
+export interface Choices extends Pick<SourceFile, 'map' | 'id'> {
+  /** `whole` takes the file as one task. `boxes` takes it as a plain checklist, whatever else it looks like. */
+  read?: 'whole' | 'boxes';
+  /** A text with checkboxes under plain `##` headings is a checklist to `import`, and a plan of ours to `run`. */
+  prefersBoxes?: boolean;
+}
+
+/** `shown` is the path as messages give it. There are none in a plan of ours, or in what is not known. */
+export function readCollections(path: string, shown: string, choices: Choices = {}): Collection[] {
   const stats = statOf(path);
   if (!stats) throw new DroverError('not_found', `there is no file or folder ${shown}`, 'Check the path.');
 
   const real = realpathSync(path);
-  const collections = stats.isDirectory() ? readFolder(real, shown) : readFile({ ...load(real, shown), map });
-  if (collections.length > 0) return collections;
+  if (stats.isDirectory()) return readFolder(real, shown);
 
-  const isPlan = !stats.isDirectory() && /^(## |\[\[?(steps|legs|template)|formula ?=)/m.test(load(real, shown).text);
-  const hint = isPlan
-    ? `If it is a plan or a template: \`drover plan apply ${shown}\`.`
-    : `drover reads ${FORMATS}. A table needs a column called title.`;
-  throw new DroverError('invalid', 'holds no tasks in a format that is known', hint, { file: shown });
+  const source = { ...load(real, shown), map: choices.map, id: choices.id };
+  if (choices.read === 'boxes') return [readChecklist(source, findCheckboxes(source.text))];
+  if (choices.read !== 'whole') return readFile(source, choices.prefersBoxes);
+  return [readAs(source, [WHOLE_FILE]) ?? []].flat();
 }
 
-export function readFile(source: SourceFile): Collection[] {
+export function readFile(source: SourceFile, prefersBoxes = true): Collection[] {
   const { path, text } = source;
   if ((path.endsWith('.jsonl') && !/^\s*\[/.test(text)) || isBeads(text)) return [readBeads(source)];
-  if (/^\s*(\{|\[\s*[{\]])/.test(text) || path.endsWith('.json')) return readJsonFile(source);
+  if (/^\s*(\{(?!\{)|\[\s*[{\]])/.test(text) || path.endsWith('.json')) return readJsonFile(source);
   if (isBacklogTask(source)) return [readBacklogFolder(backlogHomeOf(path), [source])];
+  if (/\.[ct]sv$/i.test(path)) return [readCsv(source) ?? []].flat();
+  if (path.endsWith('.toml') || hasStepKeys(text)) return [];
 
-  const isTable = /\.[ct]sv$/i.test(path);
-  if (!isTable) {
-    const prose = proseLines(text).map((line) => (line.isCode ? '' : line.text));
-    inFile(source.file, () => refuseConflictMarkers(prose.join('\n')));
-  }
-  const boxes = isTable ? [] : findCheckboxes(text);
-  if (isSpecKit(boxes)) return [readSpecKit(source, boxes)];
+  const prose = proseLines(text).map((line) => (line.isCode ? '' : line.text));
+  inFile(source.file, () => refuseConflictMarkers(prose.join('\n')));
+  const boxes = findCheckboxes(text);
   if (basename(path) === 'task_plan.md' || /^# task plan\b/im.test(text)) return readPlanTrees([source]);
 
-  const table = /\.(md|toml)$/.test(path) ? undefined : readCsv(source);
-  return table ? [table] : boxes.length > 0 ? [readChecklist(source, boxes)] : [];
+  const known = readNamedFormat(source) ?? (isSpecKit(boxes) ? readSpecKit(source, boxes) : undefined);
+  const table = known || path.endsWith('.md') ? undefined : readCsv(source);
+  const isChecklist = boxes.length > 0 && (prefersBoxes || !prose.some((line) => /^ {0,3}## /.test(line)));
+  return [known ?? table ?? readProse(source, isChecklist) ?? (isChecklist ? readChecklist(source, boxes) : [])].flat();
 }
 
 function readJsonFile(source: SourceFile): Collection[] {
   const data = jsonIn(source);
   if (isBrief(data)) return [readBrief(source, data)];
+  const stories = readRalph(source, data);
+  if (stories) return [toCollection(source, stories)];
 
   const records = Array.isArray(data) ? data : isClaudeTask(data) ? [data] : fieldsOf(data).todos;
   if (!Array.isArray(records)) return readTaskMaster(source, data);
@@ -103,7 +113,7 @@ function readFolder(folder: string, shown: string): Collection[] {
       readFile(open(path)),
     ),
     ...[...homes].map((home) => readBacklogFolder(home, inHome(home).map(open))),
-    ...named(/\/tasks\.md$/).flatMap((path) => readFile(open(path))),
+    ...named(/\/(tasks\.md|prd\.json|[\d.]+-\d+-PLAN\.md|[^/]+\.plan\.md)$/).flatMap((path) => readFile(open(path))),
     ...readPlanTrees(named(/\/task_plan\.md$/).map(open)),
     ...[...taskLists].map(([list, tasks]) => readClaudeTasks(list, tasks)),
   ];

@@ -60,9 +60,12 @@ export function linkCollection(collection: Collection, { known, outside, taken }
     const needs = [...new Set((item.needs ?? []).flatMap((name) => find(name) ?? []))];
     const guessed = (item.after ?? []).flatMap((name) => find(name) ?? []).filter((need) => !needs.includes(need));
     if (fields.reviews) fields.reviews = fields.reviews.map((name) => find(name) ?? name);
-    Object.assign(fields, { needs: [...needs, ...guessed], parent: item.parent && find(item.parent) });
+    Object.assign(fields, {
+      needs: [...needs, ...guessed, ...(item.waitsFor ?? [])],
+      parent: item.parent && find(item.parent),
+    });
 
-    const step = { id, fields, body, guessed, notes: item.notes, placeOf: () => item.place };
+    const step = { id, fields, body, guessed, intent: item.intent, notes: item.notes, placeOf: () => item.place };
     steps.set(own, step);
     if (isBlocked) blocked.push(step);
   }

@@ -19,6 +19,9 @@ export interface Permit extends Commands {
 /** Programs that only start the command which follows their own options. */
 const WRAPPERS = /^((timeout|time|nice|env|xargs|command)( +(-\S+|\d\S*|\w+=\S*|\{\}))* +)+/;
 const GIT_OPTIONS = /^git( +(--no-pager|-P|-C +\S+))+/;
+/** With other arguments these would change the repository, so the lists cannot have them. */
+const GIT_LISTINGS =
+  /^git (tag|branch|remote|worktree list)( -[av]+| --(merged|no-merged|contains|points-at)( [^-]\S*)?)*$/;
 /** Commands that change files or the folder, so that an unknown argument could reach outside the worktree. */
 const CHANGES_FILES = /^(rm|mv|cp|ln|chmod|tee|touch|mkdir|tar|cd|find|sed .*-i\S*|git -C)( |$)/;
 const MOST_PLACES = 1024;
@@ -51,8 +54,10 @@ export function isPermitted(command: string, permit: Permit, cwd: string, variab
     const isOpenEnded = words.some(({ isUnknown }) => isUnknown) || name?.text === 'xargs';
     if (name?.isUnknown || (isOpenEnded && CHANGES_FILES.test(lineOf(words))) || !args.every(isInside)) return false;
     if (name?.text !== 'cd') continue;
-    if (args.length !== 1 || args[0]?.text === '-') return false;
-    places.push(...places.map((place) => resolve(place, args[0]?.text ?? '')));
+    // After another `cd`, a `cd -` leads back to a place that is known.
+    const folder = args[0]?.text ?? '';
+    if (args.length !== 1 || (folder === '-' && places.length === 1)) return false;
+    places.push(...places.map((place) => resolve(place, folder)));
     if (places.length > MOST_PLACES) return false;
   }
   return script.redirected.every((word) => !word.isUnknown && isInside(word));
@@ -66,6 +71,7 @@ function lineOf(words: Word[]): string {
 }
 
 function entryLacking(line: string, { allow, deny }: Commands): string | undefined {
+  if (GIT_LISTINGS.test(line)) return undefined;
   const denied = deny.find((entry) => covers(entry, line));
   // A gate's entry may begin with variables, which the line no longer has.
   if (denied === undefined && allow.some((entry) => covers(entry.replace(/^(\w+=\S* +)+/, ''), line))) return undefined;

@@ -9,6 +9,8 @@ import { locatePath } from '../../records/claims/paths.js';
 import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { isHidden, isHiddenFrom } from '../../records/tasks/artifacts.js';
+import { scratchFolderOf } from '../../records/work/runs.js';
+import { readWork } from '../../records/work/work.js';
 
 const SEARCHES = /\b(grep|rg|ag|find|tar|cp)\b/;
 const PATH_KEYS = ['file_path', 'absolute_path', 'notebook_path', 'path', 'dir_path', 'paths', 'include'];
@@ -27,7 +29,13 @@ export function guardRead(
   const pattern = typeof input.pattern === 'string' && isAbsolute(input.pattern) ? [input.pattern] : [];
   const named = PATH_KEYS.flatMap((key) => input[key] ?? []).filter((path) => typeof path === 'string');
 
+  // The prompt itself names the run's scratch folder, and the log of the last failure.
+  const offered = [
+    scratchFolderOf(root, session.env.DROVER_RUN ?? ''),
+    limits.task && readWork(root, limits.task)?.failure?.log,
+  ];
   const checkPath = (folder: string, typed: string): void => {
+    if (offered.some((path) => path && `${resolve(folder, typed)}/`.startsWith(`${path}/`))) return;
     const isAbove = `${root}/`.startsWith(`${resolve(folder, typed)}/`) && resolve(cwd) !== root;
     const searchesAbove = isAbove && (named.includes(typed) || SEARCHES.test(command));
     if (searchesAbove || leadsToHidden(limits, locatePath(root, folder, typed))) throw hidden(session, typed);
@@ -78,7 +86,7 @@ function hidden(context: Context, what: string): DroverError {
   record(context, { type: 'read.refused', text: `was refused a look at ${oneLine(what, 200)}` });
   return new DroverError(
     'forbidden',
-    `${what} is hidden from this task, or would show what is`,
+    `${what} is hidden from this task, or could show a file that is hidden from it`,
     'Work from what your prompt gives you.',
   );
 }

@@ -1,14 +1,14 @@
 /** Turns a goal into a plan file by running a read-only planner task. A faulty plan is retried like any failed task. */
 
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { retryTask, setTask } from '../../engine/lifecycle/editing.js';
 import type { Reconciling } from '../../engine/reconciler/loop.js';
 import { runToEnd } from '../../engine/reconciler/run.js';
 import { describeAllowed } from '../../engine/runs/launching/prompt.js';
 import { removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { readText } from '../../platform/disk/text-file.js';
-import { DroverError } from '../../platform/errors.js';
+import { DroverError, inFile } from '../../platform/errors.js';
 import { renderTemplate } from '../../platform/package.js';
 import { editMarkdown } from '../../platform/text/front-matter.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -21,6 +21,8 @@ import { readTask } from '../../records/tasks/backlog.js';
 import { addTask } from '../../records/tasks/edit.js';
 import { taskFolder } from '../../records/tasks/stored/task-file.js';
 import { PLAN_ARTIFACT } from './feature.js';
+
+const MOST_DOCUMENT_BYTES = 1024 * 1024;
 
 export interface Draft {
   id: string;
@@ -54,7 +56,7 @@ export async function draftPlan(
   const before = readTask(root, task);
   if (!before) {
     const fields = {
-      title: `Plan: ${oneLine(goal, 100)}`,
+      title: `Plan: ${oneLine(goal.split('\n\n')[0] ?? '', 100)}`,
       role: PLANNER,
       readonly: true,
       produces: [PLAN_ARTIFACT],
@@ -86,4 +88,11 @@ export async function draftPlan(
 
   writeAtomic(path, editMarkdown(source, { id }));
   return { id, path };
+}
+
+/** A goal that holds a whole document. A changed document is another goal, and so gets another draft. */
+export function goalFromDocument(path: string, shown: string, wish = ''): string {
+  const text = inFile(shown, () => readText(path, MOST_DOCUMENT_BYTES))?.text.trim();
+  if (!text) throw new DroverError('not_found', `there is no text in ${shown}`, 'Check the path.');
+  return renderTemplate('from-document.md', { name: basename(path), wish, text });
 }

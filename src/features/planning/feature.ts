@@ -24,7 +24,10 @@ async function faultsInPlan(root: string, task: Task, { produces }: Terms): Prom
   const path = join(taskFolder(root, task.id), PLAN_ARTIFACT);
   try {
     const faults = (
-      await checkPlan(root, await loadPlan({ path, file: path }, { root, values: {}, id: `${task.id}-plan` }))
+      await checkPlan(
+        root,
+        await loadPlan({ path, file: path }, { root, values: {}, id: `${task.id}-plan`, read: 'sections' }),
+      )
     ).findings.filter(isSerious);
     const output = faults
       .slice(0, 30)

@@ -14,8 +14,8 @@ import { parseSource } from '../../records/plans/source.js';
 import { TASK_KEYS } from '../../records/tasks/stored/schema.js';
 import { checkPlan } from './check.js';
 import type { PlanFinding } from './findings.js';
-import type { Located } from './load.js';
 import { loadPlan } from './load.js';
+import type { Located } from './loaded.js';
 
 /** Gives the findings that it has fixed. */
 export async function sequenceCollisions(root: string, located: Located, request: PlanRequest): Promise<PlanFinding[]> {
@@ -31,6 +31,12 @@ export async function sequenceCollisions(root: string, located: Located, request
     throw new DroverError('usage', '--fix edits only Markdown', 'Add the needs by hand.');
 
   const plan = await loadPlan(located, request);
+  if (plan.collections)
+    throw new DroverError(
+      'usage',
+      `--fix edits only plans in drover's format`,
+      'Its colliding tasks take turns as it is.',
+    );
   const isFolder = statOf(path)?.isDirectory() === true;
   const written = new Map(plan.steps.map((step) => [step.id, step]));
   // A child of `each` has no text of its own.

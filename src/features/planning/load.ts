@@ -1,34 +1,30 @@
 /** Finds the plan that a person means by a path or a name. */
 
-import { basename, extname, resolve } from 'node:path';
+import { basename, extname, join, resolve } from 'node:path';
 import { FOREIGN_TEMPLATE, readDocument } from '../../bridges/templates/document.js';
 import { formulaToPlan } from '../../bridges/templates/formula.js';
 import { teamToPlan } from '../../bridges/templates/team.js';
-import { listFolder, statOf } from '../../platform/disk/files.js';
+import { listFolder, readIfPresent, statOf } from '../../platform/disk/files.js';
 import { readText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
-import { compareText, isSafeName, SAFE_NAME_RULE, toSafeName } from '../../platform/text/names.js';
+import { compareText, isSafeName, listSome, SAFE_NAME_RULE, toSafeName } from '../../platform/text/names.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { isRecord } from '../../platform/text/values.js';
-import type { Shelved } from '../../records/library/shelves.js';
 import { findOnShelf, listShelf } from '../../records/library/shelves.js';
 import { readAgentPlans } from '../../records/plans/agent-plans.js';
+import type { Applied } from '../../records/plans/apply.js';
 import { toPlan } from '../../records/plans/markdown.js';
-import type { Plan, PlanRequest } from '../../records/plans/plan.js';
 import { idFor } from '../../records/plans/plan.js';
+import { hasStepKeys } from '../../records/plans/sections.js';
 import type { Source } from '../../records/plans/source.js';
 import { parseSource } from '../../records/plans/source.js';
-import { taskExists } from '../../records/tasks/stored/task-file.js';
+import { applyEverywhere } from '../../records/plans/split.js';
+import type { Context } from '../../records/project.js';
+import { taskExists, taskFolder } from '../../records/tasks/stored/task-file.js';
 import { membersOf } from '../../records/workspace/repos.js';
+import type { Loaded, Located, Request } from './loaded.js';
 
 const BRANCH_VARIABLES = ['current_branch', 'current_range'];
-
-export interface Located {
-  path: string;
-  /** The path as messages show it. */
-  file: string;
-  template?: Shelved;
-}
 
 export function locatePlan(root: string | undefined, cwd: string, typed: string): Located {
   const path = resolve(cwd, typed);
@@ -54,10 +50,16 @@ export function locatePlan(root: string | undefined, cwd: string, typed: string)
   );
 }
 
-export async function loadPlan({ path, file, template }: Located, request: PlanRequest): Promise<Plan> {
+export async function loadPlan(located: Located, request: Request): Promise<Loaded> {
+  const { path, file, template } = located;
   const { root, values, id } = request;
   if (id !== undefined && !isSafeName(id))
     throw new DroverError('usage', `${JSON.stringify(id)} cannot be a plan's id`, `Use ${SAFE_NAME_RULE}.`);
+
+  const others = isOurs(located, request)
+    ? undefined
+    : (await import('./other-tools.js')).loadCollections(located, request);
+  if (others) return others;
   if (statOf(path)?.isDirectory()) return readAgentPlans(path, file, id);
 
   if (FOREIGN_TEMPLATE.test(path)) {
@@ -83,6 +85,37 @@ export async function loadPlan({ path, file, template }: Located, request: PlanR
   const plan = toPlan(source, name, { root, id: id ?? current.id, values: { ...values, ...filled } });
   plan.parent.fields.at_commit = current.commit;
   return plan;
+}
+
+/** A file that was once applied by its sections stays so, or each of its tasks would be there twice. */
+function isOurs({ path, file, template }: Located, { root, id, read }: Request): boolean {
+  if (read !== undefined) return read === 'sections';
+  if (template || FOREIGN_TEMPLATE.test(path)) return true;
+  if (!/\.(md|markdown)$/i.test(path) || !statOf(path)?.isFile()) return false;
+
+  const text = inFile(file, () => readText(path))?.text ?? '';
+  const name = id ?? toSafeName(basename(path, extname(path)));
+  const applied = root === undefined ? undefined : readIfPresent(join(taskFolder(root, name), 'plan.json'));
+  const firstSection = /^## +(.*\S)/m.exec(text)?.[1];
+  return hasStepKeys(text) || (firstSection !== undefined && applied?.includes(JSON.stringify(firstSection)) === true);
+}
+
+export async function applyLoaded(context: Context, plan: Loaded, isDryRun = false): Promise<Applied> {
+  if (!plan.collections) return applyEverywhere(context, plan, isDryRun);
+
+  const { importCollections } = await import('../imports/import.js');
+  const {
+    added,
+    updated,
+    unchanged,
+    dropped,
+    skipped,
+    awaiting_consent: awaiting,
+  } = await importCollections(context, plan.collections, { isDryRun });
+  const consent =
+    awaiting.length > 0 ? [`These have commands, and wait for \`drover task approve ID\`: ${listSome(awaiting)}`] : [];
+  const id = plan.tops ? listSome(plan.tops, 3) : plan.parent.id;
+  return { id, added, updated, unchanged, dropped, skipped, notes: [...(plan.notes ?? []), ...consent] };
 }
 
 export function readSource(root: string | undefined, { path, file }: Located): Source {

@@ -227,3 +227,10 @@ function offsetOf(node: unknown, [key, ...rest]: string[]): number | undefined {
   if (!pair || !isScalar(pair.key)) return undefined;
   return offsetOf(pair.value, rest) ?? pair.key.range?.[0];
 }
+
+/** Every map of a YAML or JSON text, in order. Their ranges are offsets into the text. */
+export function mapsIn(text: string): YAMLMap[] {
+  const maps: YAMLMap[] = [];
+  visit(parseDocument(text, { uniqueKeys: false }), (_, node) => void (isMap(node) && maps.push(node)));
+  return maps;
+}

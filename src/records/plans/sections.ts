@@ -2,6 +2,7 @@
 
 import type { Place } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
+import { withLineEnds } from '../../platform/text/encoding.js';
 import { didYouMean, nearest } from '../../platform/text/suggest.js';
 import { normalizeKey, unquote } from '../../platform/text/values.js';
 import { mistypedKey, mistypedStepKey } from '../tasks/edit.js';
@@ -29,6 +30,15 @@ const NOT_TYPOS = /^(then|rate|trace|face|phrase|reach|teach|ever|very|sides|fun
 /** The bold labels that count as keys even without a bullet. */
 const BOLD_KEY = /^(?=\*\*(id|needs|files|priority):?\*\*:? )/i;
 const KEY_ITEM = /^ {0,3}[-*+]\s+(?:\*\*|__|`)?([A-Za-z][\w -]{0,30}?)(?:\*\*|__|`)?\s?:(?:\*\*|__)?(?:\s+(.*))?$/;
+
+/** Whether some section begins with a key that only a plan of ours would have. */
+export function hasStepKeys(text: string): boolean {
+  const prose = withLineEnds(text, '\n').replace(/^(`{3,})[\s\S]*?^\1/gm, '');
+  return [...prose.matchAll(/^ {0,3}## .*\n\s*(.*)/gm)].some(([, first = '']) => {
+    const typed = KEY_ITEM.exec(withKeySpace(first.trimEnd().replace(BOLD_KEY, '- ')))?.[1] ?? '';
+    return KEYS.includes(typed) || ['id', 'needs', 'run'].includes(typed.toLowerCase());
+  });
+}
 
 export function splitSections(body: string, firstLine: number, file: string): { intro: string; sections: Section[] } {
   const intro: string[] = [];
@@ -63,7 +73,8 @@ function toSection({ title, line, lines }: Block, file: string): Section {
 
   for (;;) {
     const start = lines.findIndex((text, index) => index >= next && text.trim() !== '');
-    const [, typed, first = ''] = KEY_ITEM.exec(lines[start]?.trimEnd().replace(BOLD_KEY, '- ') ?? '') ?? [];
+    const [, typed, first = ''] =
+      KEY_ITEM.exec(withKeySpace(lines[start]?.trimEnd().replace(BOLD_KEY, '- ') ?? '')) ?? [];
     const at = line + 1 + start;
     const key = typed === undefined ? undefined : readKey(typed, first, keys.size > 0 && start === next, at);
     if (key === undefined) break;
@@ -76,6 +87,13 @@ function toSection({ title, line, lines }: Block, file: string): Section {
 
   const body = lines.slice(next).join('\n');
   return { title, place: { file, line }, keys, body: body.replace(/^\s*\n/, '').trimEnd() };
+}
+
+/** Reads `- needs:table` as `- needs: table`. */
+function withKeySpace(line: string): string {
+  return line.replace(/^( {0,3}[-*+]\s+([a-z_]+):)(?=[^\s:])/, (start, _, key) =>
+    KEYS.includes(key) ? `${start} ` : start,
+  );
 }
 
 /** Undefined means that the item is prose, such as "- Note: be brief", and begins the task's text. */

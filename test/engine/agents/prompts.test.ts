@@ -24,6 +24,9 @@ test.each([
   ['FOO=1 timeout 20 node -e "$(git --no-pager show HEAD:a.js)" > out.log 2>&1', true],
   ["cd test && git status && sed -n '/^a/p' one.js", true],
   ['S=/tmp/scratch; cat > $S/a.py <<END\nprint({"a": 1})\nEND\npython3 "$S/a.py"', true],
+  ['cd /tmp/scratch; echo x > a.md; cd - >/dev/null', true],
+  ['git tag | tail -3; t=$(git describe --tags); git log $t..HEAD', true],
+  ['for t in a; do git tag $t; done', false],
   ['echo $(git push)', false],
   ['cat <<END\n$(curl x)\nEND', false],
   ['rm -rf "$(pwd)/../other"', false],
@@ -138,7 +141,7 @@ esac`),
   project.git('switch', '-qc', 'mine');
   expect((await project.refusal('run', 'review')).message).toContain('no commit that trunk lacks');
   project.commit({ feature: '' });
-  const reviewed = () => project.git('diff', '--name-only', /are `git diff (\S+)`/.exec(project.read('../prompt'))[1]);
+  const reviewed = () => project.git('diff', '--name-only', /were `git diff (\S+)`/.exec(project.read('../prompt'))[1]);
 
   expect([(await project.run('review')).status, reviewed()]).toEqual([0, 'feature']);
   expect([project.exists('fix'), project.git('ls-tree', '--name-only', 'trunk')]).toEqual([true, 'README.md']);

@@ -1,15 +1,9 @@
 // Under `watch`, a stall ends when its cause does. The person is told once, and no attempt is spent.
 
-import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { makeProject, until } from '../../support/project.js';
 
-const INBOX = '.plans/inboxes/human/new';
-
-const notices = (project) =>
-  (project.exists(INBOX) ? readdirSync(project.path(INBOX)) : [])
-    .filter((name) => name.endsWith('.md'))
-    .map((name) => project.read(`${INBOX}/${name}`));
+const notices = (project) => project.events('mail.sent').map(({ text }) => text);
 
 const noticed = (project) => until(() => notices(project).length > 0);
 

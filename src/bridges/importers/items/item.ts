@@ -4,6 +4,7 @@ import { dirname, sep } from 'node:path';
 import type { Place } from '../../../platform/errors.js';
 import { indent } from '../../../platform/text/terminal.js';
 import { isRecord, splitList } from '../../../platform/text/values.js';
+import type { Step } from '../../../records/plans/plan.js';
 
 export const MAX_IMPORT_BYTES = 128 * 1024 * 1024;
 export const MAX_DEPTH = 50;
@@ -22,6 +23,11 @@ export interface Item {
   needs?: string[];
   /** Needs that are guessed from the layout. One that would make a cycle is dropped without a remark. */
   after?: string[];
+  /** Tasks from other sources that it waits for, even while they are not there. */
+  waitsFor?: string[];
+  intent?: Step['intent'];
+  /** The indexes of its first line and of the line after its last, between which `plan tick` ticks the boxes. */
+  boxes?: [number, number];
   body?: string;
   notes?: string;
   /** Task keys, from one of our own exports. */
@@ -39,6 +45,8 @@ export interface Collection {
   /** A prefix for any id that is already taken. */
   qualifier: string;
   items: Item[];
+  /** Its first item is a plan, and the others are that plan's steps. */
+  isPlan?: boolean;
   skipped?: Skipped[];
   remarks?: Remark[];
   /** Gives one form to the spellings of an id. */
@@ -62,6 +70,8 @@ export interface SourceFile {
   /** The path as messages show it. */
   file: string;
   text: string;
+  /** The id that the user has chosen for a plan. */
+  id?: string;
   /** For a table: the header of the column that holds each field, from `--map`. */
   map?: Record<string, string>;
 }

@@ -13,7 +13,7 @@ import { describeClaim, isBinding } from '../../../records/claims/rules.js';
 import type { Claim } from '../../../records/claims/table.js';
 import type { Config } from '../../../records/config/schema.js';
 import { isAbout, readMemories } from '../../../records/memory/memory.js';
-import { isGroup } from '../../../records/plans/fan-out.js';
+import { ITEM, isGroup } from '../../../records/plans/fan-out.js';
 import type { Context } from '../../../records/project.js';
 import { artifactsOf, isAmongArtifacts, isHidden, isHiddenFrom, sourcesOf } from '../../../records/tasks/artifacts.js';
 import { ancestorsOf, compareTasks, descendantsOf, type Graph, waitsFor } from '../../../records/tasks/graph.js';
@@ -35,6 +35,7 @@ import { earlierNotes, pathsNamedIn, rangesToReview } from './earlier-work.js';
 const MOST_NEEDS = 30;
 const MOST_CLAIMS = 20;
 const OUTLINE_REACH = 6;
+const LONGEST_PLAN = 60_000;
 
 /** The texts of the prompt's optional sections, together no longer than `budget`. */
 export function brief(
@@ -43,6 +44,7 @@ export function brief(
   graph: Graph,
   task: Task | undefined,
   budget: number,
+  mayBeLong: boolean,
 ): Record<string, string> {
   const { root, actor } = context;
   const rules = rulesOf(root, config);
@@ -67,8 +69,9 @@ export function brief(
 
   const sources = task ? sourcesOf(graph, task).slice(0, MOST_NEEDS) : [];
   const hides = [...((task && currentTerms(root, graph, task).hides) ?? []), ...(limitsOn(context)?.hides ?? [])];
+  const isHiddenStep = (id: string): boolean => isHidden(hides, id, PROGRESS_FILE);
   const isKnownOrHidden = (id: string): boolean =>
-    id === task?.id || sources.some((source) => source.id === id) || isHidden(hides, id, PROGRESS_FILE);
+    id === task?.id || sources.some((source) => source.id === id) || isHiddenStep(id);
   const sections = {
     handoff: task ? readTaskText(root, task.id, HANDOFF_FILE) : '',
     reopened: task ? readTaskText(root, task.id, REOPENED_FILE) : '',
@@ -81,17 +84,25 @@ export function brief(
       .join('\n\n'),
     outline: task ? outlineAround(graph, task) : '',
     needs: sources.map((need) => describeNeed(root, need, hides, budget / sources.length)).join('\n'),
-    under_review: bullets(task ? rangesToReview(root, graph, task) : []),
+    under_review: bullets(task ? rangesToReview(root, graph, task, isHiddenStep) : []),
     earlier: bullets(task ? earlierNotes(root, touched, rules.disk, isKnownOrHidden) : []),
     notes: task && !isHiddenFrom(context, task.id, PROGRESS_FILE) ? readTaskText(root, task.id) : '',
     nearby: bullets([...nearbyClaims(rows, actor, paths).map(describeClaim), ...marks.map(describeMark)]),
     memories: bullets(memories.map(({ kind, paths: about, text }) => `${kind} (${about.join(', ')}): ${text}`)),
   };
 
-  const lengths = Object.values(sections).map((text) => text.length);
-  const share = fairShare(lengths, budget);
-  const clipped = Object.entries(sections).map(([name, text]) => [name, clip(text, share, name === 'notes')]);
-  return Object.fromEntries(clipped);
+  // Another tool's plan keeps what every agent needs in its shared text, so that is not cut to the usual budget.
+  const plan = task && ancestorsOf(graph, task).at(-1);
+  const { context: shared, ...others } = sections;
+  const isApart = plan?.plan_format !== undefined && mayBeLong;
+  const share = fairShare(
+    Object.values(isApart ? others : sections).map((text) => text.length),
+    budget,
+  );
+  const room = isApart ? Math.max(share, LONGEST_PLAN) : share;
+  const rest = plan && shared.length > room ? `\n\nRead the rest first: \`drover task show ${plan.id}\`.` : '';
+  const clipped = Object.entries(others).map(([name, text]) => [name, clip(text, share, name === 'notes')]);
+  return { ...Object.fromEntries(clipped), context: clip(shared, room) + rest };
 }
 
 /** The greatest length such that cutting every text to it meets the budget. Short texts stay whole. */
@@ -146,11 +157,15 @@ function outlineAround(graph: Graph, task: Task): string {
 
   const rows = ordered.map(
     ({ id, title, status }) =>
-      `- [${status === 'done' ? 'x' : ' '}] ${id}: ${oneLine(title, 80)}${id === task.id ? '  ← you are here' : ''}`,
+      `- [${status === 'done' ? 'x' : ' '}] ${id}: ${oneLine(title.replaceAll(`{{${ITEM}}}`, '…'), 80)}${id === task.id ? '  ← you are here' : ''}`,
   );
   const done = ordered.filter(({ status }) => status === 'done').length;
   const nearby = rows.slice(Math.max(0, here - OUTLINE_REACH), here + OUTLINE_REACH + 1);
-  return [`Step ${here + 1} of ${ordered.length}; ${done} done.`, '', ...nearby].join('\n');
+  return [
+    `Step ${here + 1} of ${ordered.length}; ${done} done.${nearby.length < rows.length ? ' The nearest are:' : ''}`,
+    '',
+    ...nearby,
+  ].join('\n');
 }
 
 /** Others' claims, those that share the most folders with the agent's own paths first. */

@@ -18,10 +18,10 @@ const MOST_NAMED = 50;
 const LONGEST_NOTES = 600;
 
 /** Each landing of each step that a task judges, as a `git diff`. A step that was sent back has landed more than once. */
-export function rangesToReview(root: string, graph: Graph, task: Task): string[] {
+export function rangesToReview(root: string, graph: Graph, task: Task, isHidden: (step: string) => boolean): string[] {
   const judged = task.reviews ?? (task.role === 'reviewer' ? task.needs : []);
   const steps = judged.flatMap((id) => graph.get(id) ?? []).flatMap((step) => [step, ...descendantsOf(graph, step)]);
-  const landed = steps.filter((step) => step.landed && step.landed_on);
+  const landed = steps.filter((step) => step.landed && step.landed_on && !isHidden(step.id));
   if (landed.length === 0) return [];
 
   const isLanding = ({ type, task: id, base }: Event): boolean =>

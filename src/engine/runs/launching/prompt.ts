@@ -8,6 +8,7 @@ import { isFailureNotice } from '../../../records/mail/message.js';
 import type { Context } from '../../../records/project.js';
 import { draftsFolder } from '../../../records/project.js';
 import { openGraph, requireTask } from '../../../records/tasks/backlog.js';
+import { ancestorsOf } from '../../../records/tasks/graph.js';
 import { readTaskFile, refuseInvalid, taskFolder } from '../../../records/tasks/stored/task-file.js';
 import { currentTerms, isAwaitedVerdict, isReadOnly, roleOf } from '../../../records/tasks/terms.js';
 import type { Run } from '../../../records/work/runs.js';
@@ -40,7 +41,7 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
   const mail = showUnread(context, budget / 2, deliver, (message) => isFailureNotice(message, id));
   const briefing = renderTemplate('briefing.md', {
     mail,
-    ...brief(context, config, graph, task, budget - mail.length),
+    ...brief(context, config, graph, task, budget - mail.length, occasion.budget === undefined),
   });
   const common = { agent: actor, target: target.branch, briefing };
   if (!task) {
@@ -65,6 +66,7 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
   const gates = gatesFor(config, task)
     .map(({ command }) => `\`${command}\``)
     .join(', ');
+  const mayBeEmpty = verdict || mayChangeNothing(root, graph, task, terms);
   const mustMerge = builds && (failure?.kind === 'conflict' || work?.unmerged);
   const body = readTaskFile(root, task.id)?.body;
 
@@ -74,6 +76,7 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
     title: task.untrusted ? 'a request from outside' : task.title,
     body: task.untrusted ? asUntrusted(`${task.title}\n\n${body}`) : body,
     role: roleOf(root, graph, task)?.prompt,
+    foreign: [task, ...ancestorsOf(graph, task)].some(({ plan_format }) => plan_format),
     folder: taskFolder(root, task.id),
     worktree: launched && work?.worktree,
     branch: work?.branch,
@@ -110,7 +113,8 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
     plain_end: !terms.reviews && !verdict,
     did: builds ? 'did' : 'found',
     commits: launched && builds,
-    must_change: !verdict && !mayChangeNothing(root, graph, task, terms),
+    must_change: !mayBeEmpty,
+    may_change_nothing: builds && mayBeEmpty,
     must_say_done: runtime?.waking !== undefined,
   });
 }

@@ -58,7 +58,7 @@ export const done = defineCommand({
   render: ({ id, outcome, status, next, reason, prompt }) => {
     const said = {
       done: `${id} is done.`,
-      submitted: `${id} is submitted. \`drover run\` lands it if the gates pass. You can stop now.`,
+      submitted: `${id} is submitted. \`drover run\` lands any changes if the gates pass. You can stop now.`,
       reopened: `The work is sent back, and ${id} waits until it is done again.`,
       held: `${id} has used its rounds, and is held for a person.`,
     }[outcome];

@@ -1,7 +1,9 @@
 import { resolve } from 'node:path';
-import { readCollections } from '../../../bridges/importers/detect.js';
 import { type Imported, importCollections } from '../../../features/imports/import.js';
+import { collectionsAt } from '../../../features/planning/other-tools.js';
 import { operation } from '../../../features/plugged-in.js';
+import { statOf } from '../../../platform/disk/files.js';
+import { readText } from '../../../platform/disk/text-file.js';
 import { DroverError } from '../../../platform/errors.js';
 import { listSome } from '../../../platform/text/names.js';
 import { duration, text } from '../../../platform/text/values.js';
@@ -40,7 +42,8 @@ export const importTasks = defineCommand({
 
     if ((label ?? every) !== undefined)
       throw new DroverError('usage', '--label and --every are for GitHub', 'Give github:OWNER/REPO.');
-    const collections = readCollections(resolve(call.cwd, path), path, map);
+    const collections = collectionsAt(call.root, resolve(call.cwd, path), path, { map, prefersBoxes: true });
+    if (collections.length === 0) throw unknownSource(resolve(call.cwd, path), path);
     if (Object.keys(map).length > 0 && collections.some(({ format }) => format !== 'CSV'))
       throw new DroverError('usage', `--map is for a CSV file, and ${path} is not one`, 'Leave it out.');
     return importCollections(context, collections, { isDryRun, isTrusted: yes, progress });
@@ -49,6 +52,15 @@ export const importTasks = defineCommand({
 });
 
 export const commands: Command[] = [importTasks];
+
+function unknownSource(path: string, file: string): DroverError {
+  const isOurs =
+    statOf(path)?.isFile() && /^(## |\[\[?(steps|legs|template)|formula ?=)/m.test(readText(path)?.text ?? '');
+  const hint = isOurs
+    ? `If it is a plan or a template: \`drover plan apply ${file}\`.`
+    : 'drover reads beads, Backlog.md, Task Master, spec-kit, vBRIEF, the plans that agents write, checklists, CSV and JSON. A table needs a column called title.';
+  return new DroverError('invalid', 'holds no tasks in a format that is known', hint, { file });
+}
 
 function renderImported(imported: Imported): string {
   const { formats, added, updated, unchanged, dropped, skipped, remarks, awaiting_consent: awaiting } = imported;

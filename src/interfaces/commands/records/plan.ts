@@ -1,35 +1,42 @@
-import { loadPlan, locatePlan } from '../../../features/planning/load.js';
+import { applyLoaded, loadPlan, locatePlan } from '../../../features/planning/load.js';
+import { READINGS } from '../../../features/planning/loaded.js';
 import { listSome } from '../../../platform/text/names.js';
-import { text } from '../../../platform/text/values.js';
+import { oneOf, text } from '../../../platform/text/values.js';
 import type { Applied } from '../../../records/plans/apply.js';
-import { applyEverywhere } from '../../../records/plans/split.js';
 import { type Command, defineCommand } from '../../definition/define.js';
-import { flag, pairs, positional, required, word } from '../../definition/options.js';
+import { flag, pairs, positional, required, typed, word } from '../../definition/options.js';
 
 export const variables = pairs(text, "NAME=VALUE for one of the plan's variables; may be repeated");
 
 export const planId = word("An id for the plan in place of its own, as for a template's second run");
 
+export const reading = typed(
+  oneOf(READINGS),
+  'Read the file as one task (whole), or with each ## as a task (sections)',
+);
+
 export const apply = defineCommand({
   name: 'plan apply',
-  summary: 'Add the tasks of a Markdown plan, or bring them up to date',
+  summary: 'Add the tasks of a plan in any format, or bring them up to date',
   example: 'drover plan apply login.md --var provider=github',
   audience: 'lead',
   options: {
     plan: required(positional(word('A plan file, or the name of a template'))),
     id: planId,
     var: variables,
+    read: reading,
     dry_run: flag('Check it and say what would change, but write nothing'),
   },
-  run: async ({ plan, id, var: values = {}, dry_run: isDryRun }, call) => {
+  run: async ({ plan, id, read, var: values = {}, dry_run: isDryRun }, call) => {
     if (isDryRun) call.narrate('A dry run: nothing is written.');
     const loaded = await loadPlan(locatePlan(call.root, call.cwd, plan), {
       root: call.root,
       cwd: call.cwd,
       values,
       id,
+      read,
     });
-    return applyEverywhere(call, loaded, isDryRun);
+    return applyLoaded(call, loaded, isDryRun);
   },
   render: renderApplied,
 });

@@ -4,6 +4,7 @@ import { modelRuntimes, nothingRun, refuseNestedRun, type Summary } from '../../
 import type { PlanCheck } from '../../../features/planning/check.js';
 import { chooseFile, choosePlan, previewChoice, refuseFaults, runScopeOf } from '../../../features/planning/choice.js';
 import { draftPlan } from '../../../features/planning/draft.js';
+import { applyLoaded } from '../../../features/planning/load.js';
 import { FEATURES } from '../../../features/plugged-in.js';
 import { initProject, NO_GATE_WARNING } from '../../../features/setup/init.js';
 import { runEverywhere } from '../../../features/workspace/run.js';
@@ -13,7 +14,6 @@ import { isWhole } from '../../../platform/git/worktree-list.js';
 import { quote } from '../../../platform/process/shell.js';
 import { requireSupportedSystem } from '../../../platform/requirements.js';
 import { readConfig } from '../../../records/config/config.js';
-import { applyEverywhere } from '../../../records/plans/split.js';
 import { isInitialized, requireRepository } from '../../../records/project.js';
 import { taskExists } from '../../../records/tasks/stored/task-file.js';
 import { withLiveBoard } from '../../board/live.js';
@@ -24,7 +24,7 @@ import { count, flag, list, positional, prose, word } from '../../definition/opt
 import { renderLiveEvent } from '../../render/events.js';
 import { renderPlanCheck } from '../../render/plan.js';
 import { renderEvidence, renderSummary } from '../../render/report.js';
-import { planId, renderApplied, variables } from '../records/plan.js';
+import { planId, reading, renderApplied, variables } from '../records/plan.js';
 import { renderChoices } from './init.js';
 import { askIfRed, declined } from './preflight.js';
 import { steer } from './steer.js';
@@ -65,6 +65,7 @@ export const run = defineCommand({
     id: planId,
     ...engineOptions,
     var: variables,
+    read: reading,
     trust,
     plain: flag('Print a line for each event, and no board, on a terminal too'),
   },
@@ -83,8 +84,8 @@ export const run = defineCommand({
     const file = draft && { path: draft.path, file: relative(call.cwd, draft.path) };
     const values = goal === undefined ? input.var : { ...input.var, goal };
     const choice = file
-      ? await chooseFile(root, call.cwd, file, { id, only, from })
-      : await choosePlan(root, call.cwd, { name, values, id, only, from });
+      ? await chooseFile(root, call.cwd, file, { id, read: 'sections', only, from })
+      : await choosePlan(root, call.cwd, { name, values, id, read: input.read, only, from });
     if (input.dry_run) return { ...nothingRun(root), plan: await previewChoice(root, choice) };
 
     if (file && !taskExists(root, choice.id ?? '')) {
@@ -97,7 +98,7 @@ export const run = defineCommand({
 
     await refuseFaults(root, choice);
     if (!isDrafted) await prepare(call, input.trust, choice.plan?.parent.fields.lands_on);
-    if (choice.plan) call.narrate(renderApplied(await applyEverywhere(call, choice.plan)));
+    if (choice.plan) call.narrate(renderApplied(await applyLoaded(call, choice.plan)));
     const outlook = { ...runScopeOf(root, choice), overrides };
     if (check === 'unchecked')
       check = await askIfRed(call, () => !input.yes && modelRuntimes(root, outlook).length > 0);
@@ -171,6 +172,6 @@ function refuseMisfits(input: Record<string, unknown>): void {
   if (has('var') && !has('plan'))
     throw new DroverError('usage', '--var needs a plan', 'Try `drover run PLAN --var NAME=VALUE`.');
 
-  const stray = has('plan') || has('goal') ? undefined : ['only', 'from', 'id'].find(has);
+  const stray = has('plan') || has('goal') ? undefined : ['only', 'from', 'id', 'read'].find(has);
   if (stray) throw new DroverError('usage', `--${stray} needs a plan`, `Try \`drover run PLAN --${stray} ...\`.`);
 }

@@ -98,6 +98,8 @@ export const STEP_ENTRIES = {
    * submitted work, on this branch, and is no part of what the parent waits for.
    */
   lands_on: v.optional(branchName),
+  /** The task is a plan of another tool, in this format. Its whole text reaches the agent of each step. */
+  plan_format: v.optional(text),
   /** The commit of the user's branch that the plan was made for. */
   at_commit: v.optional(text),
   github_issue: v.optional(v.pipe(text, v.regex(/^[\w.-]+\/[\w.-]+#\d+$/, 'OWNER/REPO#NUMBER'))),

@@ -133,6 +133,15 @@ const OTHERS: Case[] = [
     },
     again: (at) => drover.resume({}, at),
   },
+  {
+    line: 'plan tick todo.md',
+    given: async (project) => {
+      project.write('todo.md', '- [ ] Paint\n');
+      await drover.importTasks({ path: 'todo.md' }, { cwd: project.root });
+      project.edit(project.taskFile('paint'), 'status: open', 'status: done');
+    },
+    again: (at) => drover.tickPlan({ plan: 'todo.md' }, at),
+  },
   { line: 'say Working --as ada', again: (at) => drover.say({ text: 'Working' }, at) },
   { line: 'handoff Halfway --as ada', again: (at) => drover.handoff({ note: 'Halfway' }, at) },
 
