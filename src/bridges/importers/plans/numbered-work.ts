@@ -1,8 +1,10 @@
 /** The shape of most plans: numbered work among prose. A format says which headings or boxes are the work. */
 
+import { unique } from '../../../platform/text/lists.js';
 import type { Block, Outline } from '../../../platform/text/outline.js';
 import { paragraphs } from '../../../platform/text/terminal.js';
 import type { Item, SourceFile } from '../items/item.js';
+import { pathsIn } from './paths.js';
 import type { Reading } from './reading.js';
 import { nameOfPlan } from './reading.js';
 import type { Unit } from './units.js';
@@ -83,13 +85,14 @@ export function readNumberedWork(document: Document, format: Format): Reading {
   const heading = headings.find(({ level }) => level === 1);
   const name = nameOfPlan(path);
   const shared = ownedBy(undefined, prose);
+  const inHeadings = unique(headings.flatMap(({ text }) => pathsIn(text, false)));
   return {
     format: format.name,
     name,
     title: heading && !/^(implementation )?(plan|tasks)$/i.test(heading.text) ? heading.text : name,
     context: tidy(ownedBy(undefined, lines).join('\n')),
     units,
-    intent: format.files?.(prose),
+    intent: format.files && (inHeadings.length > 0 ? { changes: inHeadings } : format.files(prose)),
     isDone: saysDone(shared.slice(0, headings.filter(({ level }) => level > 1)[1]?.start)),
     siblings: format.siblings,
   };

@@ -9,7 +9,8 @@ type Intent = NonNullable<Item['intent']>;
 
 const LABELS =
   /^(create[sd]?|new|add|modif(y|ies|ied)|edit|update|change|rewrite|replace|tests?|delete[sd]?|remove|move|rename|files?)\b/i;
-const LIST_HEADING = /^(#+ *|[*_]{2})((key|critical|new|affected|modified) )?files?\b[^:*`]{0,30}(:|[*_]{2}|$)/i;
+const LIST_HEADING =
+  /^(#+ *|[*_]{2})((key|critical|new|affected|modified) )?files?\b(?! (unchanged|not|that|to (keep|read|ref)))[^:*`]{0,30}(:|[*_]{2}|$)/i;
 const NO_CHANGE = /^(read|ref(erence)?s?|see|verify|check|inspect|review|no (code )?changes?|none)\b/i;
 
 /** The paths in the lists under a label such as `**Files:**`, with what each line says will happen to them. */

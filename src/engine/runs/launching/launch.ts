@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import { branchOf } from '../../../platform/disk/checkout.js';
 import { userCheckout, userCheckouts } from '../../../platform/git/worktree-list.js';
 import { renderTemplate } from '../../../platform/package.js';
 import { quote } from '../../../platform/process/shell.js';
@@ -10,7 +11,6 @@ import { commandsFor } from '../../runtimes/permissions.js';
 import { runtimeOfRun, settingsOf } from '../../runtimes/registry.js';
 import { copyInto } from '../../worktrees/copies.js';
 import { isolate } from '../../worktrees/isolation.js';
-import { standingPlace } from '../standing.js';
 /** Starts a runtime in a worktree that is ready for it. */
 
 import { existsSync, mkdirSync } from 'node:fs';
@@ -109,7 +109,7 @@ export async function launchRun(
   const failureLog = work?.failure?.log;
   const scratchFolder = scratchFolderOf(root, run.id);
   if (runtime.waking) mkdirSync(scratchFolder, { recursive: true });
-  const branches = join('refs', 'heads', dirname(dirname(work?.branch ?? standingPlace(root, run.agent).branch)));
+  const branches = join('refs', 'heads', dirname(dirname(work?.branch ?? branchOf(checkout.gitFolder) ?? '')));
   const launch = runtime.launch({
     commands: settings.skip_permissions ? { ...commands, deny: [] } : commands,
     failureLog: failureLog !== undefined && existsSync(failureLog) ? failureLog : undefined,
