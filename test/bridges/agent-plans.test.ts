@@ -297,7 +297,8 @@ test('plan tick completes a vBRIEF story and moves it', async () => {
   const project = await makeProject((each) => each.bot('touch a'));
   const story = '{ "vBRIEFInfo": {}, "plan": { "title": "Kiln", "status": "running", "items": [] } }';
   project.write('../vbrief/active/kiln.vbrief.json', story);
-  expect((await project.run('../vbrief')).status).toBe(0);
+  project.task('other');
+  expect([(await project.run('../vbrief')).status, project.statusOf('other')]).toEqual([0, 'open']);
   await project.json('plan', 'tick', '../vbrief');
   expect(project.read('../vbrief/completed/kiln.vbrief.json')).toBe(story.replace('running', 'completed'));
   expect((await project.json('import', '../vbrief')).added).toEqual([]);

@@ -84,7 +84,7 @@ export function observe(root: string, features: Feature[], { plan, part, overrid
     starting,
     answers,
     faults,
-    scope: plan === undefined ? undefined : closureOf(backlog, part?.steps ?? [plan]),
+    scope: part ? closureOf(backlog, part.steps) : plan === undefined ? undefined : closureOf(backlog, [plan]),
     roles: rolesOf(root, backlog, tolerating),
     isRuntimeChosen: overrides.runtime !== undefined,
     standing: standing.filter((state) => !hasEnded(state) || !state.ended),
