@@ -79,6 +79,8 @@ export const MEANINGS = {
   'land.checks.conflict_markers': 'Refuse a change that adds conflict markers',
   'land.checks.max_file_size': 'Refuse a larger file, such as `5MB`',
   'land.batch': 'Entries that one run of the gates may cover',
+  'land.parallel': 'Stacks that are tested at once, each in its own worktree',
+  ahead: "A model's task starts as soon as its needs are submitted. `init` writes `true`",
   'land.approve': 'Wait for `task approve`',
   'land.retries': 'How often a failed gate is run again before anybody is blamed',
   'land.guard_tests': "Hold a model's work for approval if it weakens the tests outside its `files`",

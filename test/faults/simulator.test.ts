@@ -8,7 +8,7 @@ const HISTORIES = 2000;
 const STORMY_STEPS = 120;
 const MOST_STEPS = 3000;
 /** These tell people things, and change nothing that a promise is about. */
-const WORDS_ONLY = ['alert', 'unalert', 'tell'];
+const WORDS_ONLY = ['alert', 'unalert'];
 
 function generator(seed) {
   let state = seed;
@@ -21,14 +21,15 @@ function generator(seed) {
 function simulate(seed, log = (_) => {}, { decide: decideWith = decide, ...code } = {}) {
   const random = generator(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
-  const world = createWorld(pick([1, 2, 4]), random, { ...REAL, ...code });
+  const settings = { jobs: pick([1, 2, 4]), ahead: random() < 0.5, parallel: pick([1, 1, 2, 4]) };
+  const world = createWorld(settings, random, { ...REAL, ...code });
   const promise = (holds, what) => {
     if (!holds) throw new Error(`seed ${seed}: ${what}`);
   };
 
   const ids = Array.from({ length: pick([2, 4, 7]) }, (_, index) => `t${index}`);
   for (const [index, id] of ids.entries()) {
-    const needs = index > 0 && random() < 0.4 ? [pick(ids.slice(0, index))] : [];
+    const needs = index > 0 && random() < (settings.ahead ? 0.8 : 0.4) ? [pick(ids.slice(0, index))] : [];
     world.files.set(id, {
       id,
       title: id,
@@ -55,13 +56,17 @@ function simulate(seed, log = (_) => {}, { decide: decideWith = decide, ...code 
     };
     const decision = decideWith(snapshot, activity, world.now);
     const actions = decision.actions.filter(({ kind }) => !WORDS_ONLY.includes(kind));
+    for (const key of decision.ended) busy.delete(key);
     for (const action of actions) {
       const { kind, task } = action;
       log(`${kind} ${task} ${action.event?.type ?? ''}`);
       promise(!busy.has(task), `two actions on ${task}`);
       if (kind === 'start')
         promise(
-          action.seen.status === 'open' && blockersOf(snapshot.backlog, action.seen).length === 0,
+          action.seen.status === 'open' &&
+            blockersOf(snapshot.backlog, action.seen).every(
+              (need) => settings.ahead && world.task(need)?.status === 'landing',
+            ),
           `${task} starts unready`,
         );
       if (['clean', 'start'].includes(kind))
@@ -73,7 +78,7 @@ function simulate(seed, log = (_) => {}, { decide: decideWith = decide, ...code 
         );
       busy.set(task, { action, steps: world.perform(action) });
     }
-    return { ...decision, actions };
+    return { ...decision, actions: [...actions, ...decision.ended] };
   };
 
   // Short actions hold the tasks lock from their first write to their last, so only a restart comes between those.
@@ -159,6 +164,14 @@ function simulate(seed, log = (_) => {}, { decide: decideWith = decide, ...code 
     );
     promise(isDistinct(paths) && isDistinct(world.claims.map(({ path }) => path)), 'a path has two holders');
     promise(running.length <= world.config.jobs, 'more runs than jobs');
+    promise(
+      [...busy.values()].filter(({ action }) => action.kind === 'test').length <= settings.parallel,
+      'more tests than slots',
+    );
+    for (const [index, { task }] of world.landed.entries()) {
+      const isBefore = (need) => edited.has(need) || world.landed.slice(0, index).some((entry) => entry.task === need);
+      promise(edited.has(task) || world.task(task).needs.every(isBefore), `${task} landed before its need`);
+    }
     promise(passesGates(world.landed), 'the target failed a gate');
     promise(
       world.landed.every(({ wasWanted }) => wasWanted),
@@ -176,7 +189,12 @@ function simulate(seed, log = (_) => {}, { decide: decideWith = decide, ...code 
       isDistinct(world.landed.filter(({ task }) => !edited.has(task)).map(({ task }) => task)),
       'a task landed twice',
     );
-    promise(world.launches.length <= ids.length * world.config.attempts + 3 * disturbances, 'launches without bound');
+    const free = world.launches.filter(({ isAhead }) => isAhead).length;
+    promise(free <= ids.length * ids.length * world.config.attempts + disturbances, 'starts ahead without bound');
+    promise(
+      world.launches.length <= ids.length * world.config.attempts + 3 * disturbances + free,
+      'launches without bound',
+    );
   };
 
   for (let step = 0; step < MOST_STEPS; step++) {
@@ -215,6 +233,7 @@ function checkEnd(world, edited, promise) {
   // Whoever waits for a path of a stopped task waits for a person, and so does whoever waits for that one.
   const waiting = new Set(stopped);
   for (const holder of waiting) {
+    for (const { id, needs } of tasks) if (needs.includes(holder)) waiting.add(id);
     const held = world.claims.filter(({ task }) => task === holder).map(({ path }) => path);
     for (const { id, files } of tasks) {
       const wanted = [...files, ...(world.work.get(id)?.contested ?? []), ...(world.queue.get(id)?.paths ?? [])];
@@ -273,6 +292,11 @@ test.each([
     },
     'the target failed a gate',
   ],
+  [
+    'a table that forgets what work has started on',
+    { transition: (state, event) => REAL.transition(state, { ...event, buildsOn: undefined, paths: [] }) },
+    'landed before its need',
+  ],
   ['a landing that does not look again after the gates', { isAsTested: () => true }, 'had been withdrawn'],
   [
     'a table that lets a run overrule a later retry',
@@ -287,12 +311,12 @@ test.each([
     'was retried',
   ],
 ])('it catches %s', (_, code, broken) => {
-  const faults = Array.from({ length: 200 }, (_, seed) => {
+  const faults = Array.from({ length: 400 }, (_, seed) => {
     try {
       return simulate(seed + 1, undefined, code);
     } catch (error) {
       return error.message;
     }
   });
-  expect(faults).toContainEqual(expect.stringContaining(broken));
+  expect(faults.filter(Boolean)).toContainEqual(expect.stringContaining(broken));
 });

@@ -3,12 +3,13 @@
 import * as v from 'valibot';
 import { transition } from '../../src/engine/lifecycle/table.js';
 import { isUnderWay, overwrittenStatus } from '../../src/engine/lifecycle/writes/situation.js';
+import { failedTest, keyOf } from '../../src/engine/queue/parallel-policy.js';
 import { afterGates, isAsTested } from '../../src/engine/queue/policy.js';
 import { isoTime } from '../../src/platform/time.js';
-import { CHANGED_NOTE, collisions } from '../../src/records/claims/rules.js';
+import { CHANGED_NOTE, collisions, kinshipAmong, kinshipOf } from '../../src/records/claims/rules.js';
 import { ConfigSchema } from '../../src/records/config/schema.js';
 import { withWork } from '../../src/records/tasks/backlog.js';
-import { compareTasks, graphOf } from '../../src/records/tasks/graph.js';
+import { compareTasks, graphOf, unmetNeeds } from '../../src/records/tasks/graph.js';
 import { keepsClaim, pathsToHold, unclaimedChanges } from '../../src/records/tasks/holding.js';
 
 const RULES = {
@@ -34,9 +35,15 @@ export function passesGates(commits) {
   return !has('bad') && !(has('left') && has('right'));
 }
 
-export function createWorld(jobs, random, code = REAL) {
+export function createWorld({ jobs, ahead, parallel }, random, code = REAL) {
   const world = {
-    ...{ now: 1e12, config: { ...SETTINGS, jobs }, claims: [], landed: [], launches: [] },
+    ...{
+      now: 1e12,
+      config: { ...SETTINGS, jobs, ahead, land: { ...SETTINGS.land, parallel } },
+      claims: [],
+      landed: [],
+      launches: [],
+    },
     ...{ files: new Map(), work: new Map(), runs: new Map(), queue: new Map(), agents: new Map() },
     progress: { suspects: [], stack: [], restacks: 0 },
   };
@@ -59,7 +66,13 @@ export function createWorld(jobs, random, code = REAL) {
       runs.has(run) ? [[id, { ...runs.get(run) }]] : [],
     );
     return {
-      ...{ config: world.config, rules: RULES, progress: world.progress, claims: world.claims, rows: world.claims },
+      ...{
+        config: world.config,
+        rules: { ...RULES, kinship: kinshipAmong(() => work) },
+        progress: world.progress,
+        claims: world.claims,
+        rows: world.claims,
+      },
       ...{ standing: [], faults: [], views: [], stalls: {}, starting: new Set(), alerted: new Set() },
       ...{ answers: new Map(), roles: new Map(), agents: new Map(agents), runs: new Map(states) },
       backlog: { ...graphOf(tasks), tasks, work: new Map(work) },
@@ -67,15 +80,17 @@ export function createWorld(jobs, random, code = REAL) {
     };
   };
 
-  const isFree = (id, path) =>
+  const passesTo = (id, row, needs = []) =>
+    kinshipOf(id, row, (each) => (each === id ? { ahead: { needs } } : work.get(each))) === 'passes';
+  const isFree = (id, path, passes = (_) => false) =>
     collisions(
-      world.claims.filter((claim) => claim.task !== id),
+      world.claims.filter((claim) => claim.task !== id && !passes(claim)),
       '',
       [path],
       RULES,
     ).length === 0;
   function claim(id, agent, paths, note) {
-    const kept = world.claims.filter((row) => row.task !== id || !paths.includes(row.path));
+    const kept = world.claims.filter((row) => !paths.includes(row.path));
     const added = [...new Set(paths)].map((path) => ({ agent, path, task: id, status: 'claimed', note }));
     world.claims = [...kept.map((row) => (row.task === id ? { ...row, agent } : row)), ...added];
   }
@@ -93,7 +108,11 @@ export function createWorld(jobs, random, code = REAL) {
     if (result.kind !== 'changed') return false;
 
     for (const write of result.writes) {
-      if ('claim' in write && !write.claim.every((path) => isFree(id, path))) return false;
+      if (
+        'claim' in write &&
+        !write.claim.every((path) => isFree(id, path, (row) => passesTo(id, row, write.buildsOn)))
+      )
+        return false;
       if ('claim' in write) yield claim(id, write.by, write.claim);
       if ('task' in write) yield files.set(id, { ...files.get(id), ...write.task });
       if ('work' in write) yield store(work, id, write.work);
@@ -115,8 +134,21 @@ export function createWorld(jobs, random, code = REAL) {
     ]),
   ];
   const ending = ({ task: id, run }) => ({ run, changes: { changed: pathsToHold(task(id), changesOf(id)) } });
-  const sendBack = (id, kind, of, details) =>
-    apply(id, { type: 'send_back', failure: { of, kind, summary: kind }, attempts: world.config.attempts, ...details });
+  function* sendBack(id, kind, of, details) {
+    const isAhead = work.get(id)?.ahead?.needs.some((need) => task(need)?.status !== 'done');
+    for (const other of queue.has(id) ? [...work.values()] : [])
+      if (other.ahead?.needs.includes(id)) yield* apply(other.task, { type: 'amend', changes: { outdated: true } });
+    yield* apply(id, {
+      type: 'send_back',
+      failure: { of, kind, summary: kind },
+      attempts: world.config.attempts,
+      isAhead,
+      ...details,
+    });
+  }
+  const unmet = (id) => (task(id) ? unmetNeeds(world.snapshot().backlog, task(id)) : []);
+  const followsItsNeeds = (id, below) =>
+    !work.get(id)?.ahead || unmet(id).every((need) => below.some((entry) => entry.task === need));
   const close = (entry) =>
     apply(entry.task, { type: 'land', entry, target: 'main', layer: { base: 'base', landed: entry.commit } });
 
@@ -130,13 +162,14 @@ export function createWorld(jobs, random, code = REAL) {
 
   // Yielding a text means a long wait, without the tasks lock.
   const acts = {
-    *start({ task: id, seen, agent, runtime, paths }) {
-      if (JSON.stringify(task(id)) !== JSON.stringify(seen)) return;
+    *start({ task: id, seen, agent, runtime, paths, buildsOn = [] }) {
+      const stands = (need) => buildsOn.includes(need) && task(need)?.status === 'landing';
+      if (JSON.stringify(task(id)) !== JSON.stringify(seen) || !unmet(id).every(stands)) return;
       const run = { id: `run-${counter++}`, task: id, agent, runtime, started: isoTime(world.now) };
-      const details = { agent, runtime, paths, run: run.id, branch: id, worktree: id, terms: {}, tip: 'tip' };
+      const details = { agent, runtime, paths, run: run.id, branch: id, worktree: id, terms: {}, tip: 'tip', buildsOn };
       if (!(yield* apply(id, { type: 'start', ...details }))) return;
       runs.set(run.id, { run, progress: { state: 'alive' }, lastSign: world.now, sleeps: [], phase: 'working' });
-      world.launches.push(run);
+      world.launches.push({ ...run, isAhead: buildsOn.length > 0 });
     },
     *finish({ run }) {
       yield signal(run, { finish: at() });
@@ -166,7 +199,7 @@ export function createWorld(jobs, random, code = REAL) {
       const entries = [];
       for (const { entry } of batch.filter((turn) => task(turn.entry.task)?.status === 'landing')) {
         if (world.landed.some(({ commit }) => commit === entry.commit)) yield* close(entry);
-        else entries.push(entry);
+        else if (followsItsNeeds(entry.task, entries)) entries.push(entry);
       }
       if (entries.length === 0) return;
 
@@ -178,16 +211,30 @@ export function createWorld(jobs, random, code = REAL) {
         passesGates([...world.landed, ...entries]),
       );
       const landing = entries.filter((entry) => land.includes(entry.task));
-      if (!landing.every((entry) => code.isAsTested(stateOf(entry.task), entry))) return;
+      const mayLand = (entry, index) =>
+        code.isAsTested(stateOf(entry.task), entry) && followsItsNeeds(entry.task, landing.slice(0, index));
+      if (!landing.every(mayLand)) return;
 
       yield world.landed.push(
         ...landing.map((entry) => ({ ...entry, wasWanted: task(entry.task)?.status === 'landing' })),
       );
       for (const entry of landing) yield* close(entry);
-      world.progress = { ...world.progress, suspects };
+      const blamed = blame ? (world.progress.blamed ?? 0) + 1 : land.length > 0 ? undefined : world.progress.blamed;
+      const tested = land.length > 0 || blame ? world.progress.tested : failedTest(entries.map((entry) => ({ entry })));
+      world.progress = { ...world.progress, suspects, blamed, tested };
       if (blame) yield* sendBack(blame, 'gate', entries[0].commit, { submitted: entries[0].submitted });
     },
+    *test({ batch }) {
+      const entries = batch.map(({ entry }) => entry);
+      const passed = passesGates([...world.landed, ...entries]);
+      yield 'the gates run';
+      world.progress = {
+        ...world.progress,
+        tested: [...(world.progress.tested ?? []), { stack: entries.map(keyOf), passed }],
+      };
+    },
     close: ({ task: id, landed }) => apply(id, { type: 'land', ...landed }),
+    tell: ({ task: id, claims }) => apply(id, { type: 'amend', told: claims.map(({ agent }) => agent) }),
     move: ({ task: id, event }) => apply(id, event),
     *release({ task: id }) {
       yield settleClaims(id);

@@ -12,9 +12,21 @@ export function check(folder, root, ids) {
   const faults = [];
   const demand = (holds, fault) => holds || faults.push(fault);
 
-  const changes = linesOf(
-    git('log', '--first-parent', '--diff-merges=first-parent', '--name-only', '--format=', 'main'),
-  );
+  const landings = readdirSync(join(root, '.plans/tasks')).flatMap((id) => {
+    const keys = read(join(root, '.plans/tasks', id, 'task.md'));
+    const [tip, base] = ['landed', 'landed_on'].map((key) => new RegExp(`^${key}: "?(\\w+)`, 'm').exec(keys)?.[1]);
+    return tip ? [{ tip, base }] : [];
+  });
+  // Each landing begins where the one before it ended, so these are all that the target has been through, newest first.
+  const changes = [];
+  let tip = git('rev-parse', 'main').trim();
+  const landingAt = (commit) => landings.find((each) => each.tip === commit);
+  for (let landing = landingAt(tip); landing; landing = landingAt(tip)) {
+    demand(!/^broken/m.test(git('ls-tree', '--name-only', tip)), `${tip} fails the gate`);
+    changes.push(...linesOf(git('diff', '--name-only', landing.base, tip)));
+    tip = landing.base;
+  }
+  demand(git('rev-list', '--count', tip).trim() === '1', `the target moved to ${tip} by no landing`);
   const areas = linesOf(git('grep', '-h', '', 'main', '--', 'area-*'));
   for (const id of ids) {
     demand(
@@ -23,6 +35,15 @@ export function check(folder, root, ids) {
     );
     demand(/^status: done$/m.test(read(join(root, '.plans/tasks', id, 'task.md'))), `${id} is not done`);
   }
+
+  for (const id of ids) {
+    const need = /^needs: \[(t\d+)\]/m.exec(read(join(root, '.plans/tasks', id, 'task.md')))?.[1];
+    demand(!need || changes.indexOf(`out/${need}`) > changes.indexOf(`out/${id}`), `${id} landed before ${need}`);
+  }
+  demand(
+    !git('log', '--full-history', '--format=%H', 'main', '--', 'doomed-*'),
+    'a need that never passed is in the history',
+  );
 
   const inside = new Map();
   for (const [move, area, run] of linesOf(read(join(folder, 'witness'))).map((line) => line.split(' '))) {

@@ -1,6 +1,7 @@
 // Real agents work real tasks while any process of the run is killed or paused at random. It needs Linux's /proc.
-// node test/soak/soak.mjs [--seed 1] [--seeds 1] [--tasks 300] [--jobs 30] [--minutes 10] [--keep]
-import { execFileSync, spawn } from 'node:child_process';
+// node test/soak/soak.mjs [--seed 1] [--seeds 1] [--tasks 300] [--jobs 30] [--minutes 10] [--ahead] [--keep]
+// With --ahead, tasks start on unlanded needs, stacks are tested in parallel, and some needs fail, conflict or never land.
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -11,6 +12,7 @@ import { check } from './checker.mjs';
 
 const BINARY = resolve(import.meta.dirname, '../../dist/drover.cjs');
 const STRIKE_EVERY_MS = 300;
+const DOOMED_EVERY = 30;
 /** A kind is chosen first, so that the rare ones are hit as often as the many agents. */
 const KINDS = {
   reconciler: /drover\.cjs run/,
@@ -24,6 +26,7 @@ const defaults = { seed: '1', seeds: '1', tasks: '300', jobs: '30', minutes: '10
 const { values } = parseArgs({
   options: {
     keep: { type: 'boolean' },
+    ahead: { type: 'boolean' },
     ...Object.fromEntries(Object.entries(defaults).map(([name, value]) => [name, { type: 'string', default: value }])),
   },
 });
@@ -66,17 +69,34 @@ function prepare(folder, root, env, ids, areas, random) {
     attempts: 100,
     runtime: 'bot',
     runtimes: { bot },
-    gates: { test: 'sleep 0.2; true' },
-    land: { batch: 30 },
+    ahead: values.ahead,
+    gates: { test: 'sleep 0.2; ! ls | grep -e ^broken -e ^doomed' },
+    land: { batch: 30, parallel: values.ahead ? 4 : 1 },
   };
   writeFileSync(join(root, '.plans/config.yaml'), JSON.stringify(config));
-  for (const [number, id] of ids.entries()) {
-    const needs = number > 0 && random() < 0.2 ? ids[Math.floor(random() * number)] : '';
+  const add = (id, keys) => {
     mkdirSync(join(root, '.plans/tasks', id));
-    writeFileSync(
-      join(root, '.plans/tasks', id, 'task.md'),
-      `---\ntitle: ${id}\nfiles: [area-${number % areas}]\nneeds: [${needs}]\n---\n`,
-    );
+    writeFileSync(join(root, '.plans/tasks', id, 'task.md'), `---\ntitle: ${id}\n${keys}\n---\n`);
+  };
+  for (const [number, id] of ids.entries()) {
+    // A need is often a near one, or the last with the same area.
+    const back = values.ahead ? (random() < 0.3 ? areas : Math.ceil(random() * 12)) : Math.ceil(random() * number);
+    const need = random() < (values.ahead ? 0.6 : 0.2) && back > 0 ? ids[number - back] : undefined;
+    const doomed = values.ahead && number % DOOMED_EVERY === 5 ? `doomed-${id}` : undefined;
+    if (doomed) add(doomed, 'attempts: 2');
+    add(id, `files: [area-${number % areas}]\nneeds: [${doomed ?? need ?? ''}]`);
+  }
+}
+
+/** What a person does about a need that has failed or was cancelled: its dependent does without it. */
+function dropDoomedNeeds(root, env, ids) {
+  const set = (...args) => spawnSync(process.execPath, [BINARY, 'task', 'set', ...args], { cwd: root, env });
+  for (const id of ids.filter((_, number) => number % DOOMED_EVERY === 5)) {
+    if (
+      !/^status: (failed|cancelled)/m.test(readFileSync(join(root, '.plans/tasks', `doomed-${id}`, 'task.md'), 'utf8'))
+    )
+      continue;
+    if (set(`doomed-${id}`, 'status=cancelled').status === 0) set(id, 'needs=');
   }
 }
 
@@ -97,6 +117,15 @@ async function strike(folder, random, isOver, struck) {
   await Promise.all(pauses);
 }
 
+function storyOf(root) {
+  const folder = join(root, '.plans/events');
+  const log = readdirSync(folder)
+    .map((name) => readFileSync(join(folder, name), 'utf8'))
+    .join('');
+  const count = (text) => log.split(text).length - 1;
+  return `${count(', ahead of ')} started ahead, ${count('"kind":"gate"')} failed a gate, ${count('"kind":"conflict"')} conflicted, ${count('will not land')} lost a need`;
+}
+
 async function soak(seed) {
   let state = Math.imul(seed, 2654435761) >>> 0;
   const random = () => {
@@ -107,7 +136,13 @@ async function soak(seed) {
   const root = join(folder, 'repo');
   const ids = Array.from({ length: Number(values.tasks) }, (_, number) => `t${number}`);
   const areas = 2 * Number(values.jobs);
-  const env = { PATH: process.env.PATH, HOME: folder, SOAK_FOLDER: folder, SOAK_AREAS: String(areas) };
+  const env = {
+    PATH: process.env.PATH,
+    HOME: folder,
+    SOAK_FOLDER: folder,
+    SOAK_AREAS: String(areas),
+    SOAK_FLAWS: values.ahead ? 'yes' : '',
+  };
   prepare(folder, root, env, ids, areas, random);
 
   const began = Date.now();
@@ -124,7 +159,9 @@ async function soak(seed) {
     child.stdout.on('data', (text) => {
       said = String(text);
     });
-    isFinished = (await once(child, 'exit'))[0] === 0;
+    const [status] = await once(child, 'exit');
+    isFinished = status === 0;
+    if (status === 4 && values.ahead) dropDoomedNeeds(root, env, ids);
     deadline.removeEventListener('abort', stop);
     starts++;
   }
@@ -141,7 +178,7 @@ async function soak(seed) {
     .map(([kind, number]) => `${number} ${kind}`)
     .join(', ');
   console.log(
-    `seed ${seed}: ${faults.length > 0 ? 'FAILED' : 'passed'} in ${Math.round((Date.now() - began) / 1000)} s and ${starts} starts; struck ${hits}`,
+    `seed ${seed}: ${faults.length > 0 ? 'FAILED' : 'passed'} in ${Math.round((Date.now() - began) / 1000)} s and ${starts} starts; struck ${hits}${values.ahead ? `; ${storyOf(root)}` : ''}`,
   );
   if (faults.length > 0) console.log(`${faults.slice(0, 20).join('\n')}\nIt is kept in ${folder}.`);
   else if (!values.keep) rmSync(folder, { recursive: true, force: true });

@@ -172,10 +172,13 @@ export function projectAt(root, outside = dirname(root)) {
   };
 
   onTestFinished(() => {
-    const gate = '.plans/live/gates/process.json';
+    const folder = '.plans/live/gates';
+    const gates = project.exists(folder)
+      ? fs.readdirSync(path(folder)).filter((name) => name.startsWith('process'))
+      : [];
     const leaders = [
       ...project.runs().map((run) => run.process),
-      ...(project.exists(gate) ? [JSON.parse(project.read(gate))] : []),
+      ...gates.map((name) => JSON.parse(project.read(`${folder}/${name}`))),
     ];
     const reconciler = lockOwner(path('.plans/live/locks/reconciler'));
     for (const leader of [...(reconciler ? [reconciler] : []), ...leaders]) signalGroup(leader, 'SIGKILL');

@@ -1,18 +1,18 @@
 import { dirname, join } from 'node:path';
 import * as v from 'valibot';
 import type { Checkout } from '../../platform/disk/checkout.js';
-import { stampOf, statOf } from '../../platform/disk/files.js';
+import { listFolder, stampOf, statOf } from '../../platform/disk/files.js';
 import { readJson, writeJson } from '../../platform/disk/json.js';
-import { withLock } from '../../platform/disk/lock.js';
+import { tryLock } from '../../platform/disk/lock.js';
 import { git, tryGit } from '../../platform/git/git.js';
 import { treeOf } from '../../platform/git/trees.js';
 import { userCheckouts } from '../../platform/git/worktree-list.js';
 import { readExit, readFailure, readLogTail, signalFamily } from '../../platform/process/supervised.js';
 import type { Supervision } from '../../platform/process/supervisor.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
-import { shortHash, slugify } from '../../platform/text/names.js';
+import { compareText, shortHash, slugify } from '../../platform/text/names.js';
 import { failingTests } from '../../platform/text/test-output.js';
-import { parseDuration } from '../../platform/time.js';
+import { parseDuration, sleep } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
 import { livePath, lockPath } from '../../records/project.js';
 import type { GateResult } from '../../records/work/gate-results.js';
@@ -26,7 +26,7 @@ import { withoutOurCredentials } from '../worktrees/variables.js';
 import type { Gate } from './list.js';
 import { forgetSetup, setUp } from './setup.js';
 import type { GateTree } from './tree.js';
-import { checkOut, werePackagesChanged } from './tree.js';
+import { checkOut, gateSlots, werePackagesChanged } from './tree.js';
 /** Runs gates on a commit as a fresh clone would, and remembers what they said. */
 
 export interface GateFault {
@@ -53,23 +53,32 @@ const ProcessSchema = v.object({ ...IdentitySchema.entries, folder: v.string(), 
 export const SETUP_GATE = 'worktree.setup';
 /** The shell's own statuses for "cannot execute" and "not found". */
 const COULD_NOT_RUN = [126, 127];
+const SLOT_WAIT_MS = 50;
 /** Enough of a log to hold a runner's list of failed tests. */
 const SEARCHED_BYTES = 200_000;
 
 /** Sets the commit up, runs the gates in order, and gives the first that does not pass. */
-export function runGates(engine: Engine, run: GateRun): Promise<GateFault | undefined> {
-  return withLock(lockPath(engine.root, 'gates'), () => runLocked(engine, run), Number.POSITIVE_INFINITY);
+export async function runGates(engine: Engine, run: GateRun): Promise<GateFault | undefined> {
+  const { root, config, signal } = engine;
+  for (;;) {
+    for (const slot of gateSlots(config)) {
+      const release = await tryLock(lockPath(root, slot));
+      if (release) return runInSlot(engine, run, slot).finally(release);
+    }
+    await sleep(SLOT_WAIT_MS, signal);
+    signal.throwIfAborted();
+  }
 }
 
-async function runLocked(engine: Engine, run: GateRun): Promise<GateFault | undefined> {
+async function runInSlot(engine: Engine, run: GateRun, slot: string): Promise<GateFault | undefined> {
   const { root, config } = engine;
   const { commit, gates, isFresh = false, isAboutLast } = run;
-  endOrphanGate(root);
-  const tree = await checkOut(engine, commit);
+  endOrphanGate(root, slot);
+  const tree = await checkOut(engine, commit, slot);
   const setupFault = await setUp(
     engine,
     tree,
-    (command) => runGate(engine, tree, { name: SETUP_GATE, command }),
+    (command) => runGate(engine, tree, { name: SETUP_GATE, command }, slot),
     isFresh,
   );
   if (setupFault)
@@ -86,7 +95,7 @@ async function runLocked(engine: Engine, run: GateRun): Promise<GateFault | unde
     // Each gate must see the files that will land, not what setup or a formatter made of them.
     if (index > 0 || config.worktree.setup) await restore(tree);
 
-    const fault = await runGate(engine, tree, gate);
+    const fault = await runGate(engine, tree, gate, slot);
     const tests = fault && failingTests(readLogTail(dirname(fault.log), SEARCHED_BYTES));
     if (fault?.outcome !== 'could_not_run')
       rememberResult(
@@ -126,15 +135,15 @@ async function restore({ top, commit }: GateTree): Promise<void> {
   await git(top, ['reset', '--quiet', '--hard', commit]);
 }
 
-/** A reconciler that was killed leaves its gate running. */
-export function endOrphanGate(root: string): void {
-  const orphan = readJson(processFile(root), ProcessSchema);
-  if (orphan && readExit(orphan.folder) === undefined) signalFamily(orphan.folder, orphan, 'SIGKILL');
+/** A reconciler that was killed leaves its gates running. Without a slot, those of every slot are ended. */
+export function endOrphanGate(root: string, slot?: string): void {
+  for (const orphan of gateProcesses(root, slot))
+    if (readExit(orphan.folder) === undefined) signalFamily(orphan.folder, orphan, 'SIGKILL');
 }
 
-/** The gate that is running, or else that ran last, and the end of its log. */
+/** The gate that was started last, and the end of its log. */
 export function latestGate(root: string): { name?: string; output: string } | undefined {
-  const gate = readJson(processFile(root), ProcessSchema);
+  const [gate] = gateProcesses(root).sort((a, b) => compareText(b.folder, a.folder));
   return gate && { name: gate.name, output: readLogTail(gate.folder) };
 }
 
@@ -148,6 +157,7 @@ async function runGate(
   { root, config, signal }: Engine,
   checkout: Checkout,
   gate: Gate,
+  slot: string,
 ): Promise<GateFault | undefined> {
   const folder = livePath(root, 'gates', `${newRunId()}-${slugify(gate.name, 30)}`);
   const env = isolate(root, config, checkout, withoutOurCredentials(config));
@@ -156,7 +166,7 @@ async function runGate(
     command: ['/bin/sh', '-c', gate.command],
     cwd: checkout.top,
     env: { ...env, DROVER_PORT: await reservePorts(root, checkout) },
-    record: (identity) => writeJson(processFile(root), { ...identity, folder, name: gate.name }),
+    record: (identity) => writeJson(processFile(root, slot), { ...identity, folder, name: gate.name }),
   };
 
   const { exit, timedOut } = await runSupervised(supervision, parseDuration(config.land.timeout) ?? 0, signal);
@@ -167,6 +177,13 @@ async function runGate(
   return { outcome, gate, exit, output: readFailure(folder), log: join(folder, 'log') };
 }
 
-function processFile(root: string): string {
-  return livePath(root, 'gates', 'process.json');
+function gateProcesses(root: string, slot?: string): v.InferOutput<typeof ProcessSchema>[] {
+  const names =
+    slot === undefined ? listFolder(livePath(root, 'gates')).filter((name) => name.startsWith('process')) : [];
+  const files = slot === undefined ? names.map((name) => livePath(root, 'gates', name)) : [processFile(root, slot)];
+  return files.flatMap((file) => readJson(file, ProcessSchema) ?? []);
+}
+
+function processFile(root: string, slot: string): string {
+  return livePath(root, 'gates', `${slot.replace('gates', 'process')}.json`);
 }

@@ -5,17 +5,26 @@ import { makeFoldersWritable, removeFolder } from '../../platform/disk/files.js'
 import { git, gitList, tryGit, WITHOUT_HOOKS } from '../../platform/git/git.js';
 import { updateSubmodules } from '../../platform/git/submodules.js';
 import { userCheckout } from '../../platform/git/worktree-list.js';
-import { ensureWorktree, isSparse, ownCheckout, pathOf, removeWorktree } from '../../platform/git/worktrees.js';
+import {
+  ensureWorktree,
+  isSparse,
+  namesOf,
+  ownCheckout,
+  pathOf,
+  removeWorktree,
+} from '../../platform/git/worktrees.js';
+import type { Config } from '../../records/config/schema.js';
 import type { Engine } from '../engine.js';
 import { copyInto } from '../worktrees/copies.js';
 import { isVenv } from '../worktrees/counterpart.js';
 import { packageFolders } from '../worktrees/linked-packages.js';
 import { lentVenvs, spareVenvOf } from '../worktrees/python.js';
 import { worktreesOf } from '../worktrees/worktree-paths.js';
-/** The one worktree that is kept for the gates. Between two commits, nothing stays in it but dependency caches. */
+
+/** The worktrees that are kept for the gates. Between two commits, nothing stays in one but dependency caches. */
 
 /** A task's id cannot begin with an underscore. */
-export const GATES_WORKTREE = '_gates';
+const GATES_WORKTREE = /^_gates(-\d+)?$/;
 
 /** Folders and files that hold installed dependencies, as lines of a .gitignore. */
 const CACHES =
@@ -33,9 +42,25 @@ export interface GateTree extends Checkout {
   files: Map<string, string>;
 }
 
-/** The gates' worktree, with the whole of `commit` checked out. Call `clean` before using it. */
-export async function checkOut({ root, config }: Engine, commit: string): Promise<GateTree> {
-  const [worktrees, place] = [worktreesOf(root), { name: GATES_WORKTREE }];
+/** A slot is one of the `land.parallel` places in which gates run. Its name is that of its lock: `gates`, `gates-2`. */
+export function gateSlots({ land }: Config): string[] {
+  return Array.from({ length: land.parallel }, (_, index) => (index === 0 ? 'gates' : `gates-${index + 1}`));
+}
+
+/** The slots that have a worktree, which may be more than the config has now. */
+export function slotsOnDisk(root: string): string[] {
+  return namesOf(worktreesOf(root))
+    .filter(isGatesWorktree)
+    .map((name) => name.slice(1));
+}
+
+export function isGatesWorktree(name: string): boolean {
+  return GATES_WORKTREE.test(name);
+}
+
+/** A slot's worktree, with the whole of `commit` checked out. Call `clean` before using it. */
+export async function checkOut({ root, config }: Engine, commit: string, slot: string): Promise<GateTree> {
+  const [worktrees, place] = [worktreesOf(root), { name: `_${slot}` }];
   const old = ownCheckout(worktrees, pathOf(worktrees, place.name));
   if (old && isSparse(old)) await removeWorktree(worktrees, place, 'HEAD');
 

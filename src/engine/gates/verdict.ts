@@ -16,9 +16,10 @@ const FLAKY_FACTOR = 4;
 /** A gate may depend on what is outside the tree, so an older pass says nothing of the present. */
 const PASS_HOLDS_MS = 10 * 60_000;
 
-/** Runs the gates until they pass, or one of them has used up its retries. */
-export async function runWithRetries(engine: Engine, run: GateRun): Promise<GateFault | undefined> {
-  const failures = new Map<string, number>();
+/** Runs the gates until they pass, or one of them has used up its retries. With `countsLast`, a remembered failure is the first try. */
+export async function runWithRetries(engine: Engine, run: GateRun, countsLast = false): Promise<GateFault | undefined> {
+  const last = countsLast ? await lastResults(engine, run.commit, run.gates) : [];
+  const failures = new Map(run.gates.map(({ name }, index) => [name, Number(last[index]?.passed === false)]));
   for (;;) {
     const fault = await runGates(engine, run);
     const count = (failures.get(fault?.gate.name ?? '') ?? 0) + 1;

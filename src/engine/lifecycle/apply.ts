@@ -93,6 +93,7 @@ function perform(context: Context, { id, work }: TaskState, write: Write): unkno
       task: id,
       paths: write.claim,
       lasting: write.lasting,
+      buildsOn: write.buildsOn,
       takesOver: work !== undefined,
     });
   if ('unclaim' in write) return releaseClaims(author, ({ task, path }) => task === id && write.unclaim.includes(path));

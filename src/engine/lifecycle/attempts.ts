@@ -5,11 +5,13 @@ import { leadsAround } from '../../records/agents/leads.js';
 import { NOT_LANDED } from '../../records/mail/message.js';
 import { notify } from '../../records/mail/send.js';
 import { DROVER, HUMAN } from '../../records/project.js';
-import { readTask } from '../../records/tasks/backlog.js';
+import { openGraph, readTask } from '../../records/tasks/backlog.js';
+import { closureOf } from '../../records/tasks/graph.js';
 import { appendNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
-import { readWork, type Work } from '../../records/work/work.js';
+import { readEntry } from '../../records/work/queue.js';
+import { readAllWork, readWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { applyLocked } from './apply.js';
 import type { Transition } from './table.js';
@@ -20,14 +22,28 @@ import type { SendBack } from './writes/queueing.js';
 export function sendBack(
   engine: Engine,
   id: string,
-  event: Omit<SendBack, 'attempts'>,
+  event: Omit<SendBack, 'attempts' | 'isAhead'>,
   note?: string,
 ): Promise<Transition> {
   const { root, config } = engine;
   const { summary, output, log } = event.failure;
-  const addNote = (): unknown => note !== undefined && appendNote(engine, id, note);
+  const first = async (): Promise<void> => {
+    if (note !== undefined) appendNote(engine, id, note);
+    for (const other of readEntry(root, id) ? readAllWork(root).values() : [])
+      if (other.ahead?.needs.includes(id))
+        await applyLocked(engine, other.task, { type: 'amend', changes: { outdated: true } });
+  };
   return withTasksLock(root, async () => {
-    const result = await applyLocked(engine, id, { type: 'send_back', ...event, attempts: config.attempts }, addNote);
+    const awaited = (): Set<string> => closureOf(openGraph(root), [id]);
+    const isAhead = readWork(root, id)?.ahead?.needs.some(
+      (need) => awaited().has(need) && readTask(root, need)?.status !== 'done',
+    );
+    const result = await applyLocked(
+      engine,
+      id,
+      { type: 'send_back', ...event, attempts: config.attempts, isAhead },
+      first,
+    );
     const [task, work] = [readTask(root, id), readWork(root, id)];
     if (result.kind !== 'changed' || !task || !work) return result;
 

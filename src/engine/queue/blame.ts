@@ -1,11 +1,13 @@
 import { shortHash } from '../../platform/text/names.js';
 import type { Config } from '../../records/config/schema.js';
 import { readGateMemory, updateGateMemory } from '../../records/work/gate-results.js';
+import { readProgress } from '../../records/work/queue.js';
 import type { Stall } from '../../records/work/stalls.js';
 import { gatesFor } from '../gates/list.js';
 import type { GateRun } from '../gates/run.js';
 import { describeFault } from '../gates/run.js';
 import { cureFor, faultOnTarget, hasJustPassed, runWithRetries } from '../gates/verdict.js';
+import { failedTest } from './parallel-policy.js';
 /** Whose fault it is when the gates do not pass: an entry's, the target's or this machine's. */
 
 import { join } from 'node:path';
@@ -38,12 +40,11 @@ export async function passesGates(
   const [entries, tasks] = [members.map(({ entry }) => entry), members.map(({ task }) => task)];
   const ids = tasks.map(({ id }) => id);
   const run = { commit, gates: gatesOfAll(round.config, tasks), task: ids.at(-1) };
-  if (run.gates.length === 0) return true;
 
   // A batch that fails is halved, which runs the gates again anyway.
   const { suspects, blame } = afterGates(ids, [], false);
   const alone = blame === undefined ? undefined : entries[0];
-  let fault = await (alone ? runWithRetries : runGates)(round, run);
+  let fault = await (alone ? runWithRetries(round, run, round.config.land.parallel > 1) : runGates(round, run));
   const onTarget = fault && (await askTarget(round, fault, alone));
   // A flake or a stale cache has failed the target too, so the entry's own failure proves nothing yet.
   if (onTarget === 'wavered') fault = await runWithRetries(round, run);
@@ -51,12 +52,13 @@ export async function passesGates(
 
   const { outcome, output, log } = fault;
   const summary = describeFault(fault, round.config);
-  updateProgress(round.root, { suspects, stack: [] });
+  updateProgress(round.root, { suspects, stack: [], ...(!alone && { tested: failedTest(members) }) });
   record(round, { type: 'queue.failed', text: `found that ${summary} on ${listSome(ids)}`, outcome, log });
 
   if (typeof onTarget === 'object') await waitForTarget(round, onTarget, alone);
   else if (alone) {
     updateGateMemory(round.root, { blamed: { task: alone.task, output: shortHash(output) } });
+    updateProgress(round.root, { blamed: (readProgress(round.root).blamed ?? 0) + 1 });
     await reject(round, alone, { kind: 'gate', outcome, summary, output, log });
   }
   return false;

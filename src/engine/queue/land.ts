@@ -10,7 +10,8 @@ import { openGraph } from '../../records/tasks/backlog.js';
 import { winnerAgainst } from '../../records/tasks/suitability.js';
 import { isPaused, readProgress, updateProgress } from '../../records/work/queue.js';
 import type { Engine } from '../engine.js';
-import { gatesFor } from '../gates/list.js';
+import { gatesFor, gatesOfAll } from '../gates/list.js';
+import { hasJustPassed } from '../gates/verdict.js';
 import { readTaskState } from '../lifecycle/state.js';
 import type { Target } from '../worktrees/target.js';
 import { targetOf } from '../worktrees/target.js';
@@ -21,8 +22,9 @@ import { passesGates, waitForFiles } from './blame.js';
 import { closeTask } from './close.js';
 import type { Landing, Round } from './landing.js';
 import { claimsAtLanding, claimsInTheWay, type Turn } from './order.js';
+import { failedTest } from './parallel-policy.js';
 import { afterGates, isAsTested } from './policy.js';
-import { buildStack } from './stack.js';
+import { buildStack, followsItsNeeds } from './stack.js';
 
 /** One round of the queue: stack a batch on the target's tip, run the gates once, and advance to what passed. */
 
@@ -39,9 +41,14 @@ export async function landBatch(engine: Engine, landing: Landing, target: Target
 
   const ids = layers.map(({ task }) => task);
   updateProgress(root, { stack: layers });
-  if (members.some(({ task }) => gatesFor(config, task).length > 0))
+  const gates = gatesOfAll(
+    config,
+    members.map(({ task }) => task),
+  );
+  const isTested = gates.length === 0 || (config.land.parallel > 1 && (await hasJustPassed(round, top, gates)));
+  if (!isTested)
     record(engine, { type: 'queue.testing', text: `runs the gates on ${listSome(ids)}`, tasks: ids, commit: top });
-  if (!(await passesGates(round, members, top)) || !(await mayStillLand(round, members))) return;
+  if (!(isTested || (await passesGates(round, members, top))) || !(await mayStillLand(round, members))) return;
 
   const result = await landing.advance(round, layers);
   if (result.kind === 'moved') return noteRestack(round);
@@ -53,6 +60,7 @@ export async function landBatch(engine: Engine, landing: Landing, target: Target
     suspects: afterGates(ids, readProgress(root).suspects, true).suspects,
     stack: [],
     restacks: 0,
+    blamed: undefined,
   });
 }
 
@@ -62,7 +70,8 @@ export async function mayStillLand({ root, config, target }: Round, members: Can
   const [claims, rules] = [claimsAtLanding(readClaims(root), graph), rulesOf(root, now)];
   if (isPaused(root) || !isDeepStrictEqual(now.land, config.land)) return false;
 
-  for (const { entry, task: tested, despite } of members) {
+  for (const [index, { entry, task: tested, despite }] of members.entries()) {
+    if (!followsItsNeeds(root, entry.task, members.slice(0, index))) return false;
     const { task, work, entry: current } = readTaskState(root, entry.task);
     if (!task || !current || !isAsTested({ task, work, entry: current }, entry)) return false;
     if (
@@ -100,7 +109,10 @@ function settleRefusal(round: Round, members: Candidate[], reason: string): void
   const files = target.mode === 'local' ? [...reason.matchAll(/^\t(.+)$/gm)].map(([, file = '']) => file) : [];
   const [first, second] = members;
   if (files.length > 0 && first) {
-    updateProgress(root, { suspects: second ? members.map(({ entry }) => entry.task) : [] });
+    updateProgress(root, {
+      suspects: second ? members.map(({ entry }) => entry.task) : [],
+      tested: failedTest(members),
+    });
     if (!second) waitForFiles(round, first.entry, root, files);
     return;
   }

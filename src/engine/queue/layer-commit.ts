@@ -3,9 +3,11 @@ import { commitTree, mergeTrees, scratchCommit, treeOf } from '../../platform/gi
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Entry } from '../../records/work/queue.js';
+import { readWork } from '../../records/work/work.js';
 import { runChecks } from '../gates/checks.js';
 import { withTrailers } from '../runs/submitting/attribution.js';
 import { fitMessage, lastSubject } from '../worktrees/commit-message.js';
+import { basesOf } from '../worktrees/pin.js';
 import { placeOf } from '../worktrees/worktree-paths.js';
 import type { Round } from './landing.js';
 
@@ -17,7 +19,7 @@ interface Merged {
   onto: string;
   /** The files of `onto` with the entry's change. */
   tree: string;
-  /** The entry is built on commits that the user has taken off the target. */
+  /** The entry is built on commits that are not on the target: the user has taken them off, or it started ahead. */
   isRebuilt: boolean;
   /** drover has settled a conflict, or left out the entry's copy of `.plans/`. */
   isEdited: boolean;
@@ -34,8 +36,9 @@ export async function commitLayer(round: Round, merged: Merged): Promise<string>
   const draft = { task: task.id, title, borrowed: () => lastSubject(root, entry.commit, onto) };
 
   // What was committed and then taken out again would still land in the history, unless that is left behind.
-  const keepsCommits = !target.squash && !isRebuilt && !(await runChecks(round, onto, entry.commit, 'history'));
-  if (keepsCommits && !target.linear) {
+  const isReplayable = !isRebuilt || readWork(root, task.id)?.ahead !== undefined;
+  const keepsCommits = !target.squash && isReplayable && !(await runChecks(round, onto, entry.commit, 'history'));
+  if (keepsCommits && !target.linear && !isRebuilt) {
     // Our agents' commits have their trailers. Anybody else's are left as they are, under a merge that has them.
     const isOurs = entry.branch === placeOf(root, task.id).branch;
     if (onto === tip && isOurs && !isEdited && (await isAncestor(root, onto, entry.commit))) return entry.commit;
@@ -58,7 +61,9 @@ export async function commitLayer(round: Round, merged: Merged): Promise<string>
 /** The entry's commits one by one on top of `onto`, as after a rebase. Undefined unless that gives the merged tree. */
 async function replay(root: string, { entry, onto, tree }: Merged): Promise<string | undefined> {
   const format = '--format=%H%x00%P%x00%an%x00%ae%x00%aI%x00%B';
-  const fields = (await git(root, ['log', '-z', '--reverse', format, `${onto}..${entry.commit}`])).split('\0');
+  const fields = (
+    await git(root, ['log', '-z', '--reverse', format, entry.commit, '--not', onto, ...basesOf(entry)])
+  ).split('\0');
   if (fields.length > 6 * MOST_REPLAYED) return undefined;
 
   let head = onto;

@@ -4,6 +4,7 @@ import { CHANGED_NOTE, holdersOf, isBinding, isRemote, type Rules } from '../../
 import type { Claim } from '../../records/claims/table.js';
 import { awaitedIn } from '../../records/claims/waiting.js';
 import type { Graph } from '../../records/tasks/graph.js';
+import { blockersOf } from '../../records/tasks/graph.js';
 import type { Entry } from '../../records/work/queue.js';
 
 export interface Turn {
@@ -12,19 +13,25 @@ export interface Turn {
   despite: string[];
 }
 
-/** Entries that only happen to change the same path do not wait for each other: the queue's order and the merge decide. */
+/**
+ * Entries that only happen to change the same path do not wait for each other: the queue's order and the merge decide.
+ * Nor does any wait for an entry whose needs have not landed, since those may be waiting for it.
+ */
 export function claimsAtLanding(claims: Claim[], graph: Graph): Claim[] {
-  return claims.filter(({ note, task = '' }) => note !== CHANGED_NOTE || graph.get(task)?.status !== 'landing');
+  return claims.filter(({ note, task: id = '' }) => {
+    const task = graph.get(id);
+    return task?.status !== 'landing' || (note !== CHANGED_NOTE && blockersOf(graph, task).length === 0);
+  });
 }
 
 export function claimsInTheWay(entry: Entry, claims: Claim[], rules: Rules): Claim[] {
   return rules.mode === 'warn' ? [] : claimsCrossed(entry, claims, rules);
 }
 
-/** The claims of other tasks and agents on what an entry changes. Two machines could wait for each other for ever, so theirs do not count. */
+/** The claims of other tasks and agents on what an entry changes. Two machines could wait for each other for ever, so theirs do not count. Nor do those of work that lands in a fixed order with it. */
 export function claimsCrossed(entry: Entry, claims: Claim[], rules: Rules): Claim[] {
   return holdersOf(claims, entry.agent, entry.paths, rules).filter(
-    (claim) => claim.task !== entry.task && !isRemote(claim),
+    (claim) => claim.task !== entry.task && !isRemote(claim) && !rules.kinship?.(entry.agent, claim),
   );
 }
 

@@ -1,5 +1,9 @@
 import { userCheckout } from '../../platform/git/worktree-list.js';
+import { openGraph } from '../../records/tasks/backlog.js';
+import { unmetNeeds } from '../../records/tasks/graph.js';
+import { readWork } from '../../records/work/work.js';
 import { commitLayer, SQUASHED_TRAILER } from './layer-commit.js';
+import type { Turn } from './order.js';
 /** Puts entries on top of the target and of each other, as they would land. No worktree is touched. */
 
 import { DroverError } from '../../platform/errors.js';
@@ -45,6 +49,8 @@ export async function buildStack(
   const layers: Layer[] = [];
   for (const candidate of candidates) {
     const { entry, task } = candidate;
+    if (!followsItsNeeds(round.root, task.id, members)) continue;
+
     const base = layers.at(-1)?.landed ?? tip;
     const stacked = await stackEntry(round, base, entry, task).catch((error): Stacked => {
       if (!(error instanceof DroverError) || !error.reason.includes('unrelated histories')) throw error;
@@ -59,7 +65,7 @@ export async function buildStack(
     } else if (stacked.kind === 'conflict') {
       // A conflict with an entry that may never land is not yet its author's trouble. It waits for the next round.
       if (base === tip) await reject(round, entry, await conflictFailure(round, entry, stacked.paths), stacked.paths);
-    } else if (stacked.commit === tip && !task.gates) {
+    } else if (stacked.commit === tip && !task.gates && followsItsNeeds(round.root, task.id, [])) {
       await closeTask(round, { entry, target: target.branch });
     } else {
       members.push(candidate);
@@ -69,7 +75,14 @@ export async function buildStack(
   return { members, layers };
 }
 
-async function stackEntry(round: Round, onto: string, entry: Entry, task: Task): Promise<Stacked> {
+/** Work that has started ahead lands only on top of its needs, be they landed or `below` it in the stack. */
+export function followsItsNeeds(root: string, id: string, below: Turn[]): boolean {
+  const graph = openGraph(root);
+  const task = readWork(root, id)?.ahead && graph.get(id);
+  return !task || unmetNeeds(graph, task).every((need) => below.some(({ entry }) => entry.task === need));
+}
+
+export async function stackEntry(round: Round, onto: string, entry: Entry, task: Task): Promise<Stacked> {
   const { root, config } = round;
   if (entry.paths.length === 0) return { kind: 'stacked', commit: onto };
 

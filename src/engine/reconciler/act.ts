@@ -21,6 +21,7 @@ import { submitBranch } from '../queue/branches.js';
 import { closeTask } from '../queue/close.js';
 import { tellOfCrossing } from '../queue/crossing.js';
 import { landBatch } from '../queue/land.js';
+import { testStack } from '../queue/test-stack.js';
 import type { Action } from '../rules/actions.js';
 import { batchOf, nameOf, QUEUE, stallKeyOf } from '../rules/actions.js';
 import { alertsOf } from '../rules/alerts.js';
@@ -125,6 +126,8 @@ async function perform(engine: Reconciler, action: Action): Promise<unknown> {
       return submitBranch(engine, action.seen);
     case 'land':
       return landBatch(engine, landingFor(features, config, action.target), action.target, action.batch);
+    case 'test':
+      return testStack(engine, action.target, action.batch);
     case 'check':
       return checkTarget(engine);
     case 'close':

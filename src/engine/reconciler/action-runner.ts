@@ -14,6 +14,7 @@ export interface ActionRunner {
   hasActedOn: (task: string) => boolean;
   /** Resolves once these actions have ended. */
   start: (reconciler: Reconciler, snapshot: Snapshot, actions: Action[]) => Promise<unknown>;
+  end: (key: string) => void;
   /** An action throws only when not even its failure could be written down. */
   rethrow: () => void;
   finish: () => Promise<unknown>;
@@ -25,13 +26,17 @@ export function createActionRunner(): ActionRunner {
   const last = new Map<string, { name: string; cause?: string }>();
   const underWay = new Set<Promise<unknown>>();
   const crashes: unknown[] = [];
+  const tests = new Map<string, AbortController>();
 
   const startOne = (reconciler: Reconciler, action: Action): Promise<unknown> => {
     const name = nameOf(action);
     // The same action twice may be one that changes nothing. It waits for the rescan, or the loop would spin.
-    const isRepeat = last.get(action.task)?.name === name;
+    const isRepeat = last.get(action.task)?.name === name && action.kind !== 'test';
+    const ending = action.kind === 'test' ? new AbortController() : undefined;
+    if (ending) tests.set(action.task, ending);
+    const signal = ending ? AbortSignal.any([reconciler.signal, ending.signal]) : reconciler.signal;
     busy.set(action.task, action);
-    const acting: Promise<unknown> = act(reconciler, action)
+    const acting: Promise<unknown> = act({ ...reconciler, signal }, action)
       .then(
         (cause) => last.set(action.task, { name, cause }),
         (error) => crashes.push(error),
@@ -55,5 +60,12 @@ export function createActionRunner(): ActionRunner {
   const rethrow = (): void => {
     if (crashes.length > 0) throw crashes[0];
   };
-  return { busy, hasActedOn: (task) => last.has(task), start, rethrow, finish: () => Promise.all(underWay) };
+  return {
+    busy,
+    hasActedOn: (task) => last.has(task),
+    start,
+    end: (key) => tests.get(key)?.abort(),
+    rethrow,
+    finish: () => Promise.all(underWay),
+  };
 }

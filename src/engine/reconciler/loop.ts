@@ -123,6 +123,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       }
       settings = JSON.stringify(snapshot.config);
 
+      for (const key of decision.ended) runner.end(key);
       const started = runner.start(reconciler, snapshot, release ? decision.actions : []);
       // A look blocks this process. Where looks are slow, the actions get a head start on the next one.
       const lookMs = Date.now() - began;

@@ -5,7 +5,7 @@ import { readHeartbeat } from '../../records/agents/activity.js';
 import { listAgents } from '../../records/agents/agents.js';
 import { rulesOf } from '../../records/claims/claims.js';
 import { readRows } from '../../records/claims/registry.js';
-import { isBinding } from '../../records/claims/rules.js';
+import { isBinding, kinshipAmong } from '../../records/claims/rules.js';
 import { readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Config } from '../../records/config/schema.js';
 import type { Role } from '../../records/library/roles.js';
@@ -94,7 +94,7 @@ export function observe(root: string, features: Feature[], { plan, part, overrid
 
     rows: rows ?? [],
     claims: rows?.filter(isBinding),
-    rules: rulesOf(root, config),
+    rules: { ...rulesOf(root, config), kinship: kinshipAmong(() => backlog.work) },
     agents: new Map(agents.map((agent) => [agent.name, agent])),
     heartbeats: new Map(agents.map(({ name }) => [name, readHeartbeat(root, name)?.at])),
     stalls: readStalls(root),

@@ -1,6 +1,7 @@
 import { describeClaim } from '../../records/claims/rules.js';
 import type { Entry } from '../../records/work/queue.js';
 import { claimsAtLanding, claimsInTheWay } from '../queue/order.js';
+import { landsAfter } from '../rules/ahead.js';
 import type { Snapshot } from '../rules/snapshot.js';
 
 export interface EntryView extends Partial<Entry> {
@@ -32,10 +33,13 @@ export function standingInQueue(
   entry: Entry,
 ): Pick<EntryView, 'status' | 'reason'> {
   const [claim] = claimsInTheWay(entry, claimsAtLanding(claims, backlog), rules);
+  const needs = landsAfter(backlog, backlog.get(entry.task), backlog.work.get(entry.task));
+  const unqueued = needs.find((id) => backlog.get(id)?.status !== 'landing');
   const reason =
     stalls[`task:${entry.task}`]?.reason ??
     (claim && describeClaim(claim)) ??
     stalls.queue?.reason ??
+    (unqueued && `it lands after ${unqueued}, which is ${backlog.get(unqueued)?.status}`) ??
     views.flatMap((view) => view.reasonToWait?.(entry) ?? []).at(0);
 
   if (backlog.get(entry.task)?.status === 'review') return { status: 'review', reason: 'it needs approval' };

@@ -29,6 +29,8 @@ export type Action = { task: string } & (
   | { kind: 'submit'; work: Work }
   | { kind: 'enqueue'; seen: Task }
   | { kind: 'land'; batch: Turn[]; target: Target }
+  /** Under `land.parallel`: runs the gates on a stack, for a later `land`. */
+  | { kind: 'test'; batch: Turn[]; target: Target }
   /** Tries the gates on the target, before the first model starts. */
   | { kind: 'check' }
   | { kind: 'close'; landed: Landed }
@@ -52,7 +54,7 @@ export const CHECK = 'check/';
 
 export function reachOf(action: Action): Reach {
   if (action.kind === 'feature') return action.reach;
-  if (['start', 'land', 'check'].includes(action.kind)) return 'commands';
+  if (['start', 'land', 'test', 'check'].includes(action.kind)) return 'commands';
   return ['move', 'submit', 'enqueue', 'close'].includes(action.kind) ? 'task' : 'local';
 }
 

@@ -12,6 +12,7 @@ import { claimsAtLanding, claimsCrossed } from '../queue/order.js';
 import { targetOf } from '../worktrees/target.js';
 import type { Action } from './actions.js';
 import { move } from './actions.js';
+import { landsAfter, lostNeed } from './ahead.js';
 import type { Snapshot } from './snapshot.js';
 import { taskOfWork } from './snapshot.js';
 import { newBlocker } from './supervise.js';
@@ -36,6 +37,9 @@ export function nextForWork(snapshot: Snapshot, id: string, entry: Entry | undef
   if (work && task?.status === 'landing') {
     const blocker = newBlocker(snapshot, task, work);
     if (blocker !== undefined) return move(id, { type: 'abandon', seen: 'landing', reason: `it now needs ${blocker}` });
+    const lost = lostNeed(snapshot, work);
+    if (lost !== undefined)
+      return move(id, { type: 'abandon', seen: 'landing', reason: `${lost}, on which it builds, will not land` });
     // `done` typed on work in the queue may come with changes to its worktree.
     if (!entry || (task.written === 'done' && work.worktree)) return { kind: 'submit', task: id, work };
   }
@@ -51,7 +55,9 @@ export function nextForWork(snapshot: Snapshot, id: string, entry: Entry | undef
   if (task?.status === 'review') return undefined;
   if (task?.status !== 'landing') return move(id, { type: 'withdraw' });
   if (awaitsApproval(target, task, work, entry)) return move(id, { type: 'await_approval' });
-  return entry.paths.length === 0 && !task.gates ? close(entry) : undefined;
+  return entry.paths.length === 0 && !task.gates && landsAfter(backlog, task, work).length === 0
+    ? close(entry)
+    : undefined;
 }
 
 /** Statuses that follow from other tasks, or that nothing stands behind any more. */

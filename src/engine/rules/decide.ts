@@ -7,7 +7,7 @@ import { crossingsToTell, nextForStatus, nextForWork, tasksWithStaleClaims } fro
 import { clockAt } from './clock.js';
 import { dispatch } from './dispatch.js';
 import type { Activity, FeatureRules } from './feature.js';
-import { dueTurns, isQueueFull, nextLanding, oneRound } from './landing.js';
+import { dueTurns, isQueueFull, nextInParallel, nextLanding, oneRound } from './landing.js';
 import type { Snapshot } from './snapshot.js';
 import { nextForRun, wake } from './supervise.js';
 
@@ -17,6 +17,8 @@ export interface Decision {
   actions: Action[];
   /** The actions that a feature did not permit. */
   withheld: Action[];
+  /** The keys of the actions under way that are of no more use. */
+  ended: string[];
   /** Whether anything more will happen without a person: a run, an action or a pause is under way. */
   isMoving: boolean;
   /** When a pause ends. */
@@ -30,6 +32,7 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
   const features = snapshot.views.flatMap((view) => view.rules?.({ ...activity, snapshot, clock, now }) ?? []);
   const actions = new Map<string, Action>();
   const withheld: Action[] = [];
+  const ended: string[] = [];
 
   const inBatch = new Set(batchOf(busy.get(QUEUE)).map(({ entry }) => entry.task));
   const isFree = (task: string): boolean => !busy.has(task) && !actions.has(task) && !inBatch.has(task);
@@ -60,10 +63,21 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
       propose(hasEnded(state) ? { kind: 'retire', task: key, state } : wake(key, state));
     }
 
+    const isParallel = config.land.parallel > 1;
+    if (isParallel) {
+      // A test holds no entry, so one that is busy for a moment keeps its place in the line.
+      const line = clock.isStalled('queue', 'land') ? [] : dueTurns(snapshot, () => true, clock);
+      const next = nextInParallel(snapshot, line ?? [], busy);
+      for (const action of next.actions)
+        if (action.kind === 'test' || batchOf(action).every(({ entry }) => isFree(entry.task))) propose(action);
+      ended.push(...next.ended);
+    }
     const turns = isFree(QUEUE) ? dueTurns(snapshot, isFree, clock) : undefined;
-    if (turns)
-      propose(nextLanding(snapshot, turns) ?? askFeatures(({ forQueue }) => forQueue?.(oneRound(snapshot, turns))));
-    const isBackedUp = (busy.get(QUEUE) ?? actions.get(QUEUE))?.kind === 'land' && isQueueFull(snapshot, clock);
+    const landing = turns && nextLanding(snapshot, turns);
+    if (turns && !(landing && isParallel))
+      propose(landing ?? askFeatures(({ forQueue }) => forQueue?.(oneRound(snapshot, turns))));
+    const isAtGates = [...busy.values(), ...actions.values()].some(({ kind }) => kind === 'land' || kind === 'test');
+    const isBackedUp = isAtGates && isQueueFull(snapshot, clock);
     const mustCheck = activity.mustCheckTarget && Object.keys(config.gates).length > 0;
     for (const start of dispatch(snapshot, activity, isFree, clock, isBackedUp))
       propose(mustCheck && start.runtime !== SHELL ? { kind: 'check', task: CHECK } : start);
@@ -90,5 +104,5 @@ export function decide(snapshot: Snapshot, activity: Activity, now: number): Dec
   const isMoving = isActing || hasLiveRun || (wakeAt !== undefined && !isStopping);
   // Starts come first, since a dependent is waiting and a clean-up is not.
   const ordered = [...actions.values()].sort((a, b) => Number(b.kind === 'start') - Number(a.kind === 'start'));
-  return { actions: ordered, withheld, isMoving, wakeAt };
+  return { actions: ordered, withheld, ended, isMoving, wakeAt };
 }

@@ -1,13 +1,14 @@
 /** Which ready tasks start now, and under which names. */
 
 import { toSafeName } from '../../platform/text/names.js';
-import { isRacer, isRemote, pathsCollide, racerName } from '../../records/claims/rules.js';
+import { isRacer, isRemote, kinshipOf, pathsCollide, racerName } from '../../records/claims/rules.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { rivalsOf } from '../../records/tasks/suitability.js';
 import { isReadOnly, termsOf } from '../../records/tasks/terms.js';
 import type { Work } from '../../records/work/work.js';
 import { kindOf, withFallbacks } from '../runtimes/registry.js';
 import type { Action } from './actions.js';
+import { workToBuildOn } from './ahead.js';
 import { dollarsLeft, overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
 import type { Activity } from './feature.js';
@@ -40,7 +41,7 @@ export function dispatch(
       .filter(({ terms = {} }) => !isReadOnly(terms))
       .map(({ task, files = [] }) => ({ task, paths: files.map(rules.locate) })),
   ];
-  const taken = [
+  const taken: { task?: string; path: string; agent?: string }[] = [
     ...(claims ?? []).filter((claim) => !isRemote(claim)),
     ...(snapshot.sharing?.pathsElsewhere ?? []),
     ...underWay.flatMap(({ task, paths }) => paths.map((path) => ({ task, path }))),
@@ -48,7 +49,7 @@ export function dispatch(
   const names = starting.map((action) => action.agent);
   const starts: Start[] = [];
 
-  for (const task of startable(snapshot)) {
+  for (const task of startable(snapshot, true)) {
     const { id } = task;
     const work = backlog.work.get(id);
     if (isBackedUp && !work) continue;
@@ -80,9 +81,17 @@ export function dispatch(
     const isOthers = (holder: string | undefined): boolean =>
       holder === undefined ||
       (holder !== id && holder !== amended?.task && !rivals.some((rival) => rival.id === holder));
+    const buildsOn = workToBuildOn(snapshot, task);
+    const workOf = (each: string): Pick<Work, 'run' | 'ahead'> | undefined =>
+      each === id && buildsOn ? { ahead: { needs: buildsOn, bases: [] } } : backlog.work.get(each);
+    // What has no agent is no row of the registry, but a task that is starting or running.
+    const binds = (held: (typeof taken)[number]): boolean =>
+      held.agent === undefined || kinshipOf(id, held, workOf) !== 'passes';
     const collides =
       rules.mode === 'enforce' &&
-      paths.some((path) => taken.some((held) => isOthers(held.task) && pathsCollide(path, held.path, rules)));
+      paths.some((path) =>
+        taken.some((held) => isOthers(held.task) && pathsCollide(path, held.path, rules) && binds(held)),
+      );
     if (collides || (paths.length > 0 && !claims)) continue;
 
     // A task that is between attempts, or between tries at starting, keeps its turn on its paths.
@@ -112,6 +121,7 @@ export function dispatch(
       runtime,
       isStandIn: kindOf(config, runtime) !== kindOf(config, first),
       paths,
+      buildsOn,
       dollarsLeft: dollarsLeft(snapshot, task),
       waived: backlog.waived,
     });

@@ -7,11 +7,13 @@ import type { Entry } from '../../records/work/queue.js';
 import { awaitsApproval } from '../queue/approval.js';
 import type { Turn } from '../queue/order.js';
 import { claimsAtLanding, freeTurns } from '../queue/order.js';
+import { keyOf, nextTests } from '../queue/parallel-policy.js';
 import { nextBatch } from '../queue/policy.js';
 import type { Target } from '../worktrees/target.js';
 import { targetOf } from '../worktrees/target.js';
 import type { Action } from './actions.js';
 import { QUEUE } from './actions.js';
+import { landsAfter } from './ahead.js';
 import type { Clock } from './clock.js';
 import { pathsOf } from './dispatch.js';
 import type { Snapshot } from './snapshot.js';
@@ -45,10 +47,29 @@ export function dueTurns(snapshot: Snapshot, isFree: (task: string) => boolean, 
       !clock.isStalled(`task:${entry.task}`, 'land')
     );
   };
-  const due = queue.filter(isDue);
-  return due.length > 0
-    ? freeTurns(due, [...claimsAtLanding(rows, backlog), ...waitingToRestart(snapshot)], rules)
-    : [];
+  const due = needsFirstIn(snapshot, queue.filter(isDue), (entry) => entry);
+  const free =
+    due.length > 0 ? freeTurns(due, [...claimsAtLanding(rows, backlog), ...waitingToRestart(snapshot)], rules) : [];
+  return needsFirstIn(snapshot, free, ({ entry }) => entry);
+}
+
+/** Keeps the order, but puts work that has started ahead after its needs, and leaves it out while one is missing. */
+function needsFirstIn<Item>({ backlog }: Snapshot, items: Item[], entryOf: (item: Item) => Entry): Item[] {
+  const placed = new Map<string, Item>();
+  let left: Item[] = [];
+  for (const next of items) {
+    left.push(next);
+    for (let count = -1; count !== placed.size; ) {
+      count = placed.size;
+      left = left.filter((item) => {
+        const { task } = entryOf(item);
+        const waits = landsAfter(backlog, backlog.get(task), backlog.work.get(task)).some((need) => !placed.has(need));
+        if (!waits) placed.set(task, item);
+        return waits;
+      });
+    }
+  }
+  return [...placed.values()];
 }
 
 /** The next batch for the gates. Entries that land as pull requests are left to the feature that opens those. */
@@ -64,8 +85,61 @@ export function nextLanding(snapshot: Snapshot, due: Turn[]): Action | undefined
     snapshot.progress.suspects,
     snapshot.config.land.batch,
   );
-  const batch = turns.filter(({ entry }) => ids.includes(entry.task));
+  // A suspect may need an entry that is no suspect, and then the oldest entry goes first.
+  const chosen = needsFirstIn(
+    snapshot,
+    turns.filter(({ entry }) => ids.includes(entry.task)),
+    ({ entry }) => entry,
+  );
+  const batch = chosen.length > 0 ? chosen : turns.slice(0, 1);
   return { kind: 'land', task: QUEUE, batch, target: targetOfTurn(snapshot, batch[0]) };
+}
+
+/** Under `land.parallel`: what to land, the stacks to test, and the keys of the tests that can no longer land. */
+export function nextInParallel(
+  snapshot: Snapshot,
+  due: Turn[],
+  busy: Map<string, Action>,
+): { actions: Action[]; ended: string[] } {
+  const { backlog, config, progress } = snapshot;
+  const turns = oneRound(
+    snapshot,
+    due.filter((turn) => targetOfTurn(snapshot, turn).mode !== 'pr'),
+  );
+  const byKey = new Map(turns.map((turn) => [keyOf(turn.entry), turn]));
+  const keyByTask = new Map(turns.map(({ entry }) => [entry.task, keyOf(entry)]));
+  const hasLanded = (key: string): boolean => {
+    const id = key.slice(0, key.lastIndexOf('@'));
+    return backlog.get(id)?.status === 'done' || backlog.work.get(id)?.closed !== undefined;
+  };
+  const unlanded = (stack: string[]): string[] => stack.filter((key) => !hasLanded(key));
+
+  const running = [...busy.values()].flatMap((action) =>
+    action.kind === 'test' ? { key: action.task, stack: unlanded(action.batch.map(({ entry }) => keyOf(entry))) } : [],
+  );
+  const { land, start, end } = nextTests({
+    waiting: [...byKey.keys()],
+    needsOf: (key) => {
+      const id = byKey.get(key)?.entry.task ?? '';
+      return landsAfter(backlog, backlog.get(id), backlog.work.get(id)).flatMap((need) => keyByTask.get(need) ?? []);
+    },
+    tests: [...(progress.tested ?? []).map(({ stack, passed }) => ({ stack: unlanded(stack), passed })), ...running],
+    slots: config.land.parallel,
+    size: config.land.batch,
+  });
+
+  const target = targetOfTurn(snapshot, turns[0]);
+  const batchFor = (keys: string[]): Turn[] => keys.flatMap((key) => byKey.get(key) ?? []);
+  const free = Array.from({ length: config.land.parallel }, (_, index) => `test/${index}`).filter(
+    (key) => !busy.has(key),
+  );
+  const tests = start.map(
+    (keys, index): Action => ({ kind: 'test', task: free[index] ?? '', batch: batchFor(keys), target }),
+  );
+  return {
+    actions: land.length > 0 ? [{ kind: 'land', task: QUEUE, batch: batchFor(land), target }, ...tests] : tests,
+    ended: running.flatMap((test) => (end.includes(test) ? test.key : [])),
+  };
 }
 
 /** One round of the gates has one target, and at most one runner of each race. */

@@ -7,16 +7,17 @@ import type { Task } from '../../records/tasks/stored/schema.js';
 import { needsAgent, sharedLabels, winnerAgainst } from '../../records/tasks/suitability.js';
 import { chainsBehind } from '../../records/tasks/waves.js';
 import { SHELL } from '../runtimes/registry.js';
+import { workToBuildOn } from './ahead.js';
 import type { Snapshot } from './snapshot.js';
 
 /** Work that has begun, then by priority, then whatever has the longest chain waiting for it. */
-export function startable(snapshot: Snapshot): Task[] {
+export function startable(snapshot: Snapshot, mayBeAhead = false): Task[] {
   const { backlog, scope, sharing } = snapshot;
   const open = backlog.tasks.filter(({ id, status }) => status === 'open' && (scope?.has(id) ?? true));
   const ready = open.filter(
     (task) =>
       task.branch === undefined &&
-      isReady(backlog, task) &&
+      (isReady(backlog, task) || (mayBeAhead && workToBuildOn(snapshot, task) !== undefined)) &&
       (needsAgent(backlog, task) || (backlog.work.has(task.id) && !awaitsConsent(backlog, task))) &&
       !isAssigned(snapshot, task) &&
       !isRedacted(task) &&

@@ -37,7 +37,7 @@ export function countRepeats(
 function stateOf({ backlog, queue, progress }: Snapshot, action: Action): string {
   const { task } = action;
   const records =
-    task === QUEUE
+    task === QUEUE || action.kind === 'test'
       ? [batchOf(action), progress.suspects, progress.restacks]
       : [
           backlog.get(task),

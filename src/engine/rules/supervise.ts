@@ -14,6 +14,7 @@ import { STOP_GRACE_MS } from '../runs/stop.js';
 import { runtimeOfRun } from '../runtimes/registry.js';
 import type { Action } from './actions.js';
 import { move } from './actions.js';
+import { lostNeed } from './ahead.js';
 import { overrunOf } from './budgets.js';
 import type { Clock } from './clock.js';
 import { type Snapshot, taskOfWork } from './snapshot.js';
@@ -103,6 +104,8 @@ function reasonToStop(
     return { kind: 'timeout', reason: `ran out of its time of ${task.timeout}` };
 
   const blocker = newBlocker(snapshot, task, work);
+  const lost = lostNeed(snapshot, work);
+  if (lost !== undefined) return { reason: `${lost}, on which it builds, will not land` };
   const reason = blocker === undefined ? overrunOf(snapshot, task)?.reason : `it now needs ${blocker}`;
   return reason === undefined ? undefined : { reason };
 }

@@ -1,6 +1,6 @@
 import { DroverError } from '../../platform/errors.js';
 import { changedPaths, git, isAncestor, tryGit } from '../../platform/git/git.js';
-import { scratchCommit } from '../../platform/git/trees.js';
+import { mergeTrees, scratchCommit } from '../../platform/git/trees.js';
 import type { Pin } from '../../records/work/queue.js';
 import type { Work } from '../../records/work/work.js';
 import type { Target } from './target.js';
@@ -46,7 +46,12 @@ export async function pinCommit(root: string, target: Target, commit: string, or
     commit,
     base,
     other_bases: others.length > 0 ? others : undefined,
-    paths: await changedPaths(root, side, commit),
+    // A diff would choose one of several bases, and count the others' changes as this work's.
+    paths: await changedPaths(
+      root,
+      side,
+      others.length > 0 ? await scratchCommit(root, (await mergeTrees(root, side, commit)).tree, side) : commit,
+    ),
   };
 }
 

@@ -67,8 +67,8 @@ export function createLeaseGuard(snapshot: SharedSnapshot, { busy, startedAt = 0
     if (view.lost.includes(action.task)) return false;
     if (action.kind === 'land')
       return action.batch.every(({ entry }) => want(entry.task)) && (action.target.mode !== 'push' || mayLand());
-    // Trying the gates on the target changes no task.
-    if (action.kind === 'check') return true;
+    // Running the gates changes no task.
+    if (action.kind === 'check' || action.kind === 'test') return true;
     return reachOf(action) === 'local' || want(action.task, action.kind === 'start' ? action.paths : []);
   };
 

@@ -1,7 +1,7 @@
 /** Frees the disk of old logs and of the gates' worktree while it is idle. It never removes work or a ref. */
 
 import { basename, dirname, join } from 'node:path';
-import { GATES_WORKTREE } from '../../engine/gates/tree.js';
+import { slotsOnDisk } from '../../engine/gates/tree.js';
 import type { Feature, Service } from '../../engine/rules/feature.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
@@ -44,30 +44,31 @@ export const pruning: Feature = {
 
 export async function prune(root: string, snapshot: Snapshot): Promise<void> {
   for (const folder of oldLogFolders(root, snapshot)) removeFolder(folder);
-  if (!(await isGatesWorktreeDue(root, snapshot))) return;
 
-  const release = await tryLock(lockPath(root, 'gates'));
-  try {
-    if (release && readQueue(root).length === 0) await removeGatesWorktree(root);
-  } finally {
-    await release?.();
+  for (const slot of await slotsDue(root, snapshot)) {
+    const release = await tryLock(lockPath(root, slot));
+    try {
+      if (release && readQueue(root).length === 0) await removeGatesWorktree(root, slot);
+    } finally {
+      await release?.();
+    }
   }
 }
 
 export async function isPruningDue(root: string, snapshot: Snapshot): Promise<boolean> {
-  return oldLogFolders(root, snapshot).length > 0 || isGatesWorktreeDue(root, snapshot);
+  return oldLogFolders(root, snapshot).length > 0 || (await slotsDue(root, snapshot)).length > 0;
 }
 
 /** What gates leave there is no work, and the next gates would wipe it too. It is wiped first, so it is not rescued. */
-export async function removeGatesWorktree(root: string): Promise<void> {
-  const checkout = gatesCheckout(root);
+export async function removeGatesWorktree(root: string, slot: string): Promise<void> {
+  const checkout = gatesCheckout(root, slot);
   if (checkout) {
     makeFoldersWritable(checkout.top);
     await git(checkout.top, ['reset', '--quiet', '--hard']);
     await git(checkout.top, ['clean', '--quiet', '--force', '--force', '-d']);
   }
   const head = checkout ? await git(checkout.top, ['rev-parse', 'HEAD']) : 'HEAD';
-  await removeWorktree(worktreesOf(root), { name: GATES_WORKTREE }, head);
+  await removeWorktree(worktreesOf(root), { name: `_${slot}` }, head);
 }
 
 /** The folders of runs and gates that are past `disk.keep`, or beyond `disk.logs` when the newest are counted first. */
@@ -98,8 +99,15 @@ function oldLogFolders(root: string, { config, standing }: Snapshot): string[] {
   });
 }
 
-async function isGatesWorktreeDue(root: string, { config, queue }: Snapshot): Promise<boolean> {
-  const checkout = queue.length === 0 ? gatesCheckout(root) : undefined;
+async function slotsDue(root: string, snapshot: Snapshot): Promise<string[]> {
+  const due: string[] = [];
+  for (const slot of snapshot.queue.length === 0 ? slotsOnDisk(root) : [])
+    if (await isSlotDue(root, snapshot, slot)) due.push(slot);
+  return due;
+}
+
+async function isSlotDue(root: string, { config }: Snapshot, slot: string): Promise<boolean> {
+  const checkout = gatesCheckout(root, slot);
   if (!checkout) return false;
 
   // Each checkout replaces files in the git folder.
@@ -108,9 +116,9 @@ async function isGatesWorktreeDue(root: string, { config, queue }: Snapshot): Pr
   return idleMs > 24 * HOUR_MS && (await diskUsage(checkout.top)) > (parseSize(config.disk.gates) ?? 0);
 }
 
-function gatesCheckout(root: string): Checkout | undefined {
+function gatesCheckout(root: string, slot: string): Checkout | undefined {
   const worktrees = worktreesOf(root);
-  const path = pathOf(worktrees, GATES_WORKTREE);
+  const path = pathOf(worktrees, `_${slot}`);
   const checkout = checkoutAt(path) && ownCheckout(worktrees, path);
   return checkout && isWhole(checkout) ? checkout : undefined;
 }

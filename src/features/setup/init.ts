@@ -141,6 +141,7 @@ function chooseConfig(
   const chosen = {
     version: FORMAT_VERSION,
     target,
+    ahead: true,
     gates: Object.keys(gates).length > 0 ? gates : undefined,
     jobs: 4,
     attempts: 3,

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { engineFor } from '../../engine/engine.js';
+import { slotsOnDisk } from '../../engine/gates/tree.js';
 import { settleClaims } from '../../engine/lifecycle/claims.js';
 import { observe } from '../../engine/reconciler/observe.js';
 import { staleClaimsOf } from '../../engine/reporting/health.js';
@@ -202,7 +203,7 @@ async function diskUse(root: string, snapshot: Snapshot): Promise<Fault[]> {
     megabytes(plansPath(root)),
     megabytes(livePath(root, 'runs'), livePath(root, 'gates')),
     megabytes(folder),
-    megabytes(join(folder, '_gates')),
+    megabytes(...slotsOnDisk(root).map((slot) => join(folder, `_${slot}`))),
   ]);
 
   const detail = `.plans takes ${plans} (logs ${logs}), and worktrees ${worktrees} (the gates' ${gates})`;

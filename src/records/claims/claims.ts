@@ -1,4 +1,4 @@
-import { DroverError } from '../../platform/errors.js';
+import { DroverError, skipping } from '../../platform/errors.js';
 import { unique } from '../../platform/text/lists.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime, parseDuration, parseTime } from '../../platform/time.js';
@@ -6,6 +6,8 @@ import { readConfig } from '../config/config.js';
 import type { Config } from '../config/schema.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
+import type { Work } from '../work/work.js';
+import { readAllWork, readWork } from '../work/work.js';
 import { diskOf, storedPath, tidyPath } from './paths.js';
 import { changeRegistry, mentions, readRows } from './registry.js';
 import {
@@ -15,6 +17,8 @@ import {
   holdersOf,
   isBinding,
   isRemote,
+  kinshipAmong,
+  kinshipOf,
   type Rules,
   WAITING,
 } from './rules.js';
@@ -34,6 +38,8 @@ export interface Request {
   onlyFree?: boolean;
   /** The task's claims under another agent's name pass to the actor. */
   takesOver?: boolean;
+  /** The tasks on whose work it is about to start, and whose claims may so pass to it. */
+  buildsOn?: string[];
 }
 
 export interface Granted {
@@ -47,7 +53,8 @@ const RENEW_AFTER = 0.1;
 
 export function rulesOf(root: string, { claims }: Config): Rules {
   const shared = claims.shared.map(tidyPath);
-  return { mode: claims.mode, shared, disk: diskOf(root), locate: (path) => storedPath(root, path) };
+  const kinship = kinshipAmong(() => skipping(() => readAllWork(root)) ?? new Map());
+  return { mode: claims.mode, shared, disk: diskOf(root), locate: (path) => storedPath(root, path), kinship };
 }
 
 /** The claims that bind now. */
@@ -63,7 +70,11 @@ export async function acquireClaims(context: Context, request: Request, config?:
   if (request.paths.length === 0 && !takesOver) return granted;
 
   const settings = config ?? readConfig(root);
-  const rules = rulesOf(root, settings);
+  const rules = { ...rulesOf(root, settings), kinship: undefined };
+  const workOf = (id: string): Pick<Work, 'run' | 'ahead'> | undefined =>
+    id === task && request.buildsOn
+      ? { ahead: { needs: request.buildsOn, bases: [] } }
+      : skipping(() => readWork(root, id));
   const asked = unique(request.paths.map(rules.locate));
   const lease = request.ttl ?? (request.lasting ? undefined : settings.claims.ttl);
 
@@ -77,7 +88,8 @@ export async function acquireClaims(context: Context, request: Request, config?:
     const binding = rows.filter(isBinding);
     const overlapsOf = (paths: string[]): Claim[] => (areFiles ? holdersOf : collisions)(binding, agent, paths, rules);
     const paths = onlyFree ? asked.filter((path) => overlapsOf([path]).length === 0) : asked;
-    granted.overlaps = overlapsOf(paths);
+    const passing = overlapsOf(paths).filter((claim) => kinshipOf(task, claim, workOf) === 'passes');
+    granted.overlaps = overlapsOf(paths).filter((claim) => !passing.includes(claim));
     if (granted.overlaps.length > 0 && rules.mode === 'enforce') throw refusal(granted.overlaps);
 
     const isAsked = (claim: Claim): boolean => claim.agent === agent && paths.includes(claim.path);
@@ -89,7 +101,10 @@ export async function acquireClaims(context: Context, request: Request, config?:
         rows.find((claim) => isAsked(claim) && isBinding(claim) && claim.path === path)?.claimed_at || isoTime();
       return { agent, path, claimed_at, status: 'claimed', task, expires: lease && endOf(lease), lease, note };
     });
-    return { each: (claim) => (isReplaced(inherit(claim)) ? undefined : inherit(claim)), add: granted.claims };
+    return {
+      each: (claim) => (passing.includes(claim) || isReplaced(inherit(claim)) ? undefined : inherit(claim)),
+      add: granted.claims,
+    };
   });
 
   const despite =

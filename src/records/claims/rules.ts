@@ -12,6 +12,33 @@ export interface Rules {
   disk: Disk;
   /** A pattern from a task, in the form in which it would be claimed. */
   locate: (pattern: string) => string;
+  /** Whether one of two tasks, the agent's and the claim's, has started ahead on the other's work. */
+  kinship?: (agent: string, claim: Claim) => Kinship;
+}
+
+/** Between two such tasks a claim `passes` to whichever asks, unless its holder is `running`. */
+export type Kinship = 'running' | 'passes' | undefined;
+
+type Line = { run?: string; ahead?: { needs: string[] } };
+
+/** The rule for some work records. An agent's task is the one whose work has its name. */
+export function kinshipAmong(records: () => Map<string, Line & { agent: string; closed?: object }>): Rules['kinship'] {
+  return (agent, claim) => {
+    const all = claim.task === undefined ? undefined : records();
+    const own = [...(all ?? [])].filter(([, work]) => work.agent === agent && !work.closed);
+    return own.map(([task]) => kinshipOf(task, claim, (id) => all?.get(id))).find(Boolean);
+  };
+}
+
+export function kinshipOf(
+  task: string | undefined,
+  { task: holder }: Pick<Claim, 'task'>,
+  workOf: (task: string) => Line | undefined,
+): Kinship {
+  if (task === undefined || holder === undefined || task === holder) return undefined;
+  const theirs = workOf(holder);
+  if (!workOf(task)?.ahead?.needs.includes(holder) && !theirs?.ahead?.needs.includes(task)) return undefined;
+  return theirs?.run === undefined ? 'passes' : 'running';
 }
 
 const RACE_MARK = '.race-';
@@ -61,7 +88,10 @@ export function areOneHolder(a: string, b: string): boolean {
 /** The claims of others that stand in the way of claiming these patterns. */
 export function collisions(claims: Claim[], agent: string, paths: string[], rules: Rules): Claim[] {
   return claims.filter(
-    (claim) => !areOneHolder(claim.agent, agent) && paths.some((path) => pathsCollide(claim.path, path, rules)),
+    (claim) =>
+      !areOneHolder(claim.agent, agent) &&
+      paths.some((path) => pathsCollide(claim.path, path, rules)) &&
+      rules.kinship?.(agent, claim) !== 'passes',
   );
 }
 
@@ -72,7 +102,10 @@ export function holdersOf(claims: Claim[], agent: string, files: string[], rules
     !rules.shared.some((shared) => patternCovers(shared, file, rules.disk));
   return claims.filter(
     (claim) =>
-      !areOneHolder(claim.agent, agent) && !isResource(claim.path) && files.some((file) => covers(claim, file)),
+      !areOneHolder(claim.agent, agent) &&
+      !isResource(claim.path) &&
+      files.some((file) => covers(claim, file)) &&
+      rules.kinship?.(agent, claim) !== 'passes',
   );
 }
 

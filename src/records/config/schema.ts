@@ -79,6 +79,7 @@ export const ConfigSchema = v.strictObject({
   gates: v.optional(namedCommands, {}),
   jobs: v.optional(wholeNumber(1, 1000), 4),
   attempts: v.optional(wholeNumber(1, 100), 3),
+  ahead: v.optional(flag, false),
   runtime: v.optional(text, 'claude'),
   permissions: v.optional(oneOf(['project', 'narrow']), 'project'),
   tmux: v.optional(flag, false),
@@ -153,6 +154,7 @@ export const ConfigSchema = v.strictObject({
       ),
       /** The most entries that one run of the gates may cover. */
       batch: v.optional(wholeNumber(1, 1000), 8),
+      parallel: v.optional(wholeNumber(1, 32), 1),
       approve: v.optional(flag, false),
       retries: v.optional(wholeNumber(0, 10), 2),
       guard_tests: v.optional(flag, true),

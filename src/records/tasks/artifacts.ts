@@ -59,7 +59,8 @@ export function isHidden(hides: string[] | undefined, task: string, name: string
 export function sourcesOf(graph: Graph, task: Task): Task[] {
   const ids = [task, ...ancestorsOf(graph, task)].flatMap((member) => member.needs);
   const needs = ids.flatMap((id) => graph.get(id) ?? []);
-  const isDoneLeaf = ({ id, status }: Task): boolean => status === 'done' && graph.children(id).length === 0;
+  const isDoneLeaf = ({ id, status }: Task): boolean =>
+    ['done', 'landing'].includes(status) && graph.children(id).length === 0;
   const sources = needs.flatMap((need) => {
     const parts = descendantsOf(graph, need).filter(isDoneLeaf);
     return parts.length > 0 ? parts : [need];

@@ -96,6 +96,17 @@ export function blockersOf(graph: Graph, task: Task): string[] {
   return [...blockers];
 }
 
+/** The unfinished tasks that stand for a task's blockers: of a blocker with children, those without any. */
+export function unmetNeeds(graph: Graph, task: Task): string[] {
+  return blockersOf(graph, task).flatMap((id) => {
+    const blocker = graph.get(id);
+    const parts =
+      blocker && blocker.branch === undefined && blocker.status === 'open' ? descendantsOf(graph, blocker) : [];
+    const left = parts.filter((part) => graph.children(part.id).length === 0 && !isFinished(part.status));
+    return left.length > 0 ? left.map((part) => part.id) : [id];
+  });
+}
+
 /** A parent counts as waived once all of its unfinished tasks are waived. */
 function isWaived(graph: Graph, task: Task): boolean {
   const left = [task, ...descendantsOf(graph, task)].filter(

@@ -30,6 +30,8 @@ const EntrySchema = v.object({
   queued_by: v.optional(v.string()),
   /** Who approved this very commit. */
   approved_by: v.optional(v.string()),
+  /** It conflicts with the target or with other submitted work, so no task starts on top of it. */
+  clashes: v.optional(v.boolean()),
   /** The agents who have been told that it changes paths of theirs. */
   told: v.optional(v.array(v.string())),
 });
@@ -44,6 +46,10 @@ const ProgressSchema = v.object({
   stack: v.optional(v.array(LayerSchema), []),
   /** How many stacks in a row were thrown away because the target moved. */
   restacks: v.optional(v.number(), 0),
+  /** How many entries in a row have been blamed for a failed gate. */
+  blamed: v.optional(v.number()),
+  /** Under `land.parallel`: the stacks that were tested last. They only guide the choice of what to land. */
+  tested: v.optional(v.array(v.object({ stack: v.array(v.string()), passed: v.boolean() }))),
 });
 
 export type Entry = v.InferOutput<typeof EntrySchema>;

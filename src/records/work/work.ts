@@ -74,6 +74,12 @@ export const WorkSchema = v.object({
   base: v.optional(v.string()),
   /** The target's commit at each later start, any of which may have been merged into the worktree. */
   tips: names,
+  /** It has started before these tasks had landed, on these commits, which hold their work. */
+  ahead: v.optional(v.object({ needs: v.array(v.string()), bases: v.array(v.string()) })),
+  /** One of those tasks has been sent back since its last start, so its next failure may not be its own. */
+  outdated: v.optional(v.boolean()),
+  /** It has had such a failure, and now waits until its needs have landed. */
+  waits: v.optional(v.boolean()),
   /** The rescue ref from which `undo` has begun to restore the worktree. */
   restoring: v.optional(v.string()),
   model: v.optional(v.string()),

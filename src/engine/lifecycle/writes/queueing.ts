@@ -116,6 +116,8 @@ export interface SendBack extends Partial<RunEnd> {
   contested?: string[];
   /** The project's limit, for a task that has none of its own. */
   attempts: number;
+  /** Some task that it has started ahead of has not landed. */
+  isAhead?: boolean;
 }
 
 /**
@@ -130,28 +132,43 @@ export function sendBack({ id, task, work: stored, entry, run, launched, now }: 
   if (event.stopped !== run.stop?.at) return `${id} has been moved since its run ended`;
 
   const limit = task?.attempts ?? event.attempts;
-  const spent = work.failure?.of === failure.of ? work.spent : work.spent + 1;
+  // A failure on top of work that was faulty, or may yet prove so, is free. It is free once, since the task then waits.
+  const isFree = Boolean((work.outdated || event.isAhead) && ['run', 'gate', 'conflict'].includes(failure.kind));
+  const spent = isFree || work.failure?.of === failure.of ? work.spent : work.spent + 1;
   const isLast = spent >= limit;
   const counted = {
     ...work,
     ...event.changes,
     spent,
     failure,
-    tried: [...(work.tried ?? []).slice(0, spent - 1), failure.summary],
+    tried: isFree ? work.tried : [...(work.tried ?? []).slice(0, Math.max(0, spent - 1)), failure.summary],
+    waits: work.waits || isFree || undefined,
     interrupted: undefined,
     contested: [...new Set([...work.contested, ...contested])],
   };
   const pause = Math.min(FIRST_PAUSE_MS * 2 ** (spent - 1), LONGEST_PAUSE_MS);
-  const retry_at = failure.kind === 'run' && !isLast ? isoTime(now + pause) : undefined;
+  const retry_at = failure.kind === 'run' && !isLast && !isFree ? isoTime(now + pause) : undefined;
   const staysWithAuthor = !isLast && !launched.includes(work.agent);
-  const text = `${isLast ? `gave up on ${id}` : `sent ${id} back`} after attempt ${spent} of ${limit}: ${oneLine(failure.summary, 200)}`;
+  const cost = isFree
+    ? 'at no attempt, since it began before its needs had landed'
+    : `after attempt ${spent} of ${limit}`;
+  const text = `${isLast ? `gave up on ${id}` : `sent ${id} back`} ${cost}: ${oneLine(failure.summary, 200)}`;
   return [
     { work: counted },
     { task: staysWithAuthor ? { status: 'in_progress' } : { status: isLast ? 'failed' : 'open', owner: undefined } },
     // A failed task starts afresh when a person opens it, by command or by hand.
     { work: { ...counted, run: undefined, retry_at, spent: isLast ? 0 : spent } },
     { entry: undefined },
-    { log: { type: isLast ? 'task.failed' : 'task.returned', task: id, text, kind: failure.kind, attempt: spent } },
+    {
+      log: {
+        type: isLast ? 'task.failed' : 'task.returned',
+        task: id,
+        text,
+        kind: failure.kind,
+        attempt: spent,
+        free: isFree || undefined,
+      },
+    },
   ];
 }
 

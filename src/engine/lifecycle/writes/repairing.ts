@@ -79,10 +79,11 @@ export function restoreWork({ task }: Situation, { work, status }: { work: Work;
 /** Bookkeeping that moves nothing. `told` are agents who have now been told that the entry crosses their claims. */
 export function amend(
   { work, entry }: Situation,
-  { changes, told }: { changes?: Partial<Work>; told?: string[] },
+  { changes, told, clashes }: { changes?: Partial<Work>; told?: string[]; clashes?: true },
 ): Planned {
   return [
     work && changes && { work: { ...work, ...changes } },
+    entry && clashes && { entry: { ...entry, clashes } },
     entry && told && { entry: { ...entry, told: [...(entry.told ?? []), ...told] } },
   ];
 }

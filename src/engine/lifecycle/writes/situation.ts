@@ -39,7 +39,7 @@ export type Write =
   | { entry: Entry | undefined }
   | { stop: Signal<'stop'> }
   | { question: string | undefined }
-  | { claim: string[]; by: string; lasting: boolean }
+  | { claim: string[]; by: string; lasting: boolean; buildsOn?: string[] }
   | { unclaim: string[] }
   | { agent: Partial<Agent>; name: string }
   | { reopened: string | undefined }

@@ -30,20 +30,28 @@ export function take({ id, task, actor }: Situation, { paths, terms }: { paths: 
 export interface Start extends Required<Pick<Work, 'agent' | 'run' | 'branch' | 'worktree' | 'terms'>> {
   runtime: string;
   paths: string[];
-  /** The target's commit just now. */
+  /** The target's commit just now, with the work of any tasks in `buildsOn` merged in. */
   tip: string;
+  buildsOn?: string[];
   starter?: Work['starter'];
 }
 
 /** The work record is the commit point: with a run in it the task is in progress, whatever its file says. */
 export function start({ id, task, work: before }: Situation, event: Start): Planned {
   if (!task || before?.run) return `${id} has a run already`;
-  const { agent, run, runtime, branch, worktree, starter, tip } = event;
+  const { agent, run, runtime, branch, worktree, starter, tip, buildsOn = [] } = event;
+  const { needs = [], bases = [] } = before?.ahead ?? {};
+  const ahead =
+    buildsOn.length > 0
+      ? { needs: [...new Set([...needs, ...buildsOn])], bases: [...new Set([...bases, tip])] }
+      : before?.ahead;
   const hasFailed = before?.failure !== undefined && before.spent === 0;
   const terms = (hasFailed ? undefined : before?.terms) ?? event.terms;
   const work = {
     ...workFor(before, { task: id, agent, branch }),
     ...{ agent, run, branch, worktree, starter, terms },
+    ahead,
+    outdated: undefined,
     retry_at: undefined,
     parked: undefined,
     restoring: undefined,
@@ -58,7 +66,7 @@ export function start({ id, task, work: before }: Situation, event: Start): Plan
     tips: before?.worktree ? [...new Set([...(before.tips ?? []), tip])] : undefined,
   };
   return [
-    { claim: event.paths, by: agent, lasting: true },
+    { claim: event.paths, by: agent, lasting: true, buildsOn: ahead?.needs },
     { agent: { runtime, role: task.role, task: id, run, say: undefined, limits: limitsOf(id, terms) }, name: agent },
     { work },
     { task: { status: 'in_progress', owner: agent, verdict: undefined } },

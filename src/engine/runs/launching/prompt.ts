@@ -1,3 +1,4 @@
+import { checkoutAt, isMerging } from '../../../platform/disk/checkout.js';
 import { renderTemplate } from '../../../platform/package.js';
 import { oneLine } from '../../../platform/text/terminal.js';
 import { isLaunched, LEAD, readAgent } from '../../../records/agents/agents.js';
@@ -8,7 +9,7 @@ import { isFailureNotice } from '../../../records/mail/message.js';
 import type { Context } from '../../../records/project.js';
 import { draftsFolder } from '../../../records/project.js';
 import { openGraph, requireTask } from '../../../records/tasks/backlog.js';
-import { ancestorsOf } from '../../../records/tasks/graph.js';
+import { ancestorsOf, unmetNeeds } from '../../../records/tasks/graph.js';
 import { readTaskFile, refuseInvalid, taskFolder } from '../../../records/tasks/stored/task-file.js';
 import { currentTerms, isAwaitedVerdict, isReadOnly, roleOf } from '../../../records/tasks/terms.js';
 import type { Run } from '../../../records/work/runs.js';
@@ -67,7 +68,9 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
     .map(({ command }) => `\`${command}\``)
     .join(', ');
   const mayBeEmpty = verdict || mayChangeNothing(root, graph, task, terms);
-  const mustMerge = builds && (failure?.kind === 'conflict' || work?.unmerged);
+  const checkout = work?.worktree === undefined ? undefined : checkoutAt(work.worktree);
+  const isInMerge = checkout !== undefined && isMerging(checkout);
+  const mustMerge = builds && !isInMerge && (failure?.kind === 'conflict' || work?.unmerged);
   const body = readTaskFile(root, task.id)?.body;
 
   return renderTemplate('prompt.md', {
@@ -83,6 +86,8 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
     attempt: String((work?.spent ?? 0) + 1),
     attempts: String(task.attempts ?? config.attempts),
     resumed: work?.interrupted,
+    ahead: (work?.ahead ? unmetNeeds(graph, task) : []).join(', '),
+    merging: isInMerge,
 
     failure: failure?.summary,
     output: failure?.output,

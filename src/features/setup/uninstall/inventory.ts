@@ -3,7 +3,7 @@
 import { lstatSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { GATES_WORKTREE } from '../../../engine/gates/tree.js';
+import { isGatesWorktree } from '../../../engine/gates/tree.js';
 import { standingPlace } from '../../../engine/runs/standing.js';
 import { projectTarget } from '../../../engine/worktrees/target.js';
 import { placeOf, worktreesOf } from '../../../engine/worktrees/worktree-paths.js';
@@ -64,7 +64,7 @@ export async function takeInventory(root: string, config: Config): Promise<Inven
     if (!(await hasLanded(root, ref, landed))) unlanded.push(ref);
   }
   for (const { name, checkout, landed } of worktrees) {
-    if (!checkout || !isWhole(checkout) || name === GATES_WORKTREE) continue;
+    if (!checkout || !isWhole(checkout) || isGatesWorktree(name)) continue;
     const isChanged = (await uncommittedPaths(checkout)).length > 0;
     if (isChanged || !(await hasLanded(checkout.top, 'HEAD', landed))) unlanded.push(checkout.top);
   }
@@ -110,7 +110,7 @@ function ownWorktrees(root: string): OwnWorktree[] {
     const agent = /^_agent-(.+)/.exec(name)?.[1];
     const branch = agent
       ? standingPlace(root, agent).branch
-      : name === GATES_WORKTREE
+      : isGatesWorktree(name)
         ? undefined
         : placeOf(root, name).branch;
     return [{ name, branch, ...known, ...found }];

@@ -5,7 +5,7 @@ import { dirname, join, sep } from 'node:path';
 import * as v from 'valibot';
 import { engineFor } from '../../../engine/engine.js';
 import { endOrphanGate } from '../../../engine/gates/run.js';
-import { GATES_WORKTREE } from '../../../engine/gates/tree.js';
+import { isGatesWorktree, slotsOnDisk } from '../../../engine/gates/tree.js';
 import { observe } from '../../../engine/reconciler/observe.js';
 import { worktreeConfigMark } from '../../../engine/runs/launching/commit-hook.js';
 import { hasEnded } from '../../../engine/runs/state.js';
@@ -111,9 +111,10 @@ async function removeWorktreesAndRefs(context: Context, discardsWork: boolean): 
 
   const tip = (await resolveCommit(root, projectTarget(config).ref)) ?? 'HEAD';
   await clearHalfMade(worktreesOf(root));
-  for (const { name, task, landed } of worktrees.filter((each) => each.name !== GATES_WORKTREE))
+  for (const { name, task, landed } of worktrees.filter((each) => !isGatesWorktree(each.name)))
     await removeTaskWorktree(engineFor(context, [], config), { name }, task, landed ?? tip);
-  await withLock(lockPath(root, 'gates'), () => removeGatesWorktree(root));
+  for (const slot of new Set(['gates', ...slotsOnDisk(root)]))
+    await withLock(lockPath(root, slot), () => removeGatesWorktree(root, slot));
 
   // Removal saves work that the inventory does not see, such as commits inside a submodule.
   const rescued = await refsUnder(root, RESCUE_REFS);

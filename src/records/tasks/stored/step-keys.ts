@@ -82,6 +82,8 @@ export const STEP_ENTRIES = {
   serial: v.optional(flag),
   race: v.optional(rivals),
   adopt: v.optional(flag),
+  /** The task, or each task under it, may start on top of needs that are submitted and have not landed. */
+  ahead: v.optional(flag),
   timeout: v.optional(duration),
   every: v.optional(duration),
   notify: v.optional(list),
