@@ -39,6 +39,9 @@ type Stacked =
   | { kind: 'conflict'; paths: string[] }
   | { kind: 'refused'; failure: Omit<Failure, 'of'> };
 
+const MOST_LAYERS = 1000;
+const madeLayers = new Map<string, Promise<Stacked>>();
+
 /** An entry that cannot be stacked is sent back, and one with nothing to land or to test is closed. */
 export async function buildStack(
   round: Round,
@@ -82,7 +85,32 @@ export function followsItsNeeds(root: string, id: string, below: Turn[]): boolea
   return !task || unmetNeeds(graph, task).every((need) => below.some(({ entry }) => entry.task === need));
 }
 
-export async function stackEntry(round: Round, onto: string, entry: Entry, task: Task): Promise<Stacked> {
+/** Stacks that are tested in parallel share their lower layers, and a landing then takes the very commits that passed. */
+export function stackEntry(round: Round, onto: string, entry: Entry, task: Task): Promise<Stacked> {
+  const { root, config, target } = round;
+  if (config.land.parallel === 1) return mergeEntry(round, onto, entry, task);
+
+  const key = JSON.stringify([
+    root,
+    onto,
+    entry.task,
+    entry.commit,
+    entry.submitted,
+    task.title,
+    target,
+    config.land,
+    config.claims,
+  ]);
+  if (madeLayers.size > MOST_LAYERS) madeLayers.clear();
+  // The test that asked first may be ended, while others still wait for the layer.
+  const layer =
+    madeLayers.get(key) ?? mergeEntry({ ...round, signal: new AbortController().signal }, onto, entry, task);
+  madeLayers.set(key, layer);
+  layer.catch(() => madeLayers.delete(key));
+  return layer;
+}
+
+async function mergeEntry(round: Round, onto: string, entry: Entry, task: Task): Promise<Stacked> {
   const { root, config } = round;
   if (entry.paths.length === 0) return { kind: 'stacked', commit: onto };
 

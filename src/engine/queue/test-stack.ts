@@ -36,6 +36,7 @@ async function passes(round: Round, batch: Turn[]): Promise<boolean> {
   const tasks: Task[] = [];
   let commit = round.tip;
   for (const { entry } of batch) {
+    round.signal.throwIfAborted();
     const task = readTask(root, entry.task);
     const stacked = task && (await stackEntry(round, commit, entry, task));
     if (!task || stacked?.kind !== 'stacked') return false;
