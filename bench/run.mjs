@@ -1,9 +1,13 @@
 // Prints each figure beside its target. `--check` exits 1 on a miss, and `--peers` also runs Backlog.md and seeds.
-// Any other argument chooses a part: tasks, coordination, runs, watcher, board, planning, import or hosts.
+// Any other argument chooses a part: tasks, coordination, runs, chain, watcher, board, planning, import or hosts.
+// For chain, `--history PATH` takes the plan's shape from another repository, `--scale 0.1` shortens the agents and the
+// gate, and `--plain` leaves out `ahead` and `land.parallel`.
 
 import { cpus } from 'node:os';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
 import { measureBoard } from './board.mjs';
+import { measureChain, shapesOf } from './chain.mjs';
 import { measureHosts } from './hosts.mjs';
 import { measureImport } from './import.mjs';
 import { compare, crowd, median, withProject } from './measure.mjs';
@@ -28,7 +32,16 @@ const COMMANDS = [
   { name: 'mail send', work: 'add', args: () => ['mail', 'send', 'human', '-s', 'Hi', '-m', 'There', '--as', 'bob'] },
 ];
 
-const parts = process.argv.slice(2).filter((word) => !word.startsWith('--'));
+const { values: options, positionals: parts } = parseArgs({
+  allowPositionals: true,
+  options: {
+    check: { type: 'boolean' },
+    peers: { type: 'boolean' },
+    plain: { type: 'boolean' },
+    history: { type: 'string' },
+    scale: { type: 'string', default: '1' },
+  },
+});
 const chosen = (part, cases) => (parts.length === 0 || parts.includes(part) ? cases : []);
 
 let misses = 0;
@@ -74,7 +87,7 @@ function reportHooks(root, size, target) {
 console.log(`Node ${process.version}, ${cpus().length} cores, ${cpus()[0]?.model}\n`);
 for (const size of chosen('tasks', SIZES)) {
   await withProject(size, (root) => {
-    const rivalsFor = process.argv.includes('--peers') ? seedPeers(join(root, '..'), size, fresh) : () => ({});
+    const rivalsFor = options.peers ? seedPeers(join(root, '..'), size, fresh) : () => ({});
     reportHooks(root, size, 1.5);
 
     for (const { name, work, args } of COMMANDS) {
@@ -141,6 +154,21 @@ for (const size of chosen('runs', [100])) {
   report('at once, reconciler', 64, `${megabytes.toFixed(0)} MB`, megabytes, 250, ' MB');
 }
 
+for (const [name, shape] of chosen('chain', Object.entries(shapesOf(options.history)))) {
+  for (const hasFailures of [false, true]) {
+    const settings = { hasFailures, scale: Number(options.scale), isPlain: options.plain };
+    const { seconds, least } = await withProject(0, (root, env) => measureChain(root, env, shape, settings));
+    report(
+      hasFailures ? '  a tenth failing once' : `plan of ${name}`,
+      shape.length,
+      `${(seconds / least).toFixed(2)} x  (${seconds.toFixed(0)} s, least ${least.toFixed(0)} s)`,
+      seconds / least,
+      hasFailures ? 1.8 : 1.2,
+      ' x',
+    );
+  }
+}
+
 for (const size of chosen('watcher', [100, 10_000])) {
   const { launchMs, corePercent, megabytes } = await withProject(
     size,
@@ -177,4 +205,4 @@ for (const hosts of chosen('hosts', [1, 2, 4, 8])) {
   report('  pushes rejected', hosts, `${rejected} of ${pushes} (${Math.round((100 * rejected) / pushes)}%)`);
 }
 
-if (misses > 0 && process.argv.includes('--check')) process.exit(1);
+if (misses > 0 && options.check) process.exit(1);
