@@ -11,6 +11,7 @@ import { openGraph } from '../../records/tasks/backlog.js';
 import { ancestorsOf } from '../../records/tasks/graph.js';
 import type { Repo } from '../../records/workspace/repos.js';
 import { nameOfRepo } from '../../records/workspace/repos.js';
+import { type PlanTime, readPlanFacts, timeOf } from './plan-time.js';
 
 export const GROUPINGS = ['agent', 'task', 'plan', 'model', 'person', 'label', 'repo'] as const;
 export type Grouping = (typeof GROUPINGS)[number];
@@ -32,6 +33,8 @@ export interface Stats {
   /** How often a gate failed and then passed on this work, and the tests that did so, where they were named. */
   flakes: number;
   flaky_tests: string[];
+  /** Only for a plan that was asked for by name. */
+  time?: PlanTime;
 }
 
 interface TaskHistory {
@@ -67,6 +70,15 @@ export function statsBy(root: string, grouping: Grouping, others: Repo[] = []): 
   return [...groups]
     .map(([name, { charges, histories }]) => summarize(name, charges, histories))
     .sort((a, b) => compareText(a.name, b.name));
+}
+
+export function statsOfPlan(root: string, plan: string): Stats {
+  const events: Charge[] = readEvents(root, Number.POSITIVE_INFINITY, () => true);
+  const facts = readPlanFacts(root, plan, events);
+  const own = events.filter(({ task }) => facts.needs.has(task ?? ''));
+  const charges = own.filter(({ type }) => type === 'run.ended');
+  const histories = historiesIn(own).filter(({ ended, last }) => ended && last);
+  return { ...summarize(plan, charges, histories), time: timeOf(events, facts) };
 }
 
 function gather(root: string, grouping: Grouping, groupOf: (name: string) => Group): void {

@@ -1,10 +1,13 @@
-import { GROUPINGS, type Stats, statsBy } from '../../../features/upkeep/stats.js';
+import { GROUPINGS, type Stats, statsBy, statsOfPlan } from '../../../features/upkeep/stats.js';
+import { DroverError } from '../../../platform/errors.js';
 import { listSome, plural } from '../../../platform/text/names.js';
 import { indent, oneLine, paragraphs, table } from '../../../platform/text/terminal.js';
 import { oneOf } from '../../../platform/text/values.js';
 import { formatDuration } from '../../../platform/time.js';
+import { resolveId } from '../../../records/tasks/backlog.js';
 import { type Command, defineCommand, othersFor } from '../../definition/define.js';
-import { typed } from '../../definition/options.js';
+import { positional, typed, word } from '../../definition/options.js';
+import { renderPlanTime } from '../../render/plan-time.js';
 
 const HEADINGS = ['', 'runs', 'done', 'failed', 'cost', 'tokens', 'agent time', 'cycle time', 'first pass'];
 
@@ -14,10 +17,23 @@ export const stats = defineCommand({
   example: 'drover stats --by plan',
   audience: 'lead',
   isPassive: true,
-  options: { by: typed(oneOf(GROUPINGS), `${GROUPINGS.join(', ')}; agent by default`) },
-  run: ({ by = 'agent' }, call) => statsBy(call.root, by, othersFor(call)),
+  options: {
+    plan: positional(word('A plan or task: show where its time went, and which setting would help most')),
+    by: typed(oneOf(GROUPINGS), `${GROUPINGS.join(', ')}; agent by default`),
+  },
+  run: ({ plan, by }, call) => {
+    if (plan === undefined) return statsBy(call.root, by ?? 'agent', othersFor(call));
+    if (by) throw new DroverError('usage', '--by does not go with a plan', `Try: drover stats ${plan}`);
+    return [statsOfPlan(call.root, resolveId(call.root, plan))];
+  },
   render: (rows) =>
-    rows.length > 0 ? paragraphs(table([HEADINGS, ...rows.map(toRow)]), renderFlaky(rows)) : 'No runs yet.',
+    rows.length > 0
+      ? paragraphs(
+          table([HEADINGS, ...rows.map(toRow)]),
+          renderFlaky(rows),
+          rows[0]?.time && renderPlanTime(rows[0].time),
+        )
+      : 'No runs yet.',
 });
 
 export const commands: Command[] = [stats];
