@@ -160,6 +160,7 @@ test.each([
     CURSOR,
     ['Store: write src/store.js ready |src/store.js', 'Chart ready', 'Page open <Store: write src/store.js,Chart'],
   ],
+  ['Ralph', 'prd.json', JSON.stringify(JSON.parse(RALPH)), ['Old done', 'First ready', 'Last open <First']],
   ['Ralph', 'prd.json', RALPH, ['Old done', 'First ready', 'Last open <First']],
   [
     'plan mode',

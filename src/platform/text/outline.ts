@@ -2,6 +2,7 @@
 
 import MarkdownIt from 'markdown-it';
 import { splitLines } from './encoding.js';
+import { stripEscapes } from './terminal.js';
 
 export interface Block {
   kind: 'heading' | 'box';
@@ -31,7 +32,7 @@ const FRONT_MATTER = /^---[ \t]*\n[\s\S]*?\n---[ \t]*$/m;
 
 export function outlineOf(text: string): Outline {
   const lines = splitLines(text);
-  const whole = lines.join('\n');
+  const whole = lines.map(stripEscapes).join('\n');
   const head = whole.startsWith('---') ? FRONT_MATTER.exec(whole)?.[0] : undefined;
   const prose = (head ? whole.replace(head, head.replace(/.+/g, '')) : whole).replaceAll('\u00a0', ' ').split('\n');
 

@@ -36,7 +36,7 @@ export function isBeads(text: string): boolean {
   const first = /^\s*(\{.*\})[ \t]*(\r|\n|$)/.exec(text)?.[1] ?? '';
   return (
     /"(issue_type|_type|depends_on_id)" ?:/.test(first) ||
-    (/"id" ?:/.test(first) && /"title" ?:/.test(first) && !/"(tasks|plan)" ?:/.test(first))
+    (/"id" ?:/.test(first) && /"title" ?:/.test(first) && !/"(tasks|plan|userStories)" ?:/.test(first))
   );
 }
 
