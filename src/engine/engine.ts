@@ -1,3 +1,4 @@
+import type { Checkout } from '../platform/disk/checkout.js';
 import type { Environment } from '../platform/process/shell.js';
 import { readConfig } from '../records/config/config.js';
 import type { Config } from '../records/config/schema.js';
@@ -22,6 +23,12 @@ export interface Engine extends Context {
 export interface RunHooks {
   /** Variables for an agent that is being launched, and the hash of the token among them. */
   equip?: (root: string, config: Config, run: string) => Promise<{ env: Environment; hash: string }> | undefined;
+  /** Writes the files of a task's new worktree, and says whether it has. */
+  fillWorktree?: (engine: Engine, empty: Checkout) => Promise<boolean> | undefined;
+  /** What to run in place of `worktree.setup`, in a worktree that was filled with dependency caches. */
+  shorterSetup?: (engine: Engine, checkout: Checkout) => string | undefined;
+  /** May take the files of a finished task's worktree, whose work has been saved. */
+  reuseWorktree?: (engine: Engine, rescued: Checkout) => Promise<void> | undefined;
   /** What is wrong with a task's result, other than its code. */
   faultIn?: (root: string, task: Task, terms: Terms) => Promise<Shortfall | undefined>;
   /** Each way in which a commit's changes to `paths` make the gates easier to pass, such as "deletes the test file X". */

@@ -10,6 +10,7 @@ import { notifications } from './notifications/feature.js';
 import { planning } from './planning/feature.js';
 import { proxy } from './proxy/proxy.js';
 import { pruning } from './pruning/feature.js';
+import { spares } from './spares/feature.js';
 import { steps } from './steps/feature.js';
 import { testGuard } from './test-guard/feature.js';
 
@@ -25,6 +26,7 @@ export const FEATURES: (Feature & Partial<Operations>)[] = [
   notifications,
   proxy,
   pruning,
+  spares,
 ];
 
 /** What commands ask of a feature that may have been left out. */

@@ -25,6 +25,8 @@ const StateSchema = v.object({
   outputs: v.array(v.string()),
 });
 
+export type SetupState = v.InferOutput<typeof StateSchema>;
+
 const MANIFEST =
   /^(package\.json|.*[.-]lock(\.json|\.yaml|b)?|npm-shrinkwrap\.json|pnpm-workspace\.yaml|\.(npm|yarn)rc(\.yml)?|requirements.*\.txt|setup\.(py|cfg)|Pipfile|go\.(mod|sum)|(pyproject|Cargo|Project|Manifest)\.toml|Gemfile|composer\.json|DESCRIPTION|.*\.patch)$/;
 /** Package managers read these without building anything from them. */
@@ -43,10 +45,10 @@ export async function setUp<Fault extends { outcome: string }>(
 ): Promise<Fault | undefined> {
   const { setup } = engine.config.worktree;
   const stateFile = stateFileOf(tree);
-  const known = isFresh ? undefined : v.safeParse(StateSchema, readCache(stateFile));
+  const known = isFresh ? undefined : lastSetup(tree);
 
-  if (known?.success && known.output.key === keyOf(engine, tree, known.output.inputs)) {
-    const { outputs } = known.output;
+  if (known && stillHolds(engine, tree, known)) {
+    const { outputs } = known;
     await clean(engine, tree, 'caches');
     if (setup === undefined || outputs.length === 0) return undefined;
 
@@ -55,7 +57,7 @@ export async function setUp<Fault extends { outcome: string }>(
     const fault = await run(withoutInstall(setup));
     // Code that does not build is no reason to install again.
     if (fault?.outcome === 'failed' || (!fault && outputs.every((path) => existsSync(join(tree.top, path))))) {
-      writeCache(stateFile, known.output);
+      writeCache(stateFile, known);
       return fault;
     }
   }
@@ -63,7 +65,7 @@ export async function setUp<Fault extends { outcome: string }>(
   removeFile(stateFile);
   await git(tree.top, ['reset', '--quiet', '--hard', tree.commit]);
   await clean(engine, tree, 'nothing');
-  const made: Omit<v.InferOutput<typeof StateSchema>, 'key'> = { inputs: [], outputs: [] };
+  const made: Omit<SetupState, 'key'> = { inputs: [], outputs: [] };
   if (setup !== undefined) {
     const before = new Set(await leftovers(engine, tree));
     const filesRead = watchReads(tree, setup);
@@ -77,6 +79,17 @@ export async function setUp<Fault extends { outcome: string }>(
   }
   writeCache(stateFile, { ...made, key: keyOf(engine, tree, made.inputs) });
   return undefined;
+}
+
+/** What the last `setUp` of a worktree found, if it passed. */
+export function lastSetup(tree: GateTree): SetupState | undefined {
+  const parsed = v.safeParse(StateSchema, readCache(stateFileOf(tree)));
+  return parsed.success ? parsed.output : undefined;
+}
+
+/** Whether the caches that a setup made are right for a tree. */
+export function stillHolds(engine: Engine, tree: GateTree, { key, inputs }: SetupState): boolean {
+  return key === keyOf(engine, tree, inputs);
 }
 
 /** The next `setUp` then starts without caches. */
@@ -119,7 +132,8 @@ function watchReads({ top, files }: GateTree, command: string): () => string[] {
   return () => paths.filter((path) => words.some((word) => [path, '.'].includes(word) || path.startsWith(`${word}/`)));
 }
 
-function withoutInstall(setup: string): string {
+/** The setup as it runs beside caches that are good. */
+export function withoutInstall(setup: string): string {
   const inWorkspaces = `$(git grep -q '"workspaces"' -- package.json && echo --workspaces --include-workspace-root)`;
   const scripts = `for script in ${INSTALL_SCRIPTS.join(' ')}; do
     git grep -q "\\"$script\\" *:" -- '*package.json' || continue

@@ -67,17 +67,23 @@ export async function checkOut({ root, config }: Engine, commit: string, slot: s
   const checkout = await ensureWorktree(worktrees, place, commit);
   await git(checkout.top, [...WITHOUT_HOOKS, 'checkout', '--quiet', '--force', '--detach', commit]);
   await updateSubmodules(checkout.top, userCheckout(root, config.target), true);
+  return readTree(checkout, commit);
+}
+
+/** A worktree that has `commit` checked out, with the list of its files. */
+export async function readTree(checkout: Checkout, commit: string): Promise<GateTree> {
   const entries = await gitList(checkout.top, ['ls-files', '--stage', '-z']);
   const files = new Map(entries.map((entry) => [entry.slice(entry.indexOf('\t') + 1), entry]));
   return { ...checkout, commit, files };
 }
 
-/** Removes all that the commit does not have, or all but the caches, and then adds `worktree.copy`. */
-export async function clean(engine: Engine, tree: GateTree, keeps: 'caches' | 'nothing'): Promise<void> {
+/** Removes all that the commit does not have, or all but the caches or some paths, and then adds `worktree.copy`. */
+export async function clean(engine: Engine, tree: GateTree, keeps: 'caches' | 'nothing' | string[]): Promise<void> {
   const { root, config } = engine;
   const { top, files } = tree;
   const args = ['clean', '--quiet', '--force', '--force', '-d', '-x'];
-  const kept = keeps === 'caches' ? cacheOptions(engine, tree) : [];
+  const paths = Array.isArray(keeps) ? keeps.map((path) => `--exclude=/${path.replace(/[\\*?[ ]/g, '\\$&')}`) : [];
+  const kept = keeps === 'caches' ? cacheOptions(engine, tree) : paths;
   if ((await tryGit(top, [...args, ...kept])).status !== 0) {
     // A gate may have left a read-only folder.
     makeFoldersWritable(top);
@@ -100,6 +106,14 @@ export async function clean(engine: Engine, tree: GateTree, keeps: 'caches' | 'n
 /** What `clean` would remove, with a folder as one path. */
 export function leftovers(engine: Engine, tree: GateTree): Promise<string[]> {
   return gitList(tree.top, ['ls-files', '--others', '--directory', '-z', ...cacheOptions(engine, tree)]);
+}
+
+/** The caches that are there, with a folder as one path. */
+export async function cachesIn(engine: Engine, tree: GateTree): Promise<string[]> {
+  const args = ['ls-files', '--others', '--ignored', '--directory', '-z', ...cacheOptions(engine, tree)];
+  const paths = (await gitList(tree.top, args)).map((path) => path.replace(/\/$/, ''));
+  // git also lists a folder that holds nothing but caches.
+  return paths.filter((path, index) => !paths[index + 1]?.startsWith(`${path}/`));
 }
 
 /** Whether something has written into `node_modules` since a time, other than into the caches of build tools. */

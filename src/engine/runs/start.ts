@@ -23,7 +23,7 @@ import type { Entry } from '../../records/work/queue.js';
 import { readEntry } from '../../records/work/queue.js';
 import { newRunId } from '../../records/work/runs.js';
 import { readWork, type Work } from '../../records/work/work.js';
-import type { Engine } from '../engine.js';
+import { type Engine, hookOf } from '../engine.js';
 import { apply, applyLocked } from '../lifecycle/apply.js';
 import type { Transition } from '../lifecycle/table.js';
 import { kindOf, requireRuntime } from '../runtimes/registry.js';
@@ -177,7 +177,8 @@ async function prepareWorktree(engine: Engine, { work, begin, isAhead }: Taken, 
     });
   }
 
-  const checkout = await ensureWorktree(worktreesOf(engine.root), place, tip);
+  const fill = hookOf(engine, 'fillWorktree');
+  const checkout = await ensureWorktree(worktreesOf(engine.root), place, tip, (empty) => fill?.(engine, empty));
   // A reviewer with work of its own must see the repair, and a retry the tree that the gates failed on.
   const isRetry = work.failure !== undefined && work.failure.kind !== 'conflict' && !work.session;
   if (begin === 'resume' && work.ahead) {

@@ -1,5 +1,5 @@
 import { tryGit } from '../../platform/git/git.js';
-import { ownCheckout, type Place, pathOf, removeWorktree } from '../../platform/git/worktrees.js';
+import { isSpare, ownCheckout, type Place, pathOf, removeWorktree } from '../../platform/git/worktrees.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
 import { isNamedAs } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
@@ -7,9 +7,10 @@ import { closeMail } from '../../records/mail/task-mail.js';
 import { livePath } from '../../records/project.js';
 import { newRunId } from '../../records/work/runs.js';
 import type { Work } from '../../records/work/work.js';
-import type { Engine } from '../engine.js';
+import { type Engine, hookOf } from '../engine.js';
 import { apply } from '../lifecycle/apply.js';
 import { reservePorts } from './ports.js';
+import { removeSpare } from './spares.js';
 import { readTarget } from './target.js';
 import { withoutOurCredentials } from './variables.js';
 import { placeOf, worktreesOf } from './worktree-paths.js';
@@ -29,6 +30,8 @@ export async function cleanUp(engine: Engine, { task, agent, worktree, branch, c
 /** Runs `worktree.teardown`, whose failure is only reported, and then rescues and removes the worktree. */
 export async function removeTaskWorktree(engine: Engine, place: Place, task?: string, landed?: string): Promise<void> {
   const { root, config, signal } = engine;
+  if (isSpare(place.name)) return removeSpare(root, place.name);
+
   const worktrees = worktreesOf(root);
   const checkout = ownCheckout(worktrees, pathOf(worktrees, place.name));
 
@@ -49,8 +52,10 @@ export async function removeTaskWorktree(engine: Engine, place: Place, task?: st
       record(engine, { type: 'teardown.failed', task, text: `could not tear ${place.name} down; see ${folder}/log` });
   }
 
+  const reuse = hookOf(engine, 'reuseWorktree');
   // A commit that was squashed is on the target in all but name.
-  const ref = await removeWorktree(worktrees, place, landed ?? readTarget(engine, task ?? '').ref);
+  const safeRef = landed ?? readTarget(engine, task ?? '').ref;
+  const ref = await removeWorktree(worktrees, place, safeRef, (rescued) => reuse?.(engine, rescued));
   if (ref)
     record(engine, {
       type: 'work.rescued',

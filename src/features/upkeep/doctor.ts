@@ -22,7 +22,7 @@ import { toDroverError } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
 import { brokenLinks } from '../../platform/git/worktree-links.js';
 import type { Place } from '../../platform/git/worktrees.js';
-import { namesOf } from '../../platform/git/worktrees.js';
+import { isSpare, namesOf } from '../../platform/git/worktrees.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
 import { killPane } from '../../platform/process/tmux.js';
 import { isOutdated, OLDEST } from '../../platform/requirements.js';
@@ -165,6 +165,7 @@ async function orphans(context: Context, { config, agents }: Snapshot): Promise<
   const { root } = context;
   const ofAgents = [...agents.keys()].map((agent) => standingPlace(root, agent).name);
   const isInUse = (name: string): boolean => {
+    if (isSpare(name)) return lockOwner(lockPath(root, 'reconciler')) !== undefined;
     const ofTasks = [...readAllWork(root).keys()].map((task) => toSafeName(task));
     return ['_gates', '_trash', '.gitignore', ...ofTasks, ...ofAgents].includes(name);
   };

@@ -42,14 +42,21 @@ export interface Place {
 const NOT_SPARSE = { 'core.sparseCheckout': 'false' };
 /** git-crypt and its like look for their key in the git folder, of which each worktree has its own. */
 const KEY_NAME = /crypt|key|secret|vault/i;
+/** Begins the name of a worktree that waits for a task. Nobody works in one, so it has nothing to rescue. */
+export const SPARE_PREFIX = '_spare-';
 const emptying = new Set<string>();
 const LOCK_WAIT_MS = 30 * 60_000;
 
 /**
  * Gives the worktree, making it from `start` if need be; a branch that exists already keeps its commits.
- * The caller must know that no process is at work in it.
+ * The caller must know that no process is at work in it. `fill` may write a new one's files, and says whether it has.
  */
-export async function ensureWorktree(worktrees: Worktrees, place: Place, start: string): Promise<Checkout> {
+export async function ensureWorktree(
+  worktrees: Worktrees,
+  place: Place,
+  start: string,
+  fill?: (empty: Checkout) => Promise<boolean> | undefined,
+): Promise<Checkout> {
   const path = pathOf(worktrees, place.name);
   const existing = ownCheckout(worktrees, path);
   if (existing && isWhole(existing)) {
@@ -61,10 +68,14 @@ export async function ensureWorktree(worktrees: Worktrees, place: Place, start: 
   const checkout = await withWorktreeLock(worktrees, () => addWorktree(worktrees, path, place.branch, start));
   linkKeys(worktrees.root, checkout);
   // The files are written outside the lock.
-  await git(path, ['reset', '--quiet', '--hard']);
-  await runPostCheckout(worktrees, checkout);
+  if (!(await fill?.(checkout))) await git(path, ['reset', '--quiet', '--hard']);
+  if (!isSpare(place.name)) await runPostCheckout(worktrees, checkout);
   writeFileSync(join(checkout.gitFolder, WHOLE_MARK), '', { flush: true });
   return checkout;
+}
+
+export function isSpare(name: string): boolean {
+  return name.startsWith(SPARE_PREFIX);
 }
 
 /** Where a worktree of ours is, or will be made. One that was made in another folder stays there. */
@@ -110,11 +121,13 @@ async function runPostCheckout({ root, warn }: Worktrees, { top, commonFolder }:
 /**
  * The only function that removes a worktree. It refuses any but ours, first saves what would be lost, and never
  * follows a link. What `safeRef` holds already is not saved. Gives the rescue ref, if there was anything to save.
+ * `afterRescue` may take the files away for reuse.
  */
 export async function removeWorktree(
   worktrees: Worktrees,
   { name, branch }: Place,
   safeRef: string,
+  afterRescue?: (checkout: Checkout) => Promise<void> | undefined,
 ): Promise<string | undefined> {
   const path = pathOf(worktrees, name);
   const checkout = ownCheckout(worktrees, path);
@@ -122,9 +135,10 @@ export async function removeWorktree(
   const rescued = await rescue(
     { root: worktrees.root, safeRef },
     name,
-    checkout && isWhole(checkout) ? checkout : undefined,
+    checkout && isWhole(checkout) && !isSpare(name) ? checkout : undefined,
     tip,
   );
+  if (checkout && isWhole(checkout)) await afterRescue?.(checkout);
   const trash = join(dirname(path), '_trash');
 
   await withWorktreeLock(worktrees, async () => {

@@ -140,9 +140,10 @@ export async function launchRun(
   const { setup } = config.worktree;
   const mark = setup === undefined ? undefined : setupMark(checkout, setup);
   const relink = [process.execPath, packagePath('dist', 'relink.cjs')].map(quote).join(' ');
+  const setupCommand = hookOf(engine, 'shorterSetup')?.(engine, checkout) ?? setup;
   const setupFirst =
-    setup && mark && !existsSync(mark)
-      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setup, mark, setupListOf(checkout, setup), relink]
+    setup && setupCommand && mark && !existsSync(mark)
+      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setupCommand, mark, setupListOf(checkout, setup), relink]
       : [];
 
   const supervision: Supervision = {

@@ -14,7 +14,7 @@ import { skipping } from '../../../platform/errors.js';
 import { git, isAncestor, resolveCommit, tryGit } from '../../../platform/git/git.js';
 import { uncommittedPaths } from '../../../platform/git/provided-files.js';
 import { isWhole, worktreeOn } from '../../../platform/git/worktree-list.js';
-import { namesOf, ownCheckout, pathOf } from '../../../platform/git/worktrees.js';
+import { isSpare, namesOf, ownCheckout, pathOf } from '../../../platform/git/worktrees.js';
 import { unique } from '../../../platform/text/lists.js';
 import { historyBranch, isHistoryName, isNamedAs } from '../../../records/config/places.js';
 import type { Config } from '../../../records/config/schema.js';
@@ -105,7 +105,7 @@ function ownWorktrees(root: string): OwnWorktree[] {
   return unique([...recorded.keys(), ...namesOf(worktrees)]).flatMap((name) => {
     const found = skipping(() => ({ checkout: ownCheckout(worktrees, pathOf(worktrees, name)) }));
     const known = recorded.get(name);
-    if (!found || (!known && !(found.checkout && isWhole(found.checkout)))) return [];
+    if (!found || isSpare(name) || (!known && !(found.checkout && isWhole(found.checkout)))) return [];
 
     const agent = /^_agent-(.+)/.exec(name)?.[1];
     const branch = agent

@@ -11,6 +11,7 @@ import { worktreeConfigMark } from '../../../engine/runs/launching/commit-hook.j
 import { hasEnded } from '../../../engine/runs/state.js';
 import { removeTaskWorktree } from '../../../engine/worktrees/clean.js';
 import { repairWorktrees } from '../../../engine/worktrees/repair.js';
+import { removeSpares } from '../../../engine/worktrees/spares.js';
 import { projectTarget } from '../../../engine/worktrees/target.js';
 import { worktreesOf } from '../../../engine/worktrees/worktree-paths.js';
 import { commonFolderOf, primaryNotePath } from '../../../platform/disk/checkout.js';
@@ -111,6 +112,7 @@ async function removeWorktreesAndRefs(context: Context, discardsWork: boolean): 
 
   const tip = (await resolveCommit(root, projectTarget(config).ref)) ?? 'HEAD';
   await clearHalfMade(worktreesOf(root));
+  await removeSpares(root);
   for (const { name, task, landed } of worktrees.filter((each) => !isGatesWorktree(each.name)))
     await removeTaskWorktree(engineFor(context, [], config), { name }, task, landed ?? tip);
   for (const slot of new Set(['gates', ...slotsOnDisk(root)]))

@@ -32,7 +32,7 @@ import { steer } from './steer.js';
 const NEEDS_A_PERSON = 4;
 const INTERRUPTED = 130;
 /** Bookkeeping that the log keeps, and that would bury the progress. */
-const QUIET_EVENTS = ['claim.released', 'task.submitted', 'task.taken', 'task.concluded'];
+const QUIET_EVENTS = ['claim.released', 'task.submitted', 'task.taken', 'task.concluded', 'spare.ready'];
 
 /** A dry run has the plan that it would have run. */
 type Outcome = Summary & { plan?: PlanCheck };
