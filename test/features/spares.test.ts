@@ -139,6 +139,14 @@ test.each([
   expect(project.events().filter(({ type }) => /^(spare|teardown)/.test(type))).toEqual([]);
 });
 
+test('a large project without a setup reuses its files', async () => {
+  const project = await makeProject({ jobs: 2 });
+  for (let number = 0; number < 2500; number++) project.write(`src/file-${number}.txt`, 'text');
+  project.git('add', 'src');
+  project.git('commit', '-qm', 'grow');
+  await runChain(project, { a: 'echo junk > .git-junk; echo .git-junk > .gitignore', c: 'test ! -e .git-junk' });
+});
+
 test('a cancelled task is rescued before its files are reused, and files that are in use are not', async () => {
   const project = await projectWith();
   const [server, stop] = [project.flag('server'), project.flag('stop')];
