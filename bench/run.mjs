@@ -1,5 +1,6 @@
 // Prints each figure beside its target. `--check` exits 1 on a miss, and `--peers` also runs Backlog.md and seeds.
-// Any other argument chooses a part: tasks, coordination, runs, chain, watcher, board, planning, import or hosts.
+// Any other argument chooses a part: tasks, coordination, runs, chain, worktrees, watcher, board, planning, import or
+// hosts.
 // For chain, `--history PATH` takes the plan's shape from another repository, `--scale 0.1` shortens the agents and the
 // gate, and `--plain` leaves out `ahead` and `land.parallel`.
 
@@ -14,6 +15,7 @@ import { compare, crowd, median, withProject } from './measure.mjs';
 import { seedPeers } from './peers.mjs';
 import { measureCheck } from './planning.mjs';
 import { measureCrowd, measureHandOn, measureRun, measureSerial } from './throughput.mjs';
+import { measureWarmStart } from './warm-worktrees.mjs';
 import { measureWatcher } from './watcher.mjs';
 
 const SIZES = [100, 1000, 10_000];
@@ -167,6 +169,12 @@ for (const [name, shape] of chosen('chain', Object.entries(shapesOf(options.hist
       ' x',
     );
   }
+}
+
+for (const size of chosen('worktrees', [40_000])) {
+  const { ms, plainMs } = await withProject(0, (root, env) => measureWarmStart(root, env, size));
+  const figure = `${(ms / plainMs).toFixed(2)} x  (${ms.toFixed(0)} ms, plain ${plainMs.toFixed(0)} ms)`;
+  report("a later task's start", size, figure, ms / plainMs, 0.25, ' x');
 }
 
 for (const size of chosen('watcher', [100, 10_000])) {
