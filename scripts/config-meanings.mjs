@@ -36,9 +36,9 @@ export const MEANINGS = {
   'worktree.folder': 'Where the folder `<repository>.drover` of worktrees is made; by default beside the repository',
   'worktree.copy':
     'Files and folders copied from your checkout into each worktree, such as `.env`. They are never committed for an agent',
-  'worktree.keep': "More dependency caches that stay in the gates' worktree between commits, as .gitignore patterns",
+  'worktree.keep': "More dependency caches that stay in the gates' worktree and in spares, as .gitignore patterns",
   'worktree.setup':
-    'A command run once in each new worktree. Files that it makes are not committed unless the agent changes them',
+    'A command run once in each new worktree, unless a spare has its results. Files that it makes are not committed unless the agent changes them',
   'worktree.teardown':
     'A command run in a worktree before it is removed, for up to 5 minutes. Its failure is only logged',
   remote: 'The git remote through which machines share this backlog. It sets `land.mode: push` and `land.remote`',
