@@ -29,7 +29,7 @@ export function readBacklog(root: string, readsOtherRepos = true): Backlog {
   const graph = graphOf(tasks);
 
   const archived = new Map<string, Task | undefined>();
-  for (const { needs } of tasks) {
+  for (const { needs } of tasks.filter((task) => task.needs.length > 0)) {
     for (const id of needs)
       if (!graph.get(id) && !archived.has(id))
         archived.set(id, readTaskFile(root, id)?.task ?? (readsOtherRepos ? readTaskInOtherRepo(root, id) : undefined));

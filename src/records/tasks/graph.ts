@@ -21,10 +21,11 @@ const HOLDING: readonly Task['status'][] = ['draft', 'held', 'cancelled', 'inval
 export function graphOf(tasks: Task[]): Graph {
   const byId = new Map<string, Task>();
   const children = new Map<string, Task[]>();
-  for (const task of tasks) {
+  // In a process this short-lived, `for...of` is not optimized in time, and makes an object for each task.
+  tasks.forEach((task) => {
     byId.set(task.id, task);
     if (task.parent !== undefined && task.lands_on === undefined) append(children, task.parent, task);
-  }
+  });
   return { get: (id) => byId.get(id), children: (id) => children.get(id) ?? [], statuses: new Map() };
 }
 
@@ -73,7 +74,7 @@ export function isReady(graph: Graph, task: Task): boolean {
 
 /** The unmet needs of a task and of its ancestors, and any ancestor that is missing or holds it back. */
 export function blockersOf(graph: Graph, task: Task): string[] {
-  if (task.parent === undefined && task.needs.length === 0) return [];
+  if (task.parent === undefined && task.needs.every((id) => isDoneAlone(graph, id))) return [];
 
   const line = lineOf(graph, task);
   const blockers = new Set<string>();
@@ -105,6 +106,12 @@ export function unmetNeeds(graph: Graph, task: Task): string[] {
     const left = parts.filter((part) => graph.children(part.id).length === 0 && !isFinished(part.status));
     return left.length > 0 ? left.map((part) => part.id) : [id];
   });
+}
+
+/** Whether a task is done and belongs to no plan, whose branch might still have to land. */
+function isDoneAlone(graph: Graph, id: string): boolean {
+  const task = graph.get(id);
+  return task !== undefined && task.parent === undefined && statusOf(graph, task) === 'done';
 }
 
 /** A parent counts as waived once all of its unfinished tasks are waived. */

@@ -15,15 +15,15 @@ const MAX_SUGGESTIONS = 20;
 /** Everything that was typed into a task file and that a command would have refused, by task. */
 export function findProblems(root: string, backlog: Backlog): Map<string, Problem> {
   const problems = new Map<string, Problem>();
-  const unfinished = backlog.tasks.filter((task) => !isFinished(task.status));
+  const ids = (): string[] => (problems.size < MAX_SUGGESTIONS ? backlog.tasks.map(({ id }) => id) : []);
+  const suspects = backlog.tasks.filter((task) => task.problem || task.needs.length > 0 || task.parent !== undefined);
 
-  for (const task of unfinished) {
-    const ids = (): string[] => (problems.size < MAX_SUGGESTIONS ? backlog.tasks.map(({ id }) => id) : []);
+  for (const task of suspects.filter(({ status }) => !isFinished(status))) {
     const problem = task.problem ?? danglingLink(root, backlog, task, ids);
     if (problem) problems.set(task.id, problem);
   }
 
-  for (const cycle of cyclesAmong(backlog, backlog.tasks)) {
+  for (const cycle of cyclesAmong(backlog, suspects)) {
     for (const id of cycle) {
       if (!problems.has(id)) problems.set(id, locate(root, id, 'needs', describeCycle(cycle), CYCLE_HINT));
     }

@@ -50,7 +50,9 @@ export function listTasks(root: string, filter: Filter): { tasks: TaskView[]; pr
   };
 
   const tasks = backlog.tasks.filter(matches).map((task) => viewTask(backlog, task, problems.get(task.id)));
-  const warnings = backlog.tasks.flatMap(({ warning, status }) => (warning && !isFinished(status) ? [warning] : []));
+  const warnings = backlog.tasks
+    .filter((task) => task.warning && !isFinished(task.status))
+    .flatMap((task) => task.warning ?? []);
   return { tasks, problems: [...problems.values(), ...warnings] };
 }
 

@@ -85,7 +85,7 @@ export function brief(
     outline: task ? outlineAround(graph, task) : '',
     needs: sources.map((need) => describeNeed(root, need, hides, budget / sources.length)).join('\n'),
     under_review: bullets(task ? rangesToReview(root, graph, task, isHiddenStep) : []),
-    earlier: bullets(task ? earlierNotes(root, touched, rules.disk, isKnownOrHidden) : []),
+    earlier: bullets(task && task.run === undefined ? earlierNotes(root, touched, rules.disk, isKnownOrHidden) : []),
     notes: task && !isHiddenFrom(context, task.id, PROGRESS_FILE) ? readTaskText(root, task.id) : '',
     nearby: bullets([...nearbyClaims(rows, actor, paths).map(describeClaim), ...marks.map(describeMark)]),
     memories: bullets(memories.map(({ kind, paths: about, text }) => `${kind} (${about.join(', ')}): ${text}`)),

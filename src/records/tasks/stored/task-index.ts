@@ -18,6 +18,8 @@ const INDEX_VERSION = 8;
 const SMALL_BACKLOG = 200;
 /** A process that scans again and again saves the index no more often than this. */
 const SAVE_EVERY_MS = 5000;
+/** Reading one task's file costs about as much as saving this many entries. A few stale entries are left as they are. */
+const ENTRIES_PER_READ = 500;
 
 /** A change time of 0 marks an entry that must be read again. */
 type IndexEntry = [task: Task, changed: number, size?: number, inode?: number];
@@ -31,7 +33,7 @@ interface Family {
   unread: string[];
 }
 
-let remembered: { root: string; entries: Map<string, IndexEntry>; savedAt: number } | undefined;
+let remembered: { root: string; entries: IndexEntry[]; savedAt: number } | undefined;
 
 /** Every task as its file has it now. */
 export function scanTasks(root: string): Task[] {
@@ -42,29 +44,29 @@ export function scanTasks(root: string): Task[] {
   // Before the index is read: with that in memory, collecting the stats' garbage takes twice as long.
   const stats = statEach(folder, ids);
   const before = remembered?.root === root ? remembered : { root, entries: readIndex(root), savedAt: 0 };
-  const entries = new Map<string, IndexEntry>();
-  let hasChanged = false;
+  const entryOf = finderIn(before.entries);
+  const entries: IndexEntry[] = [];
+  let reads = 0;
 
   ids.forEach((id, index) => {
     const changed = stats.changed[index] ?? 0;
-    const known = before.entries.get(id);
+    const known = entryOf(id);
     if (changed > 0 && known?.[1] === changed && known[2] === stats.size[index] && known[3] === stats.inode[index]) {
-      entries.set(id, known);
+      entries.push(known);
       return;
     }
 
     const task = readTaskFile(root, id)?.task;
     if (task && !task.archived)
-      entries.set(id, isSettled(changed, now) ? [task, changed, stats.size[index], stats.inode[index]] : [task, 0]);
-    hasChanged ||= task !== undefined && changed > 0;
+      entries.push(isSettled(changed, now) ? [task, changed, stats.size[index], stats.inode[index]] : [task, 0]);
+    if (task !== undefined && changed > 0) reads++;
   });
 
-  const tasks = [...entries.values()].map((entry) => entry[0]);
-  const shouldSave = (hasChanged || entries.size !== before.entries.size) && now - before.savedAt > SAVE_EVERY_MS;
-  if (shouldSave) writeCache(indexPath(root), [INDEX_VERSION, ...entries.values()]);
-  if (tasks.length > SMALL_BACKLOG && (hasChanged || readFamily(root)?.stamp !== folderStamp)) {
-    writeCache(familyPath(root), toFamily(tasks, folderStamp));
-  }
+  const tasks = entries.map((entry) => entry[0]);
+  const isOutdated = reads * ENTRIES_PER_READ > entries.length || entries.length !== before.entries.length;
+  const shouldSave = isOutdated && now - before.savedAt > SAVE_EVERY_MS;
+  if (shouldSave) writeCache(indexPath(root), [INDEX_VERSION, ...entries]);
+  if (tasks.length > SMALL_BACKLOG) saveFamily(root, toFamily(tasks, folderStamp));
 
   remembered = { root, entries, savedAt: shouldSave ? now : before.savedAt };
   return tasks;
@@ -96,6 +98,21 @@ export function outdateFamily(root: string): void {
   utimesSync(tasksFolder(root), now, now);
 }
 
+/** The entries are in the folder's order, so the next one is usually the one asked for, and no map is built. */
+function finderIn(entries: IndexEntry[]): (id: string) => IndexEntry | undefined {
+  let places: Map<string, number> | undefined;
+  let next = 0;
+  return (id) => {
+    if (entries[next]?.[0]?.id === id) return entries[next++];
+
+    places ??= new Map(entries.map((entry, place) => [entry?.[0]?.id, place]));
+    const place = places.get(id);
+    if (place === undefined) return undefined;
+    next = place + 1;
+    return entries[place];
+  };
+}
+
 /** All values are 0 for a file that is not there. */
 function statEach(folder: string, ids: string[]): Record<'changed' | 'size' | 'inode', Float64Array> {
   const changed = new Float64Array(ids.length);
@@ -118,10 +135,16 @@ function isSettled(changed: number, now: number): boolean {
 
 function toFamily(tasks: Task[], stamp: string): Family {
   const children = new Map<string, string[]>();
-  for (const { id, parent } of tasks) if (parent !== undefined) append(children, parent, id);
-
-  const unread = tasks.filter((task) => task.problem).map((task) => task.id);
+  const unread: string[] = [];
+  tasks.forEach(({ id, parent, problem }) => {
+    if (parent !== undefined) append(children, parent, id);
+    if (problem) unread.push(id);
+  });
   return { version: INDEX_VERSION, stamp, count: tasks.length, children: [...children], unread };
+}
+
+function saveFamily(root: string, family: Family): void {
+  if (JSON.stringify(family) !== JSON.stringify(readFamily(root))) writeCache(familyPath(root), family);
 }
 
 function currentFamily(root: string): Family | undefined {
@@ -134,10 +157,9 @@ function readFamily(root: string): Family | undefined {
   return family?.version === INDEX_VERSION ? family : undefined;
 }
 
-function readIndex(root: string): Map<string, IndexEntry> {
+function readIndex(root: string): IndexEntry[] {
   const cached = readCache(indexPath(root));
-  if (!Array.isArray(cached) || cached[0] !== INDEX_VERSION) return new Map();
-  return new Map((cached.slice(1) as IndexEntry[]).map((entry) => [entry?.[0]?.id, entry]));
+  return Array.isArray(cached) && cached[0] === INDEX_VERSION ? cached.slice(1) : [];
 }
 
 function indexPath(root: string): string {
