@@ -38,11 +38,11 @@ export function record({ root, actor }: Context, ...events: NewEvent[]): void {
   appendFileSync(path, lastByte === undefined || lastByte === NEWLINE ? lines : `\n${lines}`);
 }
 
-/** The newest `limit` events that pass the filter, oldest first. */
-export function readEvents(root: string, limit: number, accept: (event: Event) => boolean): Event[] {
+/** The newest `limit` events that pass the filter, oldest first. Only lines that match `mention` are parsed. */
+export function readEvents(root: string, limit: number, accept: (event: Event) => boolean, mention?: RegExp): Event[] {
   let events: Event[] = [];
   for (const file of dayFiles(root).reverse()) {
-    events = [...parseLines(readFrom(file, 0)).filter(accept), ...events];
+    events = [...parseLines(readFrom(file, 0), mention).filter(accept), ...events];
     if (events.length >= limit) return events.slice(-limit);
   }
   return events;
@@ -97,9 +97,9 @@ export function readNewEvents(root: string, cursor: Cursor): Event[] {
     });
 }
 
-function parseLines(bytes: Buffer): Event[] {
+function parseLines(bytes: Buffer, mention?: RegExp): Event[] {
   const lines = bytes.toString().split('\n');
-  return lines.flatMap((line) => {
+  return (mention ? lines.filter((line) => mention.test(line)) : lines).flatMap((line) => {
     try {
       const event = JSON.parse(line);
       return ['at', 'actor', 'text'].every((key) => typeof event[key] === 'string') ? [event] : [];

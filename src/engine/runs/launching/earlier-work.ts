@@ -46,7 +46,8 @@ export function earlierNotes(
   if (paths.length === 0) return [];
 
   const isOurs = (file: string): boolean => paths.some((path) => patternCovers(path, file, disk));
-  const endings = readEvents(root, MOST_LANDINGS, ({ type }) => type === 'task.landed' || type === 'task.done');
+  const isEnding = ({ type }: { type: string }): boolean => type === 'task.landed' || type === 'task.done';
+  const endings = readEvents(root, MOST_LANDINGS, isEnding, /"task\.(landed|done)"/);
   const found = new Map<string, string>();
   for (const { task = '', paths: changed } of endings.reverse()) {
     if (found.size === MOST_TASKS) break;
