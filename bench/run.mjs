@@ -103,7 +103,7 @@ for (const size of chosen('tasks', SIZES)) {
       );
 
       for (const [peer, ms] of Object.entries(result.peers)) {
-        const share = peer === 'seeds' ? (isLargeList ? undefined : 1) : isLargeList ? 1 / 30 : undefined;
+        const share = peer === 'seeds' ? 1 : isLargeList ? 1 / 30 : undefined;
         report(
           `  against ${peer}`,
           size,
@@ -146,7 +146,7 @@ for (const size of chosen('runs', [100])) {
     10 * size,
     `${(many / seconds).toFixed(1)} x  (${many.toFixed(0)} s)`,
     many / seconds,
-    12,
+    11,
     ' x',
   );
   const ms = await inProject(measureHandOn);
