@@ -111,6 +111,60 @@ test.each(['cancelled', 'failed'])('nothing of a need that is %s lands through i
   expect(project.git('log', '--format=', '--name-only', '--full-history', 'trunk', '--', 'theirs')).toBe('');
 });
 
+test.each([
+  ['amends', 'echo b >> theirs.kept; git add .; git commit -q --amend -m Both'],
+  ['squashes', 'git reset -q --soft trunk; git add .; git commit -qm Both'],
+  ['throws away', 'git reset -q --hard trunk'],
+])('a dependent that %s the commit of its need lands only its own changes', async (_, rewrite) => {
+  const project = await setUp(({ flag }) => ({
+    a: { script: 'if [ -e bad ]; then rm bad; else touch bad; echo a > theirs; fi' },
+    b: { needs: ['a'], script: `echo b > mine; ${rewrite}; ${flag('open').raise}` },
+  }));
+  const { status, err } = await project.run();
+  expect([status, project.read('theirs'), project.read('mine'), project.exists('bad')], err).toEqual([
+    0,
+    'a\n',
+    'b\n',
+    false,
+  ]);
+  expect(launches(project, 'b')).toBe(1);
+});
+
+test('a command that ran on faulty work runs again on the repair', async () => {
+  const project = await setUp(({ flag }) => ({
+    a: { script: 'if [ -e bad ]; then rm bad; echo right > source; else touch bad; echo wrong > source; fi' },
+    b: { needs: ['a'], ahead: true, run: `cp source copy; ${flag('open').raise}`, script: '' },
+  }));
+  const { status, err } = await project.run();
+  expect([status, project.read('copy'), spentBy(project, 'b')], err).toEqual([0, 'right\n', []]);
+});
+
+test('a dependent gives up its paths to a landed need that is opened again', async () => {
+  const project = await setUp(({ flag }) => ({
+    early: { status: 'done', files: ['shared'], script: 'echo early >> shared' },
+    a: { script: 'touch a' },
+    b: { needs: ['early', 'a'], files: ['shared'], script: `touch b; ${flag('began').raise}` },
+  }));
+  const running = project.run();
+  await until(() => project.statusOf('b') === 'landing');
+  await project.json('task', 'set', 'early', 'status=open');
+  project.flag('open').set();
+  const { status, err } = await running;
+  expect([status, landedOrder(project).at(-1), spentBy(project, 'b')], err).toEqual([0, 'b', []]);
+});
+
+test('a checkpoint that started ahead and changed nothing does not hold up its need', async () => {
+  const project = await setUp(() => ({
+    a: { script: 'if [ -e bad ]; then rm bad; else touch a bad; fi' },
+    b: { needs: ['a'], approve: true, script: 'drover done --unchanged "All is well"' },
+  }));
+  const running = project.run();
+  await until(() => project.statusOf('b') === 'review');
+  project.flag('open').set();
+  await running;
+  expect([project.statusOf('a'), project.statusOf('b')]).toEqual(['done', 'review']);
+});
+
 test('a run that fails on unlanded work costs nothing once, and then its own failures count', async () => {
   const project = await setUp(() => ({ a: { script: 'touch a' }, b: { needs: ['a'], attempts: 1, script: 'false' } }));
   const running = project.run();

@@ -11,7 +11,7 @@ import { withTasksLock, writeTask } from '../../records/tasks/stored/store.js';
 import { taskFolder } from '../../records/tasks/stored/task-file.js';
 import { removeEntry, writeEntry } from '../../records/work/queue.js';
 import { clearSignal, writeSignal } from '../../records/work/runs.js';
-import { removeWork, writeWork } from '../../records/work/work.js';
+import { readAllWork, removeWork, writeWork } from '../../records/work/work.js';
 import { settleClaims } from './claims.js';
 import { readTaskState } from './state.js';
 import type { TaskEvent, Transition } from './table.js';
@@ -41,6 +41,9 @@ export async function applyLocked(
     const { withdrawNotices } = await import('../../records/mail/task-mail.js');
     withdrawNotices(context.root, id, state.entry?.told);
   }
+  if (event.type !== 'land' && takesWorkBack(state, result.writes))
+    for (const { task, ahead } of readAllWork(context.root).values())
+      if (ahead?.needs.includes(id)) await applyLocked(context, task, { type: 'amend', changes: { outdated: true } });
   for (const write of result.writes) {
     try {
       await perform(context, state, write);
@@ -72,6 +75,11 @@ function endsWait({ task, work, entry }: TaskState, result: Transition): boolean
   // A task that was opened by hand still has its question, or its failure.
   const hasWaited = waits(task?.status) || task?.question || work?.failure || entry?.told;
   return Boolean(hasWaited) && next !== undefined && !waits(next);
+}
+
+/** Whether the submitted commit leaves the queue, or gives way to another. */
+function takesWorkBack({ entry }: TaskState, writes: Write[]): boolean {
+  return entry !== undefined && writes.some((write) => 'entry' in write && write.entry?.commit !== entry.commit);
 }
 
 function perform(context: Context, { id, work }: TaskState, write: Write): unknown {

@@ -10,8 +10,7 @@ import { closureOf } from '../../records/tasks/graph.js';
 import { appendNote } from '../../records/tasks/notes.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
-import { readEntry } from '../../records/work/queue.js';
-import { readAllWork, readWork, type Work } from '../../records/work/work.js';
+import { readWork, type Work } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { applyLocked } from './apply.js';
 import type { Transition } from './table.js';
@@ -27,12 +26,7 @@ export function sendBack(
 ): Promise<Transition> {
   const { root, config } = engine;
   const { summary, output, log } = event.failure;
-  const first = async (): Promise<void> => {
-    if (note !== undefined) appendNote(engine, id, note);
-    for (const other of readEntry(root, id) ? readAllWork(root).values() : [])
-      if (other.ahead?.needs.includes(id))
-        await applyLocked(engine, other.task, { type: 'amend', changes: { outdated: true } });
-  };
+  const first = (): unknown => note !== undefined && appendNote(engine, id, note);
   return withTasksLock(root, async () => {
     const awaited = (): Set<string> => closureOf(openGraph(root), [id]);
     const isAhead = readWork(root, id)?.ahead?.needs.some(

@@ -41,7 +41,8 @@ export async function unapprovedHeads({ root, config, tip }: Round): Promise<Map
       ? task && awaitsApproval(targetOf(config, graph, task), task, work, entry)
       : work.failure?.kind === 'rejected';
     const head = isUnapproved && !work.closed ? (entry?.commit ?? (await resolveCommit(root, work.branch))) : undefined;
-    if (head && !(await isAncestor(root, head, tip))) heads.set(head, work.task);
+    // Work that has started ahead, and has added nothing, is at a commit of its needs.
+    if (head && !work.ahead?.bases.includes(head) && !(await isAncestor(root, head, tip))) heads.set(head, work.task);
   }
   return heads;
 }

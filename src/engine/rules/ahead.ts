@@ -47,22 +47,26 @@ export function landsAfter(graph: Graph, task: Task | undefined, work: Work | un
   return task && work?.ahead ? unmetNeeds(graph, task) : [];
 }
 
-/** A task that this one has started on, and that is not going to land as things stand. */
-export function lostNeed({ backlog }: Snapshot, { task, ahead }: Work): string | undefined {
-  const isLost = (need: Task | undefined): boolean =>
-    !need ||
-    ['failed', 'cancelled', 'draft'].includes(need.status) ||
-    // It has been given a new need, which may want the paths that this task holds.
-    (need.status === 'open' && unmetNeeds(backlog, need).some((id) => !ahead?.needs.includes(id)));
-  const lost = ahead?.needs.filter((id) => isLost(backlog.get(id)));
-  // A plan does without a part that is cancelled, and a person may have removed the need.
-  const isAwaited = (id: string): boolean => {
-    const awaited = new Set([task]);
-    for (const each of awaited)
-      for (const need of landsAfter(backlog, backlog.get(each), backlog.work.get(each))) awaited.add(need);
-    return awaited.has(id);
-  };
-  return lost?.find(isAwaited);
+/** What work that has started ahead must land after, and should not wait for with its claims in hand. */
+export function lostNeed({ backlog }: Snapshot, { task: id, ahead }: Work): string | undefined {
+  const task = backlog.get(id);
+  if (!task || !ahead) return undefined;
+
+  const awaited = new Set(unmetNeeds(backlog, task));
+  for (const each of awaited) {
+    const need = backlog.get(each);
+    if (!need || ['failed', 'cancelled'].includes(need.status)) return each;
+    // A parent that is held or a draft has no work of its own that could want the paths.
+    if (ancestorsOf(backlog, task).some((parent) => parent.id === each)) continue;
+
+    // Claims pass back only to the needs that it has started on. Any other might wait for them for ever.
+    const isOnItsWay = ahead.needs.includes(each)
+      ? need.status !== 'draft'
+      : ['landing', 'review'].includes(need.status);
+    if (!isOnItsWay) return each;
+    for (const next of unmetNeeds(backlog, need)) awaited.add(next);
+  }
+  return undefined;
 }
 
 /** A step that judges, or that is decided by what its needs did, must see them landed. */

@@ -39,7 +39,10 @@ export function nextForWork(snapshot: Snapshot, id: string, entry: Entry | undef
     if (blocker !== undefined) return move(id, { type: 'abandon', seen: 'landing', reason: `it now needs ${blocker}` });
     const lost = lostNeed(snapshot, work);
     if (lost !== undefined)
-      return move(id, { type: 'abandon', seen: 'landing', reason: `${lost}, on which it builds, will not land` });
+      return move(id, { type: 'abandon', seen: 'landing', reason: `it started ahead, and now waits for ${lost}` });
+    // A command's output may have been made from the faulty work, and merging the repair would not make it again.
+    if (work.outdated && work.command !== undefined)
+      return move(id, { type: 'abandon', seen: 'landing', reason: 'the work on which it ran has been taken back' });
     // `done` typed on work in the queue may come with changes to its worktree.
     if (!entry || (task.written === 'done' && work.worktree)) return { kind: 'submit', task: id, work };
   }

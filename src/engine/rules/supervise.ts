@@ -105,7 +105,7 @@ function reasonToStop(
 
   const blocker = newBlocker(snapshot, task, work);
   const lost = lostNeed(snapshot, work);
-  if (lost !== undefined) return { reason: `${lost}, on which it builds, will not land` };
+  if (lost !== undefined) return { reason: `it started ahead, and now waits for ${lost}` };
   const reason = blocker === undefined ? overrunOf(snapshot, task)?.reason : `it now needs ${blocker}`;
   return reason === undefined ? undefined : { reason };
 }

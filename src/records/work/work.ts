@@ -76,7 +76,7 @@ export const WorkSchema = v.object({
   tips: names,
   /** It has started before these tasks had landed, on these commits, which hold their work. */
   ahead: v.optional(v.object({ needs: v.array(v.string()), bases: v.array(v.string()) })),
-  /** One of those tasks has been sent back since its last start, so its next failure may not be its own. */
+  /** The work of one of those tasks has been taken back since its last start, so its next failure may not be its own. */
   outdated: v.optional(v.boolean()),
   /** It has had such a failure, and now waits until its needs have landed. */
   waits: v.optional(v.boolean()),

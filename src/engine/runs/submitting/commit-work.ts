@@ -8,6 +8,7 @@ import type { Task } from '../../../records/tasks/stored/schema.js';
 import type { Work } from '../../../records/work/work.js';
 import type { Engine } from '../../engine.js';
 import { fitMessage, lastSubject } from '../../worktrees/commit-message.js';
+import { withFoundations } from '../../worktrees/foundation.js';
 import { findBases, originOf } from '../../worktrees/pin.js';
 import { readTarget } from '../../worktrees/target.js';
 import { placeOf, worktreePath, worktreesOf } from '../../worktrees/worktree-paths.js';
@@ -47,9 +48,12 @@ export async function commitWork(engine: Engine, task: Task, work: Work, summary
     return { commit: head, bases: [work.base] };
   }
 
-  const bases = await findBases(root, readTarget(engine, task.id), head, originOf(work));
+  const whole = work.ahead
+    ? await withFoundations(root, head, work.ahead.bases, withTrailers(`Merge the needs of ${task.id}`, work))
+    : head;
+  const bases = await findBases(root, readTarget(engine, task.id), whole, originOf(work));
   if (bases.length === 0) return { obstacle: 'its branch shares no history with the target' };
-  const commit = await attribute(root, head, bases, work);
+  const commit = await attribute(root, whole, bases, work);
   if (commit !== head) await git(checkout.top, ['update-ref', 'HEAD', commit, head]);
   return { commit, bases };
 }
