@@ -180,6 +180,24 @@ test.each([
     '## Phase 1: Store ✅\n## Phase 2: Chart\n## Phase 3: Page\n',
     ['Store done', 'Chart ready', 'Page open <Chart'],
   ],
+  [
+    'plan mode',
+    'kiln.md',
+    '## Context\n## Step 1: Show ✓ on rows\n## Step 2: Read an (optional) note\nDependencies: none\n## Step 3: Print\nStatus: blocked\n- [x] Begun\n## Step 4 ✅ Old\n## Step 5: Chart (optional)\n',
+    [
+      'Show ✓ on rows ready',
+      'Read an (optional) note open <Show ✓ on rows',
+      'Print open <Read an (optional) note',
+      'Old done',
+      'Chart (optional) draft <Print',
+    ],
+  ],
+  [
+    'plan mode',
+    'kiln.md',
+    `${FENCE}md\n## Context\n## Changes\n### 1. Store\n### 2. Page\n### Wire it up\n## Tests\n### 1. Hot\n## Verification\n${FENCE}\n`,
+    ['Store ready', 'Page open <Store', 'Wire it up open <Page', 'Tests open <Wire it up'],
+  ],
   ['spec-kit', 'tasks.md', '## Phase 1\n- [ ] T001 Store\n- [ ] T002 Page\n', ['Store ready', 'Page open <Store']],
 ])('%s in %s reads the same through each door', async (format, name, text, expected) => {
   const project = await makeProject();
@@ -189,6 +207,17 @@ test.each([
   await drover.applyPlan({ plan }, at);
   expect(await reading(project)).toEqual(expected);
   expect(await drover.importTasks({ path: plan }, at)).toMatchObject({ formats: [format], added: [], updated: [] });
+});
+
+test('a section that may be work and is in no task is reported, and the specs of a change reach its agents', async () => {
+  const project = await makeProject();
+  const plan = project.write('kiln.md', `${SUPERPOWERS}\n## Migration\n\n## Final Task: Release\n`);
+  const { notes, tasks } = await drover.checkPlan({ plan }, { cwd: project.root });
+  expect([notes[1], tasks.at(-1).title]).toEqual([expect.stringContaining('of "Migration". '), 'Final Task: Release']);
+
+  project.write('openspec/changes/kiln/specs/heat/spec.md', 'It SHALL be hot.');
+  await project.json('plan', 'apply', project.write('openspec/changes/kiln/tasks.md', '- [ ] 1.1 Heat\n'));
+  expect(project.read('.plans/tasks/kiln/task.md')).toContain('It SHALL be hot.');
 });
 
 test('a list of files says what happens to each, and has no line numbers, remarks or outside places', () => {

@@ -45,7 +45,7 @@ export function readCollections(path: string, shown: string, choices: Choices = 
 
   const source = { ...load(real, shown), map: choices.map, id: choices.id };
   if (choices.read === 'boxes') return [readChecklist(source, findCheckboxes(source.text))];
-  if (choices.read !== 'whole') return readFile(source, choices.prefersBoxes);
+  if (choices.read !== 'whole') return readFile(source, choices.prefersBoxes ?? false);
   return [readAs(source, [WHOLE_FILE]) ?? []].flat();
 }
 

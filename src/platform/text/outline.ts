@@ -28,11 +28,13 @@ export interface Outline {
 
 const BOX = /^\s*(?:[-*+]|\d{1,9}[.)])\s+\[(.?)\](?!\()(\\?\*(?!\*))?\s*(\S.*)$/u;
 const FENCE = /^(\s*)(`{3,}|~{3,})\s*([^`]*)$/;
+const WRAPPED = /^(\s*)(`{3,})(?:md|markdown)[ \t]*(\n[\s\S]*\n)\2(?=\s*$)/;
 const FRONT_MATTER = /^---[ \t]*\n[\s\S]*?\n---[ \t]*$/m;
 
 export function outlineOf(text: string): Outline {
   const lines = splitLines(text);
-  const whole = lines.map(stripEscapes).join('\n');
+  // A plan that was copied from a chat may be inside one fence, from its first line to its last.
+  const whole = lines.map(stripEscapes).join('\n').replace(WRAPPED, '$1$3');
   const head = whole.startsWith('---') ? FRONT_MATTER.exec(whole)?.[0] : undefined;
   const prose = (head ? whole.replace(head, head.replace(/.+/g, '')) : whole).replaceAll('\u00a0', ' ').split('\n');
 

@@ -7,7 +7,7 @@ import type { Block } from '../../../platform/text/outline.js';
 import { outlineOf } from '../../../platform/text/outline.js';
 import { indent, table } from '../../../platform/text/terminal.js';
 import type { Collection, SourceFile } from '../items/item.js';
-import { looksLikeDocument, NAMED_FORMATS, PLAN_MODE, sectionTitles } from './markdown-formats.js';
+import { looksLikeDocument, NAMED_FORMATS, PLAN_MODE, sectionsLeftOver, sectionTitles } from './markdown-formats.js';
 import type { Document, Format } from './numbered-work.js';
 import { readNumberedWork } from './numbered-work.js';
 import { toCollection } from './reading.js';
@@ -45,7 +45,13 @@ export function readProse(source: SourceFile, isChecklist: boolean): Collection 
 export function readAs(source: SourceFile, formats: Format[]): Collection | undefined {
   const document = documentOf(source);
   const format = formats.find(({ matches }) => matches(document));
-  return format && toCollection(source, readNumberedWork(document, format));
+  if (!format) return undefined;
+
+  const collection = toCollection(source, readNumberedWork(document, format));
+  const left = sectionsLeftOver(document, format.work(document)).map(({ text }) => `"${text}"`);
+  const message = `No task is made of ${listSome(left, 6)}. Every agent gets that text as context. If it is work, number it like the other tasks.`;
+  if (left.length > 0) collection.remarks?.push({ kind: 'changed', message, file: source.file });
+  return collection;
 }
 
 function documentOf(source: SourceFile): Document {

@@ -11,6 +11,9 @@ const PROSE_SECTION =
 const LIKELY_PROSE =
   /^(summary|approach|solution|design|architecture|requirements|notes?|references|dependencies|rollout|rollback|conclusion|decisions?|(key |design )decisions|edge cases|success criteria|acceptance criteria|implementation( plan| steps| details)?|(proposed )?changes|steps|plan)$/i;
 const CHECKING = /^(verif(y|ication)|validation|testing|test plan|how to (test|verify))\b/i;
+/** Work that a plan often puts after its numbered steps. */
+const CLOSING_WORK =
+  /^(final (task|step)\b.*|((new|unit|add|update) )?(tests|docs|documentation)( to (add|write)| updates?| changes)?)$/i;
 const WORK_SECTION = /implementation|changes|steps|plan\b|tasks|approach|solution|fix|work|phases|files to/i;
 
 export const NAMED_FORMATS: Format[] = [
@@ -39,7 +42,7 @@ export const NAMED_FORMATS: Format[] = [
       taskHeadings(document).length > 0 &&
       (/superpowers:|REQUIRED SUB-SKILL/.test(document.text) ||
         document.prose.some((line) => /^\*\*Files:?\*\*:?\s*$/i.test(line))),
-    work: taskHeadings,
+    work: (document) => withClosingWork(document, taskHeadings(document)),
     files: listedFiles,
   },
   {
@@ -51,7 +54,7 @@ export const NAMED_FORMATS: Format[] = [
           !/_Requirements:/.test(document.text) &&
           document.headings.some((block) => block.level === 2 && /^\d+\. /.test(block.text)))),
     work: numberedBoxes,
-    siblings: ['proposal.md', 'design.md'],
+    siblings: ['proposal.md', 'design.md', 'specs/*/spec.md'],
   },
   {
     name: 'Kiro',
@@ -83,7 +86,7 @@ export const PLAN_MODE: Format = {
     // A change that is told file by file may pass the gates only as a whole.
     const isByFile =
       steps.filter((block) => !numberOf(block).word && pathsIn(block.text, true).length > 0).length > steps.length / 2;
-    if (steps.length > 1) return isByFile ? [] : steps;
+    if (steps.length > 1) return isByFile ? [] : withClosingWork(document, steps);
     return boxesUnder(document, /^(implementation( steps| plan| tasks)?|tasks|steps|to-?do|checklist)$/i);
   },
   files: namedFiles,
@@ -92,7 +95,7 @@ export const PLAN_MODE: Format = {
 export const WHOLE_FILE: Format = { name: 'one task', matches: () => true, work: () => [] };
 
 export function sectionTitles({ headings }: Document): string[] {
-  return headings.filter(({ level }) => level === 2).map((block) => numberOf(block).title.replace(/ *\(.*|:$/, ''));
+  return headings.filter(({ level }) => level === 2).map(titleOf);
 }
 
 export function looksLikeDocument(document: Document): boolean {
@@ -101,6 +104,33 @@ export function looksLikeDocument(document: Document): boolean {
     (title) => LIKELY_PROSE.test(title) || (CHECKING.test(title) && title.split(' ').length <= 2),
   );
   return titles.some((title) => PROSE_SECTION.test(title)) || likely.length >= 2;
+}
+
+/** The headings after the first task that are in no task, and that may ask for work. */
+export function sectionsLeftOver({ headings }: Document, work: Block[]): Block[] {
+  const [first] = work;
+  if (first?.kind !== 'heading') return [];
+
+  const taken = new Set(work.flatMap((block) => [block, ...block.above]));
+  const isLeft = (block: Block): boolean =>
+    block.start > first.start && !taken.has(block) && !block.above.some((each) => work.includes(each));
+  return outermost(headings.filter(isLeft)).filter((block) =>
+    [PROSE_SECTION, LIKELY_PROSE, CHECKING].every((kind) => !kind.test(titleOf(block))),
+  );
+}
+
+/** Adds what has no number and is work all the same: tests, docs, or a heading beside the steps in their section. */
+function withClosingWork(document: Document, steps: Block[]): Block[] {
+  const sections = steps.flatMap(({ above }) => above.at(-1) ?? []).filter(({ level }) => level > 1);
+  const isWork = (block: Block): boolean =>
+    CLOSING_WORK.test(titleOf(block)) ||
+    (sections.some((section) => section === block.above.at(-1) && WORK_SECTION.test(section.text)) &&
+      /^(add|update|create|remove|delete|write|wire|fix|rename|move|clean)\b/i.test(block.text));
+  return [...steps, ...sectionsLeftOver(document, steps).filter(isWork)].sort((a, b) => a.start - b.start);
+}
+
+function titleOf(block: Block): string {
+  return numberOf(block).title.replace(/ *\(.*|:$/, '');
 }
 
 function has({ headings }: Document, title: RegExp): boolean {

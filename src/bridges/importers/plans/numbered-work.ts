@@ -25,12 +25,20 @@ export interface Format {
 
 const NUMBER =
   /^(?:(?<word>task|step|phase|milestone|stage|part|change|fix|任务|步骤|阶段) ?#?(?<named>\d+[a-z]?(?:[.-]\d+[a-z]?)*|(?<= )[A-Z](?:[.-]?\d+(?:\.\d+)*|(?=[:.)]| [—–-])))\b|(?<bare>\d{1,3}[a-z]?(?:\.\d+[a-z]?)*)(?=[.):\s]))[\s.:：)—–-]*(?<title>.*)$/is;
-const DONE_MARK = /✅|✓|✔|[[(](done|completed?)[\])]|(?<= [—–-] )(done|completed?)$/i;
+const DONE_MARK = atEdgeOfTitle(/[✅✓✔]\ufe0f?|[[(](?:done|completed?)[\])]|(?<= [—–-] )(?:done|completed?)$/u);
 /** An ExecPlan dates each box when it is ticked. */
 const TIME_STAMP = /^\(?(\d{4}-\d\d-\d\d[\dT:Z +-]*|TBD)\)?[\s:-]+(?=\S)/;
-const OPTIONAL_MARK = /[[(]optional\b[^\])]*[\])]|^optional:/i;
+const OPTIONAL_MARK = atEdgeOfTitle(/[[(]optional\b[^\])]*[\])]|optional:/u);
+const UNFINISHED = /^\W*(in.progress|blocked|to.?do|pending|not (started|done)|failed|incomplete|partial)/i;
 const STATUS_LINE = /^[>\s*_-]*status[*_]*:[\s*_]*(.+)/i;
 const NEEDS_LINE = /^[>\s*_-]*(?:depends(?: on)?|dependencies|blocked by)[*_]*:[\s*_]*(.+)/i;
+
+/** In the middle of a title, as in "Show ✓ on each row", a mark is one of its words. */
+function atEdgeOfTitle({ source }: RegExp): RegExp {
+  const opening = /^[^\p{L}\p{N}]*(?:(?:\p{L}+ ?#?)?\d[\d.a-z]*[^\p{L}\p{N}]*)?/u.source;
+  const closing = /[\s*_]*(?:done|completed?)?[\s*_]*(?:\(.*\))?[\s*_]*$/u.source;
+  return new RegExp(`(?=${source})(?<=${opening})(?:${source})|(?:${source})(?=${closing})`, 'iu');
+}
 
 export function numberOf({ text }: Pick<Block, 'text'>): { word?: string; number?: string; title: string } {
   const plain = text
@@ -102,30 +110,33 @@ function statusOfBlock({ boxes }: Document, block: Block, own: string[]): Unit['
   const { text, mark, above } = block;
   const isTicked = (box: Block): boolean => /^[x✓✔]/i.test(box.mark ?? '');
   const steps = mark === undefined ? boxes.filter((box) => box.above.includes(block)) : [block];
-  if (steps.length > 0 && steps.every(isTicked)) return 'done';
+  const isSaidOpen = mark === undefined && UNFINISHED.test(statedStatus(own.slice(1, 4)));
+  if (steps.length > 0 && steps.every(isTicked) && !isSaidOpen) return 'done';
   if (mark === undefined && (DONE_MARK.test(text) || /^\[x\]/i.test(text) || saysDone(own.slice(1, 4)))) return 'done';
   if (/^~~.*~~$/.test(text)) return 'cancelled';
   return mark?.endsWith('*') || [block, ...above].some((each) => OPTIONAL_MARK.test(each.text)) ? 'optional' : 'open';
 }
 
-/** Reads "Status: done", on one line or as a heading with the word under it. */
 function saysDone(prose: string[]): boolean {
+  return /^\W*(done|completed?)\W*(\(.*|\d[\d-]*)?$/i.test(statedStatus(prose));
+}
+
+/** Reads "Status: done", on one line or as a heading with the word under it. */
+function statedStatus(prose: string[]): string {
   const lines = prose
     .join('\n')
     .replace(/^#+ *status:?\s+/im, 'Status: ')
     .split('\n');
-  const said = lines.map((line) => STATUS_LINE.exec(line)?.[1]).find(Boolean) ?? '';
-  return /^\W*(done|completed?)\W*(\(.*|\d[\d-]*)?$/i.test(said);
+  return lines.map((line) => STATUS_LINE.exec(line)?.[1]).find(Boolean) ?? '';
 }
 
 /** A line such as "Depends on: Task 1, Task 3" counts only if it names nothing but earlier units. */
 function statedNeeds(prose: string[], earlier: string[]): string[] | undefined {
-  const said = prose
-    .map((line) => NEEDS_LINE.exec(line)?.[1])
-    .find(Boolean)
-    ?.replace(/\(.*?\)/g, '');
+  const line = prose.find((each) => NEEDS_LINE.test(each)) ?? '';
+  const said = NEEDS_LINE.exec(line)?.[1]?.replace(/\(.*?\)/g, '');
   if (said === undefined) return undefined;
-  if (/^(none|nothing)\b/i.test(said)) return [];
+  // "Dependencies: none" may be about packages.
+  if (/^(none|nothing)\W*$/i.test(said) && !/dependencies/i.test(line)) return [];
 
   const words = said
     .replace(/\b(tasks?|steps?|phases?|and)\b/gi, '')

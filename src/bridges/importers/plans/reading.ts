@@ -1,7 +1,7 @@
 /** A plan that another tool wrote, as units of work among shared text, and how that becomes items to import. */
 
 import { basename, dirname, join } from 'node:path';
-import { statOf } from '../../../platform/disk/files.js';
+import { listFolder, statOf } from '../../../platform/disk/files.js';
 import { readText } from '../../../platform/disk/text-file.js';
 import { inFile } from '../../../platform/errors.js';
 import { unique } from '../../../platform/text/lists.js';
@@ -23,7 +23,7 @@ export interface Reading {
   /** The files of a plan that is one task. */
   intent?: Item['intent'];
   isDone?: boolean;
-  /** Files beside the source that every agent needs. */
+  /** Files beside the source that every agent needs. A `*` stands for each folder. */
   siblings?: string[];
   /** Other plans that must be done first. */
   waitsFor?: string[];
@@ -118,7 +118,14 @@ function filesOf(intent: Item['intent']): string[] | undefined {
   return files.length > 0 ? files : undefined;
 }
 
-function siblingText({ path }: SourceFile, name: string): string {
+function siblingText(source: SourceFile, name: string): string {
+  const { path } = source;
+  const [folder = '', inner] = name.split('/*/');
+  if (inner !== undefined) {
+    const names = listFolder(join(dirname(path), folder)).toSorted();
+    return paragraphs(...names.map((each) => siblingText(source, `${folder}/${each}/${inner}`)));
+  }
+
   const sibling = join(dirname(path), name);
   const text = statOf(sibling)?.isFile() ? inFile(sibling, () => readText(sibling))?.text.trim() : undefined;
   return text ? `---\n\nFrom ${name}, beside the plan:\n\n${text}` : '';
