@@ -146,6 +146,7 @@ await Promise.all([
     banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
   }),
   build({ ...shared, entryPoints: ['src/interfaces/cli/relink.ts'], outfile: 'dist/relink.cjs' }),
+  build({ ...shared, entryPoints: ['src/interfaces/acp/main.ts'], outfile: 'dist/acp.cjs', minify: true }),
   ...quick.map((name) => bundle(name, { plugins: [replace, only(name)] })),
   build({
     ...shared,

@@ -17,6 +17,7 @@ export const MEANINGS = {
   'runtimes.NAME.fallback': 'The runtime that takes its work while it is paused',
   'runtimes.NAME.variables': 'Names with values, set for its agents; an empty value removes one',
   'runtimes.NAME.command': 'A shell command, or a program and its arguments',
+  'runtimes.NAME.acp': 'The program and arguments that start an agent which speaks ACP',
   'runtimes.NAME.args': 'More arguments',
   'runtimes.NAME.model': 'For tasks that name none',
   'runtimes.NAME.allow': 'More that its agents may do unasked',

@@ -1,5 +1,5 @@
 // The environment in which an installed CLI talks only to the scripted model.
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { scratch } from '../support/project.js';
 
@@ -123,6 +123,51 @@ export const CLIS = {
         }),
       };
     },
+  },
+};
+
+/** Agents that are driven through ACP, with the runtime's settings where it is no preset. */
+export const ACP_AGENTS = {
+  copilot: {
+    write: (path, file_text) => ({ tool: 'create', input: { path, file_text } }),
+    bash: (command) => ({ tool: 'bash', input: { command, description: 'Run' } }),
+    done: { tool: 'bash', input: { command: 'drover done --summary Finished', description: 'Run' } },
+    environment: (model) => ({
+      ...common(),
+      COPILOT_HOME: scratch(),
+      COPILOT_OFFLINE: 'true',
+      COPILOT_AUTO_UPDATE: 'false',
+      COPILOT_MODEL: 'scripted',
+      COPILOT_PROVIDER_BASE_URL: `${model.url}/v1`,
+      COPILOT_PROVIDER_API_KEY: DUMMY_KEY,
+    }),
+  },
+  qwen: {
+    ...CLIS.gemini,
+    done: { tool: 'mcp__drover__done', input: { summary: 'Finished' } },
+    environment: (model) => ({
+      ...common(),
+      HOME: scratch(),
+      OPENAI_BASE_URL: `${model.url}/v1`,
+      OPENAI_API_KEY: DUMMY_KEY,
+      OPENAI_MODEL: 'scripted',
+    }),
+  },
+  gemini: {
+    ...CLIS.gemini,
+    done: { tool: 'mcp_drover_done', input: { summary: 'Finished' } },
+    settings: { acp: ['gemini', '--acp', '--skip-trust'] },
+    environment(model) {
+      const env = CLIS.gemini.environment(model);
+      const file = join(env.GEMINI_CLI_HOME, '.gemini/settings.json');
+      save(file, { ...JSON.parse(readFileSync(file, 'utf8')), hooks: undefined });
+      return env;
+    },
+  },
+  opencode: {
+    ...CLIS.opencode,
+    done: { tool: 'drover_done', input: { summary: 'Finished' } },
+    settings: { acp: ['opencode', 'acp'], variables: { OPENCODE_PERMISSION: '{"edit":"ask","bash":"ask"}' } },
   },
 };
 

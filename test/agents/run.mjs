@@ -8,6 +8,9 @@ const PACKAGES = {
   '@openai/codex': '0.177.3',
   '@google/gemini-cli': '0.72.0',
   'opencode-ai': '1.19.5',
+  // Two agents that have no adapter here. Later versions of Qwen Code need Node 22.
+  '@github/copilot': '1.0.102',
+  '@qwen-code/qwen-code': '0.15.10',
   // GitHub's published descriptions of its API, which are too large for every install, and what checks against them.
   '@octokit/openapi': '24.0.0',
   '@octokit/graphql-schema': '16.0.0',

@@ -1,4 +1,3 @@
-import { historyBranch, historyRef } from '../../records/config/places.js';
 /** A git remote as the one place where machines meet: a fetch to read it, and an atomic push to swap it. */
 
 import { parseJson } from '../../platform/disk/json.js';
@@ -9,6 +8,7 @@ import { redact } from '../../platform/text/secrets.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import { check } from '../../platform/text/values.js';
 import { sleep } from '../../platform/time.js';
+import { historyBranch, historyRef } from '../../records/config/places.js';
 import { EMPTY_LEDGER, type Ledger, LedgerSchema } from '../../records/hosts/ledger.js';
 import { lockPath } from '../../records/project.js';
 

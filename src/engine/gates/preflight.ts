@@ -1,3 +1,5 @@
+/** Tries the gates on the target before any model is paid for, since no work could land past a gate that fails there. */
+
 import type { NewEvent } from '../../records/events/events.js';
 import { record } from '../../records/events/events.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
@@ -7,7 +9,6 @@ import { projectTarget, targetTip } from '../worktrees/target.js';
 import { gatesFor, isOwnGate } from './list.js';
 import { describeFault, lastResults } from './run.js';
 import { cureFor, faultOnTarget } from './verdict.js';
-/** Tries the gates on the target before any model is paid for, since no work could land past a gate that fails there. */
 
 /** Gives the failure, unless an unfinished task is meant to fix it. `onEvent` hears each event that is logged. */
 export async function checkTarget(

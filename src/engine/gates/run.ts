@@ -1,3 +1,5 @@
+/** Runs gates on a commit as a fresh clone would, and remembers what they said. */
+
 import { dirname, join } from 'node:path';
 import * as v from 'valibot';
 import type { Checkout } from '../../platform/disk/checkout.js';
@@ -27,7 +29,6 @@ import type { Gate } from './list.js';
 import { forgetSetup, setUp } from './setup.js';
 import type { GateTree } from './tree.js';
 import { checkOut, gateSlots, werePackagesChanged } from './tree.js';
-/** Runs gates on a commit as a fresh clone would, and remembers what they said. */
 
 export interface GateFault {
   outcome: 'failed' | 'timed_out' | 'could_not_run';

@@ -1,3 +1,11 @@
+/**
+ * Brings the gates' worktree to what `worktree.setup` would make of a fresh clone, without installing more than it must.
+ *
+ * The caches are thrown away, and setup runs on the bare commit, when a manifest has changed. Otherwise, if setup built
+ * anything outside the caches, it builds again beside them. If it built nothing there, its only results are the caches,
+ * and those hold until a tracked file that it read has changed.
+ */
+
 import { existsSync, lstatSync, lutimesSync, readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import * as v from 'valibot';
@@ -7,14 +15,6 @@ import { shortHash } from '../../platform/text/names.js';
 import type { Engine } from '../engine.js';
 import type { GateTree } from './tree.js';
 import { clean, leftovers } from './tree.js';
-
-/**
- * Brings the gates' worktree to what `worktree.setup` would make of a fresh clone, without installing more than it must.
- *
- * The caches are thrown away, and setup runs on the bare commit, when a manifest has changed. Otherwise, if setup built
- * anything outside the caches, it builds again beside them. If it built nothing there, its only results are the caches,
- * and those hold until a tracked file that it read has changed.
- */
 
 const StateSchema = v.object({
   /** A hash of the command, the manifests and the inputs. */

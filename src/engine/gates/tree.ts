@@ -1,3 +1,5 @@
+/** The worktrees that are kept for the gates. Between two commits, nothing stays in one but dependency caches. */
+
 import { existsSync, lstatSync, readdirSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
@@ -20,8 +22,6 @@ import { isVenv } from '../worktrees/counterpart.js';
 import { packageFolders } from '../worktrees/linked-packages.js';
 import { lentVenvs, spareVenvOf } from '../worktrees/python.js';
 import { worktreesOf } from '../worktrees/worktree-paths.js';
-
-/** The worktrees that are kept for the gates. Between two commits, nothing stays in one but dependency caches. */
 
 /** A task's id cannot begin with an underscore. */
 const GATES_WORKTREE = /^_gates(-\d+)?$/;

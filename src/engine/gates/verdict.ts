@@ -1,3 +1,5 @@
+/** Verdicts that chance cannot explain: a failure counts only once it has been seen again. */
+
 import { basename } from 'node:path';
 import { userCheckout } from '../../platform/git/worktree-list.js';
 import { quote } from '../../platform/process/shell.js';
@@ -8,8 +10,6 @@ import type { Engine } from '../engine.js';
 import type { Gate } from './list.js';
 import type { GateFault, GateRun } from './run.js';
 import { lastResults, runGates, SETUP_GATE } from './run.js';
-
-/** Verdicts that chance cannot explain: a failure counts only once it has been seen again. */
 
 /** A gate that has flaked lately gets this many times `land.retries`. */
 const FLAKY_FACTOR = 4;

@@ -1,3 +1,5 @@
+/** The only code that writes a task's status, its work record or its queue entry. */
+
 import { join } from 'node:path';
 import { removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
@@ -17,8 +19,6 @@ import { readTaskState } from './state.js';
 import type { TaskEvent, Transition } from './table.js';
 import { statusWritten, transition } from './table.js';
 import type { TaskState, Write } from './writes/situation.js';
-
-/** The only code that writes a task's status, its work record or its queue entry. */
 
 /** Locks, reads the task again, and carries out what the table says. */
 export function apply(context: Context, id: string, event: TaskEvent): Promise<Transition> {

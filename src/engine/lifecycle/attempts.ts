@@ -1,3 +1,5 @@
+/** Sending work back, which spends an attempt, and telling whoever must hear of it. */
+
 import { renderTemplate } from '../../platform/package.js';
 import { paragraphs } from '../../platform/text/terminal.js';
 import { isLaunched } from '../../records/agents/agents.js';
@@ -15,8 +17,6 @@ import type { Engine } from '../engine.js';
 import { applyLocked } from './apply.js';
 import type { Transition } from './table.js';
 import type { SendBack } from './writes/queueing.js';
-
-/** Sending work back, which spends an attempt, and telling whoever must hear of it. */
 
 export function sendBack(
   engine: Engine,

@@ -1,3 +1,5 @@
+/** Keeps a task's claims in line with its state. */
+
 import { hasCode } from '../../platform/errors.js';
 import { NO_DISK, patternCovers } from '../../platform/globs/overlap.js';
 import { acquireClaims, readClaims, releaseClaims, rulesOf } from '../../records/claims/claims.js';
@@ -9,8 +11,6 @@ import { holdsChanges, isAtWork, keepsClaim, unclaimedChanges } from '../../reco
 import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Work } from '../../records/work/work.js';
 import { readAllWork, readWork } from '../../records/work/work.js';
-
-/** Keeps a task's claims in line with its state. */
 
 /** Claims the changed paths that are free, and releases what the task no longer keeps. The caller holds the tasks lock. */
 export async function settleClaims(context: Context, id: string): Promise<void> {

@@ -1,3 +1,5 @@
+/** The commands by which a person changes a task: set, retry and archive. */
+
 import { branchOf, findCheckout, peekTip } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
@@ -19,8 +21,6 @@ import { archiveFolder, refuseInvalid, taskFolder } from '../../records/tasks/st
 import { roleOf, TERM_KEYS, termsOf } from '../../records/tasks/terms.js';
 import { readWork } from '../../records/work/work.js';
 import { applyLocked, requireChange } from './apply.js';
-
-/** The commands by which a person changes a task: set, retry and archive. */
 
 const STOPPED: readonly Task['status'][] = ['failed', 'held', 'cancelled'];
 

@@ -1,3 +1,5 @@
+/** The one read of a task's life. */
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { skipping } from '../../platform/errors.js';
@@ -11,8 +13,6 @@ import { readEntry } from '../../records/work/queue.js';
 import { readSignals, runFolder } from '../../records/work/runs.js';
 import { readWork } from '../../records/work/work.js';
 import type { TaskState } from './writes/situation.js';
-
-/** The one read of a task's life. */
 
 export function readTaskState(root: string, id: string): TaskState {
   const stored = readTask(root, id);

@@ -1,3 +1,5 @@
+/** Every way in which a task's status, work record or queue entry can change. Nothing here reads the disk. */
+
 import type { DroverError } from '../../platform/errors.js';
 import type { Status, Task } from '../../records/tasks/stored/schema.js';
 import { STATUSES } from '../../records/tasks/stored/schema.js';
@@ -6,8 +8,6 @@ import * as repairing from './writes/repairing.js';
 import type { Planned, Situation, Write } from './writes/situation.js';
 import * as steering from './writes/steering.js';
 import * as working from './writes/working.js';
-
-/** Every way in which a task's status, work record or queue entry can change. Nothing here reads the disk. */
 
 interface Row {
   /** The statuses that the event moves a task from, the usual one first. In any other, the event is stale. */

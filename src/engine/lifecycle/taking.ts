@@ -1,3 +1,5 @@
+/** Taking a task by hand, and giving it back. */
+
 import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
 import { isLaunched, readAgent } from '../../records/agents/agents.js';
@@ -13,8 +15,6 @@ import { refuseInvalid } from '../../records/tasks/stored/task-file.js';
 import { needsAgent, suitedFirst } from '../../records/tasks/suitability.js';
 import { isReadOnly, roleOf, termsOf } from '../../records/tasks/terms.js';
 import { apply, applyLocked, requireChange } from './apply.js';
-
-/** Taking a task by hand, and giving it back. */
 
 /** Takes a ready task and claims its files, or does neither. */
 export async function takeTask(context: Context, id: string): Promise<void> {

@@ -1,31 +1,27 @@
-import { shortHash } from '../../platform/text/names.js';
-import type { Config } from '../../records/config/schema.js';
-import { readGateMemory, updateGateMemory } from '../../records/work/gate-results.js';
-import { readProgress } from '../../records/work/queue.js';
-import type { Stall } from '../../records/work/stalls.js';
-import { gatesFor } from '../gates/list.js';
-import type { GateRun } from '../gates/run.js';
-import { describeFault } from '../gates/run.js';
-import { cureFor, faultOnTarget, hasJustPassed, runWithRetries } from '../gates/verdict.js';
-import { failedTest } from './parallel-policy.js';
 /** Whose fault it is when the gates do not pass: an entry's, the target's or this machine's. */
 
 import { join } from 'node:path';
 import { DroverError } from '../../platform/errors.js';
-import { listSome } from '../../platform/text/names.js';
+import { listSome, shortHash } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
+import type { Config } from '../../records/config/schema.js';
 import { record } from '../../records/events/events.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-import { type Entry, updateProgress } from '../../records/work/queue.js';
+import { readGateMemory, updateGateMemory } from '../../records/work/gate-results.js';
+import { type Entry, readProgress, updateProgress } from '../../records/work/queue.js';
+import type { Stall } from '../../records/work/stalls.js';
 import { nextRetry, setStall, stampsOf } from '../../records/work/stalls.js';
 import type { Failure } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
-import { type Gate, gatesOfAll, isOwnGate } from '../gates/list.js';
-import { type GateFault, runGates, SETUP_GATE } from '../gates/run.js';
+import { type Gate, gatesFor, gatesOfAll, isOwnGate } from '../gates/list.js';
+import type { GateRun } from '../gates/run.js';
+import { describeFault, type GateFault, runGates, SETUP_GATE } from '../gates/run.js';
+import { cureFor, faultOnTarget, hasJustPassed, runWithRetries } from '../gates/verdict.js';
 import { sendBack } from '../lifecycle/attempts.js';
 import { targetFile } from '../worktrees/target.js';
 import type { Round } from './landing.js';
+import { failedTest } from './parallel-policy.js';
 import { afterGates } from './policy.js';
 
 /** A retry may cost several runs of the gates. */

@@ -1,3 +1,5 @@
+/** One round of the queue: stack a batch on the target's tip, run the gates once, and advance to what passed. */
+
 import { isDeepStrictEqual } from 'node:util';
 import { DroverError } from '../../platform/errors.js';
 import { finishFastForward } from '../../platform/git/fast-forward.js';
@@ -25,8 +27,6 @@ import { claimsAtLanding, claimsInTheWay, type Turn } from './order.js';
 import { failedTest } from './parallel-policy.js';
 import { afterGates, isAsTested } from './policy.js';
 import { buildStack, followsItsNeeds } from './stack.js';
-
-/** One round of the queue: stack a batch on the target's tip, run the gates once, and advance to what passed. */
 
 /** How often in a row the target may move during the gates. Each time, a run of the gates is thrown away. */
 const MOST_RESTACKS = 10;

@@ -1,3 +1,5 @@
+/** The Landing seam: what a target's tip is, and how it advances. Never by force. */
+
 import { DroverError } from '../../platform/errors.js';
 import type { FastForward } from '../../platform/git/fast-forward.js';
 import { fastForward, isBeingRebased } from '../../platform/git/fast-forward.js';
@@ -8,8 +10,6 @@ import type { Engine } from '../engine.js';
 import type { Target } from '../worktrees/target.js';
 import { freshTip, NETWORK } from '../worktrees/target.js';
 import { worktreesOf } from '../worktrees/worktree-paths.js';
-
-/** The Landing seam: what a target's tip is, and how it advances. Never by force. */
 
 export interface Landing {
   /** Throws if nothing could land, before any agent is paid to work. */

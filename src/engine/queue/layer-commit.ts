@@ -1,3 +1,5 @@
+/** The shape in which an entry joins the target's history: as it is, under a merge, replayed, or as one commit. */
+
 import { git, isAncestor } from '../../platform/git/git.js';
 import { commitTree, mergeTrees, scratchCommit, treeOf } from '../../platform/git/trees.js';
 import { oneLine } from '../../platform/text/terminal.js';
@@ -10,8 +12,6 @@ import { fitMessage, lastSubject } from '../worktrees/commit-message.js';
 import { basesOf } from '../worktrees/pin.js';
 import { placeOf } from '../worktrees/worktree-paths.js';
 import type { Round } from './landing.js';
-
-/** The shape in which an entry joins the target's history: as it is, under a merge, replayed, or as one commit. */
 
 interface Merged {
   entry: Entry;

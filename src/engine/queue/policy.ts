@@ -1,6 +1,3 @@
-import type { Entry } from '../../records/work/queue.js';
-import type { TaskState } from '../lifecycle/writes/situation.js';
-
 /**
  * The queue's rules, with no git in them.
  *
@@ -8,6 +5,9 @@ import type { TaskState } from '../lifecycle/writes/situation.js';
  * the older half of the suspects is tested next. A half that passes lands, and the rest are still suspects; a half that
  * fails is the new suspects. Only an entry that has failed by itself, on the real tip, is ever blamed.
  */
+
+import type { Entry } from '../../records/work/queue.js';
+import type { TaskState } from '../lifecycle/writes/situation.js';
 
 export interface GateDecision {
   land: string[];

@@ -1,9 +1,3 @@
-import { userCheckout } from '../../platform/git/worktree-list.js';
-import { openGraph } from '../../records/tasks/backlog.js';
-import { unmetNeeds } from '../../records/tasks/graph.js';
-import { readWork } from '../../records/work/work.js';
-import { commitLayer, SQUASHED_TRAILER } from './layer-commit.js';
-import type { Turn } from './order.js';
 /** Puts entries on top of the target and of each other, as they would land. No worktree is touched. */
 
 import { DroverError } from '../../platform/errors.js';
@@ -18,13 +12,17 @@ import {
   treeOf,
   unionOf,
 } from '../../platform/git/trees.js';
+import { userCheckout } from '../../platform/git/worktree-list.js';
 import { listSome } from '../../platform/text/names.js';
 import { rulesOf } from '../../records/claims/claims.js';
 import { isShared } from '../../records/claims/rules.js';
 import { COORDINATION_PATHS, HUMAN, isCoordinationFile } from '../../records/project.js';
+import { openGraph } from '../../records/tasks/backlog.js';
+import { unmetNeeds } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Entry, Layer } from '../../records/work/queue.js';
 import type { Failure } from '../../records/work/work.js';
+import { readWork } from '../../records/work/work.js';
 import type { Engine } from '../engine.js';
 import { runChecks } from '../gates/checks.js';
 import { basesOf, withRemovedCommits } from '../worktrees/pin.js';
@@ -32,6 +30,8 @@ import type { Candidate } from './admit.js';
 import { reject } from './blame.js';
 import { closeTask } from './close.js';
 import type { Round } from './landing.js';
+import { commitLayer, SQUASHED_TRAILER } from './layer-commit.js';
+import type { Turn } from './order.js';
 
 type Stacked =
   /** `commit` is the one underneath if the entry changes nothing there. */

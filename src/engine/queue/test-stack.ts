@@ -1,3 +1,5 @@
+/** Under `land.parallel`: runs the gates on a stack and notes the result. It lands nothing and blames nobody. */
+
 import { DroverError } from '../../platform/errors.js';
 import { listSome } from '../../platform/text/names.js';
 import { record } from '../../records/events/events.js';
@@ -13,8 +15,6 @@ import type { Round } from './landing.js';
 import type { Turn } from './order.js';
 import { keyOf } from './parallel-policy.js';
 import { stackEntry } from './stack.js';
-
-/** Under `land.parallel`: runs the gates on a stack and notes the result. It lands nothing and blames nobody. */
 
 const MOST_REMEMBERED = 100;
 

@@ -1,3 +1,5 @@
+/** Carries actions out. An action that fails, or gets nowhere, is stalled for its task and for no other. */
+
 import { join } from 'node:path';
 import { type DroverError, toDroverError } from '../../platform/errors.js';
 import { renderTemplate } from '../../platform/package.js';
@@ -37,8 +39,6 @@ import { submitWork } from '../runs/submitting/submit.js';
 import { wakeForMail } from '../runs/wake.js';
 import { cleanUp } from '../worktrees/clean.js';
 import { raiseAlert, withdrawAlert } from './alerts.js';
-
-/** Carries actions out. An action that fails, or gets nowhere, is stalled for its task and for no other. */
 
 /** An error that may pass by itself gets this many tries before a person is told, and a lost connection twice as many. */
 const TRIES = 3;

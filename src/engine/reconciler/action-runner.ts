@@ -1,3 +1,5 @@
+/** The actions under way. Each runs beside the others, and wakes the loop when it ends. */
+
 import type { Action } from '../rules/actions.js';
 import { nameOf } from '../rules/actions.js';
 import type { Reconciler } from '../rules/feature.js';
@@ -5,8 +7,6 @@ import type { Repeats } from '../rules/repeats.js';
 import { countRepeats } from '../rules/repeats.js';
 import type { Snapshot } from '../rules/snapshot.js';
 import { act, stallRepeat } from './act.js';
-
-/** The actions under way. Each runs beside the others, and wakes the loop when it ends. */
 
 export interface ActionRunner {
   busy: Map<string, Action>;

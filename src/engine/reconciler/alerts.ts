@@ -1,3 +1,5 @@
+/** Tells a person of each alert once. A file under `live/alerted/` says that this has been done, and names the notice. */
+
 import { readIfPresent, removeFile, writeAtomic } from '../../platform/disk/files.js';
 import { record } from '../../records/events/events.js';
 import { notify } from '../../records/mail/send.js';
@@ -5,8 +7,6 @@ import { retireMail } from '../../records/mail/task-mail.js';
 import { HUMAN, livePath } from '../../records/project.js';
 import type { Engine } from '../engine.js';
 import type { Alert } from '../rules/snapshot.js';
-
-/** Tells a person of each alert once. A file under `live/alerted/` says that this has been done, and names the notice. */
 
 export function alertMark(root: string, id = ''): string {
   return livePath(root, 'alerted', id);

@@ -1,13 +1,11 @@
+/** Observe, decide, act. One process does this; any other follows it. */
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { commonFolderOf } from '../../platform/disk/checkout.js';
-import { DroverError } from '../../platform/errors.js';
-import { CHECK } from '../rules/actions.js';
-import { repairWorktrees } from '../worktrees/repair.js';
-/** Observe, decide, act. One process does this; any other follows it. */
-
 import { readIfPresent } from '../../platform/disk/files.js';
 import { type Release, tryLock } from '../../platform/disk/lock.js';
+import { DroverError } from '../../platform/errors.js';
 import { clearHalfMade } from '../../platform/git/worktrees.js';
 import { keepShells } from '../../platform/process/resident.js';
 import { isoTime, parseTime, sleep } from '../../platform/time.js';
@@ -16,10 +14,12 @@ import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/eve
 import { DROVER, livePath, lockPath } from '../../records/project.js';
 import { clearStalls } from '../../records/work/stalls.js';
 import { refreshStatusFile } from '../reporting/status-file.js';
+import { CHECK } from '../rules/actions.js';
 import type { Decision } from '../rules/decide.js';
 import { decide } from '../rules/decide.js';
 import type { Activity, Feature, Service } from '../rules/feature.js';
 import type { Snapshot } from '../rules/snapshot.js';
+import { repairWorktrees } from '../worktrees/repair.js';
 import { worktreesOf } from '../worktrees/worktree-paths.js';
 import { createActionRunner } from './action-runner.js';
 import { observe, type RunScope } from './observe.js';

@@ -1,29 +1,28 @@
-import { unique } from '../../platform/text/lists.js';
-import { isoTime } from '../../platform/time.js';
-import { readTaskText, SUMMARY_FILE } from '../../records/tasks/notes.js';
-import { needsAgent } from '../../records/tasks/suitability.js';
-import type { Findings } from '../../records/work/queue.js';
-import { followUpFor } from '../reporting/follow-up.js';
-import { runtimeOf } from '../rules/matching.js';
-import { SHELL } from '../runtimes/registry.js';
-import { billingWarnings } from './billing.js';
-import type { RunScope } from './observe.js';
 /** One `drover run` or `watch`, from its checks to its summary. */
 
 import { DroverError } from '../../platform/errors.js';
 import { type Environment, findProgram } from '../../platform/process/shell.js';
+import { unique } from '../../platform/text/lists.js';
+import { isoTime } from '../../platform/time.js';
 import { checkedOutBranch, readConfig, readCurrentConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
 import { DROVER, isInitialized } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
+import { readTaskText, SUMMARY_FILE } from '../../records/tasks/notes.js';
+import { needsAgent } from '../../records/tasks/suitability.js';
+import type { Findings } from '../../records/work/queue.js';
 import { readRun } from '../../records/work/runs.js';
 import { engineFor } from '../engine.js';
+import { followUpFor } from '../reporting/follow-up.js';
 import { attentionOf, type Counts, countTasks, type Waiting, waitingOf } from '../reporting/report.js';
 import { landingFor } from '../rules/feature.js';
+import { runtimeOf } from '../rules/matching.js';
 import type { Attention } from '../rules/snapshot.js';
-import { requireRuntime } from '../runtimes/registry.js';
+import { requireRuntime, SHELL } from '../runtimes/registry.js';
 import { projectTarget } from '../worktrees/target.js';
+import { billingWarnings } from './billing.js';
 import { type Reconciling, reconcile } from './loop.js';
+import type { RunScope } from './observe.js';
 import { observe } from './observe.js';
 
 export interface Summary {

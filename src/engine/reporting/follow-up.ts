@@ -1,11 +1,11 @@
+/** A landing moves the files of the user's checkout, and not what is installed or checked out beside them. */
+
 import { basename, dirname } from 'node:path';
 import { submodulePaths } from '../../platform/disk/checkout.js';
 import { userCheckout } from '../../platform/git/worktree-list.js';
 import { quote } from '../../platform/process/shell.js';
 import { unique } from '../../platform/text/lists.js';
 import type { Config } from '../../records/config/schema.js';
-
-/** A landing moves the files of the user's checkout, and not what is installed or checked out beside them. */
 
 const INSTALLS: Record<string, string> = {
   'package-lock.json': 'npm install',

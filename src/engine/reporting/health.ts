@@ -1,5 +1,3 @@
-import type { Flake } from '../../records/work/gate-results.js';
-import { flakyGates } from '../../records/work/gate-results.js';
 /** What `status` gives: how things stand, one verdict, what is wrong, and what to do about it. */
 
 import { lockOwner } from '../../platform/disk/lock.js';
@@ -12,6 +10,8 @@ import { findDeadlocks } from '../../records/claims/waiting.js';
 import { HUMAN, lockPath } from '../../records/project.js';
 import { cyclesAmong } from '../../records/tasks/graph.js';
 import { keepsClaim, keepsClaims } from '../../records/tasks/holding.js';
+import type { Flake } from '../../records/work/gate-results.js';
+import { flakyGates } from '../../records/work/gate-results.js';
 import type { Host } from '../rules/feature.js';
 import type { Attention, Snapshot } from '../rules/snapshot.js';
 import { allowedSilence } from '../rules/supervise.js';

@@ -1,3 +1,5 @@
+/** All that the reconciler can do. */
+
 import type { Claim } from '../../records/claims/table.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Entry } from '../../records/work/queue.js';
@@ -12,8 +14,6 @@ import type { RunState } from '../runs/state.js';
 import type { Target } from '../worktrees/target.js';
 import type { FeatureAction } from './feature.js';
 import type { Alert } from './snapshot.js';
-
-/** All that the reconciler can do. */
 
 /** `task` is what the action is about, of which each has one at a time: a task's id, or a key with a slash in it. */
 export type Action = { task: string } & (

@@ -1,7 +1,6 @@
-import { listSome } from '../../platform/text/names.js';
 /** What a person who has left the swarm alone must be told. Nothing here reads the disk. */
 
-import { shortHash } from '../../platform/text/names.js';
+import { listSome, shortHash } from '../../platform/text/names.js';
 import { isReady } from '../../records/tasks/graph.js';
 import { describeProblem } from '../../records/tasks/problems.js';
 import { overrunOf } from './budgets.js';

@@ -1,3 +1,5 @@
+/** The rules for a task that has no run. Nothing here reads the disk. */
+
 import { isRemote } from '../../records/claims/rules.js';
 import type { Backlog } from '../../records/tasks/backlog.js';
 import { awaitsConsent } from '../../records/tasks/consent.js';
@@ -16,8 +18,6 @@ import { landsAfter, lostNeed } from './ahead.js';
 import type { Snapshot } from './snapshot.js';
 import { taskOfWork } from './snapshot.js';
 import { newBlocker } from './supervise.js';
-
-/** The rules for a task that has no run. Nothing here reads the disk. */
 
 /** Work on its way into the queue, out of it, or to be cleared away. */
 export function nextForWork(snapshot: Snapshot, id: string, entry: Entry | undefined): Action | undefined {

@@ -1,3 +1,5 @@
+/** The reconciler's rules. A snapshot and the time go in, and at most one action for each task comes out. */
+
 import { hasEnded } from '../runs/state.js';
 import { SHELL } from '../runtimes/registry.js';
 import type { Action } from './actions.js';
@@ -10,8 +12,6 @@ import type { Activity, FeatureRules } from './feature.js';
 import { dueTurns, isQueueFull, nextInParallel, nextLanding, oneRound } from './landing.js';
 import type { Snapshot } from './snapshot.js';
 import { nextForRun, wake } from './supervise.js';
-
-/** The reconciler's rules. A snapshot and the time go in, and at most one action for each task comes out. */
 
 export interface Decision {
   actions: Action[];

@@ -1,3 +1,5 @@
+/** The Feature seam. The engine names no feature: it is handed a list of these, and asks each of them. */
+
 import type { Tolerance } from '../../platform/errors.js';
 import { DroverError } from '../../platform/errors.js';
 import type { Config } from '../../records/config/schema.js';
@@ -12,8 +14,6 @@ import type { Target } from '../worktrees/target.js';
 import type { Action, Reach } from './actions.js';
 import type { Clock } from './clock.js';
 import type { Attention, Snapshot } from './snapshot.js';
-
-/** The Feature seam. The engine names no feature: it is handed a list of these, and asks each of them. */
 
 export interface Feature extends RunHooks {
   /** Reads the feature's own files. Gives nothing where the project does not use the feature. */

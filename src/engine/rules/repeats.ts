@@ -1,11 +1,11 @@
-import type { Action } from './actions.js';
-import { batchOf, nameOf, QUEUE } from './actions.js';
-import type { Snapshot } from './snapshot.js';
-
 /**
  * Finds actions that get nowhere. A subject that is acted on without a rest, and keeps coming back to the same state,
  * would be acted on for ever: by one action that changes nothing, or by two that undo each other.
  */
+
+import type { Action } from './actions.js';
+import { batchOf, nameOf, QUEUE } from './actions.js';
+import type { Snapshot } from './snapshot.js';
 
 export const MOST_REPEATS = 5;
 

@@ -1,3 +1,5 @@
+/** Tells a person what an agent was not allowed to do, and how to allow it. */
+
 import { quote } from '../../platform/process/shell.js';
 import { unique } from '../../platform/text/lists.js';
 import { listSome } from '../../platform/text/names.js';
@@ -11,8 +13,6 @@ import { commandsFor } from '../runtimes/permissions.js';
 import { runtimeOfRun, settingsOf } from '../runtimes/registry.js';
 import type { RunState } from './state.js';
 import { readTranscript } from './state.js';
-
-/** Tells a person what an agent was not allowed to do, and how to allow it. */
 
 const MOST_SHOWN = 10;
 

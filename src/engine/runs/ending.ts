@@ -49,7 +49,7 @@ export function endingOf(root: string, state: RunState, task: Task | undefined):
   if (verdict.kind !== 'finished') return verdict;
 
   const remark = verdict.remark ?? unfinished?.words;
-  return unlessCorrected(runtime.waking ? { kind: 'unfinished', summary: WITHOUT_DONE, remark } : verdict);
+  return unlessCorrected(runtime.needsDone ? { kind: 'unfinished', summary: WITHOUT_DONE, remark } : verdict);
 }
 
 /** An answer, or a person's correction, may come just before an agent stops. Its work is then not finished. */

@@ -188,7 +188,7 @@ function sessionOf(root: string, state: RunState, hasSpoken: boolean): Work['ses
   const { sessionOf: find } = runtimeOfRun(run);
   const id = find && (session?.id ?? find(readLog(root, run.id, WHOLE_LOG_BYTES)));
   const [used, earlier] = [usageOf(root, state), run.resumed?.usage ?? {}];
-  if (id === undefined || !(hasSpoken || used.output_tokens)) return run.resumed;
+  if (id === undefined || !(hasSpoken || run.acp || used.output_tokens)) return run.resumed;
 
   const total = (key: 'cost_usd' | 'input_tokens' | 'output_tokens'): number => sum([used[key], earlier[key]]);
   return {

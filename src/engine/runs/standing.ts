@@ -1,15 +1,15 @@
-import { pathOf } from '../../platform/git/worktrees.js';
-import { branchPrefix } from '../../records/config/places.js';
-import { worktreesOf } from '../worktrees/worktree-paths.js';
 /** An agent that was spawned without a task: where it works, and how it ends. */
 
 import type { Place } from '../../platform/git/worktrees.js';
+import { pathOf } from '../../platform/git/worktrees.js';
+import { branchPrefix } from '../../records/config/places.js';
 import { notify } from '../../records/mail/send.js';
 import { type Context, DROVER, HUMAN } from '../../records/project.js';
 import { readBacklog } from '../../records/tasks/backlog.js';
 import { withTasksLock } from '../../records/tasks/stored/store.js';
 import type { Run } from '../../records/work/runs.js';
 import { applyLocked } from '../lifecycle/apply.js';
+import { worktreesOf } from '../worktrees/worktree-paths.js';
 import { recordEnd } from './settle.js';
 import { observeRun, type RunState } from './state.js';
 import { endRun } from './stop.js';

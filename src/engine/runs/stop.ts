@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { signalFamily } from '../../platform/process/supervised.js';
 import { sleep } from '../../platform/time.js';
 import { type Run, runFolder, type Signal, writeSignal } from '../../records/work/runs.js';
@@ -9,7 +10,9 @@ export const STOP_GRACE_MS = 5000;
 /** The reason is stored first, so that the exit is not mistaken for a crash, or for success. */
 export function stopRun(root: string, run: Run, why: Signal<'stop'>): void {
   writeSignal(root, run.id, 'stop', why);
-  signalFamily(runFolder(root, run.id), run.process, 'SIGTERM');
+  // The ACP client sees that file and cancels the turn, which a signal to the agent would cut short.
+  const isClientRunning = run.acp && (run.setup_mark === undefined || existsSync(run.setup_mark));
+  if (!isClientRunning) signalFamily(runFolder(root, run.id), run.process, 'SIGTERM');
 }
 
 export function killRun(root: string, run: Run): void {

@@ -68,6 +68,7 @@ const PROVIDER_VARIABLES: Record<string, string[]> = {
 
 export const claude: Runtime = {
   isModel: true,
+  needsDone: true,
   variables: (account) => [
     ...['ANTHROPIC_*', 'CLAUDE_*', 'DISABLE_*', 'MAX_*', 'BASH_*', 'MCP_*', 'OTEL_*', 'IS_SANDBOX', 'API_TIMEOUT_MS'],
     ...providerVariables(account),

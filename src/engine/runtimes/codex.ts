@@ -51,6 +51,7 @@ const PLANS_FOLDERS = [
 
 export const codex: Runtime = {
   isModel: true,
+  needsDone: true,
   hasSandbox: true,
   variables,
   overridingKey,

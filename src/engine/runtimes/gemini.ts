@@ -26,6 +26,7 @@ const EXIT_MEANINGS: Record<number, string> = { 41: 'not logged in', 145: '401',
 
 export const gemini: Runtime = {
   isModel: true,
+  needsDone: true,
   variables: () => ['GEMINI_*', 'GOOGLE_*', 'CLOUDSDK_*'],
   denials,
   launch,

@@ -33,6 +33,7 @@ const CLOUD_VARIABLES = { 'amazon-bedrock': ['AWS_*'], 'google-vertex': ['GOOGLE
 
 export const opencode: Runtime = {
   isModel: true,
+  needsDone: true,
   variables,
   denials,
   launch,

@@ -31,7 +31,18 @@ export interface Launch {
   firstMessage?: string;
   /** The id of the runtime's session to resume. */
   session?: string;
+  /** What that session has used so far. */
+  usedBefore?: Usage;
+  /** Some artifacts are hidden from the task. */
+  hides: boolean;
   dollarsLeft?: number;
+}
+
+export interface Launched {
+  command: string[];
+  /** A program of ours that starts the command, which follows these words. */
+  via?: string[];
+  env?: Environment;
 }
 
 /** A problem that any task would hit, so no attempt is spent. `limited` ends by itself, and `unavailable` needs a person. */
@@ -67,7 +78,9 @@ export type Waking =
 export interface Runtime {
   /** A model must explain itself when it changes nothing, and can resolve a conflict. A command just runs again. */
   isModel: boolean;
-  launch: (launch: Launch) => { command: string[]; env?: Environment };
+  launch: (launch: Launch) => Launched;
+  /** Its exit says only that a turn has ended, so its agent must finish with `done`. */
+  needsDone?: true;
   /** The environment variables that the program needs, secret or not. Absent for a plain command. */
   variables?: (account: Account) => string[];
   /** The variable whose API key a headless run would be billed to, although the user has a subscription. */
@@ -87,7 +100,7 @@ export interface Runtime {
   /** Reads usage from a log or transcript. `earlier` is what the session had used before it was resumed. */
   usage?: (log: string, earlier: Usage) => Usage;
   sessionOf?: (log: string) => string | undefined;
-  /** Only an agent CLI has this. Its exit says only that a turn has ended, so its agent must finish with `done`. */
+  /** Only a CLI that has an interface for a terminal has this. */
   waking?: Waking;
 }
 

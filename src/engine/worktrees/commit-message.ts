@@ -1,3 +1,5 @@
+/** The messages of the commits that drover makes by itself, which must satisfy the repository's commit-msg hook. */
+
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { commonFolderOf } from '../../platform/disk/checkout.js';
@@ -8,7 +10,6 @@ import { unique } from '../../platform/text/lists.js';
 import { oneLine, printable } from '../../platform/text/terminal.js';
 import { record } from '../../records/events/events.js';
 import type { Engine } from '../engine.js';
-/** The messages of the commits that drover makes by itself, which must satisfy the repository's commit-msg hook. */
 
 export interface Draft {
   task: string;

@@ -1,8 +1,9 @@
+/** What a path into another checkout of the repository is in one worktree. */
+
 import { existsSync } from 'node:fs';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import { isBare, realPathOf, worktreeHolding } from '../../platform/disk/checkout.js';
-/** What a path into another checkout of the repository is in one worktree. */
 
 /** Undefined for a path in no other checkout, and for tools that are installed in one: in a hidden folder or a Python's. */
 export function counterpartOf(path: string, { top, commonFolder }: Checkout): string | undefined {

@@ -1,9 +1,9 @@
+/** The commit on which a task starts ahead: the target with the submitted work of its needs. */
+
 import { git, isAncestor, tryGit } from '../../platform/git/git.js';
 import { commitTree, mergeTrees, treeOf } from '../../platform/git/trees.js';
 import type { Entry } from '../../records/work/queue.js';
 import { basesOf, withRemovedCommits } from './pin.js';
-
-/** The commit on which a task starts ahead: the target with the submitted work of its needs. */
 
 /** Gives the entry that conflicts, if one does. Each entry brings only its own changes, as it will when it lands. */
 export async function layFoundation(

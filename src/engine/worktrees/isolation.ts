@@ -1,3 +1,5 @@
+/** Keeps what runs in a worktree from finding the code of the user's checkout in place of its own. */
+
 import { existsSync } from 'node:fs';
 import { delimiter } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
@@ -5,8 +7,6 @@ import type { Environment } from '../../platform/process/shell.js';
 import type { Config } from '../../records/config/schema.js';
 import { counterpartOf } from './counterpart.js';
 import { lendPython } from './python.js';
-
-/** Keeps what runs in a worktree from finding the code of the user's checkout in place of its own. */
 
 const SEARCH_PATH = /PATH$|^(PERL5|RUBY)LIB$/;
 

@@ -1,3 +1,8 @@
+/**
+ * How a commit stands to the target: which of its ancestors came from there, and what it changes. A user may have
+ * taken some of those ancestors off the target since, and a plain merge would bring them back.
+ */
+
 import { DroverError } from '../../platform/errors.js';
 import { changedPaths, git, isAncestor, tryGit } from '../../platform/git/git.js';
 import { mergeTrees, scratchCommit } from '../../platform/git/trees.js';
@@ -5,11 +10,6 @@ import type { Pin } from '../../records/work/queue.js';
 import type { Work } from '../../records/work/work.js';
 import type { Target } from './target.js';
 import { targetTip } from './target.js';
-
-/**
- * How a commit stands to the target: which of its ancestors came from there, and what it changes. A user may have
- * taken some of those ancestors off the target since, and a plain merge would bring them back.
- */
 
 /** What is known of where some work came from. */
 export interface Origin {

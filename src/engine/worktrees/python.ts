@@ -1,3 +1,8 @@
+/**
+ * Lends the user's Python environments to a worktree. The worktree gets a thin environment of its own that sees the
+ * user's packages, so nothing is installed twice, and what a setup installs never changes the user's environment.
+ */
+
 import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, realpathSync, symlinkSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
@@ -8,11 +13,6 @@ import type { Environment } from '../../platform/process/shell.js';
 import type { Config } from '../../records/config/schema.js';
 import { livePath } from '../../records/project.js';
 import { isVenv } from './counterpart.js';
-
-/**
- * Lends the user's Python environments to a worktree. The worktree gets a thin environment of its own that sees the
- * user's packages, so nothing is installed twice, and what a setup installs never changes the user's environment.
- */
 
 const VENV_NAMES = ['.venv', 'venv', 'env'];
 /** These tools make and fill the environment beside their lock file by themselves. */

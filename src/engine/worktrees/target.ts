@@ -1,3 +1,5 @@
+/** The branch that work lands on, and where it stands. */
+
 import { join } from 'node:path';
 import { commonFolderOf } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
@@ -9,8 +11,6 @@ import type { Graph } from '../../records/tasks/graph.js';
 import { ancestorsOf, collectorOf } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import type { Engine } from '../engine.js';
-
-/** The branch that work lands on, and where it stands. */
 
 export interface Target extends Pick<Config['land'], 'mode' | 'remote' | 'approve' | 'squash' | 'linear'> {
   branch: string;

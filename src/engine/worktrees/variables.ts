@@ -7,7 +7,7 @@ import { neutralEnvironment } from '../../platform/process/shell.js';
 import { GITHUB_TOKEN_VARIABLES, isSecretVariable } from '../../platform/text/secrets.js';
 import type { Config } from '../../records/config/schema.js';
 import { ownCredentials } from '../../records/config/services.js';
-import { kindOf, runtimeNamed, settingsOf } from '../runtimes/registry.js';
+import { runtimeIn, settingsOf } from '../runtimes/registry.js';
 import type { Account } from '../runtimes/runtime.js';
 
 const EVERYDAY =
@@ -24,7 +24,7 @@ const EVERYDAY =
 export function variablesFor(root: string, config: Config, runtime: string, userEnv: Environment): Environment {
   const account = accountOf(root, config, runtime, userEnv);
   const { env, settings } = account;
-  const needed = runtimeNamed(kindOf(config, runtime)).variables?.(account);
+  const needed = runtimeIn(config, runtime).variables?.(account);
   const listed = [
     ...config.env.pass,
     ...(settings.env ?? []),

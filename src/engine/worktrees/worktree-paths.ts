@@ -1,3 +1,5 @@
+/** Where a project's worktrees and branches are. */
+
 import { join } from 'node:path';
 import type { Checkout } from '../../platform/disk/checkout.js';
 import type { Place, Worktrees } from '../../platform/git/worktrees.js';
@@ -7,7 +9,6 @@ import { branchPrefix, worktreesFolder } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
 import { DROVER, lockPath } from '../../records/project.js';
 import { readWork } from '../../records/work/work.js';
-/** Where a project's worktrees and branches are. */
 
 export function worktreesOf(root: string): Worktrees {
   const warn = (text: string): void => record({ root, actor: DROVER }, { type: 'hook.failed', text });

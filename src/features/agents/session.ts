@@ -97,9 +97,9 @@ export async function endSession(session: Session): Promise<void> {
   await releaseClaims(session, ({ agent, note, task }) => agent === actor && note === EDIT_NOTE && task === undefined);
 }
 
-/** Reminds an interface once that it has not finished. A headless run exits, and is resumed with its reminder. */
-function reminder(root: string, { id, task, pane }: Run, words: string | undefined): string | undefined {
-  if (!pane || !task) return undefined;
+/** Reminds an interface or an ACP agent once that it has not finished. A headless CLI exits, and is resumed with its reminder. */
+function reminder(root: string, { id, task, pane, acp }: Run, words: string | undefined): string | undefined {
+  if (!(pane || acp) || !task) return undefined;
 
   const { finish, handoff, reminded } = readSignals(root, id);
   if (finish || handoff || readTask(root, task)?.status !== 'in_progress') return undefined;

@@ -1,4 +1,3 @@
-import { pathOf } from '../../platform/git/worktrees.js';
 /** `agent spawn`: one agent in a tmux window, on a task or free to find its own. */
 
 import { existsSync } from 'node:fs';
@@ -23,7 +22,7 @@ import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
 import { removeFile } from '../../platform/disk/files.js';
 import { lockOwner, withLock } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
-import { ensureWorktree } from '../../platform/git/worktrees.js';
+import { ensureWorktree, pathOf } from '../../platform/git/worktrees.js';
 import { readLogTail } from '../../platform/process/supervised.js';
 import { requireSupportedSystem } from '../../platform/requirements.js';
 import { oneLine } from '../../platform/text/terminal.js';

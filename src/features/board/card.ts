@@ -1,4 +1,3 @@
-import type { Findings } from '../../records/work/queue.js';
 /** Everything about one task, for when its card is opened. */
 
 import { latestGate } from '../../engine/gates/run.js';
@@ -9,6 +8,7 @@ import { readEvents } from '../../records/events/events.js';
 import { readTask } from '../../records/tasks/backlog.js';
 import { taskExists } from '../../records/tasks/stored/task-file.js';
 import { detailTask, type TaskDetail } from '../../records/tasks/view.js';
+import type { Findings } from '../../records/work/queue.js';
 import { readEntry, readProgress } from '../../records/work/queue.js';
 import { locate } from '../../records/workspace/repos.js';
 import { diffOfTask } from '../history/diff.js';

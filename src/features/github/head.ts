@@ -1,4 +1,3 @@
-import { branchPrefix } from '../../records/config/places.js';
 /** A pull request's branch: the submitted work with the target merged in. It only ever moves forward. */
 
 import type { Candidate } from '../../engine/queue/admit.js';
@@ -11,6 +10,7 @@ import { git, isAncestor, resolveCommit } from '../../platform/git/git.js';
 import { commitTree, mergeTrees, treeOf } from '../../platform/git/trees.js';
 import { listSome, toSafeName } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
+import { branchPrefix } from '../../records/config/places.js';
 import type { Config } from '../../records/config/schema.js';
 import { type Pull, readPull, writePull } from '../../records/work/pulls.js';
 

@@ -1,3 +1,5 @@
+/** Notices that a file which an agent has just claimed is older in its worktree than on the target. */
+
 import { readTarget } from '../../engine/worktrees/target.js';
 import { commonFolderOf, worktreeHolding } from '../../platform/disk/checkout.js';
 import { tryGit } from '../../platform/git/git.js';
@@ -5,8 +7,6 @@ import { patternCovers } from '../../platform/globs/overlap.js';
 import { listSome } from '../../platform/text/names.js';
 import { diskOf } from '../../records/claims/paths.js';
 import { readConfig } from '../../records/config/config.js';
-
-/** Notices that a file which an agent has just claimed is older in its worktree than on the target. */
 
 /** What the agent must do before it edits these paths, if they have changed on the target. */
 export async function adviseMerge(

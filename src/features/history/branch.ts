@@ -1,4 +1,3 @@
-import { historyRef } from '../../records/config/places.js';
 /** The branch that holds the history of `.plans/`. */
 
 import { createHash } from 'node:crypto';
@@ -6,6 +5,7 @@ import { importCommits } from '../../platform/git/fast-import.js';
 import { gitList } from '../../platform/git/git.js';
 import { readTree } from '../../platform/git/trees.js';
 import { oneLine } from '../../platform/text/terminal.js';
+import { historyRef } from '../../records/config/places.js';
 import type { Commit } from './accounts.js';
 import { isExchanged } from './files.js';
 

@@ -1,9 +1,9 @@
-import { historyBranch } from '../../records/config/places.js';
 /** When the reconciler writes history: soon after a change, never in its way, and once more before it leaves. */
 
 import type { Feature, Service } from '../../engine/rules/feature.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { toDroverError } from '../../platform/errors.js';
+import { historyBranch } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
 import { DROVER } from '../../records/project.js';
 import { type HistoryWriter, openHistory } from './historian.js';

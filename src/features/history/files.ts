@@ -1,10 +1,10 @@
-import { CHANGED_NOTE } from '../../records/claims/rules.js';
 /** Which coordination files have a history, and what of each goes into it. */
 
 import { lstatSync, readFileSync, type Stats } from 'node:fs';
 import { join } from 'node:path';
 import { listFolder, unlessMissing } from '../../platform/disk/files.js';
 import { redact } from '../../platform/text/secrets.js';
+import { CHANGED_NOTE } from '../../records/claims/rules.js';
 import { readMessage } from '../../records/mail/message.js';
 import { CLAIMS_FILE } from '../../records/project.js';
 import { readTaskFile } from '../../records/tasks/stored/task-file.js';

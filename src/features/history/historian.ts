@@ -1,4 +1,3 @@
-import { historyRef } from '../../records/config/places.js';
 /**
  * Commits the coordination files. Versions are noted as they pass and written a batch at a time. If the process dies
  * in between, the next one finds the same events and the last version of each file, so only detail is lost.
@@ -10,6 +9,7 @@ import { git, isAncestor, resolveCommit, tryGit } from '../../platform/git/git.j
 import { readTree } from '../../platform/git/trees.js';
 import { isoTime } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
+import { historyRef } from '../../records/config/places.js';
 import type { Cursor, Event } from '../../records/events/events.js';
 import { cursorAtEnd, loadCursor, readNewEvents, saveCursor } from '../../records/events/events.js';
 import { CLAIMS_FILE, DROVER, lockPath } from '../../records/project.js';

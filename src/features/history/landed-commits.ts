@@ -1,6 +1,7 @@
+/** Finds a task's work on the target, also after a rebase has given its commits other ids. */
+
 import { git, gitList, isAncestor, resolveCommit } from '../../platform/git/git.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-/** Finds a task's work on the target, also after a rebase has given its commits other ids. */
 
 /** The target went from `from` to `to` by the task's change. */
 export interface LandedChange {

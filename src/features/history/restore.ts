@@ -1,10 +1,10 @@
-import { historyRef } from '../../records/config/places.js';
 /** Brings `.plans/` back from its history, after `git clean -fdx` or in a fresh clone. */
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { git, resolveCommit } from '../../platform/git/git.js';
 import { readTree, withScratchFolder } from '../../platform/git/trees.js';
+import { historyRef } from '../../records/config/places.js';
 import { CONFIG_FILE } from '../../records/project.js';
 import { hasHistory } from './files.js';
 

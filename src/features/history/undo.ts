@@ -1,23 +1,21 @@
-import { fitMessage } from '../../engine/worktrees/commit-message.js';
-import { userCheckout } from '../../platform/git/worktree-list.js';
-import { unique } from '../../platform/text/lists.js';
-import { toSafeName } from '../../platform/text/names.js';
-import { branchPrefix, historyBranch, historyRef } from '../../records/config/places.js';
-import { changesOnTarget } from './landed-commits.js';
 /** Three ways back: revert what landed, bring a removed worktree back, or restore an earlier task file. */
 
 import type { Engine } from '../../engine/engine.js';
 import { apply, applyLocked } from '../../engine/lifecycle/apply.js';
 import { addBranch } from '../../engine/queue/branches.js';
 import { withTrailers } from '../../engine/runs/submitting/attribution.js';
+import { fitMessage } from '../../engine/worktrees/commit-message.js';
 import { projectTarget, targetTip } from '../../engine/worktrees/target.js';
 import { placeOf, worktreePath, worktreesOf } from '../../engine/worktrees/worktree-paths.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit, tryGit } from '../../platform/git/git.js';
 import { commitTree, mergeTrees, scratchCommit } from '../../platform/git/trees.js';
+import { userCheckout } from '../../platform/git/worktree-list.js';
 import { ensureWorktree } from '../../platform/git/worktrees.js';
-import { listSome, shortHash } from '../../platform/text/names.js';
+import { unique } from '../../platform/text/lists.js';
+import { listSome, shortHash, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
+import { branchPrefix, historyBranch, historyRef } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
 import { DROVER, HUMAN } from '../../records/project.js';
 import { familyOf } from '../../records/tasks/archive.js';
@@ -28,6 +26,7 @@ import { refuseInvalid, taskFileName } from '../../records/tasks/stored/task-fil
 import { readWork } from '../../records/work/work.js';
 import { pointInHistory } from './diff.js';
 import { bringHistoryUpToDate } from './historian.js';
+import { changesOnTarget } from './landed-commits.js';
 import { writeFilesFrom } from './restore.js';
 
 export type Undone =

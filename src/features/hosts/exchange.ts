@@ -1,4 +1,3 @@
-import { historyRef } from '../../records/config/places.js';
 /**
  * One exchange with the remote: fetch, merge the plans, revise the leases, and push both at once.
  *
@@ -11,6 +10,7 @@ import { type Tips, type Try, untilPushed } from '../../bridges/remote/transport
 import type { Engine } from '../../engine/engine.js';
 import { listSome } from '../../platform/text/names.js';
 import { isoTime } from '../../platform/time.js';
+import { historyRef } from '../../records/config/places.js';
 import { logLength, record } from '../../records/events/events.js';
 import { type Ledger, leasedTo, leaseOn } from '../../records/hosts/ledger.js';
 import { readView, updateView, type View } from '../../records/hosts/view.js';

@@ -1,4 +1,3 @@
-import { isWhole } from '../../platform/git/worktree-list.js';
 /** Unlanded work on the remote, under `refs/drover/work/`, from which another machine can go on. */
 
 import { fetchFrom } from '../../bridges/remote/transport.js';
@@ -15,6 +14,7 @@ import { git, resolveCommit } from '../../platform/git/git.js';
 import { snapshot as treeOfFiles, uncommittedPaths } from '../../platform/git/provided-files.js';
 import { rescue } from '../../platform/git/rescue.js';
 import { commitTree, treeOf } from '../../platform/git/trees.js';
+import { isWhole } from '../../platform/git/worktree-list.js';
 import { ownCheckout } from '../../platform/git/worktrees.js';
 import { toSafeName } from '../../platform/text/names.js';
 import { acquireClaims } from '../../records/claims/claims.js';

@@ -1,4 +1,3 @@
-import { historyRef } from '../../records/config/places.js';
 /** `drover sync`: one exchange by command, and a person's choice in a conflict. */
 
 import { join } from 'node:path';
@@ -9,6 +8,7 @@ import { rewriteText } from '../../platform/disk/text-file.js';
 import { DroverError, inFile } from '../../platform/errors.js';
 import { readConfig } from '../../records/config/config.js';
 import { requireConsentFrom } from '../../records/config/consent.js';
+import { historyRef } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
 import { otherVersion, readConflicts, removeConflict } from '../../records/hosts/conflicts.js';
 import { CONFIG_FILE, type Context, requirePerson } from '../../records/project.js';

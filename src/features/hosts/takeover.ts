@@ -1,4 +1,3 @@
-import { historyRef } from '../../records/config/places.js';
 /** Handles expired leases: recording a dead machine's landing, and giving up tasks that this machine has lost. */
 
 import type { Engine } from '../../engine/engine.js';
@@ -12,6 +11,7 @@ import { parseMarkdown } from '../../platform/text/front-matter.js';
 import { unique } from '../../platform/text/lists.js';
 import { releaseClaims } from '../../records/claims/claims.js';
 import { isRemote } from '../../records/claims/rules.js';
+import { historyRef } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
 import { type Ledger, leasedTo, leaseOn } from '../../records/hosts/ledger.js';
 import type { View } from '../../records/hosts/view.js';

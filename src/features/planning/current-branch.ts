@@ -1,3 +1,5 @@
+/** For a plan about the branch that the user is on, such as `review`: that branch, and its commits that are new. */
+
 import { projectTarget } from '../../engine/worktrees/target.js';
 import { checkoutAt, commonFolderOf, worktreeHolding } from '../../platform/disk/checkout.js';
 import { DroverError } from '../../platform/errors.js';
@@ -9,8 +11,6 @@ import { isInitialized } from '../../records/project.js';
 import { readBacklog, readTask } from '../../records/tasks/backlog.js';
 import { descendantsOf, isFinished } from '../../records/tasks/graph.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-
-/** For a plan about the branch that the user is on, such as `review`: that branch, and its commits that are new. */
 
 /** With nothing to compare a branch with, this many of its last commits count as new. */
 const LATEST_COMMITS = 5;

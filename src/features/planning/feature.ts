@@ -1,3 +1,5 @@
+/** A planner's plan is checked before its task is done. */
+
 import { join } from 'node:path';
 import type { Shortfall } from '../../engine/engine.js';
 import type { Feature } from '../../engine/rules/feature.js';
@@ -10,8 +12,6 @@ import type { Terms } from '../../records/work/work.js';
 import { checkPlan } from './check.js';
 import { isSerious } from './findings.js';
 import { loadPlan } from './load.js';
-
-/** A planner's plan is checked before its task is done. */
 
 export const PLAN_ARTIFACT = 'plan.md';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import * as v from 'valibot';
 import { observe } from '../../engine/reconciler/observe.js';
 import { refreshStatusFile } from '../../engine/reporting/status-file.js';
-import { detectRuntime, SHELL } from '../../engine/runtimes/registry.js';
+import { installedRuntimes, programIn, SHELL } from '../../engine/runtimes/registry.js';
 import { commonFolderOf, notePrimary, worktreeHolding } from '../../platform/disk/checkout.js';
 import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
@@ -145,7 +145,7 @@ function chooseConfig(
     gates: Object.keys(gates).length > 0 ? gates : undefined,
     jobs: 4,
     attempts: 3,
-    runtime: detectRuntime(env),
+    runtime: installedRuntimes(env)[0],
     worktree: setup === undefined ? undefined : { setup },
   };
   if (Object.keys(defaults).length > 0) requireConsentFrom(root, v.parse(ConfigSchema, chosen));
@@ -188,16 +188,13 @@ async function suggestionsFor(
   ];
 }
 
-async function warningsFor(
-  root: string,
-  { gates, runtime, runtimes, target, unapproved }: Config,
-  env: Environment,
-): Promise<string[]> {
+async function warningsFor(root: string, config: Config, env: Environment): Promise<string[]> {
+  const { gates, runtime, runtimes, target, unapproved } = config;
   if (unapproved) return ['The commands in its config are not in force until this machine agrees to them.'];
 
   const warnings: string[] = [];
   if (Object.keys(gates).length === 0) warnings.push(NO_GATE_WARNING);
-  if (runtime !== SHELL && !runtimes[runtime]?.command && !findProgram(runtime, env)) {
+  if (runtime !== SHELL && !runtimes[runtime]?.command && !findProgram(programIn(config, runtime), env, [root])) {
     warnings.push(`${runtime} is not on PATH. Until it is, only tasks with a \`run\` command can start.`);
   }
   if (!(await resolveCommit(root, `refs/heads/${target}`)))

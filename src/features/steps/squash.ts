@@ -1,14 +1,14 @@
-import { worktreeOn } from '../../platform/git/worktree-list.js';
-import { isNamedAs } from '../../records/config/places.js';
 /** The two ways to end an ephemeral plan: one note in place of its steps, or nothing at all. */
 
 import { applyLocked } from '../../engine/lifecycle/apply.js';
 import { removeFolder } from '../../platform/disk/files.js';
 import { DroverError } from '../../platform/errors.js';
 import { git, resolveCommit } from '../../platform/git/git.js';
+import { worktreeOn } from '../../platform/git/worktree-list.js';
 import { unique } from '../../platform/text/lists.js';
 import { plural, toSafeName } from '../../platform/text/names.js';
 import { oneLine } from '../../platform/text/terminal.js';
+import { isNamedAs } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
 import type { Context } from '../../records/project.js';
 import { type Backlog, readBacklog, requireTask } from '../../records/tasks/backlog.js';

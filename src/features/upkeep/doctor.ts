@@ -10,8 +10,8 @@ import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { findPanes } from '../../engine/runs/panes.js';
 import { standingPlace } from '../../engine/runs/standing.js';
 import { hasEnded } from '../../engine/runs/state.js';
-import { kindOf, SHELL, settingsOf, withFallbacks } from '../../engine/runtimes/registry.js';
-import { programOf, sum } from '../../engine/runtimes/runtime.js';
+import { installedRuntimes, programIn, SHELL, settingsOf, withFallbacks } from '../../engine/runtimes/registry.js';
+import { sum } from '../../engine/runtimes/runtime.js';
 import { removeTaskWorktree } from '../../engine/worktrees/clean.js';
 import { repairWorktrees } from '../../engine/worktrees/repair.js';
 import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
@@ -94,11 +94,10 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
   const [gitVersion = '', tmuxVersion] = await Promise.all([versionOf('git', '--version'), versionOf('tmux', '-V')]);
 
   const checkRuntime = async (name: string): Promise<Diagnosis> => {
-    const settings = settingsOf(config, name);
-    const [first = ''] = programOf(settings, kindOf(config, name));
-    const program = typeof settings.command === 'string' ? (first.split(' ')[0] ?? '') : first;
+    const { command, acp } = settingsOf(config, name);
+    const program = programIn(config, name);
     // A custom command may not know --version, and might begin its work instead.
-    const found = settings.command ? findProgram(program, env, [root]) : await versionOf(program, '--version');
+    const found = (command ?? acp) ? findProgram(program, env, [root]) : await versionOf(program, '--version');
     if (found !== undefined) return { check: name, status: 'ok', detail: found };
 
     const hint = 'Install it, or choose another runtime.';
@@ -109,6 +108,7 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
     (name) => name !== SHELL,
   );
   const runtimes = names.map(checkRuntime);
+  const others = installedRuntimes(env).filter((name) => !names.includes(name));
 
   const hasTarget = (await resolveCommit(root, `refs/heads/${config.target}`)) !== undefined;
   const gates = Object.keys(config.gates);
@@ -120,6 +120,7 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
       ? checkVersion('tmux', tmuxVersion, withoutTmux)
       : { check: 'tmux', status: withoutTmux, detail: 'not found; only --tmux and agent spawn need it' },
     ...(await Promise.all(runtimes)),
+    ...(others.length > 0 ? [{ check: 'other agents', status: 'ok' as const, detail: others.join(', ') }] : []),
     hasTarget
       ? { check: 'target', status: 'ok', detail: config.target }
       : { check: 'target', status: 'problem', detail: `${config.target} has no commits`, hint: NO_TARGET_HINT },

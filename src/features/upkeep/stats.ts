@@ -1,9 +1,9 @@
-import { unique } from '../../platform/text/lists.js';
 /** Cost, cycle time and first-pass rate, from the event log. */
 
 import { basename } from 'node:path';
 import type { Charge } from '../../engine/reconciler/spending.js';
 import { sum } from '../../engine/runtimes/runtime.js';
+import { unique } from '../../platform/text/lists.js';
 import { compareText } from '../../platform/text/names.js';
 import { type Event, readEvents } from '../../records/events/events.js';
 import { HUMAN } from '../../records/project.js';

@@ -1,9 +1,9 @@
-import { quote } from '../../platform/process/shell.js';
-import { unique } from '../../platform/text/lists.js';
 /** One `run` or `watch` over several repositories: a reconciler for each, in this process. */
 
 import type { Reconciling } from '../../engine/reconciler/loop.js';
 import { runToEnd, type Summary } from '../../engine/reconciler/run.js';
+import { quote } from '../../platform/process/shell.js';
+import { unique } from '../../platform/text/lists.js';
 import { readConfig } from '../../records/config/config.js';
 import type { Event } from '../../records/events/events.js';
 import { readBacklog } from '../../records/tasks/backlog.js';

@@ -1,4 +1,3 @@
-import { renderFindings } from './report.js';
 /** The board's wording, and the whole of it as plain text. */
 
 import type { Board, Card } from '../../features/board/board.js';
@@ -6,7 +5,7 @@ import type { OpenCard } from '../../features/board/card.js';
 import { plural } from '../../platform/text/names.js';
 import { indent, oneLine, paragraphs, table } from '../../platform/text/terminal.js';
 import { formatDuration } from '../../platform/time.js';
-import { renderAttention, renderBar } from './report.js';
+import { renderAttention, renderBar, renderFindings } from './report.js';
 
 const MOST_CARDS = 30;
 

@@ -1,11 +1,11 @@
+/** A worktree and git's record of it name each other by full paths, which a moved or renamed folder breaks. */
+
 import { readFileSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { checkoutAt, submodulePaths } from '../disk/checkout.js';
 import { listFolder, readIfPresent, removeFile, statOf, writeAtomic } from '../disk/files.js';
 import { gitFoldersOf, isWhole, topOf } from './worktree-list.js';
 import type { Worktrees } from './worktrees.js';
-
-/** A worktree and git's record of it name each other by full paths, which a moved or renamed folder breaks. */
 
 interface Broken {
   gitFolder: string;

@@ -1,10 +1,11 @@
+/** Which worktrees a repository has, read from git's own records of them. */
+
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import type { Checkout } from '../disk/checkout.js';
 import { branchOf, checkoutAt, commonFolderOf, isBare } from '../disk/checkout.js';
 import { listFolder, readIfPresent } from '../disk/files.js';
 import { gitList } from './git.js';
-/** Which worktrees a repository has, read from git's own records of them. */
 
 /** Written to the git folder of each of drover's worktrees once it is whole. Until then nobody has worked in it. */
 export const WHOLE_MARK = 'drover-whole';

@@ -1,7 +1,7 @@
+/** When the machine slept under a supervised command. Time asleep is neither work nor silence. */
+
 import { join } from 'node:path';
 import { readCache, readIfPresent, statOf, writeCache } from '../disk/files.js';
-
-/** When the machine slept under a supervised command. Time asleep is neither work nor silence. */
 
 /** From and to, in milliseconds. */
 export type Sleep = [from: number, to: number];

@@ -1,9 +1,8 @@
-import { worktreeHolding } from '../../platform/disk/checkout.js';
 /** Brings every spelling of a path to the one form that claims are compared in: from the top, with `/`. */
 
 import { existsSync, lstatSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, posix, relative, resolve } from 'node:path';
-import { commonFolderOf } from '../../platform/disk/checkout.js';
+import { commonFolderOf, worktreeHolding } from '../../platform/disk/checkout.js';
 import { readIfPresent, statOf, unlessMissing } from '../../platform/disk/files.js';
 import { DroverError, hasCode } from '../../platform/errors.js';
 import type { Disk } from '../../platform/globs/overlap.js';

@@ -1,3 +1,5 @@
+/** Where a project's worktrees go, and what its branches are called. */
+
 import { accessSync, constants } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
@@ -7,8 +9,6 @@ import { shortHash } from '../../platform/text/names.js';
 import { isInitialized } from '../project.js';
 import { readConfig } from './config.js';
 import type { Config } from './schema.js';
-
-/** Where a project's worktrees go, and what its branches are called. */
 
 const USUAL_PREFIX = 'drover/';
 /** git cannot have a branch `drover` beside branches under `drover/`. */

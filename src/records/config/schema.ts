@@ -36,6 +36,14 @@ const command = reading<string | string[], string | string[]>(
   },
 );
 
+const programWithArguments = reading<string | string[], string[]>(
+  'a program and its arguments, such as [goose, acp]',
+  (input) => {
+    const words = typeof input === 'string' && !/["']/.test(input) ? input.trim().split(/\s+/) : input;
+    return Array.isArray(words) && words[0] && words.every((word) => typeof word === 'string') ? words : undefined;
+  },
+);
+
 const amount = v.optional(
   reading<number, number>('a number above 0', (input) => {
     const number = Number(String(input).replace(/^\$/, ''));
@@ -60,6 +68,7 @@ const RuntimeSchema = v.strictObject({
   /** The runtime that it is a second account or set-up of. */
   like: v.optional(text),
   command: v.optional(command),
+  acp: v.optional(programWithArguments),
   args: v.optional(list),
   model: v.optional(text),
   allow: v.optional(list),

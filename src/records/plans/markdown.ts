@@ -1,4 +1,3 @@
-import { branchPrefix } from '../config/places.js';
 /** Turns the Markdown form of a plan into steps. */
 
 import { basename, extname, resolve } from 'node:path';
@@ -10,6 +9,7 @@ import { isSafeName, SAFE_NAME_RULE } from '../../platform/text/names.js';
 import { didYouMean } from '../../platform/text/suggest.js';
 import { paragraphs } from '../../platform/text/terminal.js';
 import { branchName, checkAt, flag, splitList, text } from '../../platform/text/values.js';
+import { branchPrefix } from '../config/places.js';
 import { findRole, unknownRole } from '../library/roles.js';
 import type { Fields } from '../tasks/stored/schema.js';
 import { FieldsSchema } from '../tasks/stored/schema.js';

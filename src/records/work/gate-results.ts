@@ -1,3 +1,5 @@
+/** What the gates have said of recent trees, and which gates have given two answers for one tree. */
+
 import * as v from 'valibot';
 import { readCache, writeCache } from '../../platform/disk/files.js';
 import { unique } from '../../platform/text/lists.js';
@@ -6,8 +8,6 @@ import { isoTime } from '../../platform/time.js';
 import { record } from '../events/events.js';
 import type { Context } from '../project.js';
 import { livePath } from '../project.js';
-
-/** What the gates have said of recent trees, and which gates have given two answers for one tree. */
 
 const ResultSchema = v.object({
   passed: v.boolean(),

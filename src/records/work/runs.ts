@@ -37,6 +37,8 @@ const RunSchema = v.object({
   runtime: v.string(),
   /** The runtime's `like`. */
   like: text,
+  /** The agent is driven through the Agent Client Protocol. */
+  acp: v.optional(v.boolean()),
   model: text,
   attempt: v.number(),
   started: v.string(),

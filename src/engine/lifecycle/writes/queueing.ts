@@ -1,3 +1,5 @@
+/** The writes of work on its way through the queue. */
+
 import { DroverError } from '../../../platform/errors.js';
 import { oneLine } from '../../../platform/text/terminal.js';
 import { isoTime } from '../../../platform/time.js';
@@ -10,8 +12,6 @@ import type { Planned, Situation, Write } from './situation.js';
 import { logMove, overwrittenStatus, workFor } from './situation.js';
 import type { RunEnd } from './working.js';
 import { ANOTHER_RUN } from './working.js';
-
-/** The writes of work on its way through the queue. */
 
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 5 * 60_000;

@@ -1,9 +1,9 @@
+/** The writes that bring a task's records back into line with each other, or with what was decided elsewhere. */
+
 import type { Fields, Status } from '../../../records/tasks/stored/schema.js';
 import type { Work } from '../../../records/work/work.js';
 import type { Planned, Situation, TaskState } from './situation.js';
 import { logMove } from './situation.js';
-
-/** The writes that bring a task's records back into line with each other, or with what was decided elsewhere. */
 
 type Correction = { changes: Fields & { status: Status }; reason: string };
 

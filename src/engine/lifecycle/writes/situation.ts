@@ -1,3 +1,5 @@
+/** All that is stored about one task, and the writes that can change it. */
+
 import type { DroverError } from '../../../platform/errors.js';
 import type { Agent } from '../../../records/agents/agents.js';
 import type { NewEvent } from '../../../records/events/events.js';
@@ -7,8 +9,6 @@ import { STATUSES } from '../../../records/tasks/stored/schema.js';
 import type { Entry } from '../../../records/work/queue.js';
 import type { Signal, Signals } from '../../../records/work/runs.js';
 import type { Work } from '../../../records/work/work.js';
-
-/** All that is stored about one task, and the writes that can change it. */
 
 export interface TaskState {
   id: string;

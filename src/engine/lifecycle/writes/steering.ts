@@ -1,3 +1,5 @@
+/** The writes by which a person, or a rule about other tasks, moves a task. */
+
 import { oneLine } from '../../../platform/text/terminal.js';
 import { renderValue } from '../../../platform/text/yaml-edit.js';
 import { HUMAN } from '../../../records/project.js';
@@ -6,8 +8,6 @@ import { limitsOf } from '../../../records/tasks/terms.js';
 import type { Terms } from '../../../records/work/work.js';
 import type { Planned, Situation, Write } from './situation.js';
 import { logMove } from './situation.js';
-
-/** The writes by which a person, or a rule about other tasks, moves a task. */
 
 /** With a `reason`, the move is logged. `changes` are other keys of the task, written with its status. */
 interface Move {

@@ -1,3 +1,5 @@
+/** The writes of a task that is being worked on, from its start to the end of its run. */
+
 import { DroverError } from '../../../platform/errors.js';
 import type { Message } from '../../../records/mail/message.js';
 import { HUMAN } from '../../../records/project.js';
@@ -6,8 +8,6 @@ import { limitsOf } from '../../../records/tasks/terms.js';
 import type { Terms, Work } from '../../../records/work/work.js';
 import type { Planned, Situation } from './situation.js';
 import { isUnderWay, overwrittenStatus, workFor } from './situation.js';
-
-/** The writes of a task that is being worked on, from its start to the end of its run. */
 
 /** The end of a run. The event is stale once the work record names another run. */
 export interface RunEnd {

@@ -1,3 +1,5 @@
+/** What tasks that have landed mean for one that starts: the commits to review, and notes on the same files. */
+
 import type { Disk } from '../../../platform/globs/overlap.js';
 import { patternCovers } from '../../../platform/globs/overlap.js';
 import { unique } from '../../../platform/text/lists.js';
@@ -9,8 +11,6 @@ import type { Graph } from '../../../records/tasks/graph.js';
 import { descendantsOf } from '../../../records/tasks/graph.js';
 import { notesOn } from '../../../records/tasks/notes.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
-
-/** What tasks that have landed mean for one that starts: the commits to review, and notes on the same files. */
 
 const MOST_LANDINGS = 200;
 const MOST_TASKS = 5;

@@ -1,33 +1,24 @@
-import { dirname } from 'node:path';
-import { branchOf } from '../../../platform/disk/checkout.js';
-import { userCheckout, userCheckouts } from '../../../platform/git/worktree-list.js';
-import { renderTemplate } from '../../../platform/package.js';
-import { quote } from '../../../platform/process/shell.js';
-import { paragraphs } from '../../../platform/text/terminal.js';
-import { handOverNew } from '../../../records/mail/handover.js';
-import { scratchFolderOf, writeSignal } from '../../../records/work/runs.js';
-import { readWork } from '../../../records/work/work.js';
-import { commandsFor } from '../../runtimes/permissions.js';
-import { runtimeOfRun, settingsOf } from '../../runtimes/registry.js';
-import { copyInto } from '../../worktrees/copies.js';
-import { isolate } from '../../worktrees/isolation.js';
 /** Starts a runtime in a worktree that is ready for it. */
 
 import { existsSync, mkdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Checkout } from '../../../platform/disk/checkout.js';
+import { branchOf } from '../../../platform/disk/checkout.js';
 import { writeAtomic } from '../../../platform/disk/files.js';
 import { DroverError } from '../../../platform/errors.js';
 import { identityEnvironment } from '../../../platform/git/git.js';
 import { setupListOf } from '../../../platform/git/provided-files.js';
 import { updateSubmodules } from '../../../platform/git/submodules.js';
-import { packagePath } from '../../../platform/package.js';
-import { findProgram } from '../../../platform/process/shell.js';
+import { userCheckout, userCheckouts } from '../../../platform/git/worktree-list.js';
+import { packagePath, renderTemplate } from '../../../platform/package.js';
+import { findProgram, quote } from '../../../platform/process/shell.js';
 import { type Supervision, supervise, superviseInWindow } from '../../../platform/process/supervisor.js';
 import { shortHash } from '../../../platform/text/names.js';
+import { paragraphs } from '../../../platform/text/terminal.js';
 import { isoTime } from '../../../platform/time.js';
 import { LEAD, readAgent } from '../../../records/agents/agents.js';
 import { record } from '../../../records/events/events.js';
+import { handOverNew } from '../../../records/mail/handover.js';
 import { forgetDeliveries } from '../../../records/mail/inbox.js';
 import { draftsFolder, lockPath } from '../../../records/project.js';
 import { handedOn } from '../../../records/tasks/artifacts.js';
@@ -35,10 +26,15 @@ import { openGraph } from '../../../records/tasks/backlog.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import { taskFolder, tasksFolder } from '../../../records/tasks/stored/task-file.js';
 import { conditionsOn } from '../../../records/tasks/suitability.js';
-import { type Run, runFolder, unmetMark, writeRun } from '../../../records/work/runs.js';
+import { type Run, runFolder, scratchFolderOf, unmetMark, writeRun, writeSignal } from '../../../records/work/runs.js';
+import { readWork } from '../../../records/work/work.js';
 import type { Engine } from '../../engine.js';
 import { hookOf } from '../../engine.js';
 import { gatesFor } from '../../gates/list.js';
+import { commandsFor } from '../../runtimes/permissions.js';
+import { runtimeOfRun, settingsOf } from '../../runtimes/registry.js';
+import { copyInto } from '../../worktrees/copies.js';
+import { isolate } from '../../worktrees/isolation.js';
 import { reservePorts } from '../../worktrees/ports.js';
 import { signingVariables } from '../../worktrees/variables.js';
 import { setupMark } from '../../worktrees/worktree-paths.js';
@@ -71,7 +67,14 @@ export async function launchRun(
   const { root, config } = engine;
   const settings = settingsOf(config, planned.runtime);
   const model = planned.model ?? settings.model;
-  const run = { ...planned, like: settings.like, task: task?.id ?? '', model, started: isoTime() };
+  const run = {
+    ...planned,
+    like: settings.like,
+    acp: settings.acp && true,
+    task: task?.id ?? '',
+    model,
+    started: isoTime(),
+  };
   const runtime = runtimeOfRun(run);
   const work = task && readWork(root, task.id);
   const asAgent = { root, actor: run.agent };
@@ -108,7 +111,7 @@ export async function launchRun(
   const commands = commandsFor(config, { gates, own: settings.allow ?? [], hasTask: task !== undefined, role });
   const failureLog = work?.failure?.log;
   const scratchFolder = scratchFolderOf(root, run.id);
-  if (runtime.waking) mkdirSync(scratchFolder, { recursive: true });
+  if (runtime.needsDone) mkdirSync(scratchFolder, { recursive: true });
   const branches = join('refs', 'heads', dirname(dirname(work?.branch ?? branchOf(checkout.gitFolder) ?? '')));
   const launch = runtime.launch({
     commands: settings.skip_permissions ? { ...commands, deny: [] } : commands,
@@ -124,6 +127,8 @@ export async function launchRun(
     dollarsLeft,
     model: run.model,
     session: run.resumed?.id,
+    usedBefore: run.resumed?.usage,
+    hides: work?.terms?.hides !== undefined,
     runFolder: folder,
     notesFolder: task ? taskFolder(root, task.id) : role === LEAD ? draftsFolder(root) : tasksFolder(root),
     gitFolders: [
@@ -135,7 +140,7 @@ export async function launchRun(
   const [program = '', ...args] = launch.command;
   const found =
     findProgram(program, env, [checkout.top, ...userCheckouts(root, config.target)]) ?? findProgram(program, inherited);
-  if (!found) throw missingProgram(run.runtime, program);
+  if (!found) throw missingProgram(run, program);
 
   const { setup } = config.worktree;
   const mark = setup === undefined ? undefined : setupMark(checkout, setup);
@@ -148,7 +153,7 @@ export async function launchRun(
 
   const supervision: Supervision = {
     folder,
-    command: [...setupFirst, ...conditionsFirst(root, task, checkout, run.id), found, ...args],
+    command: [...setupFirst, ...conditionsFirst(root, task, checkout, run.id), ...(launch.via ?? []), found, ...args],
     cwd: checkout.top,
     env: { ...env, ...launch.env },
     inputFile: isInteractive ? undefined : promptFile(root, run.id),
@@ -176,7 +181,8 @@ function conditionsFirst(root: string, task: Task | undefined, { gitFolder }: Ch
   });
 }
 
-function missingProgram(runtime: string, program: string): DroverError {
-  const hint = `Install it or make it executable, give its path (\`drover config set runtimes.${runtime}.command PATH\`), or set another \`runtime\`.`;
+function missingProgram({ runtime, acp }: Pick<Run, 'runtime' | 'acp'>, program: string): DroverError {
+  const setting = acp ? `acp '[PATH, ARGUMENT]'` : 'command PATH';
+  const hint = `Install it or make it executable, give its path (\`drover config set runtimes.${runtime}.${setting}\`), or set another \`runtime\`.`;
   return new DroverError('no_runtime', `the runtime ${runtime} cannot start: ${program} is not found`, hint);
 }

@@ -16,7 +16,7 @@ import type { Run } from '../../../records/work/runs.js';
 import { readRun, scratchFolderOf } from '../../../records/work/runs.js';
 import { readWork } from '../../../records/work/work.js';
 import { gatesFor } from '../../gates/list.js';
-import { kindOf, runtimeNamed, runtimeOfRun, settingsOf } from '../../runtimes/registry.js';
+import { runtimeIn, runtimeOfRun, settingsOf } from '../../runtimes/registry.js';
 import { targetOf } from '../../worktrees/target.js';
 import { mayChangeNothing } from '../submitting/delivery.js';
 import { asUntrusted, brief } from './briefing.js';
@@ -27,7 +27,7 @@ export interface Occasion {
   /** Default: `prime.budget`. */
   budget?: number;
   /** The run that is being launched. By default, the one that the task has. */
-  run?: Pick<Run, 'id' | 'runtime' | 'like'>;
+  run?: Pick<Run, 'id' | 'runtime' | 'like' | 'acp'>;
 }
 
 /** An agent's task, context and rules: its first prompt, and what `prime` prints. */
@@ -120,15 +120,15 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
     commits: launched && builds,
     must_change: !mayBeEmpty,
     may_change_nothing: builds && mayBeEmpty,
-    must_say_done: runtime?.waking !== undefined,
+    must_say_done: runtime?.needsDone,
   });
 }
 
 /** What an agent CLI lets its agent run. Nothing is known of any other runtime. */
 export function describeAllowed(config: Config, runtime: string, gates: string): string {
-  const { waking, hasSandbox } = runtimeNamed(kindOf(config, runtime));
+  const { needsDone, hasSandbox } = runtimeIn(config, runtime);
   const { allow, skip_permissions } = settingsOf(config, runtime);
-  if (!waking || skip_permissions) return '';
+  if (!needsDone || skip_permissions) return '';
 
   const listed = { [config.permissions]: true, gates: gates && `${gates}, `, more: allow?.join(', ') };
   return oneLine(renderTemplate('allowed.md', hasSandbox ? { sandbox: true } : listed));

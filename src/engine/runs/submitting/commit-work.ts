@@ -1,3 +1,5 @@
+/** Commits what an agent has left in its worktree. */
+
 import { isMerging } from '../../../platform/disk/checkout.js';
 import { commitAll, leftoversIn } from '../../../platform/git/commit.js';
 import { git, noteAncestors, resolveCommit } from '../../../platform/git/git.js';
@@ -13,8 +15,6 @@ import { findBases, originOf } from '../../worktrees/pin.js';
 import { readTarget } from '../../worktrees/target.js';
 import { placeOf, worktreePath, worktreesOf } from '../../worktrees/worktree-paths.js';
 import { attribute, withTrailers } from './attribution.js';
-
-/** Commits what an agent has left in its worktree. */
 
 /** Has neither a commit nor an obstacle if the worktree is gone. */
 export interface Committed {

@@ -1,11 +1,11 @@
+/** What submitted work has changed outside the `files` of its task. */
+
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import { outsideScope } from '../../../records/tasks/terms.js';
 import type { Pin } from '../../../records/work/queue.js';
 import type { Engine } from '../../engine.js';
 import { hookOf } from '../../engine.js';
 import { gatesFor } from '../../gates/list.js';
-
-/** What submitted work has changed outside the `files` of its task. */
 
 const MOST_LISTED = 100;
 

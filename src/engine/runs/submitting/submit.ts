@@ -1,3 +1,5 @@
+/** Turns what is in a task's worktree into an entry of the queue. */
+
 import { resolveCommit } from '../../../platform/git/git.js';
 import { HUMAN, isCoordinationFile } from '../../../records/project.js';
 import { openGraph } from '../../../records/tasks/backlog.js';
@@ -21,8 +23,6 @@ import { mayChangeNothing, missingDelivery, strayChanges } from './delivery.js';
 import { withFindings } from './scope.js';
 import type { WorkEnd } from './unfinished.js';
 import { failWork, keepWork } from './unfinished.js';
-
-/** Turns what is in a task's worktree into an entry of the queue. */
 
 export interface Submission {
   /** Names this try, should it fail. */

@@ -1,3 +1,5 @@
+/** The two ways in which unfinished work goes back to its task: having spent an attempt, or not. */
+
 import { checkoutAt } from '../../../platform/disk/checkout.js';
 import { DroverError } from '../../../platform/errors.js';
 import { resolveCommit } from '../../../platform/git/git.js';
@@ -12,8 +14,6 @@ import { sendBack } from '../../lifecycle/attempts.js';
 import type { Transition } from '../../lifecycle/table.js';
 import { originOf, pinCommit } from '../../worktrees/pin.js';
 import { readTarget } from '../../worktrees/target.js';
-
-/** The two ways in which unfinished work goes back to its task: having spent an attempt, or not. */
 
 /** A run that has ended, or work with no run that a person has marked done. */
 export interface WorkEnd {

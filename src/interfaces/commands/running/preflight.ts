@@ -1,3 +1,5 @@
+/** On a terminal, a person is asked before any model is paid to work on a target that fails its gates. */
+
 import { engineFor } from '../../../engine/engine.js';
 import { checkTarget } from '../../../engine/gates/preflight.js';
 import type { Summary } from '../../../engine/reconciler/run.js';
@@ -8,7 +10,6 @@ import { DROVER, lockPath } from '../../../records/project.js';
 import { confirm } from '../../definition/confirm.js';
 import type { Call } from '../../definition/define.js';
 import { renderEvidence } from '../../render/report.js';
-/** On a terminal, a person is asked before any model is paid to work on a target that fails its gates. */
 
 /** `unchecked` leaves the check to the reconciler, which shows the failure and goes on. */
 export async function askIfRed(call: Call, willPay: () => boolean): Promise<'unchecked' | 'checked' | 'declined'> {
