@@ -4,6 +4,15 @@ import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { QUICK_COMMANDS } from './quick-commands.mjs';
 
+/** The programs that drover starts beside itself. */
+const PROGRAMS = {
+  relink: 'cli/relink.ts',
+  acp: 'acp/main.ts',
+  sandbox: 'sandbox/outside.ts',
+  'sandbox-inside': 'sandbox/inside.ts',
+  relay: 'sandbox/relay-client.ts',
+};
+
 const YAML_FUNCTIONS = ['isMap', 'isNode', 'isScalar', 'parseDocument', 'visit'];
 
 /** What would be loaded at start-up and is seldom or never used, by importer. */
@@ -145,8 +154,16 @@ await Promise.all([
     define: { 'process.env.NODE_ENV': '"production"' },
     banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
   }),
-  build({ ...shared, entryPoints: ['src/interfaces/cli/relink.ts'], outfile: 'dist/relink.cjs' }),
-  build({ ...shared, entryPoints: ['src/interfaces/acp/main.ts'], outfile: 'dist/acp.cjs', minify: true }),
+  ...Object.entries(PROGRAMS).map(([name, source]) =>
+    build({
+      ...shared,
+      entryPoints: [`src/interfaces/${source}`],
+      outfile: `dist/${name}.cjs`,
+      minify: true,
+      // It finds programs of its own beside its source.
+      external: ['@anthropic-ai/sandbox-runtime'],
+    }),
+  ),
   ...quick.map((name) => bundle(name, { plugins: [replace, only(name)] })),
   build({
     ...shared,

@@ -26,6 +26,15 @@ const find = (...names) =>
   names
     .flatMap((name) => `${process.env.PATH}:/usr/sbin`.split(':').map((folder) => join(folder, name)))
     .find(existsSync);
+/** The tests' PATH, with the programs that the sandbox needs. */
+function sandboxPath() {
+  const programs = ['bwrap', 'socat', 'rg'];
+  if (!programs.every((name) => find(name))) return undefined;
+  const folder = join(home, 'sandbox-tools');
+  mkdirSync(folder);
+  for (const name of programs) symlinkSync(realpathSync(find(name)), join(folder, name));
+  return `${tools}:${folder}`;
+}
 // A test that needs one of these is skipped without it. CI installs them all.
 const optional = {
   BROWSER_PATH: find('chromium', 'chromium-browser', 'google-chrome'),
@@ -37,6 +46,7 @@ const optional = {
   FISH_PATH: find('fish'),
   SSH_AGENT_PATH: find('ssh-agent'),
   OPENSSL_PATH: find('openssl'),
+  SANDBOX_PATH: sandboxPath(),
 };
 
 const original = { ...process.env };

@@ -13,6 +13,7 @@ import { readExit, readFailure, readLogTail, signalFamily } from '../../platform
 import type { Supervision } from '../../platform/process/supervisor.js';
 import { runSupervised } from '../../platform/process/supervisor.js';
 import { compareText, shortHash, slugify } from '../../platform/text/names.js';
+import { paragraphs } from '../../platform/text/terminal.js';
 import { failingTests } from '../../platform/text/test-output.js';
 import { parseDuration, sleep } from '../../platform/time.js';
 import type { Config } from '../../records/config/schema.js';
@@ -21,6 +22,8 @@ import type { GateResult } from '../../records/work/gate-results.js';
 import { readGateMemory, rememberResult } from '../../records/work/gate-results.js';
 import { IdentitySchema, newRunId } from '../../records/work/runs.js';
 import type { Engine } from '../engine.js';
+import { describeBlocked } from '../sandbox/blocked.js';
+import { sandboxWords } from '../sandbox/policy.js';
 import { isolate } from '../worktrees/isolation.js';
 import { relinkPackages } from '../worktrees/linked-packages.js';
 import { reservePorts } from '../worktrees/ports.js';
@@ -119,14 +122,14 @@ export async function lastResults(engine: Engine, commit: string, gates: Gate[])
 }
 
 async function resultKeys(
-  { root, config: { target, worktree } }: Engine,
+  { root, config: { target, worktree, sandbox, sandbox_allow } }: Engine,
   commit: string,
   gates: Gate[],
 ): Promise<string[]> {
   const copies = userCheckouts(root, target).flatMap((top) =>
     worktree.copy.map((path) => stampOf(statOf(join(top, path)))),
   );
-  const setting = [await treeOf(root, commit), worktree, copies];
+  const setting = [await treeOf(root, commit), worktree, copies, ...(sandbox ? [sandbox_allow] : [])];
   return gates.map((_, index) => shortHash(JSON.stringify([setting, gates.slice(0, index + 1)])));
 }
 
@@ -154,17 +157,13 @@ export function describeFault({ outcome, gate, exit }: GateFault, config: Config
   return outcome === 'failed' ? `the gate ${name} failed with status ${exit}` : `the gate ${name} could not run`;
 }
 
-async function runGate(
-  { root, config, signal }: Engine,
-  checkout: Checkout,
-  gate: Gate,
-  slot: string,
-): Promise<GateFault | undefined> {
+async function runGate(engine: Engine, checkout: Checkout, gate: Gate, slot: string): Promise<GateFault | undefined> {
+  const { root, config, signal } = engine;
   const folder = livePath(root, 'gates', `${newRunId()}-${slugify(gate.name, 30)}`);
   const env = isolate(root, config, checkout, withoutOurCredentials(config));
   const supervision: Supervision = {
     folder,
-    command: ['/bin/sh', '-c', gate.command],
+    command: [...(await sandboxWords(engine, { checkout, folder, env })), '/bin/sh', '-c', gate.command],
     cwd: checkout.top,
     env: { ...env, DROVER_PORT: await reservePorts(root, checkout) },
     record: (identity) => writeJson(processFile(root, slot), { ...identity, folder, name: gate.name }),
@@ -175,7 +174,8 @@ async function runGate(
 
   const hasRun = exit !== undefined && !COULD_NOT_RUN.includes(exit);
   const outcome = hasRun ? 'failed' : exit === undefined && timedOut ? 'timed_out' : 'could_not_run';
-  return { outcome, gate, exit, output: readFailure(folder), log: join(folder, 'log') };
+  const output = paragraphs(readFailure(folder), describeBlocked(engine, folder));
+  return { outcome, gate, exit, output, log: join(folder, 'log') };
 }
 
 function gateProcesses(root: string, slot?: string): v.InferOutput<typeof ProcessSchema>[] {

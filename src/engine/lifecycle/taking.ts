@@ -71,6 +71,14 @@ export function whyNotReady(graph: Graph, task: Task): DroverError {
   return new DroverError('not_ready', `${task.id} ${reason}`, another);
 }
 
+/** For an agent that is, or may be, outside the sandbox. */
+export function refuseIfSandboxRequired(graph: Graph, task: Task): void {
+  if (![task, ...ancestorsOf(graph, task)].some((each) => each.sandbox_required)) return;
+
+  const hint = 'Turn it on with `drover config set sandbox true`, and start the task with `drover run`.';
+  throw new DroverError('not_ready', `${task.id} may run only in the sandbox`, hint);
+}
+
 /** Giving back somebody else's task takes `force`. */
 export async function releaseTask(context: Context, id: string, force: boolean): Promise<void> {
   refuseInvalid(requireTask(openGraph(context.root), id));
@@ -91,6 +99,8 @@ async function take(context: Context, graph: Graph, id: string): Promise<void> {
       '`drover prime` prints it, with its rules.',
     );
   if (!isReady(graph, task)) throw whyNotReady(graph, task);
+
+  if (actor !== HUMAN) refuseIfSandboxRequired(graph, task);
 
   const assignee = assigneeOf(root, task);
   if (assignee !== undefined && assignee !== actor)

@@ -19,6 +19,7 @@ import { landingFor } from '../rules/feature.js';
 import { runtimeOf } from '../rules/matching.js';
 import type { Attention } from '../rules/snapshot.js';
 import { requireRuntime, SHELL } from '../runtimes/registry.js';
+import { requireSandbox } from '../sandbox/availability.js';
 import { projectTarget } from '../worktrees/target.js';
 import { billingWarnings } from './billing.js';
 import { type Reconciling, reconcile } from './loop.js';
@@ -50,6 +51,7 @@ export async function runToEnd(root: string, options: Reconciling): Promise<Summ
   if ((options.overrides?.tmux ?? config.tmux) && !findProgram('tmux', process.env)) {
     throw new DroverError('not_found', 'tmux is not installed', 'Install it, or run without tmux.');
   }
+  if (config.sandbox) await requireSandbox();
   const target = projectTarget(config);
   await landingFor(options.features, config, target).checkAccess(
     engineFor({ root, actor: DROVER }, [], config),

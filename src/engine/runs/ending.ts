@@ -1,15 +1,18 @@
 /** What the end of a run means. */
 
 import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { readIfPresent } from '../../platform/disk/files.js';
 import type { Letter } from '../../records/mail/inbox.js';
 import { isDelivered, pushableMail, unseenCorrections } from '../../records/mail/inbox.js';
 import { HUMAN } from '../../records/project.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
-import { unmetMark } from '../../records/work/runs.js';
+import { runFolder, unmetMark } from '../../records/work/runs.js';
 import { isUnderWay, overwrittenStatus } from '../lifecycle/writes/situation.js';
 import { runtimeOfRun } from '../runtimes/registry.js';
 import type { Verdict } from '../runtimes/runtime.js';
 import { judgeByExit } from '../runtimes/runtime.js';
+import { FAILURE_FILE } from '../sandbox/blocked.js';
 import type { RunState } from './state.js';
 import { readLog, usageOf, WITHOUT_DONE } from './state.js';
 
@@ -38,6 +41,9 @@ export function endingOf(root: string, state: RunState, task: Task | undefined):
   if (stop || question) return stopped;
   if (progress.state !== 'exited')
     return { kind: 'failed', summary: 'was killed, or its terminal or machine went down' };
+  const noSandbox = run.sandbox && readIfPresent(join(runFolder(root, run.id), FAILURE_FILE));
+  if (noSandbox)
+    return { kind: 'unavailable', summary: noSandbox, hint: '`drover doctor` checks what the sandbox needs.' };
   if (run.setup_mark !== undefined && !existsSync(run.setup_mark))
     return { kind: 'unprepared', summary: 'its worktree could not be set up' };
 

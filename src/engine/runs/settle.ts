@@ -24,7 +24,10 @@ import type { Transition } from '../lifecycle/table.js';
 import { correctionFor } from '../lifecycle/writes/repairing.js';
 import { runtimeOfRun } from '../runtimes/registry.js';
 import { sum } from '../runtimes/runtime.js';
+import { describeBlocked } from '../sandbox/blocked.js';
+import { rejoinBranch } from '../sandbox/own-branch.js';
 import { readTarget, targetTip } from '../worktrees/target.js';
+import { placeOf } from '../worktrees/worktree-paths.js';
 import { describeDenials } from './denials.js';
 import { endingOf } from './ending.js';
 import { noteCrash, noteSuccess, noteTrouble } from './pauses.js';
@@ -57,8 +60,10 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
   if (correctionFor(current)?.changes.status === 'held') return { kind: 'stale', reason: 'its question is open' };
 
   const ending = endingOf(root, { ...state, question: current.run.question }, task);
-  const denied = state.ended ? undefined : describeDenials(engine, state);
-  if (denied && task) await addNote(engine, id, denied);
+  const folder = runFolder(root, run.id);
+  const denials = state.ended || !task ? [] : [describeDenials(engine, state), describeBlocked(engine, folder)];
+  for (const denied of denials) if (denied) await addNote(engine, id, denied);
+  if (run.sandbox && work.worktree) await rejoinBranch(work.worktree, placeOf(root, id).branch);
   recordEnd(
     root,
     state,
@@ -69,7 +74,6 @@ export async function settleRun(engine: Engine, work: Work, state: RunState | un
   if (ending.kind !== 'unprepared' && Date.parse(readStalls(root).setup?.retry ?? '') < Date.parse(run.started))
     setStall(engine, 'setup', undefined);
 
-  const folder = runFolder(root, run.id);
   const log = join(folder, 'log');
   // An agent that has asked a question has heeded its reminder.
   const reminded = current.run.question ? undefined : work.reminded;

@@ -26,6 +26,7 @@ import { readWork, type Work } from '../../records/work/work.js';
 import { type Engine, hookOf } from '../engine.js';
 import { apply, applyLocked } from '../lifecycle/apply.js';
 import type { Transition } from '../lifecycle/table.js';
+import { refuseIfSandboxRequired } from '../lifecycle/taking.js';
 import { kindOf, requireRuntime } from '../runtimes/registry.js';
 import { removeTaskWorktree } from '../worktrees/clean.js';
 import { layFoundation } from '../worktrees/foundation.js';
@@ -64,6 +65,7 @@ const MOST_WAITS = 30;
 export async function startRun(engine: Engine, assignment: Assignment): Promise<Transition> {
   const { seen: task, agent, runtime, dollarsLeft } = assignment;
   requireRuntime(engine.config, runtime);
+  if (!engine.config.sandbox) refuseIfSandboxRequired(openGraph(engine.root), task);
   if (engine.isWatching) await untilQuiet(join(engine.root, taskFileName(task.id)));
 
   // The entries are read first, so that one which has just landed is in the target.

@@ -10,7 +10,7 @@ import { isoTime } from '../../platform/time.js';
 import type { Usage } from '../../records/work/runs.js';
 import { PERMIT_FILE } from '../../records/work/runs.js';
 import { asPatterns, hookCommand } from './permissions.js';
-import type { Account, Denial, Launch, Runtime, Trouble, Verdict } from './runtime.js';
+import type { Account, Denial, Launch, Launched, Runtime, Trouble, Verdict } from './runtime.js';
 import { jsonLines, judgeByExit, option, programOf, settingsText, sum } from './runtime.js';
 import type { ApiError } from './trouble.js';
 import { troubleIn } from './trouble.js';
@@ -112,7 +112,7 @@ function configFolder(env: Environment): string {
   return env.CLAUDE_CONFIG_DIR ?? join(homedir(), '.claude');
 }
 
-function launch(request: Launch): { command: string[] } {
+function launch(request: Launch): Launched {
   const { settings, model, notesFolder, scratchFolder, runFolder, firstMessage, session, dollarsLeft, commands } =
     request;
   const asRules = (entries: string[]): string[] => asPatterns(entries).map((pattern) => `Bash(${pattern})`);
@@ -127,6 +127,7 @@ function launch(request: Launch): { command: string[] } {
   writeJson(settingsFile, {
     permissions: { allow, deny: asRules(commands.deny) },
     hooks: hooks(firstMessage !== undefined),
+    ...(request.isSandboxed && { sandbox: { enabled: false }, skipDangerousModePermissionPrompt: true }),
   });
 
   const folders = [request.worktree, notesFolder, scratchFolder, ...request.readable, request.failureLog ?? []].flat();
@@ -142,7 +143,8 @@ function launch(request: Launch): { command: string[] } {
     ...(settings.args ?? []),
     ...(firstMessage === undefined ? headless : ['--', firstMessage]),
   ];
-  return { command };
+  // Without this variable, Claude Code does not let root skip its permissions.
+  return { command, env: request.isSandboxed ? { IS_SANDBOX: '1' } : {} };
 }
 
 /** An absolute path in the syntax of a permission rule. */

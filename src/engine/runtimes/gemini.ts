@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { writeAtomic } from '../../platform/disk/files.js';
 import type { Usage } from '../../records/work/runs.js';
 import { asExpression } from './permissions.js';
-import type { Denial, Launch, Runtime, Trouble, Verdict } from './runtime.js';
+import type { Denial, Launch, Launched, Runtime, Trouble, Verdict } from './runtime.js';
 import { jsonLines, judgeByExit, option, programOf } from './runtime.js';
 import { troubleIn } from './trouble.js';
 
@@ -37,7 +37,7 @@ export const gemini: Runtime = {
   waking: { by: 'typing', emptyInput: /^[│\s]*[>*] +Type your message/m },
 };
 
-function launch(request: Launch): { command: string[] } {
+function launch(request: Launch): Launched {
   const { settings, model, notesFolder, scratchFolder, failureLog, runFolder, firstMessage, session, commands } =
     request;
   const policy = join(runFolder, 'policy.toml');
@@ -58,7 +58,7 @@ function launch(request: Launch): { command: string[] } {
       ? ['--skip-trust', '--output-format=stream-json']
       : [`--prompt-interactive=${firstMessage}`]),
   ];
-  return { command };
+  return { command, env: request.isSandboxed ? { GEMINI_SANDBOX: 'false' } : {} };
 }
 
 /** Gemini matches an expression against the command as JSON, where a quote ends it. */

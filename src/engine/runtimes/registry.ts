@@ -34,7 +34,8 @@ export function runtimeOfRun(run: Pick<Run, 'runtime' | 'like' | 'acp'>): Runtim
 export function settingsOf(config: Config, name: string): RuntimeSettings {
   const own = config.runtimes[name] ?? {};
   const { can: _, fallback: __, ...inherited } = config.runtimes[own.like ?? ''] ?? {};
-  const settings = { ...inherited, ...own };
+  // The sandbox takes the place of a CLI's own permissions, and of its own sandbox.
+  const settings = { ...inherited, ...own, ...(config.sandbox && { skip_permissions: true }) };
   // A `command` makes it a custom runtime, whatever its name.
   const preset = settings.command && !settings.acp ? undefined : PRESETS.get(kindOf(config, name));
   return preset ? { acp: preset.acp, ...settings, env: [...(preset.env ?? []), ...(settings.env ?? [])] } : settings;

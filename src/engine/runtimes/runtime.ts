@@ -19,6 +19,8 @@ export interface Launch {
   commands: Commands;
   /** drover's hook may approve commands that the CLI's own rules cannot express. */
   approves: boolean;
+  /** The launch is inside drover's sandbox, in which a CLI's own cannot start. */
+  isSandboxed: boolean;
   worktree: string;
   /** Where, beside its worktree, the agent may write files. */
   notesFolder: string;

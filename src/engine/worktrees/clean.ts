@@ -9,6 +9,7 @@ import { newRunId } from '../../records/work/runs.js';
 import type { Work } from '../../records/work/work.js';
 import { type Engine, hookOf } from '../engine.js';
 import { apply } from '../lifecycle/apply.js';
+import { sandboxWords } from '../sandbox/policy.js';
 import { reservePorts } from './ports.js';
 import { removeSpare } from './spares.js';
 import { readTarget } from './target.js';
@@ -42,7 +43,12 @@ export async function removeTaskWorktree(engine: Engine, place: Place, task?: st
       DROVER_TASK: task,
       DROVER_PORT: await reservePorts(root, checkout),
     };
-    const command = ['/bin/sh', '-c', config.worktree.teardown];
+    const command = [
+      ...(await sandboxWords(engine, { checkout, folder, env })),
+      '/bin/sh',
+      '-c',
+      config.worktree.teardown,
+    ];
     const { exit } = await runSupervised(
       { folder, command, cwd: checkout.top, env, record: () => {} },
       TEARDOWN_MS,

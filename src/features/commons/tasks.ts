@@ -44,6 +44,7 @@ export async function claimItem(
       labels: labels.length > 0 ? labels : undefined,
       commons_item: link,
       untrusted: true,
+      sandbox_required: item.sandbox_required ? true : undefined,
     },
     body: description,
   });

@@ -4,6 +4,7 @@ import * as v from 'valibot';
 import { observe } from '../../engine/reconciler/observe.js';
 import { refreshStatusFile } from '../../engine/reporting/status-file.js';
 import { installedRuntimes, programIn, SHELL } from '../../engine/runtimes/registry.js';
+import { whyNoSandbox } from '../../engine/sandbox/availability.js';
 import { commonFolderOf, notePrimary, worktreeHolding } from '../../platform/disk/checkout.js';
 import { TEMPORARY_ENDING, writeAtomic } from '../../platform/disk/files.js';
 import { withLock } from '../../platform/disk/lock.js';
@@ -98,7 +99,7 @@ export async function initProject(
     gates,
     setup: worktree.setup,
     warnings: await warningsFor(root, config, env),
-    suggestions: config.unapproved ? [] : await suggestionsFor(root, config, detected),
+    suggestions: config.unapproved ? [] : await suggestionsFor(root, config, detected, env),
   };
 }
 
@@ -170,8 +171,9 @@ async function hideFromGit(root: string, isNew: boolean): Promise<void> {
 
 async function suggestionsFor(
   root: string,
-  { target, gates, worktree }: Config,
+  { target, gates, worktree, sandbox }: Config,
   { checks }: Detected,
+  env: Environment,
 ): Promise<Suggestion[]> {
   const suggest = (key: string, value: string | string[]): Suggestion => {
     const typed = typeof value === 'string' ? value : JSON.stringify(value);
@@ -185,6 +187,7 @@ async function suggestionsFor(
   return [
     ...(files.length > 0 ? [suggest('worktree.copy', [...worktree.copy, ...files])] : []),
     ...newChecks.map(([name, command]) => suggest(`gates.${name}`, command)),
+    ...(sandbox || (await whyNoSandbox(env)) ? [] : [suggest('sandbox', 'true')]),
   ];
 }
 

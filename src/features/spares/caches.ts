@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path';
 import type { Engine } from '../../engine/engine.js';
 import { lastSetup, type SetupState, setUp, withoutInstall } from '../../engine/gates/setup.js';
 import { cachesIn, clean, type GateTree } from '../../engine/gates/tree.js';
+import { sandboxWords } from '../../engine/sandbox/policy.js';
 import { isVenv } from '../../engine/worktrees/counterpart.js';
 import { isolate } from '../../engine/worktrees/isolation.js';
 import { relinkPackages } from '../../engine/worktrees/linked-packages.js';
@@ -112,12 +113,13 @@ function besideCaches(setup: string, paths: string[], { outputs }: SetupState): 
 }
 
 /** The setup gets an agent's variables, since an agent will get what it makes. */
-async function runSetup({ root, config, signal }: Engine, spare: Checkout, command: string): Promise<undefined> {
+async function runSetup(engine: Engine, spare: Checkout, command: string): Promise<undefined> {
+  const { root, config, signal } = engine;
   const folder = livePath(root, 'gates', `${newRunId()}-spare`);
   const env = isolate(root, config, spare, variablesFor(root, config, config.runtime, neutralEnvironment()));
   const supervision: Supervision = {
     folder,
-    command: ['/bin/sh', '-c', command],
+    command: [...(await sandboxWords(engine, { checkout: spare, folder, env })), '/bin/sh', '-c', command],
     cwd: spare.top,
     env: { ...env, DROVER_PORT: await reservePorts(root, spare) },
     record: (identity) => writeCache(setupProcessFile(spare), { ...identity, folder }),

@@ -12,6 +12,7 @@ import { standingPlace } from '../../engine/runs/standing.js';
 import { hasEnded } from '../../engine/runs/state.js';
 import { installedRuntimes, programIn, SHELL, settingsOf, withFallbacks } from '../../engine/runtimes/registry.js';
 import { sum } from '../../engine/runtimes/runtime.js';
+import { whyNoSandbox } from '../../engine/sandbox/availability.js';
 import { removeTaskWorktree } from '../../engine/worktrees/clean.js';
 import { repairWorktrees } from '../../engine/worktrees/repair.js';
 import { worktreesOf } from '../../engine/worktrees/worktree-paths.js';
@@ -86,6 +87,14 @@ export async function examine(context: Context, env: Environment, shouldFix: boo
   return findings;
 }
 
+async function checkSandbox(isOn: boolean, env: Environment): Promise<Diagnosis> {
+  const obstacle = await whyNoSandbox(env);
+  if (isOn && obstacle) return { check: 'sandbox', status: 'problem', detail: obstacle.reason, hint: obstacle.hint };
+
+  const whyOff = obstacle?.reason ?? 'it is available: `drover config set sandbox true`';
+  return { check: 'sandbox', status: 'ok', detail: isOn ? 'on' : `off; ${whyOff}` };
+}
+
 async function tools(root: string, { config, backlog }: Snapshot, env: Environment): Promise<Diagnosis[]> {
   const versionOf = async (program: string, flag: string): Promise<string | undefined> => {
     const path = findProgram(program, env, [root]);
@@ -121,6 +130,7 @@ async function tools(root: string, { config, backlog }: Snapshot, env: Environme
       : { check: 'tmux', status: withoutTmux, detail: 'not found; only --tmux and agent spawn need it' },
     ...(await Promise.all(runtimes)),
     ...(others.length > 0 ? [{ check: 'other agents', status: 'ok' as const, detail: others.join(', ') }] : []),
+    await checkSandbox(config.sandbox, env),
     hasTarget
       ? { check: 'target', status: 'ok', detail: config.target }
       : { check: 'target', status: 'problem', detail: `${config.target} has no commits`, hint: NO_TARGET_HINT },

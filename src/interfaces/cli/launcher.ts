@@ -24,7 +24,9 @@ function resolve(id: string): unknown {
   return import(require('node:url').pathToFileURL(`${folder}/${id.slice('module:'.length)}.mjs`).href);
 }
 
-if (require.main === module) {
+// In the sandbox, commands are run outside it.
+if (require.main === module && process.env.DROVER_RELAY) require(`${import.meta.dirname}/relay.cjs`);
+else if (require.main === module) {
   const words = process.argv.slice(2);
   // The small bundles are minified, so DROVER_DEBUG uses the full bundle for readable stacks.
   const isQuick =

@@ -55,7 +55,7 @@ export async function commitAll(
 }
 
 /** The agent has finished on another branch or none. What it left behind on `branch` goes to a rescue ref. */
-async function returnToBranch({ top }: Checkout, branch: string): Promise<void> {
+export async function returnToBranch({ top }: Checkout, branch: string): Promise<void> {
   const ref = `refs/heads/${branch}`;
   await git(top, ['update-ref', '--no-deref', 'HEAD', 'HEAD']);
   await rescue(
@@ -68,10 +68,13 @@ async function returnToBranch({ top }: Checkout, branch: string): Promise<void> 
   await git(top, ['symbolic-ref', 'HEAD', ref]);
 }
 
+export function isRebasing({ gitFolder }: Checkout): boolean {
+  return ['rebase-merge', 'rebase-apply'].some((name) => existsSync(join(gitFolder, name)));
+}
+
 async function findObstacle(checkout: Checkout, paths: string[], links: string[]): Promise<string | undefined> {
-  const { top, gitFolder } = checkout;
-  if (['rebase-merge', 'rebase-apply'].some((name) => existsSync(join(gitFolder, name))))
-    return 'a rebase is unfinished';
+  const { top } = checkout;
+  if (isRebasing(checkout)) return 'a rebase is unfinished';
 
   // git lists an untracked folder as a whole only when it is a repository, of which it would commit just a pointer.
   const nested = paths.find((path) => path.endsWith('/'));

@@ -36,7 +36,11 @@ export function progressOf(folder: string, leader: Identity): Progress {
 /** Signals the supervisor's process group and, where there is a /proc, any descendant that has left it. */
 export function signalFamily(folder: string, leader: Identity, signal: NodeJS.Signals): void {
   signalGroup(leader, signal);
+  signalMarked(folder, signal);
+}
 
+/** Signals each other process that has the supervisor's folder in its environment, where there is a /proc. */
+export function signalMarked(folder: string, signal: NodeJS.Signals): void {
   const mark = `${FAMILY_VARIABLE}=${folder}\0`;
   for (const pid of listFolder('/proc').map(Number)) {
     try {

@@ -13,7 +13,18 @@ import { renderValue } from '../../platform/text/yaml-edit.js';
 import { FORMAT_VERSION, livePath } from '../project.js';
 import { type Config, ConfigSchema } from './schema.js';
 
-const SECTIONS = ['gates', 'runtimes', 'permissions', 'worktree', 'notify', 'proxy', 'env', 'github'] as const;
+const SECTIONS = [
+  'gates',
+  'runtimes',
+  'permissions',
+  'sandbox',
+  'sandbox_allow',
+  'worktree',
+  'notify',
+  'proxy',
+  'env',
+  'github',
+] as const;
 const HARMLESS = /^(runtimes\..*\.(model|can)|notify\..*\.on|github\.(?!api$).*)$/s;
 
 type Commands = Pick<Config, (typeof SECTIONS)[number]>;

@@ -62,6 +62,15 @@ const branchPrefix = reading<string, string>('the start of a branch name, such a
   typeof input === 'string' && v.is(branchName, `${input}x`) ? input : undefined,
 );
 
+const hosts = v.pipe(
+  list,
+  v.transform((names) => names.map((name) => name.toLowerCase().replace(/^https?:\/\/([^/]*).*/, '$1'))),
+  v.check(
+    (names) => names.every((name) => /^(?!(localhost|127\.0\.0\.1)$)(\*\.)?[\w.-]+(:\d+)?$/.test(name)),
+    'a list of hosts, such as [example.com, "*.example.org"], with a port for this machine, as in localhost:5432',
+  ),
+);
+
 const namedLists = v.optional(v.record(v.string(), list), {});
 
 const RuntimeSchema = v.strictObject({
@@ -91,6 +100,17 @@ export const ConfigSchema = v.strictObject({
   ahead: v.optional(flag, false),
   runtime: v.optional(text, 'claude'),
   permissions: v.optional(oneOf(['project', 'narrow']), 'project'),
+  sandbox: v.optional(flag, false),
+  sandbox_allow: v.optional(
+    v.strictObject({
+      hosts: v.optional(hosts, []),
+      write: v.optional(list, []),
+      read: v.optional(list, []),
+      commands: v.optional(list, []),
+      sockets: v.optional(flag, false),
+    }),
+    {},
+  ),
   tmux: v.optional(flag, false),
   silence: v.optional(duration, '10m'),
   pause: v.optional(duration, '1m'),

@@ -39,6 +39,7 @@ const RunSchema = v.object({
   like: text,
   /** The agent is driven through the Agent Client Protocol. */
   acp: v.optional(v.boolean()),
+  sandbox: v.optional(v.boolean()),
   model: text,
   attempt: v.number(),
   started: v.string(),

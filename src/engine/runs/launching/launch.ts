@@ -7,10 +7,9 @@ import { branchOf } from '../../../platform/disk/checkout.js';
 import { writeAtomic } from '../../../platform/disk/files.js';
 import { DroverError } from '../../../platform/errors.js';
 import { identityEnvironment } from '../../../platform/git/git.js';
-import { setupListOf } from '../../../platform/git/provided-files.js';
 import { updateSubmodules } from '../../../platform/git/submodules.js';
 import { userCheckout, userCheckouts } from '../../../platform/git/worktree-list.js';
-import { packagePath, renderTemplate } from '../../../platform/package.js';
+import { renderTemplate } from '../../../platform/package.js';
 import { findProgram, quote } from '../../../platform/process/shell.js';
 import { type Supervision, supervise, superviseInWindow } from '../../../platform/process/supervisor.js';
 import { shortHash } from '../../../platform/text/names.js';
@@ -22,24 +21,24 @@ import { handOverNew } from '../../../records/mail/handover.js';
 import { forgetDeliveries } from '../../../records/mail/inbox.js';
 import { draftsFolder, lockPath } from '../../../records/project.js';
 import { handedOn } from '../../../records/tasks/artifacts.js';
-import { openGraph } from '../../../records/tasks/backlog.js';
 import type { Task } from '../../../records/tasks/stored/schema.js';
 import { taskFolder, tasksFolder } from '../../../records/tasks/stored/task-file.js';
-import { conditionsOn } from '../../../records/tasks/suitability.js';
-import { type Run, runFolder, scratchFolderOf, unmetMark, writeRun, writeSignal } from '../../../records/work/runs.js';
+import { type Run, runFolder, scratchFolderOf, writeRun, writeSignal } from '../../../records/work/runs.js';
 import { readWork } from '../../../records/work/work.js';
 import type { Engine } from '../../engine.js';
 import { hookOf } from '../../engine.js';
 import { gatesFor } from '../../gates/list.js';
-import { commandsFor } from '../../runtimes/permissions.js';
+import { commandsFor, relayedCommands } from '../../runtimes/permissions.js';
 import { runtimeOfRun, settingsOf } from '../../runtimes/registry.js';
+import { leaveBranch } from '../../sandbox/own-branch.js';
+import { sandboxWords } from '../../sandbox/policy.js';
 import { copyInto } from '../../worktrees/copies.js';
 import { isolate } from '../../worktrees/isolation.js';
 import { reservePorts } from '../../worktrees/ports.js';
 import { signingVariables } from '../../worktrees/variables.js';
-import { setupMark } from '../../worktrees/worktree-paths.js';
 import { installCommitHook } from './commit-hook.js';
 import { agentEnvironment, promptFile } from './environment.js';
+import { preludeOf } from './prelude.js';
 import { buildPrompt } from './prompt.js';
 
 export interface LaunchRequest {
@@ -71,6 +70,7 @@ export async function launchRun(
     ...planned,
     like: settings.like,
     acp: settings.acp && true,
+    sandbox: config.sandbox || undefined,
     task: task?.id ?? '',
     model,
     started: isoTime(),
@@ -113,10 +113,12 @@ export async function launchRun(
   const scratchFolder = scratchFolderOf(root, run.id);
   if (runtime.needsDone) mkdirSync(scratchFolder, { recursive: true });
   const branches = join('refs', 'heads', dirname(dirname(work?.branch ?? branchOf(checkout.gitFolder) ?? '')));
+  const notesFolder = task ? taskFolder(root, task.id) : role === LEAD ? draftsFolder(root) : tasksFolder(root);
   const launch = runtime.launch({
     commands: settings.skip_permissions ? { ...commands, deny: [] } : commands,
     failureLog: failureLog !== undefined && existsSync(failureLog) ? failureLog : undefined,
     approves: config.permissions === 'project',
+    isSandboxed: config.sandbox,
     worktree: checkout.top,
     scratchFolder,
     readable: task ? handedOn(root, task).map(({ path }) => path) : [],
@@ -130,7 +132,7 @@ export async function launchRun(
     usedBefore: run.resumed?.usage,
     hides: work?.terms?.hides !== undefined,
     runFolder: folder,
-    notesFolder: task ? taskFolder(root, task.id) : role === LEAD ? draftsFolder(root) : tasksFolder(root),
+    notesFolder,
     gitFolders: [
       checkout.gitFolder,
       ...['objects', branches, join('logs', branches)].map((part) => join(checkout.commonFolder, part)),
@@ -142,23 +144,25 @@ export async function launchRun(
     findProgram(program, env, [checkout.top, ...userCheckouts(root, config.target)]) ?? findProgram(program, inherited);
   if (!found) throw missingProgram(run, program);
 
-  const { setup } = config.worktree;
-  const mark = setup === undefined ? undefined : setupMark(checkout, setup);
-  const relink = [process.execPath, packagePath('dist', 'relink.cjs')].map(quote).join(' ');
-  const setupCommand = hookOf(engine, 'shorterSetup')?.(engine, checkout) ?? setup;
-  const setupFirst =
-    setup && setupCommand && mark && !existsSync(mark)
-      ? ['/bin/sh', packagePath('templates', 'setup.sh'), setupCommand, mark, setupListOf(checkout, setup), relink]
-      : [];
+  const agent = {
+    runtime: run.runtime,
+    folders: [notesFolder, scratchFolder],
+    commands: relayedCommands(commands, runtime.isModel),
+  };
+  const sandbox = await sandboxWords(engine, { checkout, folder, env, agent });
+  if (config.sandbox) await leaveBranch(root, checkout);
+  const confined = (command: string): string =>
+    config.sandbox ? [...sandbox, '/bin/sh', '-c', command].map(quote).join(' ') : command;
+  const before = preludeOf(engine, { task, checkout, run: run.id, confined });
 
   const supervision: Supervision = {
     folder,
-    command: [...setupFirst, ...conditionsFirst(root, task, checkout, run.id), ...(launch.via ?? []), found, ...args],
+    command: [...before.words, ...sandbox, ...(launch.via ?? []), found, ...args],
     cwd: checkout.top,
     env: { ...env, ...launch.env },
     inputFile: isInteractive ? undefined : promptFile(root, run.id),
     record: (leader, pane) => {
-      const details = { dollars_left: dollarsLeft, setup_mark: mark, proxy_hash: extra?.hash };
+      const details = { dollars_left: dollarsLeft, setup_mark: before.setupMark, proxy_hash: extra?.hash };
       writeRun(root, { ...run, ...details, process: leader, pane });
       const { id, runtime, attempt } = run;
       record(asAgent, { type: 'run.started', task: task?.id, run: id, text, runtime, attempt });
@@ -168,17 +172,6 @@ export async function launchRun(
   if (config.tmux)
     await superviseInWindow(supervision, { server: tmuxServerOf(root), name: run.agent, lock: lockPath(root, 'tmux') });
   else void (await supervise(supervision)).ended.then(engine.wake);
-}
-
-/** A condition is a command, and so runs where and as the task's own would. Once met, it is not asked again. */
-function conditionsFirst(root: string, task: Task | undefined, { gitFolder }: Checkout, run: string): string[] {
-  return (task ? conditionsOn(openGraph(root), task) : []).flatMap((condition) => {
-    if (condition.kind !== 'command') return [];
-    const met = join(gitFolder, `drover-when-${shortHash(condition.command)}`);
-    return existsSync(met)
-      ? []
-      : ['/bin/sh', packagePath('templates', 'when.sh'), condition.command, met, unmetMark(root, run)];
-  });
 }
 
 function missingProgram({ runtime, acp }: Pick<Run, 'runtime' | 'acp'>, program: string): DroverError {

@@ -124,10 +124,11 @@ export function buildPrompt(context: Context, config: Config, id: string | undef
   });
 }
 
-/** What an agent CLI lets its agent run. Nothing is known of any other runtime. */
+/** What the sandbox or an agent CLI lets an agent run. Nothing is known of any other runtime. */
 export function describeAllowed(config: Config, runtime: string, gates: string): string {
   const { needsDone, hasSandbox } = runtimeIn(config, runtime);
   const { allow, skip_permissions } = settingsOf(config, runtime);
+  if (config.sandbox) return oneLine(renderTemplate('allowed.md', { confined: true }));
   if (!needsDone || skip_permissions) return '';
 
   const listed = { [config.permissions]: true, gates: gates && `${gates}, `, more: allow?.join(', ') };

@@ -69,5 +69,6 @@ export function renderChoices(initialized: Initialized): string {
     indent(table(rows)),
     ...suggest('worktree.', 'Worktrees lack the files that git ignores. If the tests need these, have them copied:'),
     ...suggest('gates.', 'To require these checks too before work lands:'),
+    ...suggest('sandbox', 'This machine can keep agents from your other files and from the network:'),
   ].join('\n');
 }

@@ -95,6 +95,8 @@ export const STEP_ENTRIES = {
   awaits_consent: v.optional(flag),
   /** A stranger wrote the task. */
   untrusted: v.optional(flag),
+  /** The task, or each task under it, runs only where the config has `sandbox: true`. */
+  sandbox_required: v.optional(flag),
   /**
    * On a plan: its steps land on this branch, and go no further. On a task with a parent: it amends that parent's
    * submitted work, on this branch, and is no part of what the parent waits for.
