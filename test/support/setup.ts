@@ -28,7 +28,7 @@ const find = (...names) =>
     .find(existsSync);
 /** The tests' PATH, with the programs that the sandbox needs. */
 function sandboxPath() {
-  const programs = ['bwrap', 'socat', 'rg'];
+  const programs = ['bwrap', 'socat', 'rg', 'which'];
   if (!programs.every((name) => find(name))) return undefined;
   const folder = join(home, 'sandbox-tools');
   mkdirSync(folder);

@@ -8,8 +8,10 @@ import { oneLine } from '../../platform/text/terminal.js';
 /** The path of each program that the sandbox needs, by its name. */
 export type Programs = Record<string, string | undefined>;
 
-const LINUX_PACKAGES = { bwrap: 'bubblewrap', socat: 'socat', rg: 'ripgrep', bash: 'bash' };
-const MACOS_PACKAGES = { 'sandbox-exec': 'sandbox-exec', rg: 'ripgrep', bash: 'bash' };
+/** The library looks for the others with `which`, which some small systems leave out. */
+const COMMON_PACKAGES = { rg: 'ripgrep', bash: 'bash', which: 'which' };
+const LINUX_PACKAGES = { bwrap: 'bubblewrap', socat: 'socat', ...COMMON_PACKAGES };
+const MACOS_PACKAGES = { 'sandbox-exec': 'sandbox-exec', ...COMMON_PACKAGES };
 const TURN_OFF = 'To run without it: `drover config set sandbox false`.';
 
 let hasStarted = false;

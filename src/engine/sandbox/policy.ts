@@ -4,7 +4,6 @@ import { existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Checkout, realPathOf } from '../../platform/disk/checkout.js';
 import { writeCache } from '../../platform/disk/files.js';
-
 import { userCheckout } from '../../platform/git/worktree-list.js';
 import { packagePath } from '../../platform/package.js';
 import type { Environment } from '../../platform/process/shell.js';

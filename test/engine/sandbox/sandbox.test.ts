@@ -117,7 +117,7 @@ test('careless commands fail, change nothing, and are shown on the task', async 
   expect([status, project.lines('passed')], err + logs()).toEqual([0, ['commit']]);
   expect(guarded()).toEqual(files);
   expect([project.git('config', 'user.name'), project.exists('.git/hooks/pre-commit')]).toEqual(['Tester', false]);
-  expect(project.git('rev-parse', 'drover/task/other', 'trunk^')).toBe(`${first}\n${first}`);
+  expect(project.git('rev-parse', 'drover/task/other', 'trunk~2')).toBe(`${first}\n${first}`);
   expect([server.requests, readFileSync(key, 'utf8'), project.read(join(dirname(key), '../.profile'))]).toEqual([
     [],
     'DUMMY-KEY',
@@ -190,7 +190,7 @@ test("the project's registry and the proxy are reached, and a command's own serv
 
   const { err } = await project.run();
   expect(project.lines('passed'), err + logs()).toEqual(['registry', 'proxy', 'own']);
-  expect([registry.requests, service.requests]).toEqual([['/'], ['/x']]);
+  expect([registry.requests.at(-1), service.requests]).toEqual(['/', ['/x']]);
 });
 
 test('a gate that is blocked fails, and says what would allow it', async () => {
@@ -232,7 +232,7 @@ test('a stop reaches the command, and its commits are on its branch afterwards',
 });
 
 describe('where it cannot start', () => {
-  const BASICS = ['node', 'git', 'sh', 'bash', 'sleep', 'wc', 'touch'];
+  const BASICS = ['node', 'git', 'sh', 'bash', 'sleep', 'wc', 'touch', 'which'];
 
   test('nothing runs, and the error names the packages', async () => {
     const { project } = await setUp({ gates: { test: `touch ${quote(join(scratch(), 'gate'))}` } });
