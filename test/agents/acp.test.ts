@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { makeProject } from '../support/project.js';
-import { ACP_AGENTS } from './clis.js';
+import { ACP_AGENTS, DENIED_FOR_ADA } from './clis.js';
 import { scriptedModel } from './scripted-model.js';
 
 describe.each(Object.entries(ACP_AGENTS))(
@@ -23,7 +23,7 @@ describe.each(Object.entries(ACP_AGENTS))(
 
     test('is denied a held file and a command, hears why, and lands', async () => {
       const { project, model, logs } = await setUp((file) => [
-        { ...write(file('theirs'), 'x'), until: /theirs is held by ada/ },
+        { ...write(file('theirs'), 'x'), until: DENIED_FOR_ADA },
         { ...bash('drover config set jobs 9'), until: /drover denied `drover config set jobs 9`/ },
         write(file('mine'), 'x'),
         bash('git add mine && git commit -m Mine'),

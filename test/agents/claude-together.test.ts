@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { BINARY, launch, makeProject } from '../support/project.js';
-import { bash, claudeEnvironment, done, installed, runWith, write } from './clis.js';
+import { bash, claudeEnvironment, DENIED_FOR_ADA, done, installed, runWith, write } from './clis.js';
 import { scriptedModel } from './scripted-model.js';
 
 const PLUGIN = resolve(import.meta.dirname, '../../.claude-template');
@@ -22,7 +22,7 @@ test("an edit to another agent's file is denied, and mail sent in mid-run reache
   });
 
   expect((await runWith(project, claudeEnvironment(model))).status).toBe(0);
-  expect(model.heard[1]).toContain('theirs.txt is held by ada');
+  expect(model.heard[1]).toMatch(DENIED_FOR_ADA);
   expect(model.heard[2]).toContain('AFTER A TOOL');
   expect(model.heard[3]).toMatch(/claude-1 +mine\.txt +claimed +a/);
   expect(model.heard[4]).toContain('BEFORE STOPPING');
@@ -54,7 +54,7 @@ test.each([
     expect((await launch(installed('claude'), flags, { cwd: project.root, env, input: 'Go' }).ended).status).toBe(0);
     expect([
       model.hasHeard('You are bob'),
-      model.hasHeard('theirs.txt is held by ada'),
+      DENIED_FOR_ADA.test(model.heard.at(-1)),
       project.exists('theirs.txt'),
     ]).toEqual([true, true, false]);
     expect(await project.json('task', 'show', 'a')).toMatchObject({ status: 'in_progress', owner: 'bob' });

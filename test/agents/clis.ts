@@ -175,3 +175,6 @@ export async function runWith(project, env, ...args) {
   const { status, out, err } = await project.start(['run', '--json', ...args], { env }).ended;
   return { ...JSON.parse(out), status, err };
 }
+
+/** The prompt names held files too, so only this advice after the holder's name shows that an edit was denied. */
+export const DENIED_FOR_ADA = /is held by ada[^\n]*\s+Work on something else/;

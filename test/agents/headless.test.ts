@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { makeProject, until } from '../support/project.js';
-import { CLIS } from './clis.js';
+import { CLIS, DENIED_FOR_ADA } from './clis.js';
 import { scriptedModel } from './scripted-model.js';
 
 describe.each(Object.entries(CLIS))('%s, headless', (runtime, { write, bash, environment }) => {
@@ -29,7 +29,7 @@ describe.each(Object.entries(CLIS))('%s, headless', (runtime, { write, bash, env
 
     const summary = await project.run();
     expect(summary.status, summary.err + model.heard.at(-1)?.slice(-3000)).toBe(0);
-    expect([model.hasHeard('theirs is held by ada'), model.hasHeard('A WORD FROM ADA')]).toEqual([true, true]);
+    expect([DENIED_FOR_ADA.test(model.heard.at(-1)), model.hasHeard('A WORD FROM ADA')]).toEqual([true, true]);
     expect([project.git('ls-files'), project.git('log', '-1', '--format=%s')], model.heard.at(-1).slice(-2000)).toEqual(
       ['README.md\nmine', 'Mine'],
     );
@@ -67,6 +67,7 @@ describe.each(Object.entries(CLIS))('%s, headless', (runtime, { write, bash, env
         'node --version && npm --version | head -1',
         'mkdir -p scripts && cp README.md scripts/x.sh && chmod +x scripts/x.sh',
         './scripts/x.sh',
+        'node --version > version.txt 2>&1',
         'drover diff a',
         ...(runtime === 'claude' ? ['cd scripts && for f in *; do FOO=1 git log -1 -- $f; done'] : []),
       ];

@@ -41,7 +41,8 @@ function launch(request: Launch): Launched {
   const { settings, model, notesFolder, scratchFolder, failureLog, runFolder, firstMessage, session, commands } =
     request;
   const policy = join(runFolder, 'policy.toml');
-  const allowed = [...commands.allow, ...(settings.allow ?? [])];
+  // Gemini asks about `$(...)` in a command that a rule allows, even where it would allow any other command.
+  const allowed = settings.skip_permissions ? [] : [...commands.allow, ...(settings.allow ?? [])];
   writeAtomic(policy, policyRule(allowed, 'allow', 100) + policyRule(commands.deny, 'deny', 200));
   const folders = [notesFolder, scratchFolder, ...(failureLog ? [dirname(failureLog)] : [])];
 
@@ -64,7 +65,8 @@ function launch(request: Launch): Launched {
 /** Gemini matches an expression against the command as JSON, where a quote ends it. */
 function policyRule(entries: string[], decision: 'allow' | 'deny', priority: number): string {
   const rule = (key: string, value: unknown): string =>
-    `[[rule]]\ntoolName = "run_shell_command"\n${key} = ${JSON.stringify(value)}\ndecision = "${decision}"\npriority = ${priority}\n\n`;
+    `[[rule]]\ntoolName = "run_shell_command"\n${key} = ${JSON.stringify(value)}\n` +
+    `decision = "${decision}"\npriority = ${priority}\nallowRedirection = true\n\n`;
   const prefixes = entries.filter((entry) => !entry.includes('*'));
   const patterns = entries.filter((entry) => entry.includes('*')).map((entry) => `${asExpression(entry)}[ "]`);
   return [

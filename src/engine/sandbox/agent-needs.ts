@@ -20,8 +20,26 @@ export interface AgentNeeds extends Needs {
 const ANTHROPIC = ['api.anthropic.com', 'platform.claude.com', 'console.anthropic.com', 'claude.ai'];
 const OPENAI = ['api.openai.com', 'auth.openai.com', 'chatgpt.com'];
 const GOOGLE = ['generativelanguage.googleapis.com', 'cloudcode-pa.googleapis.com', 'oauth2.googleapis.com'];
-const SETTINGS_FILES = ['settings.json', 'settings.local.json', 'config.toml', 'config.yaml', 'opencode.json'];
-const EXTENSIONS = ['mcp.json', 'mcp-config.json', 'hooks.json', 'hooks', 'plugins', 'extensions', 'skills', 'agents'];
+const SETTINGS_FILES = [
+  'settings.json',
+  'settings.local.json',
+  'config.toml',
+  'config.yaml',
+  'opencode.json',
+  'opencode.jsonc',
+];
+const EXTENSIONS = [
+  'mcp.json',
+  'mcp-config.json',
+  'hooks.json',
+  'hooks',
+  'plugin',
+  'plugins',
+  'tools',
+  'extensions',
+  'skills',
+  'agents',
+];
 const INSTRUCTIONS = ['commands', 'rules', 'CLAUDE.md', 'AGENTS.md', 'GEMINI.md', 'local', 'bin'];
 const LOGIN_FILES = ['.credentials.json', 'auth.json', 'oauth_creds.json', 'credentials'];
 
@@ -35,7 +53,7 @@ export function agentNeeds(config: Config, runtime: string, env: Environment, ho
   const settings = [
     ...Object.entries(env).map(([name, value]) => `${name}=${value}`),
     ...(settingsOf(config, runtime).args ?? []),
-    settingsText([...inFolders(SETTINGS_FILES), join(home.config, basename(runtime), 'opencode.json')]),
+    settingsText(inFolders(SETTINGS_FILES)),
   ];
   const addresses = runtimeIn(config, runtime).needsDone ? hostsIn(settings.join('\n'), /base_?url\W+/) : [];
   return {
@@ -52,7 +70,7 @@ export function otherLogins(own: string[], env: Environment, home: Home): string
     .flatMap((folder) => LOGIN_FILES.map((name) => join(folder, name)));
 }
 
-function knownAgents(env: Environment, { top, data, state }: Home): Map<string, Needs> {
+function knownAgents(env: Environment, { top, config, data, state }: Home): Map<string, Needs> {
   const providers = [...ANTHROPIC, ...OPENAI, ...GOOGLE, 'openrouter.ai'];
   const needs = (hosts: string[], ...folders: string[]): Needs => ({ hosts, folders });
   return new Map(
@@ -60,7 +78,10 @@ function knownAgents(env: Environment, { top, data, state }: Home): Map<string, 
       claude: needs(ANTHROPIC, env.CLAUDE_CONFIG_DIR ?? join(top, '.claude')),
       codex: needs(OPENAI, env.CODEX_HOME ?? join(top, '.codex')),
       gemini: needs(GOOGLE, join(env.GEMINI_CLI_HOME ?? top, '.gemini')),
-      opencode: needs([...providers, 'opencode.ai', 'models.dev'], join(data, 'opencode'), join(state, 'opencode')),
+      opencode: needs(
+        [...providers, 'opencode.ai', 'models.dev'],
+        ...[config, data, state].map((folder) => join(folder, 'opencode')),
+      ),
       copilot: needs(['*.githubcopilot.com', 'api.github.com'], env.COPILOT_HOME ?? join(top, '.copilot')),
       cursor: needs(['*.cursor.sh'], join(top, '.cursor')),
       qwen: needs(['*.qwen.ai', 'dashscope.aliyuncs.com', 'dashscope-intl.aliyuncs.com'], join(top, '.qwen')),
