@@ -64,6 +64,21 @@ test('two teams race for an item and one wins; landing submits it, and only anot
   expect(await loser.json('commons', 'verify')).toMatchObject({ stamps: 1, flaws: [] });
 });
 
+test('an item that requires the sandbox does not run outside it', async () => {
+  const { teams, byHand } = await commonsOf('acme', 'crew');
+  const [poster, worker] = teams;
+  const { id } = await poster.json('commons', 'post', 'Port it');
+  byHand((clone) => {
+    const file = `wanted/${id}.json`;
+    clone.write(file, JSON.stringify({ ...JSON.parse(clone.read(file)), sandbox_required: 1 }));
+  });
+  await worker.json('commons', 'claim', id);
+  await worker.json('task', 'set', id, 'run=touch ported');
+
+  expect((await worker.run()).attention).toMatchObject([{ reason: `${id} may run only in the sandbox` }]);
+  expect(worker.runs()).toEqual([]);
+});
+
 test('an item that is given back cancels its task, and claiming it again makes one more', async () => {
   const {
     teams: [acme],

@@ -243,6 +243,8 @@ describe('where it cannot start', () => {
       message: 'the sandbox cannot start: it needs bubblewrap, ripgrep',
       hint: expect.stringContaining('install bubblewrap ripgrep'),
     });
+    for (const words of [['watch'], ['watch', '--detach'], ['agent', 'spawn', '--task', 'a']])
+      expect((await project.refusal(...words)).message).toContain('it needs bubblewrap');
     expect([project.runs(), project.statusOf('a')]).toEqual([[], 'open']);
     expect((await project.drover('doctor')).out).toMatch(/sandbox.*needs bubblewrap/);
   });
