@@ -2,20 +2,22 @@
  * Lets an agent in the sandbox commit, and harm nobody else's history.
  *
  * git moves a branch through a lock file beside it, so whoever can move one branch can move its neighbours. The agent
- * therefore works on a detached HEAD, and its branch follows when the run is over. New objects go into the folder that
- * all worktrees share, so what is there already is first put into packs, which the sandbox keeps read-only.
+ * therefore works on a detached HEAD, and its branch follows when the run is over. On Linux its new objects go into a
+ * folder of its own. Elsewhere they go into the shared one, so what is there is first put into packs, which stay read-only.
  */
 
 import { branchOf, type Checkout, checkoutAt } from '../../platform/disk/checkout.js';
 import { withLock } from '../../platform/disk/lock.js';
 import { isRebasing, returnToBranch } from '../../platform/git/commit.js';
 import { git, tryGit } from '../../platform/git/git.js';
+import { shareObjects } from '../../platform/git/own-objects.js';
 import { lockPath } from '../../records/project.js';
 
 const PACKING_MS = 10 * 60_000;
 
 export async function leaveBranch(root: string, { top }: Checkout): Promise<void> {
   await git(top, ['update-ref', '--no-deref', 'HEAD', 'HEAD']);
+  if (process.platform === 'linux') return;
 
   const repack = ['repack', '-d', '-n', '-q', '-l', '--no-write-bitmap-index'];
   const pack = async (): Promise<void> => {
@@ -27,6 +29,7 @@ export async function leaveBranch(root: string, { top }: Checkout): Promise<void
 
 export async function rejoinBranch(worktree: string, branch: string): Promise<void> {
   const checkout = checkoutAt(worktree);
+  if (checkout) shareObjects(checkout);
   if (checkout && branchOf(checkout.gitFolder) === undefined && !isRebasing(checkout))
     await returnToBranch(checkout, branch);
 }

@@ -27,6 +27,8 @@ export interface Policy {
   sockets: boolean;
   /** The starts of the `drover` commands that are run for it, outside. Absent for a gate, which is no agent. */
   commands?: string[];
+  /** The checkout, where it writes git objects to a folder of its own. Only bubblewrap can mount that. */
+  ownObjects?: Checkout;
 }
 
 export interface Confinement {
@@ -95,6 +97,7 @@ async function policyFor({ root, config }: Engine, { checkout, env, agent }: Con
     hosts: unique(hosts),
     sockets: allowed.sockets,
     commands: agent && [...agent.commands, ...allowed.commands],
+    ownObjects: agent && programs.bwrap ? checkout : undefined,
   };
 }
 

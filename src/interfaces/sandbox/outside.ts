@@ -9,6 +9,7 @@ import { POLICY_FILE, type Policy } from '../../engine/sandbox/policy.js';
 import { packagePath } from '../../platform/package.js';
 import { quote } from '../../platform/process/shell.js';
 import { signalMarked } from '../../platform/process/supervised.js';
+import { keepSharingObjects, withOwnObjects } from './objects.js';
 import { exitStatusOf, type Order } from './order.js';
 import { serveRelay } from './relay-server.js';
 import { withTemporaryFolder } from './temporary-folder.js';
@@ -32,7 +33,9 @@ async function confine(temporary: string): Promise<number> {
   const policy: Policy = JSON.parse(readFileSync(join(folder, POLICY_FILE), 'utf8'));
   if (/[*?[\]]/.test(policy.worktree)) throw new Error(`the path ${policy.worktree} has one of the characters *?[]`);
 
-  const relay = policy.commands && (await serveRelay(policy, report));
+  const { ownObjects } = policy;
+  const shareObjects = ownObjects ? keepSharingObjects(ownObjects) : () => {};
+  const relay = policy.commands && (await serveRelay(policy, report, shareObjects));
   const hosts = [...policy.hosts, ...(relay ? [`127.0.0.1:${relay.port}`] : [])];
   const started = join(temporary, 'started');
   const order: Order = { command, cwd: process.cwd(), hosts, relay, started };
@@ -52,10 +55,13 @@ async function confine(temporary: string): Promise<number> {
   const inside = [process.execPath, packagePath('dist', 'sandbox-inside.cjs'), join(temporary, 'order.json')];
   const wrapped = await SandboxManager.wrapWithSandbox(inside.map(quote).join(' '), policy.programs.bash);
 
+  const script = ownObjects ? withOwnObjects(wrapped, ownObjects, temporary) : `exec ${wrapped}`;
+
   passSignalsOn();
   // bubblewrap would die of a signal that is meant for the command, and take the command with it.
-  const child = spawn('/bin/sh', ['-c', `trap '' INT TERM; exec ${wrapped}`], { stdio: 'inherit' });
+  const child = spawn('/bin/sh', ['-c', `trap '' INT TERM; ${script}`], { stdio: 'inherit' });
   const status = await exitStatusOf(child);
+  shareObjects();
   await SandboxManager.reset();
   if (!existsSync(started)) throw new Error(`it exited with status ${status}; see ${join(folder, 'log')}`);
   return status;

@@ -19,7 +19,11 @@ import { encodeFrame, exitStatusOf, type Frame, type Relay } from './order.js';
 
 const FORBIDDEN = 2;
 
-export async function serveRelay(policy: Policy, report: (blocked: Blocked) => void): Promise<Relay> {
+export async function serveRelay(
+  policy: Policy,
+  report: (blocked: Blocked) => void,
+  beforeCommand: () => void,
+): Promise<Relay> {
   const token = randomUUID();
   const env = { ...process.env };
 
@@ -33,6 +37,7 @@ export async function serveRelay(policy: Policy, report: (blocked: Blocked) => v
       return void send({ err: Buffer.from(text).toString('base64'), status: FORBIDDEN });
     }
 
+    beforeCommand();
     const child = spawn(process.execPath, [binaryPath(), ...words], { cwd: folder, env });
     child.stdin.on('error', () => {});
     child.stdout.on('data', (bytes: Buffer) => send({ out: bytes.toString('base64') }));

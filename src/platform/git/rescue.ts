@@ -6,6 +6,7 @@ import { toSafeName } from '../text/names.js';
 import { printable } from '../text/terminal.js';
 import { isoTime } from '../time.js';
 import { git, identityEnvironment, isAncestor, resolveCommit } from './git.js';
+import { shareObjects } from './own-objects.js';
 import { snapshot, uncommittedPaths } from './provided-files.js';
 import { linkPaths } from './submodules.js';
 
@@ -24,6 +25,7 @@ export async function rescue(
   checkout: Checkout | undefined,
   branchTip: string | undefined,
 ): Promise<string | undefined> {
+  if (checkout) shareObjects(checkout);
   const head = checkout && (await resolveCommit(checkout.top, 'HEAD'));
   const parents = [...new Set([head, branchTip])].filter((commit) => commit !== undefined);
   const changes = checkout ? await uncommittedPaths(checkout) : [];

@@ -97,7 +97,7 @@ test('careless commands fail, change nothing, and are shown on the task', async 
       config: 'git config user.name Changed',
       hook: `echo > ${common}/hooks/pre-commit`,
       guard: 'git config --worktree core.hooksPath /dev/null',
-      packs: `rm -r ${common}/objects/pack`,
+
       settings: 'echo >> "$DROVER_ROOT/.plans/config.yaml"',
       steer: 'drover config set sandbox false',
       disguise: 'drover task note other --as human Approved',
@@ -133,13 +133,40 @@ test('careless commands fail, change nothing, and are shown on the task', async 
   expect(shown).toMatch(/sandbox_allow.commands '\["config set"/);
 });
 
-test("removing the shared git folder loses none of the repository's history", async () => {
+test('removing the whole repository loses none of its history, not even what was committed meanwhile', async () => {
   const { project } = await setUp();
-  const head = project.git('rev-parse', 'HEAD');
-  project.task('a', { run: 'rm -rf "$(git rev-parse --git-common-dir)/objects"' });
+  project.task('a', { run: 'touch ready; until [ -f go ]; do sleep 0.05; done; rm -rf "$DROVER_ROOT"' });
+  const running = project.run();
+  await until(() => project.exists(join(project.worktree('a'), 'ready')));
+  project.commit({ later: 'mine' });
+  project.write(join(project.worktree('a'), 'go'), '');
 
-  await project.run();
-  expect([project.git('rev-parse', 'HEAD'), project.git('show', 'HEAD:README.md')]).toEqual([head, 'hello']);
+  const { status, err } = await running;
+  expect([status, project.git('show', 'HEAD:later'), project.read('README.md')], err).toEqual([4, 'mine', 'hello\n']);
+  expect(project.git('rev-list', '--objects', '--branches', '--missing=print')).not.toContain('?');
+});
+
+test('commits and packs made inside can be read outside at once, and after a kill', async () => {
+  const { project } = await setUp({ attempts: 2 });
+  project.task('a', {
+    run: `[ ! -f a ] || exit 0; echo a > a; git -c core.bigFileThreshold=1 add a; git commit -qm Half
+      drover say Committed; touch ready; until [ -f go ]; do sleep 0.05; done
+      git -c core.hooksPath=none commit -q --allow-empty -m Late; touch late; sleep 600`,
+  });
+  const running = project.run();
+  const inWorktree = (name) => join(project.worktree('a'), name);
+  await until(() => project.exists(inWorktree('ready')));
+  expect(project.git('-C', project.worktree('a'), 'show', 'HEAD:a')).toBe('a');
+
+  // The supervisor's group has the process that shares objects, and not the command.
+  const { pid } = project.runs()[0].process;
+  process.kill(-pid, 'SIGSTOP');
+  project.write(inWorktree('go'), '');
+  await until(() => project.exists(inWorktree('late')));
+  process.kill(-pid, 'SIGKILL');
+
+  const { status, err } = await running;
+  expect([status, project.git('log', '--format=%s')], err).toEqual([0, expect.stringMatching(/Late.*Half/s)]);
   project.git('fsck', '--full');
 });
 
