@@ -1,5 +1,5 @@
 import * as fs from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { isAlive, makeProject, until } from '../support/project.js';
 
 const FILES = { '.gitignore': 'node_modules\ndist\n*.log\n', 'package-lock.json': 'one', 'src/a.txt': 'a\n' };
@@ -145,6 +145,55 @@ test('a large project without a setup reuses its files', async () => {
   project.git('add', 'src');
   project.git('commit', '-qm', 'grow');
   await runChain(project, { a: 'echo junk > .git-junk; echo .git-junk > .gitignore', c: 'test ! -e .git-junk' });
+});
+
+describe.runIf(process.platform === 'linux')('a middling project without a setup', () => {
+  /** Task b starts after a's worktree is gone, and c only keeps the run going until then. */
+  async function runAfter(first) {
+    const many = Array.from({ length: 150 }, (_, number) => [`many/file-${number}.txt`, 'text']);
+    const project = await makeProject(
+      {},
+      { ...FILES, ...Object.fromEntries(many), 'lib/c.txt': 'c\n', 'doc/d.txt': '' },
+    );
+    const look = (id) => `node -p "fs.statSync('many/file-0.txt').ctimeMs" > ${project.flag(`born-${id}`).file}
+      { ls -alR | awk '!/^total| ([ab]|\\.\\.)$/ { print $1, $9 }'; cat src/*; git ls-files -v src; } > ${project.flag(`view-${id}`).file}`;
+    await project.json('claim', 'add', 'b', '--as', 'ada');
+    project.task('a', { run: `set -e;  ${look('a')}\n${first(project)}\necho > a`, files: ['a'] });
+    project.task('b', { run: `${look('b')}; echo > b`, files: ['b'] });
+    project.task('c', { run: `${project.flag('go').wait}; echo > c`, files: ['c'] });
+
+    const running = project.run();
+    await project.becomes('a', 'done');
+    await until(() => !project.exists(project.worktree('a')));
+    await project.json('claim', 'release', 'b', '--as', 'ada');
+    await project.becomes('b', 'done');
+    project.flag('go').set();
+    expect([(await running).status, project.events('spare.failed')]).toEqual([0, []]);
+    expectNothingLeft(project);
+    const [isReused, isSame] = ['born', 'view'].map(
+      (name) => project.read(`../${name}-a`) === project.read(`../${name}-b`),
+    );
+    return { isReused, isSame, view: project.read('../view-b') };
+  }
+
+  test("reuses a finished task's files, and none of its leftovers", async () => {
+    const litter = `mkdir -p dist empty/too lib/node_modules/own lib/.git; echo > dist/out; echo > src/x.log
+      git update-index --assume-unchanged src/a.txt; echo x > src/a.txt; chmod 444 lib/c.txt; chmod 700 doc`;
+    expect(await runAfter(() => litter)).toMatchObject({ isReused: true, isSame: true });
+  });
+
+  test("does not, if the folder's permissions or the attributes have changed", async () => {
+    expect(await runAfter(() => 'chmod 711 .')).toMatchObject({ isReused: false, isSame: true });
+    expect((await runAfter(() => 'echo "src/* eol=crlf" > .gitattributes')).view).toContain('a\r\n');
+  });
+
+  test('does not, while a process is still in the folder', async () => {
+    const stay = (project) => {
+      const [server, stop] = [project.flag('server'), project.flag('go')];
+      return `setsid env -i sh -c "${server.raise.replace('$$', '\\$\\$')}; ${stop.wait}" &\n${server.wait}`;
+    };
+    expect(await runAfter(stay)).toMatchObject({ isReused: false, isSame: true });
+  });
 });
 
 test('a cancelled task is rescued before its files are reused, and files that are in use are not', async () => {

@@ -7,16 +7,23 @@ import { existsSync, linkSync, lstatSync, readdirSync, readlinkSync, renameSync 
 import { basename, join, sep } from 'node:path';
 import type { GateTree } from '../../engine/gates/tree.js';
 import type { Checkout } from '../../platform/disk/checkout.js';
-import { listFolder, removeFile, removeTree } from '../../platform/disk/files.js';
+import { listFolder, removeFile, removeTree, statOf } from '../../platform/disk/files.js';
 import { git } from '../../platform/git/git.js';
 import { walk } from './walk.js';
 
-const FIRST_INDEX = 'drover-first-index';
+export function firstIndexOf({ gitFolder }: Checkout): string {
+  return join(gitFolder, 'drover-first-index');
+}
+
+/** A cheap measure of how many files a checkout has: about 80 bytes for each. */
+export function indexBytesOf({ gitFolder }: Checkout): number {
+  return statOf(join(gitFolder, 'index'))?.size ?? 0;
+}
 
 /** git replaces its index and never writes into it, so a hard link keeps it as it is now, with its time. */
-export function keepIndex({ gitFolder }: Checkout): boolean {
+export function keepIndex(checkout: Checkout): boolean {
   try {
-    linkSync(join(gitFolder, 'index'), join(gitFolder, FIRST_INDEX));
+    linkSync(join(checkout.gitFolder, 'index'), firstIndexOf(checkout));
     return true;
   } catch {
     // Some disks have no hard links.
@@ -25,15 +32,17 @@ export function keepIndex({ gitFolder }: Checkout): boolean {
 }
 
 /** Not with submodules or a split index, which have parts in the git folder, nor while a process uses the files. */
-export function canMoveFiles({ top, gitFolder }: Checkout): boolean {
+export function canMoveFiles(checkout: Checkout, withFolder = false): boolean {
+  const { top, gitFolder } = checkout;
   const isSplit = listFolder(gitFolder).some((name) => name.startsWith('sharedindex'));
-  return existsSync(join(gitFolder, FIRST_INDEX)) && !isSplit && !existsSync(join(top, '.gitmodules')) && !isInUse(top);
+  if (isSplit || !existsSync(firstIndexOf(checkout)) || existsSync(join(top, '.gitmodules'))) return false;
+  return !isInUse((path) => path.startsWith(top + sep) || (withFolder && path === top));
 }
 
 /** A kill leaves the files in two places. Neither may count as a task's whole worktree until this has returned. */
 export function moveFiles(from: Checkout, to: Checkout): void {
   for (const name of entriesOf(from)) renameSync(join(from.top, name), join(to.top, name));
-  renameSync(join(from.gitFolder, FIRST_INDEX), join(to.gitFolder, 'index'));
+  renameSync(firstIndexOf(from), join(to.gitFolder, 'index'));
 }
 
 export function removeFiles(checkout: Checkout): void {
@@ -70,8 +79,8 @@ function entriesOf({ top }: Pick<Checkout, 'top'>): string[] {
 }
 
 /** A server that a task left running would follow its folder or its open file into the next task. It takes /proc to tell. */
-function isInUse(top: string): boolean {
-  const leadsInside = (link: string): boolean => readlinkSync(link).startsWith(top + sep);
+function isInUse(isMoved: (path: string) => boolean): boolean {
+  const leadsInside = (link: string): boolean => isMoved(readlinkSync(link));
   const openFiles = (pid: string): string[] => readdirSync(`/proc/${pid}/fd`).map((name) => `/proc/${pid}/fd/${name}`);
   return listFolder('/proc')
     .filter((name) => Number(name) > 0)

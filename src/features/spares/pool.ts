@@ -12,7 +12,7 @@ import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { removeSpare } from '../../engine/worktrees/spares.js';
 import { setupMark, worktreesOf } from '../../engine/worktrees/worktree-paths.js';
 import type { Checkout } from '../../platform/disk/checkout.js';
-import { statOf } from '../../platform/disk/files.js';
+
 import { toDroverError } from '../../platform/errors.js';
 import { SPARE_PREFIX } from '../../platform/git/worktrees.js';
 import { randomSuffix } from '../../platform/text/names.js';
@@ -20,7 +20,8 @@ import { record } from '../../records/events/events.js';
 import type { Task } from '../../records/tasks/stored/schema.js';
 import { needsAgent } from '../../records/tasks/suitability.js';
 import { areMovable, type Caches } from './caches.js';
-import { canMoveFiles, keepIndex, removeFiles, resetTo } from './files.js';
+import { canMoveFiles, indexBytesOf, keepIndex, removeFiles, resetTo } from './files.js';
+import { noteStart, SHELF_NAME, type Shelf, shelve, takeShelved } from './shelf.js';
 import { addSpare, handOver, makeReady, type Spare } from './spare.js';
 
 export interface Pool {
@@ -34,6 +35,7 @@ export interface Pool {
   settings?: string;
   failures: number;
   underWay: Set<Promise<unknown>>;
+  shelf: Shelf;
 }
 
 type Keeps = 'caches' | 'files' | 'nothing';
@@ -51,7 +53,8 @@ const LARGE_INDEX_BYTES = 160_000;
 const MOST_FAILURES = 3;
 
 export function createPool(): Pool {
-  return { slots: [], filled: new Map(), room: 0, failures: 0, underWay: new Set() };
+  const shelf: Shelf = { starts: new Map(), items: [], room: 0 };
+  return { slots: [], filled: new Map(), room: 0, failures: 0, underWay: new Set(), shelf };
 }
 
 /** Throws away the spares that no task will need, and prepares one where that is due. */
@@ -59,6 +62,9 @@ export function resize(pool: Pool, engine: Engine, snapshot: Snapshot): void {
   const { backlog, scope, config, runs } = snapshot;
   const settings = JSON.stringify(config.worktree);
   if (settings !== pool.settings) Object.assign(pool, { settings, keeps: undefined, failures: 0 });
+  // A batch of tasks ends at once, while their successors start one by one.
+  const isWanted = pool.failures < MOST_FAILURES && backlog.tasks.some(({ status }) => status === 'open');
+  pool.shelf.room = isWanted ? 2 * config.jobs : 0;
   if (pool.filled.size + pool.slots.length === 0) return;
 
   // A task that has been taken asks for its spare only once git has added its worktree.
@@ -96,9 +102,9 @@ export async function fill(pool: Pool, engine: Engine, empty: Checkout): Promise
   let caches: Caches | undefined;
   try {
     if (spare && canMoveFiles(spare.checkout)) caches = await handOver(engine, spare, empty);
-    else await resetTo(empty, 'HEAD');
+    else if (!(await takeShelved(pool.shelf, empty))) await resetTo(empty, 'HEAD');
   } catch (error) {
-    if (!spare) throw error;
+    if (!spare && !pool.shelf.place) throw error;
     noteFailure(pool, engine, error);
     removeFiles(empty);
     return false;
@@ -107,13 +113,15 @@ export async function fill(pool: Pool, engine: Engine, empty: Checkout): Promise
   }
 
   const mayBeReused = engine.config.worktree.setup !== undefined || isLarge(empty);
-  if (mayBeReused && keepIndex(empty))
-    pool.filled.set(empty.top, { checkout: empty, caches, command: caches?.command });
+  if (!mayBeReused) await noteStart(pool.shelf, empty);
+  else if (keepIndex(empty)) pool.filled.set(empty.top, { checkout: empty, caches, command: caches?.command });
   return true;
 }
 
 /** Makes a spare of the files of a finished task's worktree, if one is wanted. */
 export async function reuse(pool: Pool, engine: Engine, rescued: Checkout): Promise<void> {
+  await shelve(pool.shelf, engine, rescued).catch((error: unknown) => noteFailure(pool, engine, error));
+
   const known = pool.filled.get(rescued.top);
   pool.filled.delete(rescued.top);
   const hasRoom = (): boolean => pool.slots.length < pool.room && !engine.signal.aborted;
@@ -125,6 +133,7 @@ export async function reuse(pool: Pool, engine: Engine, rescued: Checkout): Prom
 export async function emptyPool(pool: Pool, engine: Engine): Promise<void> {
   pool.room = 0;
   for (const slot of pool.slots.splice(0)) discard(pool, engine, slot);
+  if (pool.shelf.place) inBackground(pool, engine, () => removeSpare(engine.root, SHELF_NAME));
   while (pool.underWay.size > 0) await Promise.all(pool.underWay);
 }
 
@@ -193,6 +202,6 @@ function isSetUp({ config: { worktree } }: Engine, checkout: Checkout): boolean 
   return existsSync(worktree.setup === undefined ? checkout.top : setupMark(checkout, worktree.setup));
 }
 
-function isLarge({ gitFolder }: Checkout): boolean {
-  return (statOf(join(gitFolder, 'index'))?.size ?? 0) > LARGE_INDEX_BYTES;
+function isLarge(checkout: Checkout): boolean {
+  return indexBytesOf(checkout) > LARGE_INDEX_BYTES;
 }

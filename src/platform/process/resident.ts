@@ -97,8 +97,9 @@ function openShell(): Shell {
       );
       const words = [...variables, ...command.map(quote)].join(' ');
       const fed = input === undefined ? `${words} </dev/null` : `printf %s ${quote(input)} | ${words}`;
+      // The shell leaves the folder again, or a worktree would seem to be in use.
       child.stdin.write(
-        `if cd ${quote(resolvePath(cwd))}; then ${fed}; else (exit 128); fi; printf '%s%s\\n' '${end}' $?; printf %s '${end}' >&2\n`,
+        `if cd ${quote(resolvePath(cwd))}; then ${fed}; else (exit 128); fi; printf '%s%s\\n' '${end}' $?; cd /; printf %s '${end}' >&2\n`,
       );
     });
 
