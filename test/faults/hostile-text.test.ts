@@ -38,7 +38,9 @@ test('hostile text in every field stays text in the shell, git, tmux, the claims
   const run = await project.drover('run');
   expect(run.status, run.err).toBe(0);
   expect([project.read('echoed'), project.read(FILE).includes(TEXT)]).toEqual([TEXT, true]);
-  expect(JSON.parse(project.read('.plans/tasks/p.a/claims'))).toMatchObject([{ path: FILE, task: 'p.a' }]);
+  // The other task runs at the same time, and holds the file that it changed until it lands.
+  const claims = JSON.parse(project.read('.plans/tasks/p.a/claims')).filter(({ task }) => task !== 'p.echo');
+  expect(claims).toMatchObject([{ path: FILE, task: 'p.a' }]);
   expect(project.git('log', '--format=%(trailers:key=Drover-Task,valueonly)')).not.toContain('forged');
   expect(await drover.showTask({ id: 'p.a' }, options)).toMatchObject({ title: TEXT, mine: TEXT });
 
