@@ -37,6 +37,12 @@ const REPLACEMENTS = [
     name: 'markdown-it',
     code: "export default function (preset) { return new (require('bundle:_markdown').MarkdownIt)(preset); }",
   },
+  // Every git command can reach this file, so all of execa would be in the bundles of `claim` and `hook`.
+  {
+    importer: 'platform/git/stale-locks',
+    name: 'execa',
+    code: "export const execa = (...args) => require('bundle:_execa').execa(...args);",
+  },
   { importer: 'src/platform', name: 'undici', code: "module.exports = require('bundle:_undici');" },
   {
     importer: 'gray-matter',
@@ -133,6 +139,7 @@ await Promise.all([
     entryPoints: undefined,
     stdin: { contents: "export { simpleGit } from 'simple-git';", resolveDir: '.' },
   }),
+  bundle('_execa', { entryPoints: undefined, stdin: { contents: "export { execa } from 'execa';", resolveDir: '.' } }),
   bundle('_shell', { entryPoints: undefined, stdin: { contents: "export { parse } from 'unbash';", resolveDir: '.' } }),
   bundle('_markdown', {
     entryPoints: undefined,
