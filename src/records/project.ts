@@ -5,6 +5,7 @@ import { statOf } from '../platform/disk/files.js';
 import { readText } from '../platform/disk/text-file.js';
 import { DroverError, inFile } from '../platform/errors.js';
 import type { Environment } from '../platform/process/shell.js';
+import { isInside } from '../platform/text/paths.js';
 
 export const FORMAT_VERSION = 1;
 export const HUMAN = 'human';
@@ -18,7 +19,7 @@ export const STATUS_FILE = '.claude/swarm-status.json';
 export const COORDINATION_PATHS = ['.plans', CLAIMS_FILE, STATUS_FILE];
 
 export function isCoordinationFile(path: string): boolean {
-  return COORDINATION_PATHS.some((ours) => path === ours || path.startsWith(`${ours}/`));
+  return COORDINATION_PATHS.some((ours) => isInside(path, ours));
 }
 
 /** Where a change is made, and by whom. */

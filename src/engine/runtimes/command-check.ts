@@ -7,6 +7,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { readScript, type Word } from '../../platform/process/shell-script.js';
 import { unique } from '../../platform/text/lists.js';
+import { isInside } from '../../platform/text/paths.js';
 import type { Commands } from './permissions.js';
 import { covers } from './permissions.js';
 
@@ -39,20 +40,20 @@ export function isPermitted(command: string, permit: Permit, cwd: string, variab
 
   // A `cd` may fail or be in a subshell, so a path must be inside from each folder that the script may be in.
   const places = [cwd];
-  const isInside = ({ text }: Word): boolean => {
+  const staysInside = ({ text }: Word): boolean => {
     const path = text.replace(/^-[\w-]+=/, '');
     if (path.startsWith('~')) return false;
     // A pattern such as /^a/p only looks like a path.
     if (path.startsWith('/') && !/^\/[*?]/.test(path) && !existsSync(`/${path.split('/')[1]}`)) return true;
     const isIn = (whole: string): boolean =>
-      whole === '/dev/null' || permit.folders.some((folder) => `${whole}/`.startsWith(`${folder}/`));
+      whole === '/dev/null' || permit.folders.some((folder) => isInside(whole, folder));
     return places.every((place) => isIn(resolve(place, path)));
   };
 
   for (const words of script.commands) {
     const [name, ...args] = words;
     const isOpenEnded = words.some(({ isUnknown }) => isUnknown) || name?.text === 'xargs';
-    if (name?.isUnknown || (isOpenEnded && CHANGES_FILES.test(lineOf(words))) || !args.every(isInside)) return false;
+    if (name?.isUnknown || (isOpenEnded && CHANGES_FILES.test(lineOf(words))) || !args.every(staysInside)) return false;
     if (name?.text !== 'cd') continue;
     // After another `cd`, a `cd -` leads back to a place that is known.
     const folder = args[0]?.text ?? '';
@@ -60,7 +61,7 @@ export function isPermitted(command: string, permit: Permit, cwd: string, variab
     places.push(...places.map((place) => resolve(place, folder)));
     if (places.length > MOST_PLACES) return false;
   }
-  return script.redirected.every((word) => !word.isUnknown && isInside(word));
+  return script.redirected.every((word) => !word.isUnknown && staysInside(word));
 }
 
 function lineOf(words: Word[]): string {

@@ -84,15 +84,6 @@ export function commandsFor(
   return { allow: unique(allow), deny: deny.filter((denied) => !isWanted(denied)) };
 }
 
-/** The `drover` commands that the sandbox runs for an agent. A `run` command may also add work, as a person wrote it. */
-export function relayedCommands({ allow }: Commands, isModel: boolean): string[] {
-  return unique([
-    ...allow.flatMap((entry) => /^drover (.*)/s.exec(entry)?.[1] ?? []),
-    ...['hook', 'mcp', 'diff', 'help', '--version'],
-    ...(isModel ? [] : ['task add', 'task set', 'plan apply']),
-  ]);
-}
-
 /** Entries as patterns for whole commands. */
 export function asPatterns(entries: string[]): string[] {
   return entries.flatMap((entry) => (entry.endsWith('*') ? [entry] : [entry, `${entry} *`]));

@@ -8,6 +8,7 @@ import { quote } from '../../platform/process/shell.js';
 import { readLogTail } from '../../platform/process/supervised.js';
 import { unique } from '../../platform/text/lists.js';
 import { listSome } from '../../platform/text/names.js';
+import { isInside } from '../../platform/text/paths.js';
 import { redact } from '../../platform/text/secrets.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Engine } from '../engine.js';
@@ -39,7 +40,7 @@ export function describeBlocked({ root, config }: Engine, folder: string): strin
   if (blocked.length === 0) return undefined;
 
   const isOurs = ({ key, subject }: Blocked): boolean =>
-    key === 'write' && [root, commonFolderOf(root), dirname(policy.worktree)].some((top) => isIn(subject, top));
+    key === 'write' && [root, commonFolderOf(root), dirname(policy.worktree)].some((top) => isInside(subject, top));
   const openable = blocked.filter((each) => !isOurs(each));
   const cures = unique(openable.map(({ key }) => key)).map((key) => {
     const entries = openable.flatMap((each) => (each.key === key ? shortened(each.entry ?? each.subject) : []));
@@ -60,10 +61,6 @@ export function describeBlocked({ root, config }: Engine, folder: string): strin
 /** The entry of `sandbox_allow.write` for a blocked write. A new file needs its folder, unless that is the home folder. */
 export function writableFor(path: string, isFolder: boolean): string {
   return isFolder || statOf(path)?.isDirectory() || [homedir(), '/'].includes(dirname(path)) ? path : dirname(path);
-}
-
-export function isIn(path: string, folder: string): boolean {
-  return `${path}/`.startsWith(`${folder}/`);
 }
 
 /** On Linux a hidden file or a server outside is simply not there, so only the command's own errors tell of them. */
@@ -95,5 +92,5 @@ function listeningPorts(): number[] {
 }
 
 function shortened(path: string): string {
-  return isIn(path, homedir()) ? `~${path.slice(homedir().length)}` : path;
+  return isInside(path, homedir()) ? `~${path.slice(homedir().length)}` : path;
 }

@@ -8,6 +8,7 @@ import { userCheckout } from '../../platform/git/worktree-list.js';
 import { packagePath } from '../../platform/package.js';
 import type { Environment } from '../../platform/process/shell.js';
 import { unique } from '../../platform/text/lists.js';
+import { isInside } from '../../platform/text/paths.js';
 import type { Engine } from '../engine.js';
 import { agentNeeds, otherLogins } from './agent-needs.js';
 import { type Programs, requireSandbox } from './availability.js';
@@ -58,7 +59,7 @@ async function policyFor({ root, config }: Engine, { checkout, env, agent }: Con
   const caches = cachesOf(env, home);
 
   // A cache that holds the repository would open the repository too.
-  const isApart = (folder: string): boolean => !`${root}/`.startsWith(`${realPathOf(folder)}/`);
+  const isApart = (folder: string): boolean => !isInside(root, realPathOf(folder));
   const writable = [
     ...[top, gitFolder],
     ...[...caches.folders, ...(needs?.folders ?? [])].filter(isApart),
@@ -92,7 +93,7 @@ async function policyFor({ root, config }: Engine, { checkout, env, agent }: Con
     worktree: top,
     writable: present(writable),
     readOnly: present(readOnly),
-    hidden: present(secrets).filter((path) => !readable.some((open) => `${path}/`.startsWith(`${open}/`))),
+    hidden: present(secrets).filter((path) => !readable.some((open) => isInside(path, open))),
     readable,
     hosts: unique(hosts),
     sockets: allowed.sockets,

@@ -3,6 +3,7 @@
 import { isAbsolute, resolve } from 'node:path';
 import { DroverError } from '../../platform/errors.js';
 import type { Environment } from '../../platform/process/shell.js';
+import { isInside } from '../../platform/text/paths.js';
 import { oneLine } from '../../platform/text/terminal.js';
 import type { Limits } from '../../records/agents/agents.js';
 import { locatePath } from '../../records/claims/paths.js';
@@ -35,8 +36,8 @@ export function guardRead(
     limits.task && readWork(root, limits.task)?.failure?.log,
   ];
   const checkPath = (folder: string, typed: string): void => {
-    if (offered.some((path) => path && `${resolve(folder, typed)}/`.startsWith(`${path}/`))) return;
-    const isAbove = `${root}/`.startsWith(`${resolve(folder, typed)}/`) && resolve(cwd) !== root;
+    if (offered.some((path) => path && isInside(resolve(folder, typed), path))) return;
+    const isAbove = isInside(root, resolve(folder, typed)) && resolve(cwd) !== root;
     const searchesAbove = isAbove && (named.includes(typed) || SEARCHES.test(command));
     if (searchesAbove || leadsToHidden(limits, locatePath(root, folder, typed))) throw hidden(session, typed);
   };

@@ -1,5 +1,7 @@
 /** Turns events and versions of files into commits, each with an actor and a subject. Nothing here reads the disk. */
+
 import { compareText } from '../../platform/text/names.js';
+import { isInside } from '../../platform/text/paths.js';
 import { isoTime } from '../../platform/time.js';
 import type { Event } from '../../records/events/events.js';
 import { CLAIMS_FILE, CONFIG_FILE, DROVER, HUMAN } from '../../records/project.js';
@@ -78,7 +80,7 @@ export function commitsFor(events: Event[], versions: Version[], agentOn: AgentO
 }
 
 function isWrittenBy({ type, task, message }: Event, paths: string[], { path, content }: Version): boolean {
-  if (!paths.some((each) => path === each || path.startsWith(`${each}/`))) return false;
+  if (!paths.some((each) => isInside(path, each))) return false;
 
   const [, folder, id = '', name] = path.split('/');
   if (type === 'mail.sent') return content !== undefined && path.endsWith(`/${message}.md`);

@@ -7,6 +7,7 @@ import type { Denial } from '../../engine/runtimes/runtime.js';
 import { realPathOf } from '../../platform/disk/checkout.js';
 import { quote } from '../../platform/process/shell.js';
 import { unique } from '../../platform/text/lists.js';
+import { isInside } from '../../platform/text/paths.js';
 import { callHook } from './hooks.js';
 
 export interface Ruling {
@@ -36,7 +37,7 @@ export async function ruleOn(call: Call, order: Order): Promise<Ruling> {
   const isListed = allowed === true || [kind, name, title].some((each) => each && allowed.includes(each));
 
   const folders = isEdit(call) ? writable : [...writable, ...readable];
-  const outside = paths.find((path) => !folders.some((folder) => `${path}/`.startsWith(`${realPathOf(folder)}/`)));
+  const outside = paths.find((path) => !folders.some((folder) => isInside(path, realPathOf(folder))));
   if (outside !== undefined && command === undefined && !isListed)
     return {
       reason: `drover denied this call: ${outside} is outside your worktree.`,
