@@ -5,7 +5,7 @@ import { BINARY, makeProject, until } from '../support/project.js';
 
 const { ZSH_PATH, FISH_PATH } = process.env;
 const SHELLS = [
-  ['bash', 'bash --norc', 'eval "$(drover completion bash)"'],
+  ['bash', 'env HISTFILE= bash --norc', 'eval "$(drover completion bash)"'],
   ['zsh', ZSH_PATH && `${ZSH_PATH} -f`, 'autoload compinit; compinit -u -D; eval "$(drover completion zsh)"'],
   [
     'fish',

@@ -32,7 +32,8 @@ export function openTerminal(project, line, { columns = 120, rows = 30, env = {}
     modes: () => tmux('display', '-p', '#{alternate_on}#{cursor_flag}#{wrap_flag}').trim(),
   };
 
-  tmux('new-session', '-d', '-x', String(columns), '-y', String(rows), 'bash', '--norc');
+  // bash would write its history as it ends, into a HOME that is being removed.
+  tmux('new-session', '-d', '-x', String(columns), '-y', String(rows), 'env', 'HISTFILE=', 'bash', '--norc');
   onTestFinished(() => void spawnSync('tmux', [...base, 'kill-server']));
   onTestFailed(() => console.error(seen));
   terminal.type(`node ${quote(BINARY)} ${line}; echo "status $?"\n`);
