@@ -21,7 +21,8 @@ if [ "$word" != go ]; then
 fi
 
 # The heartbeat is for observers who cannot see our pid, as from another container. A gap in it is time that the
-# machine slept, and goes into FOLDER/sleeps as two times in seconds.
+# machine slept, and goes into FOLDER/sleeps as two times in seconds. The first beat comes before the command starts.
+echo >"$folder/heartbeat"
 (
   trap '' INT TERM
   last=

@@ -39,6 +39,17 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
+const MOST_COST_MS = 5000;
+
+/**
+ * Times a piece of work, for a caller that then rests in proportion. The answer has a cap, since the machine may sleep
+ * meanwhile, and some systems' monotonic clocks count that time.
+ */
+export function startCosting(): () => number {
+  const began = process.uptime();
+  return () => Math.min((process.uptime() - began) * 1000, MOST_COST_MS);
+}
+
 const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ');
 const CLOCK =
   /(?:T|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?(?:UTC|GMT)? ?(?:Z|([+-]\d\d):?(\d\d)?)?$/i;

@@ -1,6 +1,8 @@
 // What a person does to a project, in tests of a task's life.
 
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { until } from './project.js';
 
 /** Answers the question that holds a task. */
 export async function answer(project, id) {
@@ -16,5 +18,9 @@ export function onLaptop(project, { isMac = false } = {}) {
   const preload = join(import.meta.dirname, 'programs/laptop.cjs');
   Object.assign(project.env, { NODE_OPTIONS: `--require ${JSON.stringify(preload)}`, LAPTOP: project.outside });
   if (isMac) project.flag('mac').set();
-  return { sleep: project.flag('slept').set, rename: project.flag('renamed').set };
+  const sleepInLook = () => {
+    project.flag('drowsy').set();
+    return until(() => existsSync(join(project.outside, 'slept')));
+  };
+  return { sleepInLook, sleep: project.flag('slept').set, rename: project.flag('renamed').set };
 }

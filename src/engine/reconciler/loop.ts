@@ -8,7 +8,7 @@ import { type Release, tryLock } from '../../platform/disk/lock.js';
 import { DroverError } from '../../platform/errors.js';
 import { clearHalfMade } from '../../platform/git/worktrees.js';
 import { keepShells } from '../../platform/process/resident.js';
-import { isoTime, parseTime, sleep } from '../../platform/time.js';
+import { isoTime, parseTime, sleep, startCosting } from '../../platform/time.js';
 import { readConfig } from '../../records/config/config.js';
 import { cursorAtEnd, type Event, readNewEvents } from '../../records/events/events.js';
 import { DROVER, livePath, lockPath } from '../../records/project.js';
@@ -99,6 +99,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       if (isFirst && mode !== 'once') clearStalls(root);
 
       const began = Date.now();
+      const costMs = startCosting();
       const snapshot = look();
       const reconciler = { ...base, config: snapshot.config };
       const decision = decide(snapshot, activity(), began);
@@ -126,7 +127,7 @@ export async function reconcile(root: string, options: Reconciling): Promise<Sna
       for (const key of decision.ended) runner.end(key);
       const started = runner.start(reconciler, snapshot, release ? decision.actions : []);
       // A look blocks this process. Where looks are slow, the actions get a head start on the next one.
-      const lookMs = Date.now() - began;
+      const lookMs = costMs();
       if (lookMs > SLOW_LOOK_MS) await Promise.race([started, sleep(2 * lookMs)]);
 
       const needsScans = decision.isMoving || !release || snapshot.standing.length > 0 || watcher?.hasFailed();

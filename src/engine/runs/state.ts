@@ -27,6 +27,8 @@ export interface RunState extends Signals {
   progress: Progress;
   lastSign: number;
   sleeps: Sleep[];
+  /** Taken before `sleeps` is read, so that it has every sleep up to this moment. */
+  seenAt: number;
   /** `starting` has given no sign yet, `waiting` is inside a tool call, and `idle` has ended its turn. */
   phase: 'starting' | 'working' | 'waiting' | 'idle';
   /** An error that retrying cannot fix, such as a failed login. */
@@ -52,7 +54,14 @@ export function observeRun(root: string, id: string): RunState | undefined {
 
   const signals = readSignals(root, id);
   const endedAt = progress.state === 'exited' ? progress.at : progress.state === 'vanished' ? 0 : undefined;
-  const state = { run, progress, sleeps: sleepsOf(folder, endedAt), ...signals, ...signsOfLife(root, run) };
+  const state = {
+    run,
+    progress,
+    seenAt: Date.now(),
+    sleeps: sleepsOf(folder, endedAt),
+    ...signals,
+    ...signsOfLife(root, run),
+  };
   if (progress.state !== 'alive') return state;
 
   const { explain, foresee, waking } = runtimeOfRun(run);
@@ -79,9 +88,9 @@ export function hasEnded({ progress }: RunState): boolean {
 }
 
 /** How long the run has worked, less the time that the machine slept. */
-export function secondsAwake({ run, progress, lastSign, sleeps }: RunState): number {
+export function secondsAwake({ run, progress, lastSign, sleeps, seenAt }: RunState): number {
   const began = Date.parse(run.started);
-  const end = progress.state === 'exited' ? progress.at : progress.state === 'vanished' ? lastSign : Date.now();
+  const end = progress.state === 'exited' ? progress.at : progress.state === 'vanished' ? lastSign : seenAt;
   return Math.max(0, Math.round(end - began - timeAsleep(sleeps, began))) / 1000;
 }
 

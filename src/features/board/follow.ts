@@ -4,7 +4,7 @@ import { observe } from '../../engine/reconciler/observe.js';
 import { watchProject } from '../../engine/reconciler/watcher.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { type DroverError, toDroverError } from '../../platform/errors.js';
-import { sleep } from '../../platform/time.js';
+import { sleep, startCosting } from '../../platform/time.js';
 import { type Cursor, type Event, readNewEvents } from '../../records/events/events.js';
 import type { Repo } from '../../records/workspace/repos.js';
 import { FEATURES } from '../plugged-in.js';
@@ -63,13 +63,13 @@ export async function* followBoard(root: string, signal: AbortSignal, others: Re
       if (signal.aborted) return;
 
       pause = new AbortController();
-      const began = Date.now();
+      const costMs = startCosting();
       try {
         latestView = look();
       } catch (error) {
         latestView = { ...latestView, fault: toDroverError(error) };
       }
-      lookMs = Date.now() - began;
+      lookMs = costMs();
       yield { ...latestView, warning: warnings.pop() };
     }
   } finally {

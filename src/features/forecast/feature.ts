@@ -12,7 +12,7 @@ import { changedPaths } from '../../platform/git/git.js';
 import { commitAsItStands, uncommittedPaths } from '../../platform/git/provided-files.js';
 import { mergeTrees } from '../../platform/git/trees.js';
 import { listSome } from '../../platform/text/names.js';
-import { isoTime } from '../../platform/time.js';
+import { isoTime, startCosting } from '../../platform/time.js';
 import { rulesOf } from '../../records/claims/claims.js';
 import { areOneHolder, isShared } from '../../records/claims/rules.js';
 import { record } from '../../records/events/events.js';
@@ -56,7 +56,7 @@ function nextForecast({ snapshot: { backlog, runs }, clock }: Moment, next: stri
 
 async function warnOfConflicts(engine: Engine, works: Work[]): Promise<void> {
   const { root, config } = engine;
-  const began = Date.now();
+  const costMs = startCosting();
   const path = livePath(root, 'scouting.json');
   const told = (readJson(path, ForecastSchema)?.told ?? []).filter((pair) =>
     pair.every((task) => works.some((work) => work.task === task)),
@@ -79,7 +79,7 @@ async function warnOfConflicts(engine: Engine, works: Work[]): Promise<void> {
       told.push([a.work.task, b.work.task]);
     }
   }
-  writeJson(path, { next: isoTime(Date.now() + Math.max(EVERY_MS, (Date.now() - began) * REST_FACTOR)), told });
+  writeJson(path, { next: isoTime(Date.now() + Math.max(EVERY_MS, costMs() * REST_FACTOR)), told });
 }
 
 async function changesOf(work: Work, tip: string): Promise<Changes[]> {

@@ -3,6 +3,7 @@
 import type { Feature, Service } from '../../engine/rules/feature.js';
 import type { Snapshot } from '../../engine/rules/snapshot.js';
 import { toDroverError } from '../../platform/errors.js';
+import { startCosting } from '../../platform/time.js';
 import { historyBranch } from '../../records/config/places.js';
 import { record } from '../../records/events/events.js';
 import { DROVER } from '../../records/project.js';
@@ -31,7 +32,7 @@ async function keepHistory(root: string): Promise<Service> {
 
   // Work goes on without its history. The fault is logged once, and the next write makes up for it.
   const write = async (sweep: boolean): Promise<void> => {
-    const began = Date.now();
+    const costMs = startCosting();
     try {
       await writer.commit(sweep);
     } catch (error) {
@@ -43,7 +44,7 @@ async function keepHistory(root: string): Promise<Service> {
         );
       lastFault = message;
     }
-    if (sweep) sweepAt = Date.now() + (Date.now() - began) / SWEEP_SHARE;
+    if (sweep) sweepAt = Date.now() + costMs() / SWEEP_SHARE;
   };
 
   const look = ({ backlog }: Snapshot): void => {

@@ -34,12 +34,15 @@ function expectUndisturbed(project, summary) {
 }
 
 describe.each(LIMITS)('a sleep does not count toward %s', (_, settings, keys) => {
-  test('while `run` is up', async () => {
+  test.each([
+    ['at any moment', 'sleep'],
+    ['in the middle of a look', 'sleepInLook'],
+  ])('while `run` is up, %s', async (_, how) => {
     const project = await withAgent(settings, keys);
     const laptop = onLaptop(project);
     const running = project.run();
     await project.flag('began').raised();
-    laptop.sleep();
+    await laptop[how]();
     await Promise.race([lookedAgain(project), running]);
 
     project.flag('go').set();

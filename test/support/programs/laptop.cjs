@@ -21,6 +21,13 @@ globalThis.Date = class extends RealDate {
   }
 };
 
+// With the file `drowsy`, the sleep comes inside a look of the reconciler, which lists the alerts after reading the runs.
+const realReaddir = fs.readdirSync;
+fs.readdirSync = (path, ...rest) => {
+  if (/\/alert[^/]*\/?$/.test(String(path)) && has('drowsy')) fs.writeFileSync(join(folder, 'slept'), '');
+  return realReaddir(path, ...rest);
+};
+
 const realHostname = os.hostname();
 os.hostname = () => (has('renamed') ? 'on-another-network.local' : realHostname);
 
