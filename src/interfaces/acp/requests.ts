@@ -4,9 +4,10 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type ClientApp, client, RequestError, type ToolCallUpdate } from '@agentclientprotocol/sdk';
 import type { Order } from '../../engine/runtimes/acp.js';
+import { isEdit, type Ruling, ruleOn } from '../../engine/runtimes/acp-rules.js';
 import { readIfPresent } from '../../platform/disk/files.js';
 import { callHook } from './hooks.js';
-import { type Call, isEdit, ruleOn } from './tool-rules.js';
+import { type Call, toolUseOf } from './tool-use.js';
 import { log, type Transcript } from './transcript.js';
 
 /** What the handlers and the conversation share. */
@@ -26,11 +27,7 @@ export function answering(order: Order, transcript: Transcript, turn: Turn): Cli
   const asked = new Set<string>();
 
   const reasonAgainst = async (call: Call): Promise<string | undefined> => {
-    const { reason, denial, warning } = await ruleOn(call, order).catch((error: Error) => ({
-      reason: `drover could not check this call: ${error.message}`,
-      denial: undefined,
-      warning: undefined,
-    }));
+    const { reason, denial, warning } = await check(call, order);
     if (reason) log({ type: 'denied', reason, denial });
     if (warning) turn.notices.push(warning);
     return reason;
@@ -99,4 +96,14 @@ export function answering(order: Order, transcript: Transcript, turn: Turn): Cli
           .join(''),
       };
     });
+}
+
+async function check(call: Call, order: Order): Promise<Ruling> {
+  try {
+    return await ruleOn(toolUseOf(call), order, (tool_name, tool_input) =>
+      callHook('PreToolUse', { tool_name, tool_input }),
+    );
+  } catch (error) {
+    return { reason: `drover could not check this call: ${(error as Error).message}` };
+  }
 }
